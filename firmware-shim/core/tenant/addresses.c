@@ -30,7 +30,12 @@ enum purpose {
 	TO_ENTER, /* makes the page if it is not there; the others then get NULL */
 };
 
-static uint64_t *set_of(struct tenant *tenant, uint64_t hash, enum purpose purpose)
+/* A key may be in either of two sets. They share a page, so both are there or neither. */
+struct sets {
+	uint64_t *first, *second;
+};
+
+static struct sets sets_of(struct tenant *tenant, uint64_t hash, enum purpose purpose)
 {
 	uint32_t set = (uint32_t)((hash >> 32) * address_pages(tenant) * SETS_PER_PAGE >> 32);
 	uint64_t *page = cache_scratch(tenant->fw, &tenant->account, set / SETS_PER_PAGE,
@@ -38,24 +43,48 @@ static uint64_t *set_of(struct tenant *tenant, uint64_t hash, enum purpose purpo
 
 	if (unlikely(!page)) {
 		if (purpose != TO_ENTER)
-			return NULL;
+			return (struct sets){ 0 };
 		page = cache_new_scratch(tenant->fw, &tenant->account, set / SETS_PER_PAGE);
 		tenant->addresses.pages_made++;
 	}
-	return page + (size_t)(set % SETS_PER_PAGE) * WAYS;
+	return (struct sets){ page + (size_t)(set % SETS_PER_PAGE) * WAYS,
+			      page + (hash >> ADDRESS_TAG_BITS_MAX) % SETS_PER_PAGE * WAYS };
 }
 
-/* With no branch on a way, which the processor could only guess. Tag 0 finds a vacancy. */
-static uint64_t *way_of(const struct addresses *addresses, uint64_t *set, uint32_t tag)
+/* A bit for each way, with no branch that the processor could only guess. Tag 0 is a vacancy. */
+static uint32_t ways_with(const struct addresses *addresses, const uint64_t *set, uint32_t tag)
 {
-	uint32_t matches = 0;
+	uint32_t ways = 0;
 
-	if (!set)
-		return NULL;
 #pragma GCC unroll 8
 	for (uint32_t way = 0; way < WAYS; way++)
-		matches |= (uint32_t)(low_bits(set[way], addresses->tag_bits) == tag) << way;
-	return matches ? &set[__builtin_ctz(matches)] : NULL;
+		ways |= (uint32_t)(low_bits(set[way], addresses->tag_bits) == tag) << way;
+	return ways;
+}
+
+static uint64_t *way_of(const struct addresses *addresses, struct sets sets, uint32_t tag)
+{
+	uint32_t first, second;
+
+	if (!sets.first)
+		return NULL;
+	first = ways_with(addresses, sets.first, tag);
+	second = ways_with(addresses, sets.second, tag);
+	if (!(first | second))
+		return NULL;
+	return (first ? sets.first : sets.second) + __builtin_ctz(first ?: second);
+}
+
+/* Sets fill from their first way, so the earlier vacancy is mostly that of the emptier one. */
+static uint64_t *vacancy_in(const struct addresses *addresses, struct sets sets)
+{
+	uint32_t first = ways_with(addresses, sets.first, 0);
+	uint32_t either = first | ways_with(addresses, sets.second, 0), way;
+
+	if (!either)
+		return NULL;
+	way = (uint32_t)__builtin_ctz(either);
+	return (first >> way & 1 ? sets.first : sets.second) + way;
 }
 
 /* 0 for a record that no entry can describe. */
@@ -83,7 +112,7 @@ bool addresses_find(struct tenant *tenant, uint64_t hash, struct address *found)
 		addresses_review(tenant);
 	if (!address_pages(tenant))
 		return false;
-	entry = way_of(addresses, set_of(tenant, hash, TO_FIND), tag_of(addresses, hash));
+	entry = way_of(addresses, sets_of(tenant, hash, TO_FIND), tag_of(addresses, hash));
 	if (!entry)
 		return false;
 	place = low_bits(*entry, ADDRESS_PLACE_BITS) >> addresses->tag_bits;
@@ -102,22 +131,23 @@ void addresses_enter(struct tenant *tenant, uint64_t hash, const struct record_r
 {
 	struct addresses *addresses = &tenant->addresses;
 	uint32_t tag = tag_of(addresses, hash);
-	uint64_t entry, *set, *way;
+	uint64_t entry, *way;
+	struct sets sets;
 
 	addresses->misses += ref->size <= ADDRESS_RECORD_MAX;
 	entry = address_pages(tenant) ? entry_for(tenant, tag, ref) : 0;
 	if (!entry)
 		return;
-	set = set_of(tenant, hash, TO_ENTER);
-	way = way_of(addresses, set, tag) ?: way_of(addresses, set, 0);
-	*(way ?: &set[addresses->misses % WAYS]) = entry;
+	sets = sets_of(tenant, hash, TO_ENTER);
+	way = way_of(addresses, sets, tag) ?: vacancy_in(addresses, sets);
+	*(way ?: &sets.first[addresses->misses % WAYS]) = entry;
 }
 
 void addresses_replace(struct tenant *tenant, uint64_t hash, const struct record_ref *ref)
 {
 	struct addresses *addresses = &tenant->addresses;
 	uint32_t tag = tag_of(addresses, hash);
-	uint64_t *way = way_of(addresses, set_of(tenant, hash, TO_UPDATE), tag), entry;
+	uint64_t *way = way_of(addresses, sets_of(tenant, hash, TO_UPDATE), tag), entry;
 
 	if (!way)
 		return;
@@ -130,9 +160,10 @@ static void offer(struct tenant *tenant, uint64_t hash, const struct record_ref 
 {
 	struct addresses *addresses = &tenant->addresses;
 	uint32_t tag = tag_of(addresses, hash);
-	uint64_t *set = set_of(tenant, hash, TO_ENTER), *way = way_of(addresses, set, 0);
+	struct sets sets = sets_of(tenant, hash, TO_ENTER);
+	uint64_t *way = vacancy_in(addresses, sets);
 
-	if (way && !way_of(addresses, set, tag) &&
+	if (way && !way_of(addresses, sets, tag) &&
 	    bitmap_peek(tenant->fw, &tenant->log.live, ref->number))
 		*way = entry_for(tenant, tag, ref);
 }
@@ -143,6 +174,12 @@ static bool may_enter(const struct tenant *tenant, const struct tree_entry *entr
 		return false;
 	return likely(tenant->primary->tenant) ||
 	       (entry->key_len > 4 && __builtin_bswap32(load32(entry->key)) == tenant->info.nsid);
+}
+
+static void prefetch_sets(struct sets sets)
+{
+	__builtin_prefetch(sets.first, 1);
+	__builtin_prefetch(sets.second, 1);
 }
 
 static void offer_block(struct tenant *tenant, const uint8_t *page)
@@ -162,7 +199,7 @@ static void offer_block(struct tenant *tenant, const uint8_t *page)
 			offer(tenant, hashes[slot], &refs[slot]);
 		refs[slot] = entry.ref;
 		hashes[slot] = tree_hash(tenant->primary, key, entry.key_len);
-		__builtin_prefetch(set_of(tenant, hashes[slot], TO_ENTER), 1);
+		prefetch_sets(sets_of(tenant, hashes[slot], TO_ENTER));
 	}
 	for (uint32_t slot = 0; slot < MIN(queued, BATCH); slot++)
 		offer(tenant, hashes[slot], &refs[slot]);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * A tenant's address table: where its keys' records are, by hash, in eight bytes each.
- * A get that it answers costs one cache line instead of filters, an index and a block.
+ * A get that it answers costs two cache lines instead of filters, an index and a block.
  * Its pages are the account's scratch, so any of them may be lost. An address is that of one of
  * the tenant's records, but counts only if that record is live and holds the key.
  */
@@ -11,6 +11,7 @@
 #include "zone/blob.h"
 
 #define ADDRESSES_PER_PAGE (BLOB_PAGE / 8)
+#define ADDRESS_TAG_BITS_MAX 14U
 #define ADDRESS_SIZE_BITS 13
 #define ADDRESS_PLACE_BITS (63 - ADDRESS_SIZE_BITS) /* a tag, a segment and an offset */
 #define ADDRESS_RECORD_MAX 4352U

@@ -12,7 +12,7 @@
 #define KEY_LEN 7
 
 static struct drive drive;
-static struct tenant *ours, *theirs, *large, *huge;
+static struct tenant *ours, *theirs, *large, *huge, *hashed;
 static bool answered;
 
 static void note_answer(struct fw_request *request)
@@ -169,7 +169,7 @@ static void a_few_gets_teach_it_nearly_all_keys(void **state)
 	get_at_random(ours, 5);
 	assert_int_equal(address_pages(ours), 0);
 	get_at_random(ours, 300);
-	assert_in_range(count_known(ours), RECORDS * 95 / 100, RECORDS);
+	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
 	assert_int_equal(count_known(theirs), 0);
 }
 
@@ -215,7 +215,7 @@ static void lost_pages_are_learnt_again(void **state)
 	assert_int_equal(count_known(ours), 0);
 	get_at_random(ours, 600);
 	assert_int_not_equal(ours->addresses.id, id);
-	assert_in_range(count_known(ours), RECORDS * 95 / 100, RECORDS);
+	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
 }
 
 static void addresses_follow_records_that_move(void **state)
@@ -230,6 +230,40 @@ static void addresses_follow_records_that_move(void **state)
 	assert_int_not_equal(ours->log.segments[0].zone, zone);
 	get_at_random(ours, 1000);
 	assert_in_range(ours->addresses.misses - misses, 0, 50);
+}
+
+static void a_table_that_runs_out_of_serials_is_made_again(void **state)
+{
+	uint32_t id = ours->addresses.id;
+	char value[] = "ours 7";
+
+	(void)state;
+	assert_int_equal(send_command(ours, KVSSD_CMD_PUT, 7, value, sizeof(value) - 1), 0);
+	ours->log.next_serial = 1U << ours->addresses.segment_bits;
+	assert_int_equal(send_command(ours, KVSSD_CMD_COMPACT, 0, NULL, 0), 0);
+	assert_int_equal(count_known(ours), 0);
+	get_at_random(ours, 600);
+	assert_int_not_equal(ours->addresses.id, id);
+	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
+}
+
+static void a_hash_tenant_has_a_table_too(void **state)
+{
+	char value[] = "new 5";
+	uint64_t misses;
+
+	(void)state;
+	get_at_random(hashed, 600);
+	assert_int_not_equal(address_pages(hashed), 0);
+	misses = hashed->addresses.misses;
+	get_at_random(hashed, 1000);
+	assert_in_range(hashed->addresses.misses - misses, 0, 10);
+
+	assert_value(hashed, 5, "hashed");
+	misses = hashed->addresses.misses;
+	assert_int_equal(send_command(hashed, KVSSD_CMD_PUT, 5, value, sizeof(value) - 1), 0);
+	assert_value(hashed, 5, "new");
+	assert_int_equal(hashed->addresses.misses, misses);
 }
 
 static void an_old_address_gives_no_old_value(void **state)
@@ -288,6 +322,18 @@ static void a_get_makes_one_read_though_the_index_does_not_fit(void **state)
 	assert_in_range(get_at_random(large, 5000), 50, 110);
 }
 
+static void a_nearly_full_table_has_room_for_nearly_all_keys(void **state)
+{
+	uint64_t misses;
+
+	(void)state;
+	get_at_random(large, 20000);
+	assert_true(MANY_RECORDS > address_pages(large) * ADDRESSES_PER_PAGE * 3 / 4);
+	misses = large->addresses.misses;
+	get_at_random(large, 10000);
+	assert_in_range(large->addresses.misses - misses, 0, 50);
+}
+
 static void a_table_gives_way_to_a_busy_tenant(void **state)
 {
 	uint32_t half = drive.fw->cache.count / 2;
@@ -319,9 +365,9 @@ static void a_popular_value_is_read_from_memory(void **state)
 	assert_in_range(theirs->account.page_reads - reads, 1, 100);
 }
 
-static void fill_tenant(const char *name, unsigned int records)
+static void fill_tenant(const char *name, enum kvssd_mode mode, unsigned int records)
 {
-	struct kvssd *kv = bed_create(name, KVSSD_MODE_LSM);
+	struct kvssd *kv = bed_create(name, mode);
 
 	for (unsigned int key = 0; key < records; key++)
 		bed_put(kv, key, "%s %u", name, key);
@@ -337,6 +383,7 @@ static void mount_image(void)
 	theirs = drive.fw->tenants.table[1];
 	large = drive.fw->tenants.table[2];
 	huge = drive.fw->tenants.table[3];
+	hashed = drive.fw->tenants.table[4];
 }
 
 /* So that no other tenant has a claim on the cache. */
@@ -354,10 +401,11 @@ static int setup(void **state)
 {
 	(void)state;
 	bed_start("16M");
-	fill_tenant("ours", RECORDS);
-	fill_tenant("theirs", RECORDS);
-	fill_tenant("large", MANY_RECORDS);
-	fill_tenant("huge", HUGE_RECORDS);
+	fill_tenant("ours", KVSSD_MODE_LSM, RECORDS);
+	fill_tenant("theirs", KVSSD_MODE_LSM, RECORDS);
+	fill_tenant("large", KVSSD_MODE_LSM, MANY_RECORDS);
+	fill_tenant("huge", KVSSD_MODE_LSM, HUGE_RECORDS);
+	fill_tenant("hashed", KVSSD_MODE_HASH, RECORDS);
 	mount_image();
 	return 0;
 }
@@ -378,12 +426,15 @@ int main(void)
 		cmocka_unit_test(an_address_outside_its_segment_does_not_enter),
 		cmocka_unit_test(lost_pages_are_learnt_again),
 		cmocka_unit_test(addresses_follow_records_that_move),
+		cmocka_unit_test(a_table_that_runs_out_of_serials_is_made_again),
+		cmocka_unit_test(a_hash_tenant_has_a_table_too),
 		cmocka_unit_test(an_old_address_gives_no_old_value),
 		cmocka_unit_test(a_bulk_load_hides_the_old_value_at_once),
 		cmocka_unit_test(a_popular_value_is_read_from_memory),
 		cmocka_unit_test_setup(a_table_that_is_too_small_is_not_made_again_and_again,
 				       remount),
 		cmocka_unit_test_setup(a_get_makes_one_read_though_the_index_does_not_fit, remount),
+		cmocka_unit_test(a_nearly_full_table_has_room_for_nearly_all_keys),
 		cmocka_unit_test(a_table_gives_way_to_a_busy_tenant),
 	};
 
