@@ -97,7 +97,7 @@ void output_release(void)
 	messages_hold(--holds);
 }
 
-static bool output_reader_left(void)
+bool output_reader_left(void)
 {
 	return write_error == EPIPE;
 }

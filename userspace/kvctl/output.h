@@ -18,6 +18,7 @@ void output_data(const void *data, size_t len);
 /* These return false once writing has failed or the reader has gone. */
 bool output_flush(void);
 bool output_flush_if_full(void);
+bool output_reader_left(void);
 /* Between these two, what a reader is not ready for is spooled. They nest. */
 void output_hold(void);
 void output_release(void);

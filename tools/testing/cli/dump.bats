@@ -52,6 +52,13 @@ load helpers
 	prints '[]' kvctl index list "$copy" --json
 }
 
+@test "a dump whose reader leaves early fails, and says so" {
+	head -c 2097152 /dev/urandom | kvctl put "$T" large
+	kvctl dump "$T" 2>said | head -c 10 >start
+	equal "${PIPESTATUS[0]}" 3
+	contains "$(<said)" 'reader left'
+}
+
 @test "restore replaces the dump's keys and keeps the others" {
 	kvctl put "$T" a old
 	kvctl dump "$T" >whole

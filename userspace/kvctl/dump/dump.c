@@ -98,8 +98,11 @@ static int run_dump(const struct args *args)
 	writer.payload = xcalloc(DUMP_FRAME_MAX, 1);
 	status = tenant_close(&tenant, false, write_dump(&tenant, &writer));
 	free(writer.payload);
+	if (output_flush())
+		return status;
 	/* Unlike rows, half a dump is of no use, so a reader that leaves is a failure. */
-	return output_flush() ? status : STATUS_FAILED;
+	return output_reader_left() ? failure("the dump's reader left before its end") :
+				      STATUS_FAILED;
 }
 
 COMMAND(dump) = {
