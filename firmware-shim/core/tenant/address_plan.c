@@ -4,7 +4,7 @@
 #include "lsm/filter.h"
 
 #define KEYS_PER_PAGE (ADDRESSES_PER_PAGE * 3 / 4) /* so a quarter more keys still fit */
-#define TAG_BITS_MIN 7U
+#define TAG_BITS_MIN 7U /* a full table then sends one miss in eight to a wrong record */
 #define REVIEW_GETS_MIN 16U
 /* Filling a table again costs about as much as this many misses for each of its pages. */
 #define MISSES_TO_REMAKE 8U
@@ -25,8 +25,9 @@ static uint32_t tag_bits(const struct tenant *tenant)
 	uint32_t bits = tag_and_segment_bits(tenant->fw);
 	uint32_t serial_bits = bits_for(2ULL * tenant->log.segment_count + 16);
 
-	return bits >= serial_bits + TAG_BITS_MIN ? MIN(bits - serial_bits, ADDRESS_TAG_BITS_MAX) :
-						    0;
+	if (bits < serial_bits + TAG_BITS_MIN)
+		return 0;
+	return MIN(bits - serial_bits, ADDRESS_TAG_BITS_MAX);
 }
 
 /* The pages of the cache that other tenants have no claim on. */

@@ -30,7 +30,10 @@ enum purpose {
 	TO_ENTER, /* makes the page if it is not there; the others then get NULL */
 };
 
-/* A key may be in either of two sets. They share a page, so both are there or neither. */
+/*
+ * A key may be in either of two sets. They share a page, so both are there or neither.
+ * The hash's upper half picks the first, and its bits just above the tag the second.
+ */
 struct sets {
 	uint64_t *first, *second;
 };
@@ -146,13 +149,19 @@ void addresses_enter(struct tenant *tenant, uint64_t hash, const struct record_r
 void addresses_replace(struct tenant *tenant, uint64_t hash, const struct record_ref *ref)
 {
 	struct addresses *addresses = &tenant->addresses;
+	struct sets sets = sets_of(tenant, hash, TO_UPDATE);
 	uint32_t tag = tag_of(addresses, hash);
-	uint64_t *way = way_of(addresses, sets_of(tenant, hash, TO_UPDATE), tag), entry;
+	uint64_t *way = way_of(addresses, sets, tag), entry;
 
 	if (!way)
 		return;
 	entry = ref ? entry_for(tenant, tag, ref) : 0;
-	*way = entry ? entry | (*way & WARM) : 0;
+	if (entry)
+		entry |= *way & WARM;
+	/* A key that took over a neighbour's way with its tag is there twice. */
+	for (uint64_t *old = way; old; old = way_of(addresses, sets, tag))
+		*old = 0;
+	*way = entry;
 }
 
 /* Nobody has asked for this key, so it displaces none. */

@@ -7,7 +7,7 @@
 #include "query_bed.h"
 
 #define RECORDS 5000
-#define MANY_RECORDS 300000 /* their index is larger than the cache */
+#define MANY_RECORDS 345000 /* their index is larger than the cache */
 #define HUGE_RECORDS 600000 /* and so are their addresses */
 #define KEY_LEN 7
 
@@ -90,7 +90,7 @@ struct probe {
 	struct tenant *tenant;
 	unsigned int key;
 	struct record_ref ref;
-	bool found;
+	bool found, lingers;
 };
 
 static uint64_t hash_of(const struct probe *probe)
@@ -202,6 +202,36 @@ static void an_address_outside_its_segment_does_not_enter(void **state)
 	plant(ours, RECORDS + 1, (struct record_ref){ ref.number, ref.offset, 1U << 20, 0 });
 	plant(ours, RECORDS + 1, (struct record_ref){ 2ULL * RECORDS, ref.offset, ref.size, 0 });
 	assert_false(is_known(ours, RECORDS + 1));
+}
+
+/* Always with the same tag. The sets are those of the table's first page. */
+static uint64_t hash_for_sets(uint64_t first, uint64_t second)
+{
+	uint64_t sets = (uint64_t)address_pages(ours) * ADDRESSES_PER_PAGE / 8;
+
+	return ((first << 32) / sets + 1) << 32 | second << ADDRESS_TAG_BITS_MAX | 1;
+}
+
+static void delete_from_both_sets(void *arg)
+{
+	struct probe *probe = arg;
+	struct address address;
+
+	addresses_enter(ours, hash_for_sets(1, 1), &probe->ref);
+	addresses_enter(ours, hash_for_sets(2, 2), &probe->ref);
+	probe->found = addresses_find(ours, hash_for_sets(1, 2), &address);
+	addresses_replace(ours, hash_for_sets(1, 2), NULL);
+	probe->lingers = addresses_find(ours, hash_for_sets(1, 2), &address);
+}
+
+static void a_deleted_key_leaves_both_of_its_sets(void **state)
+{
+	struct probe probe = { ours, .ref = record_of(ours, 1) };
+
+	(void)state;
+	in_fiber(delete_from_both_sets, &probe, ours);
+	assert_true(probe.found);
+	assert_false(probe.lingers);
 }
 
 static void lost_pages_are_learnt_again(void **state)
@@ -328,10 +358,10 @@ static void a_nearly_full_table_has_room_for_nearly_all_keys(void **state)
 
 	(void)state;
 	get_at_random(large, 20000);
-	assert_true(MANY_RECORDS > address_pages(large) * ADDRESSES_PER_PAGE * 3 / 4);
+	assert_in_range(MANY_RECORDS * 100 / (address_pages(large) * ADDRESSES_PER_PAGE), 88, 92);
 	misses = large->addresses.misses;
 	get_at_random(large, 10000);
-	assert_in_range(large->addresses.misses - misses, 0, 50);
+	assert_in_range(large->addresses.misses - misses, 0, 150);
 }
 
 static void a_table_gives_way_to_a_busy_tenant(void **state)
@@ -424,6 +454,7 @@ int main(void)
 		cmocka_unit_test(a_few_gets_teach_it_nearly_all_keys),
 		cmocka_unit_test(a_wrong_address_gives_no_wrong_value),
 		cmocka_unit_test(an_address_outside_its_segment_does_not_enter),
+		cmocka_unit_test(a_deleted_key_leaves_both_of_its_sets),
 		cmocka_unit_test(lost_pages_are_learnt_again),
 		cmocka_unit_test(addresses_follow_records_that_move),
 		cmocka_unit_test(a_table_that_runs_out_of_serials_is_made_again),
