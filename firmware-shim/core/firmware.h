@@ -27,17 +27,10 @@
 
 struct fw;
 
-/* The papers' baselines, for the benchmark. */
-#define FW_BASELINE_SHARED_TREE (1U << 0) /* format: one key tree for all */
-#define FW_BASELINE_NO_TREE_CACHE (1U << 1) /* a get loads filters and blocks */
-#define FW_BASELINE_PLAIN_INDEX (1U << 2) /* a find looks each key up */
-#define FW_BASELINE_MIXED_LEVEL0 (1U << 3) /* format: own trees, below a shared level 0 */
-
 struct fw_config {
 	void *arena; /* zeroed and page-aligned; touched only as it is needed */
 	size_t arena_size;
 	bool read_only; /* nothing is written, not even to recover */
-	uint32_t baselines;
 	/* 0 picks from the arena and the media. Small values suit tests. */
 	uint32_t memtable_entries;
 	uint32_t checkpoint_bytes;

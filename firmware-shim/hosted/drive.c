@@ -155,7 +155,6 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 		.arena = drive->arena,
 		.arena_size = drive->arena_size,
 		.read_only = port->media.read_only,
-		.baselines = options->baselines,
 	};
 	int err = media_probe(&port->media, cause);
 

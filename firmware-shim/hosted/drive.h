@@ -34,7 +34,6 @@ struct drive_options {
 	bool never_block;
 	/* Even if the file is writable. One that is not is always read-only. */
 	bool read_only;
-	uint32_t baselines; /* FW_BASELINE_* */
 };
 
 struct drive {

@@ -204,7 +204,6 @@ static void serve(struct fw *fw, struct fw_request *request)
 
 	request->result = 0;
 	request->returned = 0;
-	fw->sched.current->writer = false;
 	if (tenant) {
 		tenant_hold(tenant);
 		tenant->requests++;

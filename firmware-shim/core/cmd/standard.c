@@ -77,7 +77,7 @@ static int add_from_log(struct command *command, const struct record_ref *ref)
 static int list_keys(struct command *command, struct snapshot *snapshot, struct tree_iter *iter)
 {
 	struct tenant *tenant = command->tenant;
-	uint8_t buf[PRIMARY_KEY_MAX];
+	uint8_t buf[SIPHASH_SIZE];
 	uint32_t len = command->key_len;
 	const uint8_t *start = primary_key(tenant, command->key, &len, buf);
 	struct tree_entry entry;

@@ -12,8 +12,6 @@ static void describe_space(const struct tenant *tenant, struct kvssd_tenant_stat
 	const struct fw *fw = tenant->fw;
 	uint64_t pages = tenant->account.spill_pages + tenant->primary->pages;
 
-	if (tenant->below)
-		pages += tenant->below->pages;
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		pages += tenant->indexes[i]->tree->pages;
 	stat->index_bytes = pages * BLOB_PAGE;
@@ -41,8 +39,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.bytes = tenant->bytes,
 		.bulk_pending =
 			tenant->unsorted_from ? tenant->log.next_number - tenant->unsorted_from : 0,
-		.tree_depth =
-			tenant->primary->run_count + (tenant->below ? tenant->below->run_count : 0),
+		.tree_depth = tenant->primary->run_count,
 		.puts = counters->puts,
 		.gets = counters->gets,
 		.deletes = counters->deletes,

@@ -9,12 +9,11 @@
 /* Bounds the numbers that one row covers, and so the work of keep(). */
 #define GAP_MAX 1024
 
-static int keep(struct fw *fw, struct tenant *tenant, const struct tree_entry *entry)
+static int keep(struct tenant *tenant, const struct tree_entry *entry)
 {
 	uint64_t end = page_row_end(entry);
 	int needed = 0;
 
-	(void)fw;
 	for (uint64_t number = entry->ref.number; !needed && number < end; number++)
 		needed = record_is_needed(tenant, number);
 	return needed;

@@ -11,9 +11,8 @@
 
 _Static_assert(1 + INDEX_KEY_MAX + KVSSD_KEY_MAX <= TREE_KEY_MAX, "an entry fits a tree");
 
-static int keep(struct fw *fw, struct tenant *tenant, const struct tree_entry *entry)
+static int keep(struct tenant *tenant, const struct tree_entry *entry)
 {
-	(void)fw;
 	return record_is_needed(tenant, entry->ref.number);
 }
 

@@ -17,13 +17,6 @@ struct lookup {
 	struct record_ref *ref;
 };
 
-/* The paper's set-up keeps nothing of the tree in memory for a reader. */
-static bool reads_uncached(const struct fw *fw)
-{
-	return unlikely(fw->config.baselines & FW_BASELINE_NO_TREE_CACHE) &&
-	       !fw->sched.current->writer;
-}
-
 uint64_t tree_hash(const struct tree *tree, const uint8_t *key, uint32_t key_len)
 {
 	return bytes_hash(tree->fw->super.seed[1], key, key_len);
@@ -31,8 +24,6 @@ uint64_t tree_hash(const struct tree *tree, const uint8_t *key, uint32_t key_len
 
 static int load(struct fw *fw, const struct table *table, uint32_t page, const uint8_t **data)
 {
-	if (reads_uncached(fw))
-		cache_forget_page(fw, table->blob, page);
 	return cache_blob_page(fw, table->blob, page,
 			       page < table->blocks ? CACHE_BLOCK : CACHE_HOT, data);
 }
@@ -145,7 +136,7 @@ static const uint8_t *scout_filter(const struct lookup *lookup, const struct tab
 	struct fw *fw = lookup->tree->fw;
 	uint32_t line = filter_line(lookup->hash, table->filter_pages);
 	const uint8_t *page =
-		table->filter_pages && !reads_uncached(fw) ?
+		table->filter_pages ?
 			cache_peek(fw, table->blob, filter_page(table, line), CACHE_HOT) :
 			NULL;
 
@@ -202,7 +193,7 @@ int tree_find(struct tree *tree, const uint8_t *key, uint32_t key_len, struct te
 		.key = key,
 		.key_len = key_len,
 		.hash = tree_hash(tree, key, key_len),
-		.reader = reads_uncached(tree->fw) ? NULL : reader,
+		.reader = reader,
 		.ref = ref,
 	};
 	uint32_t epoch;

@@ -56,9 +56,7 @@ static int write_run(struct tree *tree, struct memtable *memtable, struct run *r
 	struct flush flush = {
 		.memtable = memtable,
 		.builder = builder_create(fw, tree->type->unique),
-		.drop_hidden =
-			tree->type->unique &&
-			!(tree->tenant ? !!tree->tenant->log.snapshots.first : fw->snapshots),
+		.drop_hidden = tree->type->unique && !tree->tenant->log.snapshots.first,
 	};
 	int err = flush.builder ? 0 : -KVSSD_SC_NO_MEMORY;
 

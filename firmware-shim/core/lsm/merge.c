@@ -36,19 +36,14 @@ struct merge {
 	bool table_full;
 	struct run_cursor *damaged;
 	uint32_t promised; /* its part of the forest's merge_zones */
-	uint32_t prefix; /* of the last key, for hand_down() */
 	struct run_cursor cursors[];
 };
 
 static bool is_much_dead(const struct tree *tree)
 {
-	const struct fw *fw = tree->fw;
-	uint64_t live = tree->tenant ? tree->tenant->keys : 0;
+	uint64_t live = tree->tenant->keys;
 
-	if (!tree->tenant)
-		for (uint32_t i = 0; i < fw->tenants.count; i++)
-			live += fw->tenants.table[i]->keys;
-	return tree->deaths > (fw->space.tight ? live / 16 : live / 2);
+	return tree->deaths > (tree->fw->space.tight ? live / 16 : live / 2);
 }
 
 bool tree_is_slow_to_read(const struct tree *tree)
@@ -69,9 +64,9 @@ static bool has_room(const struct tree *tree, struct window *window)
 	pages = window->pages;
 	window->entries = entries;
 	window->keeps_dead = tree->deaths * FEW_DEAD < entries && !is_much_dead(tree) &&
-			     !tree->merge_all && !fw->space.tight && !tree->type->hand_down;
-	if (!window->keeps_dead && tree->type->unique && tree->tenant &&
-	    !tree->tenant->log.snapshots.first && entries > tree->tenant->keys)
+			     !tree->merge_all && !fw->space.tight;
+	if (!window->keeps_dead && tree->type->unique && !tree->tenant->log.snapshots.first &&
+	    entries > tree->tenant->keys)
 		pages = pages * (tree->tenant->keys * 256 / entries + 1) / 256;
 	window->zones = (uint32_t)(pages * BLOB_PAGE / fw->geometry.zone_size);
 	if (fw->closing && window->pages > CLOSING_PAGES_MAX)
@@ -109,8 +104,7 @@ static bool choose(const struct tree *tree, struct window *window)
 	       !tree->runs[available]->damaged)
 		available++;
 	if (available == tree->run_count &&
-	    (tree->merge_all || is_much_dead(tree) || tree_is_slow_to_read(tree) ||
-	     (tree->type->hand_down && available >= MERGE_MIN))) {
+	    (tree->merge_all || is_much_dead(tree) || tree_is_slow_to_read(tree))) {
 		*window = (struct window){ .count = MIN(available, MERGE_MAX) };
 		if (has_room(tree, window))
 			return true;
@@ -159,8 +153,7 @@ static int note_damage(struct merge *merge, struct run_cursor *cursor, int err)
 {
 	if (err == -KVSSD_SC_DAMAGED) {
 		cursor->run->damaged = true;
-		if (merge->tree->tenant)
-			merge->tree->tenant->damaged = true;
+		merge->tree->tenant->damaged = true;
 	}
 	return err;
 }
@@ -180,33 +173,21 @@ static int write_table(struct merge *merge)
 	/* Zones that it has taken must not count twice. One stays, to show that it holds some. */
 	if (merge->window.zones)
 		promise_zones(merge, merge->window.zones - MIN(taken, merge->window.zones - 1));
-	if (!err && (tree->retired || (tree->tenant && tree->tenant->destroyed) ||
+	if (!err && (tree->retired || tree->tenant->destroyed ||
 		     (tree->fw->closing && merge->window.pages > CLOSING_PAGES_MAX)))
 		err = -KVSSD_SC_IN_PROGRESS;
 	return err;
 }
 
-static int end_table(struct merge *merge)
-{
-	builder_finish(merge->builder);
-	return builder_write(merge->tree->fw, merge->builder, merge->output);
-}
-
 static int emit(struct merge *merge, const struct tree_entry *entry)
 {
 	struct tree *tree = merge->tree;
-	int keep = merge->window.keeps_dead ? 1 : tree->type->keep(tree->fw, tree->tenant, entry),
-	    err;
+	int keep = merge->window.keeps_dead ? 1 : tree->type->keep(tree->tenant, entry);
+	int err;
 
 	/* An entry whose live bit is damaged stays until repair decides. */
 	if (keep <= 0 && keep != -KVSSD_SC_DAMAGED)
 		return keep;
-	if (unlikely(tree->type->hand_down) && load32(entry->key) != merge->prefix) {
-		merge->prefix = load32(entry->key);
-		err = end_table(merge);
-		if (err)
-			return err;
-	}
 	if (builder_add(merge->builder, entry))
 		return 0;
 	err = write_table(merge);
@@ -275,7 +256,10 @@ static int merge_entries(struct merge *merge)
 		err = merge->window.keeps_dead && cursor_has_next_at_hand(merge->waiting[0]) ?
 			      take_all_at_hand(merge) :
 			      take_foremost(merge);
-	return err ? err : end_table(merge);
+	if (err)
+		return err;
+	builder_finish(merge->builder);
+	return builder_write(fw, merge->builder, merge->output);
 }
 
 static int install(struct merge *merge)
@@ -285,11 +269,7 @@ static int install(struct merge *merge)
 
 	while (tree->runs[first] != merge->cursors[0].run)
 		first++;
-	if (tree->tenant)
-		tree->tenant->counters.compactions++;
-	if (tree->type->hand_down && first + merge->window.count == tree->run_count)
-		return tree->type->hand_down(tree->fw, merge->output) ?:
-			       tree_replace_runs(tree, first, merge->window.count, NULL);
+	tree->tenant->counters.compactions++;
 	return tree_replace_runs(tree, first, merge->window.count, merge->output);
 }
 

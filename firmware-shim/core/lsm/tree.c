@@ -50,10 +50,8 @@ void tree_work_begin(struct tree *tree)
 
 	fw->forest.busy++;
 	tree->refs++;
-	if (tree->tenant) {
-		tenant_hold(tree->tenant);
-		fiber_charge(fw, &tree->tenant->account);
-	}
+	tenant_hold(tree->tenant);
+	fiber_charge(fw, &tree->tenant->account);
 	/* The next worker starts its search at another tree. */
 	list_remove(&fw->forest.trees, &tree->link);
 	list_append(&fw->forest.trees, &tree->link);
@@ -66,8 +64,7 @@ void tree_work_end(struct tree *tree)
 
 	fiber_charge(fw, &fw->account);
 	tree_put(tree);
-	if (tenant)
-		tenant_put(tenant);
+	tenant_put(tenant);
 	fw->forest.busy--;
 	wake_all(&fw->forest.progress);
 	wake_all(&fw->forest.mergers);

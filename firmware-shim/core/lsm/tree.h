@@ -24,18 +24,13 @@ struct tree_entry {
 
 struct tree_type {
 	bool unique; /* the newest entry of a key hides the others; has filters */
-	int (*keep)(struct fw *fw, struct tenant *tenant, const struct tree_entry *entry);
-	/*
-	 * Optional. It takes the result of each merge of the oldest runs out of the tree.
-	 * The keys of one table then start with the same four bytes.
-	 */
-	int (*hand_down)(struct fw *fw, const struct run *run);
+	int (*keep)(struct tenant *tenant, const struct tree_entry *entry);
 };
 
 struct tree {
 	struct link link;
 	struct fw *fw;
-	struct tenant *tenant; /* NULL in the shared-tree baseline */
+	struct tenant *tenant;
 	const struct tree_type *type;
 	uint32_t refs;
 	bool retired; /* dropped: readable by those who hold it, but not kept up */

@@ -50,19 +50,6 @@ static bool proves_filter(const struct filter *filter, uint64_t proven)
 	return false;
 }
 
-/* The baseline's index has no addresses, so it asks the key tree for each value. */
-static int look_up_address(struct search *search, const uint8_t *key, uint32_t key_len)
-{
-	struct record_ref ref;
-	int ret;
-
-	if (!(search->run->fw->config.baselines & FW_BASELINE_PLAIN_INDEX))
-		return 0;
-	search->run->report.primary_lookups++;
-	ret = primary_lookup(search->run->tenant, key, key_len, &ref);
-	return MIN(ret, 0);
-}
-
 static int deliver(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry,
 		   uint64_t shortfall)
 {
@@ -77,8 +64,7 @@ static int deliver(struct lookup *lookup, enum vas_class class, const struct vas
 		return search_take(search, &match);
 	if (!proven || !search_is_served_by(search, access->attr) || class != VAS_SINGLE ||
 	    entry->value_len == INDEX_KEY_MAX || entry->value[0] == KEY_OBJECT)
-		return look_up_address(search, entry->key, entry->key_len) ?:
-			       search_fetch(search, &entry->ref, proven, shortfall);
+		return search_fetch(search, &entry->ref, proven, shortfall);
 	value_from_key(&value, entry->value, entry->value_len, text);
 	match.known = &value;
 	return search_take(search, &match);
@@ -102,12 +88,6 @@ static int gather(struct lookup *lookup, enum vas_class class, const struct vas_
 	hit.size = entry->ref.size;
 	hit.access = (uint8_t)lookup->place;
 	memcpy(hit.key, entry->key, key_len);
-	if (search->need != NEED_NOTHING || !proves_filter(&search->filter, hit.proves)) {
-		int err = look_up_address(search, entry->key, entry->key_len);
-
-		if (err)
-			return err;
-	}
 	lookup->gathered = lookup->gathered ?: sorter_create(search->run, UNLIMITED);
 	if (!lookup->gathered)
 		return -KVSSD_SC_NO_MEMORY;

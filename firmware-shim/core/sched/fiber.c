@@ -81,7 +81,6 @@ static struct fiber *fiber_get(struct fw *fw, void (*main)(void *arg), void *arg
 	fiber->account = account;
 	fiber->page_reads = 0;
 	fiber->ended = false;
-	fiber->writer = false;
 	sched->alive++;
 	return fiber;
 }

@@ -53,7 +53,6 @@ struct fiber {
 	struct waitq *waits_on;
 	uint64_t deadline;
 	bool ended;
-	bool writer; /* its lookups serve a change, not a get */
 	void *stack_pointer;
 	uint64_t canary;
 };

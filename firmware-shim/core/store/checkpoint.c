@@ -35,8 +35,6 @@ static void cut(struct fw *fw, struct checkpoint *checkpoint)
 	encode_number(out, fw->tenants.count);
 	for (uint32_t i = 0; i < fw->tenants.count; i++)
 		tenant_cut(fw->tenants.table[i], plan);
-	if (fw->tenants.shared_tree)
-		tree_cut(fw->tenants.shared_tree, plan);
 	/* Its zones drain now, and come free when this one has replaced it. */
 	for (int copy = 0; copy < 2; copy++) {
 		blob_put(fw, checkpoints->blobs[copy]);

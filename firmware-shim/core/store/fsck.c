@@ -54,8 +54,6 @@ static int verify_trees(struct fsck *fsck)
 	struct tenant *tenant = fsck->tenant;
 	int err = verify_tree(fsck, tenant->primary, KVSSD_DAMAGE_TREE, NULL, 0);
 
-	if (!err && tenant->below)
-		err = verify_tree(fsck, tenant->below, KVSSD_DAMAGE_TREE, NULL, 0);
 	for (uint32_t i = 0; !err && i < tenant->index_count; i++) {
 		struct index *index = tenant->indexes[i];
 
@@ -133,7 +131,7 @@ static int start_over(struct fsck *fsck)
 {
 	struct tenant *tenant = fsck->tenant;
 	struct tree *old = tenant->primary;
-	struct tree *tree = old->tenant ? tree_create(fsck->fw, tenant, old->type) : old;
+	struct tree *tree = tree_create(fsck->fw, tenant, old->type);
 	int err;
 
 	if (!tree)
@@ -141,8 +139,7 @@ static int start_over(struct fsck *fsck)
 	tenant->primary = tree;
 	tenant->unsorted_from = 1;
 	tenant->sort_error = 0;
-	if (tree != old)
-		tree_retire(old);
+	tree_retire(old);
 	err = catalog_empty(tenant);
 	if (err)
 		return err;

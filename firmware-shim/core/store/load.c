@@ -33,8 +33,6 @@ static int decode(struct fw *fw, struct decoder *state, struct decoder *objects)
 	for (uint32_t count = decode_count(state, KVSSD_TENANTS_MAX);
 	     count && !state->error && !objects->error; count--)
 		tenant_decode(fw, state, objects);
-	if (fw->tenants.shared_tree)
-		tree_decode(fw->tenants.shared_tree, state, objects);
 	zones_decode_pool(fw, state);
 	return objects->error ? objects->error : state->error;
 }

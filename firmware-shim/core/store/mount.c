@@ -4,18 +4,6 @@
 #include "fw.h"
 #include "lsm/forest.h"
 
-static int apply_superblock(struct fw *fw)
-{
-	bool mixed = fw->super.required_features & FEATURE_MIXED_LEVEL0;
-
-	fw->lane_count = LANE_FIRST_LOG + fw->super.log_lanes;
-	if (!mixed && !(fw->super.required_features & FEATURE_SHARED_TREE))
-		return 0;
-	fw->tenants.shared_tree =
-		tree_create(fw, NULL, mixed ? &level0_tree_type : &shared_tree_type);
-	return fw->tenants.shared_tree ? 0 : -KVSSD_SC_NO_MEMORY;
-}
-
 static void wake_workers(struct fw *fw)
 {
 	wake_all(&fw->checkpoints.keeper);
@@ -105,8 +93,6 @@ static int mount(struct fw *fw)
 	int err = superblock_read(fw);
 
 	if (!err)
-		err = apply_superblock(fw);
-	if (!err)
 		err = root_read(fw);
 	if (!err)
 		err = checkpoint_load(fw);
@@ -191,8 +177,6 @@ static int format(struct fw *fw)
 		if (pointer && (pointer != FW_WRITE_POINTER_UNKNOWN || zone < ZONE_FIRST_DATA))
 			err = io_run(fw, FW_IO_RESET, zone, 0, 0, NULL);
 	}
-	if (!err)
-		err = apply_superblock(fw);
 	if (!err)
 		err = fw_begin_writing(fw);
 	if (err)

@@ -9,9 +9,6 @@
 
 #include "zone/lane.h"
 
-#define FEATURE_SHARED_TREE (1U << 0)
-#define FEATURE_MIXED_LEVEL0 (1U << 1) /* the shared tree is only level 0 */
-
 struct superblock {
 	char magic[8];
 	uint32_t crc;

@@ -2,7 +2,6 @@
 #include "fw.h"
 
 #define MAGIC "kvssd\r\n\032"
-#define KNOWN_FEATURES (FEATURE_SHARED_TREE | FEATURE_MIXED_LEVEL0)
 #define ZONES_PER_LOG_LANE 64U
 #define OTHER_OPEN_ZONES (LANE_FIRST_LOG + 2U) /* with a pair for the roots */
 
@@ -46,7 +45,7 @@ static int check_copy(const struct superblock *super, struct fw_geometry *geomet
 	*geometry = (struct fw_geometry){ .zone_count = super->zone_count,
 					  .zone_size = super->zone_size,
 					  .page_size = super->page_size };
-	if (super->version > FW_FORMAT_VERSION || super->required_features & ~KNOWN_FEATURES)
+	if (super->version > FW_FORMAT_VERSION || super->required_features)
 		return -KVSSD_SC_NEWER;
 	if (super->crc != crc_of(super) || !super->version || !geometry_is_valid(geometry) ||
 	    !super->log_lanes || super->log_lanes > LOG_LANES_MAX)
@@ -91,10 +90,6 @@ void superblock_create(struct fw *fw)
 				      .page_size = geometry->page_size,
 				      .log_lanes = lanes };
 	memcpy(super->magic, MAGIC, sizeof(super->magic));
-	if (fw->config.baselines & FW_BASELINE_SHARED_TREE)
-		super->required_features |= FEATURE_SHARED_TREE;
-	else if (fw->config.baselines & FW_BASELINE_MIXED_LEVEL0)
-		super->required_features |= FEATURE_MIXED_LEVEL0;
 	for (size_t i = 0; i < 2; i++) {
 		store64(super->uuid + 8 * i, fw->port->random(fw->port));
 		super->seed[i] = fw->port->random(fw->port);
@@ -103,6 +98,7 @@ void superblock_create(struct fw *fw)
 	super->uuid[6] = (super->uuid[6] & 0x0f) | 0x40;
 	super->uuid[8] = (super->uuid[8] & 0x3f) | 0x80;
 	super->crc = crc_of(super);
+	fw->lane_count = LANE_FIRST_LOG + lanes;
 }
 
 static int write_copy(struct fw *fw, uint32_t copy, uint8_t *page)
@@ -143,6 +139,7 @@ int superblock_read(struct fw *fw)
 	    stored.zone_size != fw->geometry.zone_size ||
 	    stored.page_size != fw->geometry.page_size)
 		return -KVSSD_SC_FOREIGN;
+	fw->lane_count = LANE_FIRST_LOG + fw->super.log_lanes;
 	if (fw->super.write_features)
 		fw->config.read_only = true;
 	return 0;

@@ -47,7 +47,7 @@ static uint32_t pages_wanted(const struct tenant *tenant)
 {
 	uint64_t room = room_of(tenant), filters = FILTER_PAGES(tenant->keys);
 
-	if (tenant->fw->config.baselines & FW_BASELINE_NO_TREE_CACHE || !tag_bits(tenant))
+	if (!tag_bits(tenant))
 		return 0;
 	room = room * 7 / 8 - MIN(filters, room * 3 / 4);
 	return (uint32_t)MIN(tenant->keys / KEYS_PER_PAGE + 1, room);

@@ -24,7 +24,7 @@ static void kill_victim(struct tenant *tenant, const struct record *record)
 	tenant->keys--;
 	tenant->bytes -= victim->size - victim->overhead;
 	tenant->deaths++;
-	count_death(tenant->fw, unlikely(tenant->below) ? tenant->below : tenant->primary);
+	count_death(tenant->fw, tenant->primary);
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		count_death(tenant->fw, tenant->indexes[i]->tree);
 }

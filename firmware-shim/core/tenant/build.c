@@ -92,7 +92,6 @@ int tenant_sort(struct tenant *tenant)
 	struct record record;
 	int err = 0, found;
 
-	fw->sched.current->writer = true;
 	log_scan_open(&scan, tenant, NULL);
 	scan.for_upkeep = true;
 	log_scan_seek(&scan, tenant->unsorted_from, 0, UINT64_MAX, 0);

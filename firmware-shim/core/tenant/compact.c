@@ -164,8 +164,6 @@ static int merge_trees(struct tenant *tenant)
 {
 	int err = tree_merge_all(tenant->primary);
 
-	if (!err && tenant->below)
-		err = tree_merge_all(tenant->below);
 	for (uint32_t i = 0; !err && i < tenant->index_count; i++)
 		err = tree_merge_all(tenant->indexes[i]->tree);
 	return err == -KVSSD_SC_IN_PROGRESS ? 0 : err;

@@ -25,8 +25,7 @@ void tenant_cut(struct tenant *tenant, struct checkpoint_plan *plan)
 	segments_trim(tenant);
 	segments_encode(tenant, out);
 	bitmap_cut(tenant->fw, &tenant->log.live, plan);
-	if (tenant_own_tree(tenant))
-		tree_cut(tenant_own_tree(tenant), plan);
+	tree_cut(tenant->primary, plan);
 	catalog_cut(tenant, plan);
 	tenant->cut_number = tenant->log.next_number;
 }
@@ -77,7 +76,6 @@ void tenant_decode(struct fw *fw, struct decoder *state, struct decoder *objects
 	tenant->damaged = decode_number(state, 1);
 	segments_decode(tenant, state);
 	bitmap_decode(fw, &tenant->log.live, state, objects);
-	if (tenant_own_tree(tenant))
-		tree_decode(tenant_own_tree(tenant), state, objects);
+	tree_decode(tenant->primary, state, objects);
 	catalog_decode(tenant, state, objects);
 }

@@ -49,10 +49,7 @@ void tenant_put(struct tenant *tenant)
 	fw->tenants.lingering -= tenant->destroyed;
 	space_release_sort(tenant);
 	catalog_free(tenant);
-	if (tenant_own_tree(tenant))
-		tree_retire(tenant_own_tree(tenant));
-	else
-		tenant->primary->deaths += tenant->keys;
+	tree_retire(tenant->primary);
 	bitmap_free(fw, &tenant->log.live);
 	segments_free(tenant);
 	cache_forget_account(fw, &tenant->account);
@@ -94,23 +91,6 @@ void tenant_configure(struct tenant *tenant, uint64_t quota, uint32_t weight)
 	cache_set_weight(tenant->fw, &tenant->account, weight);
 }
 
-static bool plant_trees(struct fw *fw, struct tenant *tenant)
-{
-	struct tree *shared = fw->tenants.shared_tree;
-	struct tree **own = shared ? &tenant->below : &tenant->primary;
-
-	tenant->primary = shared;
-	if (shared && !shared->type->hand_down)
-		return true;
-	*own = tree_create(fw, tenant, &primary_tree_type);
-	return *own;
-}
-
-struct tree *tenant_own_tree(const struct tenant *tenant)
-{
-	return tenant->primary->tenant ? tenant->primary : tenant->below;
-}
-
 int tenant_add(struct fw *fw, const struct kvssd_tenant *info, uint32_t lane, struct tenant **added)
 {
 	struct tenants *tenants = &fw->tenants;
@@ -124,7 +104,8 @@ int tenant_add(struct fw *fw, const struct kvssd_tenant *info, uint32_t lane, st
 	tenant = heap_zalloc(&fw->heap, sizeof(*tenant));
 	if (!tenant)
 		return -KVSSD_SC_NO_MEMORY;
-	if (!plant_trees(fw, tenant)) {
+	tenant->primary = tree_create(fw, tenant, &primary_tree_type);
+	if (!tenant->primary) {
 		heap_free(&fw->heap, tenant);
 		return -KVSSD_SC_NO_MEMORY;
 	}
@@ -150,8 +131,7 @@ void tenant_remove(struct tenant *tenant)
 		(--tenants->count - i) * sizeof(struct tenant *));
 	tenant->destroyed = true;
 	tenants->lingering++;
-	if (tenant_own_tree(tenant))
-		tenant_own_tree(tenant)->retired = true;
+	tenant->primary->retired = true;
 	wake_all(&tenant->changed);
 }
 

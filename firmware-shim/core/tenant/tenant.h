@@ -3,6 +3,7 @@
 #ifndef KVSSD_TENANT_TENANT_H
 #define KVSSD_TENANT_TENANT_H
 
+#include "base/siphash.h"
 #include "index/index.h"
 #include "log/log.h"
 #include "tenant/addresses.h"
@@ -27,7 +28,6 @@ struct tenant {
 
 	struct log log;
 	struct tree *primary; /* its own keys, in order, if primary_is_ordered() */
-	struct tree *below; /* its own levels, if primary is the mixed level 0; else NULL */
 	struct addresses addresses;
 	struct index *indexes[KVSSD_INDEXES_MAX];
 	uint32_t index_count;
@@ -68,7 +68,6 @@ struct tenants {
 	uint32_t generation;
 	uint32_t lingering; /* destroyed, but still in use and so holding their zones */
 	uint32_t address_tables; /* made so far */
-	struct tree *shared_tree;
 };
 
 /* 0 if it has no address table. */
@@ -87,8 +86,6 @@ int tenant_check_info(const struct kvssd_tenant *info);
 /* Enters a tenant into the table, in memory. Its nsid is the highest. */
 int tenant_add(struct fw *fw, const struct kvssd_tenant *info, uint32_t lane,
 	       struct tenant **added);
-/* The key tree that it shares with nobody. NULL in the shared-tree baseline. */
-struct tree *tenant_own_tree(const struct tenant *tenant);
 void tenant_remove(struct tenant *tenant);
 void tenant_configure(struct tenant *tenant, uint64_t quota, uint32_t weight);
 /* Notes damage on its way to the host. */
@@ -104,12 +101,11 @@ void tenant_cut(struct tenant *tenant, struct checkpoint_plan *plan);
 void tenant_decode(struct fw *fw, struct decoder *state, struct decoder *objects);
 
 /* primary.c */
-#define PRIMARY_KEY_MAX (4 + KVSSD_KEY_MAX)
-extern const struct tree_type primary_tree_type, shared_tree_type, level0_tree_type;
+extern const struct tree_type primary_tree_type;
 bool primary_is_ordered(const struct tenant *tenant);
 /* The key as the tree has it, which may be written to buf. Updates *len. */
 const uint8_t *primary_key(const struct tenant *tenant, const uint8_t *key, uint32_t *len,
-			   uint8_t buf[PRIMARY_KEY_MAX]);
+			   uint8_t buf[SIPHASH_SIZE]);
 /* The key's live record, as it is on return: 1, 0 or an error. */
 int primary_lookup(struct tenant *tenant, const uint8_t *key, uint32_t key_len,
 		   struct record_ref *ref);
@@ -125,12 +121,6 @@ bool primary_guess(struct tenant *tenant, const uint8_t *key, uint32_t key_len, 
 /* Tells the address table that a record has ended an older one of its key. */
 void primary_note_death(struct tenant *tenant, const struct record *record);
 int primary_insert(struct tenant *tenant, const struct record *record);
-
-/* level0.c */
-/* As tree_find(), in level 0 and then below it. */
-int level0_find(struct tenant *tenant, const uint8_t *key, uint32_t key_len, struct tenant *reader,
-		struct record_ref *ref);
-int level0_hand_down(struct fw *fw, const struct run *run);
 
 /* catalog.c */
 int catalog_create(struct tenant *tenant, const struct kvssd_index *definition);

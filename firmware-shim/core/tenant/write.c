@@ -269,7 +269,6 @@ int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, 
 	uint64_t deadline = 0, bytes = 0;
 	int err;
 
-	tenant->fw->sched.current->writer = true;
 	for (uint32_t i = 0; i < count; i++) {
 		if (changes[i].type == KVSSD_OP_PUT)
 			write.who = SPACE_PUT;

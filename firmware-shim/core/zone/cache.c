@@ -418,18 +418,14 @@ void cache_close_scratch(struct fw *fw, struct account *account)
 	end_scratch(fw, scratch);
 }
 
-void cache_forget_page(struct fw *fw, const struct blob *blob, uint32_t page)
-{
-	struct cache_frame *frame = find(&fw->cache, blob->id, page);
-
-	if (frame)
-		discard(fw, frame);
-}
-
 void cache_forget_blob(struct fw *fw, const struct blob *blob)
 {
-	for (uint32_t page = 0; page < blob->pages; page++)
-		cache_forget_page(fw, blob, page);
+	for (uint32_t page = 0; page < blob->pages; page++) {
+		struct cache_frame *frame = find(&fw->cache, blob->id, page);
+
+		if (frame)
+			discard(fw, frame);
+	}
 }
 
 void cache_forget_account(struct fw *fw, struct account *account)

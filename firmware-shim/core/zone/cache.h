@@ -78,7 +78,6 @@ void cache_keep_scratch(struct fw *fw, struct account *account, bool keep);
 void cache_close_scratch(struct fw *fw, struct account *account);
 /* The pages that others should leave to an account: none if it is idle, at most its share. */
 uint32_t cache_claim(const struct fw *fw, const struct account *account);
-void cache_forget_page(struct fw *fw, const struct blob *blob, uint32_t page);
 void cache_forget_blob(struct fw *fw, const struct blob *blob);
 void cache_forget_account(struct fw *fw, struct account *account);
 void cache_set_weight(struct fw *fw, struct account *account, uint32_t weight);

@@ -20,7 +20,7 @@ static double reads_per_get(struct model *model, struct kvssd *kv, uint64_t reco
 static void fill_and_get(const void *arg)
 {
 	const struct sizes *sizes = arg;
-	struct model *model = model_create(sizes->arena, 0, 0);
+	struct model *model = model_create(sizes->arena);
 	uint64_t records = sizes->records;
 	struct kvssd *kv;
 

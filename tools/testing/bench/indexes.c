@@ -11,7 +11,7 @@
 
 static void put_time(const void *indexed)
 {
-	struct model *model = model_create(MEMORY_BYTES, 0, 0);
+	struct model *model = model_create(MEMORY_BYTES);
 	struct kvssd *kv = fresh_tenant(&model->device, "t", KVSSD_MODE_LSM);
 	struct dataset glaciers;
 	double start;
@@ -22,7 +22,7 @@ static void put_time(const void *indexed)
 	start = model_seconds(model);
 	dataset_store(&glaciers, kv);
 	/* The unmount writes what the memtables still owe. */
-	model_remount(model, 0);
+	model_remount(model);
 	figure("modelled s", model_seconds(model) - start);
 }
 
@@ -42,13 +42,12 @@ static struct kvssd_query *top_of(const char *country)
 }
 
 /* Each query meets a cold cache. */
-static void time_finds(struct model *model, struct kvssd *kv, const char *subject,
-		       uint32_t baselines)
+static void time_finds(struct model *model, struct kvssd *kv, const char *subject)
 {
 	double time = 0, reads = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(countries); i++) {
-		model_remount(model, baselines);
+		model_remount(model);
 		time -= model_seconds(model);
 		reads -= (double)sim_counters(model->sim)->page_reads;
 		if (query_drain(kv, top_of(countries[i]), NULL) != TOP)
@@ -89,13 +88,12 @@ static void find_and_get(struct kvssd *kv, const char *country)
 	kvssd_query_free(query);
 }
 
-static void time_parallel_gets(struct model *model, struct kvssd *kv, const char *subject,
-			       uint32_t baselines)
+static void time_parallel_gets(struct model *model, struct kvssd *kv, const char *subject)
 {
 	double time = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(countries); i++) {
-		model_remount(model, baselines);
+		model_remount(model);
 		time -= model_seconds(model);
 		find_and_get(kv, countries[i]);
 		time += model_seconds(model);
@@ -184,7 +182,7 @@ static void count_needed(struct model *model, struct kvssd *kv)
 
 static void top_finds(const void *scattered)
 {
-	struct model *model = model_create(MEMORY_BYTES, 0, 0);
+	struct model *model = model_create(MEMORY_BYTES);
 	struct kvssd *kv = fresh_tenant(&model->device, "t", KVSSD_MODE_LSM);
 	struct dataset glaciers;
 
@@ -198,12 +196,8 @@ static void top_finds(const void *scattered)
 	}
 	must(kvssd_index_create(kv, "country_code", KVSSD_INDEX_VALUE));
 	dataset_store(&glaciers, kv);
-	time_finds(model, kv, "VAS", FW_BASELINE_NO_TREE_CACHE);
-	time_finds(model, kv, "plain", FW_BASELINE_NO_TREE_CACHE | FW_BASELINE_PLAIN_INDEX);
-	time_finds(model, kv, "VAS as shipped", 0);
-	time_finds(model, kv, "plain as shipped", FW_BASELINE_PLAIN_INDEX);
-	time_parallel_gets(model, kv, "parallel", FW_BASELINE_NO_TREE_CACHE);
-	time_parallel_gets(model, kv, "parallel as shipped", 0);
+	time_finds(model, kv, "VAS as shipped");
+	time_parallel_gets(model, kv, "parallel as shipped");
 	count_needed(model, kv);
 }
 
@@ -221,7 +215,7 @@ static uint64_t time_filter(struct model *model, struct kvssd *kv, const struct 
 	uint64_t rows;
 	double start;
 
-	model_remount(model, 0);
+	model_remount(model);
 	start = model_seconds(model);
 	rows = query_drain(kv, query_of(test->from, test->to), &explain);
 	figure_of(subject, "modelled s", model_seconds(model) - start);
@@ -232,7 +226,7 @@ static uint64_t time_filter(struct model *model, struct kvssd *kv, const struct 
 static void summary_pages(const void *arg)
 {
 	const struct summary_case *test = arg;
-	struct model *model = model_create(MEMORY_BYTES, 0, 0);
+	struct model *model = model_create(MEMORY_BYTES);
 	struct kvssd *kv = fresh_tenant(&model->device, "t", KVSSD_MODE_LSM);
 	struct kvssd_index indexes[KVSSD_INDEXES_MAX];
 	struct dataset dataset;

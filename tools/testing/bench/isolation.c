@@ -14,7 +14,7 @@ static void shares(const void *arg)
 	size_t count;
 
 	contest.operations *= scaled(1, 4);
-	count = contest_run(model_create(MEMORY_BYTES, 0, 0), &contest, shares);
+	count = contest_run(model_create(MEMORY_BYTES), &contest, shares);
 	for (size_t i = 0; i < count; i++) {
 		char name[48];
 
@@ -59,7 +59,7 @@ static struct client flood(struct kvssd *kv, uint64_t records)
 
 static void reader(const void *arg)
 {
-	struct model *model = model_create(MEMORY_BYTES, 0, 0);
+	struct model *model = model_create(MEMORY_BYTES);
 	uint64_t records = scaled(200000, 1000000);
 	struct kvssd *kvs[4];
 	struct client timed, at_quota;
@@ -93,7 +93,7 @@ static void reader(const void *arg)
 /* The first and the ninth tenant append to the same lane. */
 static void synced_writer(const void *arg)
 {
-	struct model *model = model_create(MEMORY_BYTES, 0, 0);
+	struct model *model = model_create(MEMORY_BYTES);
 	struct kvssd *kvs[9];
 	struct client timed;
 

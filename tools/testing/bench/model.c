@@ -61,7 +61,7 @@ static void mount(struct model *model)
 	check(fw_mount(sim_port(model->sim), &model->config, &model->fw));
 }
 
-struct model *model_create(size_t arena_size, uint32_t baselines, uint32_t memtable_entries)
+struct model *model_create(size_t arena_size)
 {
 	const struct sim_nand *nand = &sim_nand_mlc;
 	uint32_t dies = nand->channels * nand->ways;
@@ -78,9 +78,7 @@ struct model *model_create(size_t arena_size, uint32_t baselines, uint32_t memta
 	model->transport = (struct transport){ &ops, KVSSD_CHUNK_MAX, .users = 1 };
 	model->host.manages = true;
 	model->sim = sim_create(&config);
-	model->config = (struct fw_config){ .arena_size = arena_size,
-					    .baselines = baselines,
-					    .memtable_entries = memtable_entries };
+	model->config = (struct fw_config){ .arena_size = arena_size };
 	model->config.arena =
 		mmap(NULL, arena_size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 	if (model->config.arena == MAP_FAILED)
@@ -103,10 +101,9 @@ void model_destroy(struct model *model)
 	free(model);
 }
 
-void model_remount(struct model *model, uint32_t baselines)
+void model_remount(struct model *model)
 {
 	check(fw_unmount(model->fw));
-	model->config.baselines = baselines;
 	mount(model);
 }
 

@@ -24,10 +24,10 @@ struct model {
 	size_t tenant_count;
 };
 
-struct model *model_create(size_t arena_size, uint32_t baselines, uint32_t memtable_entries);
+struct model *model_create(size_t arena_size);
 void model_destroy(struct model *model);
 /* Mounts again, so the cache is cold. Handles stay valid. */
-void model_remount(struct model *model, uint32_t baselines);
+void model_remount(struct model *model);
 void model_settle(struct model *model);
 double model_seconds(const struct model *model);
 struct kvssd_tenant_stat stat_of(struct kvssd *kv);

@@ -6,24 +6,14 @@
 
 #define TENANTS_MAX 8
 
-struct layout {
-	const char *name;
-	uint32_t baselines;
-};
-
-struct tenancy {
-	uint32_t baselines;
-	size_t tenants;
-};
-
 struct reads {
 	double filter_loads, pages;
 };
 
 /* The quick form shrinks the memory with the data. */
-static struct model *scaled_model(uint32_t baselines)
+static struct model *scaled_model(void)
 {
-	return model_create(scaled(MEMORY_BYTES / 8, MEMORY_BYTES), baselines, 0);
+	return model_create(scaled(MEMORY_BYTES / 8, MEMORY_BYTES));
 }
 
 static uint64_t records_each(void)
@@ -64,69 +54,45 @@ static void time_gets(struct model *model, struct kvssd **kvs, size_t count, con
 	figure_as("reads per get", suffix, (after.pages - before.pages) / (double)(gets * count));
 }
 
-/* The paper's set-up: no filter, index page or block of the tree stays in memory. */
-static void time_uncached_gets(struct model *model, struct kvssd **kvs, size_t count,
-			       const char *suffix)
-{
-	uint32_t baselines = model->config.baselines;
-	double depth = 0;
-
-	model_remount(model, baselines | FW_BASELINE_NO_TREE_CACHE);
-	for (size_t i = 0; i < count; i++)
-		depth += (double)stat_of(kvs[i]).tree_depth;
-	figure_as("tree depth", suffix, depth / (double)count);
-	time_gets(model, kvs, count, suffix);
-	model_remount(model, baselines);
-}
-
 static void trees(const void *arg)
 {
-	const struct tenancy *tenancy = arg;
-	struct model *model = scaled_model(tenancy->baselines);
+	struct model *model = scaled_model();
 	uint64_t records = records_each();
-	size_t count = tenancy->tenants;
+	size_t count = *(const size_t *)arg;
 	struct kvssd *kvs[TENANTS_MAX];
 
 	tenants_create(model, kvs, count);
 	figure("puts/s", (double)(records * count) / tenants_fill(model, kvs, count, records));
 	tenants_read(model, kvs, count, records, records / 10);
 	time_gets(model, kvs, count, " as shipped");
-	time_uncached_gets(model, kvs, count, "");
 }
 
 /* The neighbour has filled the cache before it falls idle. */
-static void idle_neighbour(const void *baselines)
+static void idle_neighbour(const void *unused)
 {
-	struct model *model = scaled_model(*(const uint32_t *)baselines);
+	struct model *model = scaled_model();
 	uint64_t records = records_each();
 	struct kvssd *kv, *large;
 
+	(void)unused;
 	tenants_create(model, &kv, 1);
 	tenants_fill(model, &kv, 1, records);
 	tenants_read(model, &kv, 1, records, records);
 	time_gets(model, &kv, 1, " alone as shipped");
-	time_uncached_gets(model, &kv, 1, " alone");
 
 	tenants_create(model, &large, 1);
 	tenants_fill(model, &large, 1, 3 * records);
 	tenants_read(model, &large, 1, 3 * records, records / 2);
 	tenants_read(model, &kv, 1, records, records);
 	time_gets(model, &kv, 1, " beside as shipped");
-	time_uncached_gets(model, &kv, 1, " beside");
 }
 
 void bench_tenants(void)
 {
 	static const char *const names[] = { "1 tenant", "2 tenants", "4 tenants", "6 tenants",
 					     "8 tenants" };
-	static const struct layout layouts[] = { { "own trees", 0 },
-						 { "mixed level 0", FW_BASELINE_MIXED_LEVEL0 },
-						 { "shared tree", FW_BASELINE_SHARED_TREE } };
 
 	for (size_t i = 0; i < ARRAY_SIZE(names); i++)
-		for (size_t j = 0; j < ARRAY_SIZE(layouts); j++)
-			trial(names[i], layouts[j].name, trees,
-			      &(struct tenancy){ layouts[j].baselines, i ? 2 * i : 1 });
-	for (size_t j = 0; j < ARRAY_SIZE(layouts); j++)
-		trial("idle neighbour", layouts[j].name, idle_neighbour, &layouts[j].baselines);
+		trial(names[i], "own trees", trees, &(size_t){ i ? 2 * i : 1 });
+	trial("idle neighbour", "own trees", idle_neighbour, NULL);
 }

@@ -170,8 +170,7 @@ static void check_records(struct world *world, struct sim_tenant *tenant)
 
 	/* A tenant without an ordered tree sorts, and a spill of the values may find no room. */
 	all.key_order = true;
-	all.keys_only = tenant->settings.mode == KVSSD_MODE_HASH || world->rig.config.baselines ||
-			chance(world, 50);
+	all.keys_only = tenant->settings.mode == KVSSD_MODE_HASH || chance(world, 50);
 	check_answer(world, tenant, all, &report, "a scan in key order");
 }
 

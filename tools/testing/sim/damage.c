@@ -250,7 +250,7 @@ static void repair(struct accident *accident)
 
 void scenario_damage(uint64_t seed, struct totals *totals)
 {
-	struct world_plan plan = { .seed = seed, .cuts = 2, .as_shipped = true };
+	struct world_plan plan = { .seed = seed, .cuts = 2 };
 	struct sim_config config = sim_media_pick(seed);
 	struct accident accident = { 0 };
 	struct sim_media media;

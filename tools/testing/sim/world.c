@@ -61,11 +61,8 @@ static struct fw_config pick_config(struct world *world, const struct world_plan
 		config.memtable_entries = 16U << pick(world, 5);
 	if (chance(world, 80))
 		config.checkpoint_bytes = 32768U << pick(world, 5);
-	if (chance(world, 10) && !plan->as_shipped)
-		config.baselines = pick(world, 2 * FW_BASELINE_MIXED_LEVEL0);
-	trace("core: arena of %zu, memtables of %u, checkpoints each %u, baselines %#x",
-	      config.arena_size, config.memtable_entries, config.checkpoint_bytes,
-	      config.baselines);
+	trace("core: arena of %zu, memtables of %u, checkpoints each %u", config.arena_size,
+	      config.memtable_entries, config.checkpoint_bytes);
 	return config;
 }
 

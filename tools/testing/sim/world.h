@@ -122,7 +122,6 @@ struct world_plan {
 	uint64_t seed;
 	uint32_t cuts; /* the run ends after this many */
 	bool faults; /* also fail I/O, if the media can */
-	bool as_shipped; /* none of the papers' baselines */
 	size_t arena_size; /* 0 picks one */
 };
 

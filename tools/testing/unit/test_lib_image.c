@@ -169,8 +169,10 @@ static void unknown_features_limit_what_is_done(void **state)
 	rig_close(rig);
 	assert_untouched(rig->image, &before);
 
-	set_features(rig->image, unknown, 0, 0);
-	assert_refused(rig->image, -EPROTONOSUPPORT, "newer release");
+	for (int bit = 0; bit < 32; bit++) {
+		set_features(rig->image, 1U << bit, 0, 0);
+		assert_refused(rig->image, -EPROTONOSUPPORT, "newer release");
+	}
 }
 
 static int thread_count(void)

@@ -120,7 +120,7 @@ static uint32_t send_command(struct drive *drive, struct fw_host *host, uint8_t 
 }
 
 /* Runs a program of one chunk's result on the firmware itself, with nothing cached. */
-static struct kvssd_query_report run_on_drive(uint32_t baselines, void *program, uint32_t len)
+static struct kvssd_query_report run_on_drive(void *program, uint32_t len)
 {
 	static uint8_t rows[KVSSD_CHUNK_MAX];
 	struct kvssd_query_report report;
@@ -131,8 +131,7 @@ static struct kvssd_query_report run_on_drive(uint32_t baselines, void *program,
 
 	must(kvssd_stat(kv, &stat));
 	must(kvssd_close(kv));
-	must(drive_open(&drive, bed_image(), &(struct drive_options){ .baselines = baselines },
-			&cause));
+	must(drive_open(&drive, bed_image(), &(struct drive_options){ 0 }, &cause));
 	turns = 0;
 	send_command(&drive, &host, KVSSD_CMD_QUERY, stat.tenant.nsid, program, len);
 	len = send_command(&drive, &host, KVSSD_CMD_READ, stat.tenant.nsid, rows, sizeof(rows));
@@ -150,19 +149,6 @@ struct __attribute__((packed)) short_term {
 
 static const struct short_term in_c7 = { { KVSSD_Q_TERM, KVSSD_EQ, 0, 7, 2 }, "countryc7" };
 
-static void the_baseline_looks_each_key_up(void **state)
-{
-	uint64_t with_addresses = cold("t", QUERY("country=c7")).report.flash_page_reads;
-	struct short_term program = in_c7;
-	struct kvssd_query_report report =
-		run_on_drive(FW_BASELINE_PLAIN_INDEX, &program, sizeof(program));
-
-	(void)state;
-	assert_int_equal(report.rows, 200);
-	assert_int_equal(report.primary_lookups, 200);
-	assert_true(report.flash_page_reads > with_addresses);
-}
-
 static void others_run_between_the_terms_on_a_long_value(void **state)
 {
 	struct short_term program[KVSSD_TERMS_MAX];
@@ -172,7 +158,7 @@ static void others_run_between_the_terms_on_a_long_value(void **state)
 	bed_put(kv, 1, "{\"pad\":\"%0100000u\",\"country\":\"c7\"}", 0);
 	for (size_t i = 0; i < ARRAY_SIZE(program); i++)
 		program[i] = in_c7;
-	assert_int_equal(run_on_drive(0, program, sizeof(program)).rows, 1);
+	assert_int_equal(run_on_drive(program, sizeof(program)).rows, 1);
 	assert_true(turns >= KVSSD_TERMS_MAX);
 }
 
@@ -319,7 +305,6 @@ int main(void)
 		cmocka_unit_test(indexes_read_only_the_records_needed),
 		cmocka_unit_test(indexes_answer_alone),
 		cmocka_unit_test(a_top_50_reads_the_pages_needed),
-		cmocka_unit_test(the_baseline_looks_each_key_up),
 		cmocka_unit_test(summaries_skip_time_ordered_pages),
 		cmocka_unit_test(padded_pages_cost_a_summary_nothing),
 		cmocka_unit_test(small_records_are_cached_or_scanned),

@@ -24,7 +24,7 @@ static int teardown(void **state)
 
 static struct model *start(void **state, size_t arena_size, struct kvssd **kvs, size_t count)
 {
-	struct model *model = model_create(arena_size, 0, 0);
+	struct model *model = model_create(arena_size);
 
 	*state = model;
 	tenants_create(model, kvs, count);
@@ -131,7 +131,7 @@ static void background_work_is_charged_to_its_tenant(void **state)
 	uint64_t scanned;
 
 	tenants_fill(model, kvs, 2, RECORDS);
-	model_remount(model, 0);
+	model_remount(model);
 	clients_run(model, &scan, 1);
 	scanned = stat_of(kvs[0]).flash_page_reads;
 	assert_true(scanned >= pages);
@@ -153,7 +153,7 @@ static void a_share_of_the_cache_is_kept_until_it_is_idle(void **state)
 
 	tenants_fill(model, kvs, 1, RECORDS / 4);
 	tenants_fill(model, kvs + 1, 1, 3 * RECORDS);
-	model_remount(model, 0);
+	model_remount(model);
 	tenants_read(model, kvs, 1, RECORDS / 4, 200);
 	held = stat_of(kvs[0]).cache_bytes;
 	clients_run(model, &neighbour, 1);
@@ -166,7 +166,7 @@ static void a_share_of_the_cache_is_kept_until_it_is_idle(void **state)
 
 static void gets_that_load_filters_in_vain_bring_on_a_merge(void **state)
 {
-	struct model *model = model_create(FW_ARENA_MIN, 0, 0);
+	struct model *model = model_create(FW_ARENA_MIN);
 	const uint64_t records = 20 * RECORDS; /* their filters are larger than the cache */
 	struct client fill = { NULL, PUTS, 1, records, records, .value_len = 1 };
 	struct kvssd_tenant_stat before;
@@ -192,22 +192,6 @@ static void gets_that_load_filters_in_vain_bring_on_a_merge(void **state)
 	assert_int_equal(stat_of(kv).filter_loads, before.filter_loads);
 }
 
-/* Level 0 holds three runs at most, so the rest of a tenant's depth is its own. */
-static void the_mixed_level_0_parts_its_tenants(void **state)
-{
-	struct model *model = model_create(SMALL_ARENA, FW_BASELINE_MIXED_LEVEL0, 100);
-	struct kvssd *kvs[3];
-
-	*state = model;
-	tenants_create(model, kvs, 3);
-	tenants_fill(model, kvs, 2, RECORDS / 4);
-	model_remount(model, 0);
-	tenants_read(model, kvs, 2, RECORDS / 4, RECORDS / 4);
-	assert_in_range(stat_of(kvs[2]).tree_depth, 0, 3);
-	for (int i = 0; i < 2; i++)
-		assert_true(stat_of(kvs[i]).index_bytes > 4 * stat_of(kvs[2]).index_bytes + 65536);
-}
-
 #define ON_MODEL(test) cmocka_unit_test_teardown(test, teardown)
 
 int main(void)
@@ -223,7 +207,6 @@ int main(void)
 		ON_MODEL(background_work_is_charged_to_its_tenant),
 		ON_MODEL(a_share_of_the_cache_is_kept_until_it_is_idle),
 		ON_MODEL(gets_that_load_filters_in_vain_bring_on_a_merge),
-		ON_MODEL(the_mixed_level_0_parts_its_tenants),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
