@@ -33,6 +33,7 @@ INSTALLS :=  # make install runs each of these targets
 .DELETE_ON_ERROR:
 MAKEFLAGS += --no-builtin-rules --no-print-directory
 
+include userspace/common/build.mk
 include $(wildcard firmware-shim/core/build.mk firmware-shim/hosted/build.mk \
 	firmware-shim/sim/build.mk firmware-shim/cosmos/build.mk)
 include $(wildcard userspace/lib/build.mk userspace/kvctl/build.mk userspace/build.mk)

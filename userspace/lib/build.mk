@@ -7,7 +7,7 @@ MANDIR ?= $(PREFIX)/share/man
 
 LIB_OWN_OBJECTS := $(call objects,$(wildcard userspace/lib/*.c))
 LIB_OBJECTS := $(LIB_OWN_OBJECTS) $(HOSTED_OBJECTS) $(CORE_OBJECTS)
-LIB_INCLUDE := -Iuserspace/lib -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64
+LIB_INCLUDE := -Iuserspace/lib $(COMMON_INCLUDE)
 LIB_LIBS := $(HOSTED_LIBS)
 LIB_ARCHIVE := $(B)/obj/libkvssd-internal.a
 LIB_SONAME := libkvssd.so.1
@@ -21,16 +21,16 @@ INSTALLS += install-lib
 $(LIB_OWN_OBJECTS): FOLDER_CFLAGS := $(LIB_INCLUDE)
 $(call objects,userspace/lib/image.c): FOLDER_CFLAGS := $(LIB_INCLUDE) $(HOSTED_INCLUDE)
 
-$(LIB_ARCHIVE): $(LIB_OBJECTS)
+$(LIB_ARCHIVE): $(LIB_OBJECTS) $(COMMON_OBJECTS)
 	@echo "  AR      $@"
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
-$(LIB_SHARED): $(LIB_OBJECTS) userspace/lib/libkvssd.map
+$(LIB_SHARED): $(LIB_OBJECTS) $(COMMON_ARCHIVE) userspace/lib/libkvssd.map
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) -shared $(ALL_LDFLAGS) -Wl,-soname,$(LIB_SONAME) -Wl,-Bsymbolic-functions \
-		-Wl,--version-script=userspace/lib/libkvssd.map -o $@ $(LIB_OBJECTS) $(LIB_LIBS)
+		-Wl,--version-script=userspace/lib/libkvssd.map -o $@ $(filter-out %.map,$^) $(LIB_LIBS)
 
 $(B)/lib/libkvssd.so: $(LIB_SHARED)
 	@ln -sf $(<F) $(@D)/$(LIB_SONAME)

@@ -3,9 +3,7 @@ KVSSDD_DIR := firmware-shim/hosted/kvssdd
 # The protocol touches no socket, so that tests can drive it alone.
 KVSSDD_PROTOCOL := $(filter-out $(addprefix $(KVSSDD_DIR)/,main.c server.c socket.c), \
 	$(wildcard $(KVSSDD_DIR)/*.c))
-# Both ends compute DH-HMAC-CHAP with the same code.
-KVSSDD_BORROWED := $(addprefix userspace/lib/,dhchap.c error.c lazy.c)
-KVSSDD_INCLUDE := $(HOSTED_INCLUDE) -Iuserspace/lib
+KVSSDD_INCLUDE := $(HOSTED_INCLUDE)
 KVSSDD_OBJECTS := $(call objects,$(wildcard $(KVSSDD_DIR)/*.c))
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
@@ -14,8 +12,7 @@ INSTALLS += install-kvssdd
 
 $(KVSSDD_OBJECTS): FOLDER_CFLAGS := $(KVSSDD_INCLUDE) '-DKVSSD_VERSION="$(VERSION)"'
 
-$(B)/bin/kvssdd: $(KVSSDD_OBJECTS) $(call objects,$(KVSSDD_BORROWED)) $(HOSTED_OBJECTS) \
-		$(CORE_OBJECTS)
+$(B)/bin/kvssdd: $(KVSSDD_OBJECTS) $(HOSTED_OBJECTS) $(COMMON_ARCHIVE) $(CORE_OBJECTS)
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) $(ALL_LDFLAGS) -o $@ $^ $(HOSTED_LIBS)

@@ -5,8 +5,8 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "error.h"
 #include "hosts.h"
-#include "kvssd.h"
 
 #define BLANKS " \t\r\n"
 #define PATTERN_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_.-*"
@@ -59,7 +59,7 @@ static int parse_key(struct dhchap_key *key, const char *text, struct cause *cau
 {
 	int err = dhchap_parse_key(text, key);
 
-	return err ? cause_set(cause, err, "%s", kvssd_strerror(err)) : 0;
+	return err ? cause_set(cause, err, "%s", error_detail(err)) : 0;
 }
 
 /* A word that is not understood may be a key, so no message repeats it. */

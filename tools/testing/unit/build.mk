@@ -12,7 +12,7 @@ $(call objects,$(UNIT_SOURCES)): FOLDER_CFLAGS := $(HOSTED_INCLUDE) -Iuserspace/
 	-Ifirmware-shim/sim -Ifirmware-shim -Iuserspace
 
 # From an archive, a test links only what it uses.
-$(UNIT_ARCHIVE): $(UNIT_HELPERS) $(SIM_OBJECTS) $(LIB_OBJECTS)
+$(UNIT_ARCHIVE): $(UNIT_HELPERS) $(SIM_OBJECTS) $(LIB_OBJECTS) $(COMMON_OBJECTS)
 	@rm -f $@
 	@$(AR) qcs $@ $^
 

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Sizes as people write them, read alike by kvctl, kvssdd and the library. */
-#ifndef KVSSD_HOSTED_SIZE_H
-#define KVSSD_HOSTED_SIZE_H
+#ifndef KVSSD_COMMON_SIZE_H
+#define KVSSD_COMMON_SIZE_H
 
 #include <ctype.h>
 #include <stdbool.h>

@@ -1,12 +1,17 @@
 /* SPDX-License-Identifier: MIT */
-/* The detail that kvssd_strerror() gives for a thread's latest failure. */
-#ifndef KVSSD_LIB_ERROR_H
-#define KVSSD_LIB_ERROR_H
+/*
+ * A failed call returns a negative errno, and leaves a sentence that names the
+ * cause. Each thread keeps only its latest one, which kvssd_strerror() returns.
+ */
+#ifndef KVSSD_COMMON_ERROR_H
+#define KVSSD_COMMON_ERROR_H
 
 #include <stddef.h>
 
 void error_describe(int err, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void error_forget(void);
+/* The sentence, if err is this thread's latest failure and has one; else NULL. */
+const char *error_detail(int err);
 /* Describes errno as "WHAT: reason", and returns -errno. */
 int fail_errno(const char *what);
 

@@ -1,10 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The keys and the arithmetic of DH-HMAC-CHAP, for both ends: kvssdd links this
- * too. libcrypto is loaded with the first key. Failures are described by fail().
+ * The keys and the arithmetic of DH-HMAC-CHAP, NVMe's in-band authentication, for
+ * the host and for kvssdd. Parsing a key loads libcrypto, so a key must be parsed
+ * before any other call. Failures are described by fail().
  */
-#ifndef KVSSD_LIB_DHCHAP_H
-#define KVSSD_LIB_DHCHAP_H
+#ifndef KVSSD_COMMON_DHCHAP_H
+#define KVSSD_COMMON_DHCHAP_H
 
 #include <stdbool.h>
 #include <stddef.h>

@@ -7,8 +7,8 @@
  *	static const struct lazy_symbol symbols[] = { LAZY_SYMBOL(crypto, RAND_bytes), {} };
  *	static struct lazy_library libcrypto = { "libcrypto.so.3", symbols, false };
  */
-#ifndef KVSSD_LIB_LAZY_H
-#define KVSSD_LIB_LAZY_H
+#ifndef KVSSD_COMMON_LAZY_H
+#define KVSSD_COMMON_LAZY_H
 
 #include <stdbool.h>
 
