@@ -14,8 +14,10 @@ else
 B := $(O)
 endif
 
-# "make WERROR=" builds with a compiler that has learnt new warnings.
-WERROR ?= -Werror
+# Warnings are errors in the project's checks. A user's compiler may know newer ones.
+ifneq ($(filter test test-% lint lint-%,$(MAKECMDGOALS)),)
+export WERROR ?= -Werror
+endif
 WARNINGS := -Wall -Wextra $(WERROR) -Wshadow -Wvla -Wstrict-prototypes -Wmissing-prototypes
 ALL_CFLAGS = -std=gnu11 -fPIC -fno-semantic-interposition -Iuapi $(WARNINGS) $(CPPFLAGS) \
 	$(CFLAGS) $(SANITIZERS) $(FOLDER_CFLAGS)
@@ -40,8 +42,24 @@ include $(wildcard userspace/lib/build.mk userspace/kvctl/build.mk userspace/bui
 include $(wildcard firmware-shim/hosted/kvssdd/build.mk driver/build.mk)
 include $(wildcard tools/testing/*/build.mk scripts/build.mk)
 
-.PHONY: all clean deps install
+.PHONY: all clean deps install lint-clang
 all: $(PRODUCTS)
+
+# Plain make installs nothing, so it first names the packages whose headers are missing.
+ifeq ($(filter-out all,$(MAKECMDGOALS)),)
+$(LIB_OBJECTS) $(KVCTL_OBJECTS) $(KVSSDD_OBJECTS): | $(B)/obj/headers.ok
+endif
+
+$(B)/obj/headers.ok: scripts/packages/build
+	@scripts/deps --probe build $(CC) $(CPPFLAGS) $(CFLAGS)
+	@mkdir -p $(@D) && touch $@
+
+# The tests build with gcc. This holds the products to clang's warnings too.
+LINTS += lint-clang
+lint-clang:
+	@$(call need,build fuzz)
+	@echo "  CLANG   the products"
+	@$(MAKE) -s all CC=clang CFLAGS=-O0 O=$(O)/clang >/dev/null
 
 deps:
 	@$(call need,$(notdir $(wildcard scripts/packages/*)))

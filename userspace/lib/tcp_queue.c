@@ -101,7 +101,9 @@ void tcp_queue_close(struct tcp_queue *queue)
 	*queue = (struct tcp_queue){ .fd = -1 };
 }
 
-static void add_sized(struct tcp_queue *queue, struct transport_command *command, uint32_t len)
+/* Inlined, it makes gcc warn of tcp_queue_execute()'s command, which leaves the list in time. */
+static __attribute__((noinline)) void add_sized(struct tcp_queue *queue,
+						struct transport_command *command, uint32_t len)
 {
 	union nvmf_command wire = { .plain = command->command };
 

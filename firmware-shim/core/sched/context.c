@@ -1,6 +1,15 @@
 // SPDX-License-Identifier: MIT
 #include "sched/context.h"
 
+/*
+ * A switch returns on another stack, which a shadow stack takes for an attack. The linker
+ * turns shadow stacks off for a program if one object does not claim to support them, and
+ * build.mk makes this that object.
+ */
+#if (defined(__CET__) && __CET__ & 2) || defined(__ARM_FEATURE_GCS_DEFAULT)
+#error "compile this file without support for shadow stacks"
+#endif
+
 #define FUNCTION(name, body)                                                                \
 	__asm__(".pushsection .text\n.p2align 4\n.globl " #name "\n.hidden " #name "\n"     \
 		".type " #name ", %function\n" #name ":\n" body ".size " #name ", .-" #name \
