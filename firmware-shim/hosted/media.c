@@ -226,7 +226,8 @@ int media_append(const struct media *media, const struct fw_io *first, struct io
 	uint64_t start = media_offset(media, first), offset = start;
 
 	while (count) {
-		ssize_t put = pwritev(media->fd, pieces, count, (off_t)offset);
+		ssize_t put = media->zones ? zoned_write(media, pieces, count, offset) :
+					     pwritev(media->fd, pieces, count, (off_t)offset);
 
 		if (put < 0 && errno == EINTR)
 			continue;

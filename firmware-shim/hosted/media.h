@@ -33,6 +33,7 @@ struct media {
 	struct fw_geometry geometry;
 	uint64_t zone_stride;
 	struct media_zone *zones; /* MEDIA_ZONED only */
+	uint32_t write_max; /* likewise: the bytes of one request */
 };
 
 /* Opens and locks. flags: O_RDONLY or O_RDWR, and O_CREAT | O_EXCL. */

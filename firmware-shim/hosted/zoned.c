@@ -11,10 +11,13 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <sys/sysmacros.h>
+#include <unistd.h>
 
+#include "base/util.h"
 #include "zoned.h"
 
 #define SECTOR_SHIFT 9
+#define BIO_PAGES_MAX 256U
 
 /* 0 if the device states none. */
 static uint32_t queue_limit(const struct media *media, const char *name)
@@ -37,6 +40,21 @@ static uint32_t queue_limit(const struct media *media, const char *name)
 	return limit;
 }
 
+/*
+ * Linux splits a write that is too large for one request. Before 6.10, only the scheduler
+ * mq-deadline keeps the parts in order, and a drive refuses one that comes early. So we
+ * write one request at a time, which needs no scheduler. A page may be a segment of its own.
+ */
+static uint32_t largest_request(const struct media *media)
+{
+	uint32_t by_size = queue_limit(media, "max_sectors_kb") / (FW_PAGE_SIZE_MIN >> 10);
+	uint32_t by_segments = queue_limit(media, "max_segments");
+	uint32_t pages = MIN(BIO_PAGES_MAX, MIN(by_size, by_segments));
+
+	return MAX(pages * FW_PAGE_SIZE_MIN / media->geometry.page_size, 1) *
+	       media->geometry.page_size;
+}
+
 static int apply_limits(struct media *media, struct cause *cause)
 {
 	uint32_t open = queue_limit(media, "max_open_zones");
@@ -52,6 +70,7 @@ static int apply_limits(struct media *media, struct cause *cause)
 		return cause_set(cause, -EINVAL, "it writes %u bytes at a time; at most %u work",
 				 unit, FW_PAGE_SIZE_MAX);
 	geometry->page_size = unit > FW_PAGE_SIZE_MIN ? unit : FW_PAGE_SIZE_MIN;
+	media->write_max = largest_request(media);
 	return 0;
 }
 
@@ -152,6 +171,19 @@ void zoned_track(struct media *media, const struct fw_io *io)
 		media->zones[io->zone].write_pointer = 0;
 	else if (io->op == FW_IO_FINISH)
 		media->zones[io->zone].write_pointer = media->geometry.zone_size;
+}
+
+ssize_t zoned_write(const struct media *media, const struct iovec *pieces, int count,
+		    uint64_t offset)
+{
+	size_t len = 0;
+	int fitting = 0;
+
+	while (fitting < count && (len += pieces[fitting].iov_len) <= media->write_max)
+		fitting++;
+	if (!fitting)
+		return pwrite(media->fd, pieces->iov_base, media->write_max, (off_t)offset);
+	return pwritev(media->fd, pieces, fitting, (off_t)offset);
 }
 
 static int manage(const struct media *media, uint32_t zone, unsigned long request)
