@@ -114,16 +114,33 @@ static void identify_anchor(struct page *page)
 	page_number(page, 130, 1, __builtin_ctz(KVSSD_ANCHOR_BLOCK_SIZE)); /* LBADS */
 }
 
-static void identify_tenant(const struct fw_admin *admin, const struct kvssd_tenant_stat *stat,
-			    struct page *page)
+/* Bytes. An active namespace has a size that is not 0. */
+static uint64_t tenant_size(const struct fw_admin *admin, const struct kvssd_tenant_stat *stat)
 {
 	struct kvssd_device_stat device;
 
 	fw_device_stat(admin->fw, &device);
-	page_number(page, 0, 8, stat->tenant.quota ? stat->tenant.quota : device.capacity);
+	return stat->tenant.quota ? stat->tenant.quota : device.capacity;
+}
+
+static void identify_tenant(const struct fw_admin *admin, const struct kvssd_tenant_stat *stat,
+			    struct page *page)
+{
+	page_number(page, 0, 8, tenant_size(admin, stat)); /* NSZE */
 	page_number(page, 16, 8, stat->bytes); /* NUSE */
 	page_number(page, 72, 2, KEY_VALUE_KEY_MAX); /* format 0 */
 	page_number(page, 76, 4, KVSSD_CHUNK_MAX);
+}
+
+/* The block command set's structure. SPDK takes any namespace whose NCAP is 0 for inactive. */
+static void identify_tenant_sizes(const struct fw_admin *admin,
+				  const struct kvssd_tenant_stat *stat, struct page *page)
+{
+	uint64_t size = tenant_size(admin, stat);
+
+	page_number(page, 0, 8, size); /* NSZE */
+	page_number(page, 8, 8, size); /* NCAP */
+	page_number(page, 16, 8, MIN(stat->bytes, size)); /* NUSE */
 }
 
 static void identify_descriptors(const struct fw_admin *admin, uint32_t nsid, struct page *page)
@@ -181,6 +198,8 @@ static uint16_t identify_namespace(const struct fw_admin *admin, enum cns cns, u
 			identify_tenant(admin, &stat, page);
 	} else if (anchor) {
 		identify_anchor(page);
+	} else {
+		identify_tenant_sizes(admin, &stat, page);
 	}
 	return KVSSD_SC_OK;
 }

@@ -108,6 +108,10 @@ static void identifies_the_anchor_and_tenants(void **state)
 	assert_int_equal(page[14], 1);
 	assert_int_equal(identify(5, bob, 1), 0);
 	assert_int_equal(load16(page + 72), 16);
+	assert_int_equal(identify(0, bob, 0), 0);
+	assert_true(load64(page + 8) && load64(page + 8) == load64(page)); /* NCAP, for SPDK */
+	assert_int_equal(identify(0, bob + 1, 0), 0);
+	assert_true(bytes_are_zero(page, sizeof(page)));
 
 	assert_int_equal(identify(3, bob + 1, 0), KVSSD_SC_NO_TENANT);
 	assert_int_equal(identify(8, bob + 1, 0), 0);
