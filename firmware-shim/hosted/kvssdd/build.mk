@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 KVSSDD_DIR := firmware-shim/hosted/kvssdd
 # The protocol touches no socket, so that tests can drive it alone.
-KVSSDD_PROTOCOL := $(filter-out $(addprefix $(KVSSDD_DIR)/,main.c server.c socket.c), \
+KVSSDD_PROTOCOL := $(filter-out $(addprefix $(KVSSDD_DIR)/,main.c server.c socket.c tcp.c), \
 	$(wildcard $(KVSSDD_DIR)/*.c))
 KVSSDD_INCLUDE := $(HOSTED_INCLUDE)
 KVSSDD_OBJECTS := $(call objects,$(wildcard $(KVSSDD_DIR)/*.c))

@@ -1,9 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* kvssdd: serves an image or a block device as an NVMe/TCP target. */
+#include <fcntl.h>
 #include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "message.h"
@@ -35,7 +37,8 @@ struct daemon {
 	union address address;
 	struct hosts hosts[2]; /* the one in force, and room for the next */
 	struct drive drive;
-	struct target target;
+	struct tcp tcp;
+	int listener;
 	struct server server;
 	struct cause cause;
 };
@@ -138,7 +141,7 @@ static int parse_arguments(struct settings *settings, int argc, char **argv)
 
 static void reload_hosts(struct daemon *daemon)
 {
-	bool second = daemon->target.hosts == &daemon->hosts[1];
+	bool second = daemon->tcp.target.hosts == &daemon->hosts[1];
 	const char *path = daemon->settings.hosts;
 
 	if (!path)
@@ -147,7 +150,7 @@ static void reload_hosts(struct daemon *daemon)
 		say("%s: %s; the hosts stay as they were", path, daemon->cause.text);
 		return;
 	}
-	target_set_hosts(&daemon->target, &daemon->hosts[!second]);
+	target_set_hosts(&daemon->tcp.target, &daemon->hosts[!second]);
 	hosts_free(&daemon->hosts[second]);
 	say("%s: read again; hosts: %zu", path, daemon->hosts[!second].count);
 }
@@ -155,7 +158,7 @@ static void reload_hosts(struct daemon *daemon)
 static int serve(struct daemon *daemon, const char *where)
 {
 	const struct settings *settings = &daemon->settings;
-	struct target *target = &daemon->target;
+	struct target *target = &daemon->tcp.target;
 	struct cause *cause = &daemon->cause;
 	int outcome;
 
@@ -167,17 +170,27 @@ static int serve(struct daemon *daemon, const char *where)
 		cause_errno(cause, NULL);
 		return failure("buffers", cause);
 	}
-	if (socket_listen(daemon->server.listener, cause) ||
-	    (!target->hosts && socket_check_user_lookup(&daemon->address, cause)))
+	if (socket_listen(daemon->listener, cause) ||
+	    (!target->hosts && socket_check_user_lookup(&daemon->address, cause)) ||
+	    tcp_start(&daemon->tcp, daemon->server.epoll, daemon->listener, cause) ||
+	    server_add_drive(&daemon->server, &daemon->drive, cause))
 		return failure(where, cause);
 	printf("listening on %s as %s\n", where, target->nqn);
 	fflush(stdout);
 
-	daemon->server.drive = &daemon->drive;
-	daemon->server.target = target;
+	daemon->server.tcp = &daemon->tcp;
 	while ((outcome = server_run(&daemon->server, cause)) == SERVER_RELOAD)
 		reload_hosts(daemon);
 	return outcome < 0 ? failure(where, cause) : STATUS_OK;
+}
+
+/* Whoever can read the image reads every tenant. A drive's group, disk, is root's equal. */
+static void check_privacy(const char *image)
+{
+	struct stat st;
+
+	if (!stat(image, &st) && st.st_mode & (S_ISBLK(st.st_mode) ? S_IROTH : S_IROTH | S_IRGRP))
+		say("%s: other users can read it, and so every tenant; chmod go= ends that", image);
 }
 
 static int open_and_serve(struct daemon *daemon)
@@ -196,6 +209,7 @@ static int open_and_serve(struct daemon *daemon)
 	snprintf(name, sizeof(name), "kvssdd at %s", where);
 	if (drive_open(&daemon->drive, settings->image, &drive_options, &daemon->cause))
 		return failure(settings->image, &daemon->cause);
+	check_privacy(settings->image);
 	drive_use_huge_pages(&daemon->drive);
 	status = serve(daemon, where);
 	if (drive_close(&daemon->drive, &daemon->cause))
@@ -213,6 +227,18 @@ static void raise_file_limit(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
+/* Or a socket could become descriptor 1 or 2, and a peer would get our messages. */
+static void fill_standard_descriptors(void)
+{
+	int fd;
+
+	do
+		fd = open("/dev/null", O_RDWR);
+	while (fd >= 0 && fd <= STDERR_FILENO);
+	if (fd >= 0)
+		close(fd);
+}
+
 int main(int argc, char **argv)
 {
 	static struct daemon daemon;
@@ -221,6 +247,7 @@ int main(int argc, char **argv)
 
 	if (status)
 		return status;
+	fill_standard_descriptors();
 	if (address_parse(settings->listen, &daemon.address, &daemon.cause))
 		return usage_error("--listen %s: %s", settings->listen, daemon.cause.text);
 	if (!settings->hosts && !address_is_loopback(&daemon.address))
@@ -230,14 +257,14 @@ int main(int argc, char **argv)
 	if (settings->hosts && hosts_load(&daemon.hosts[0], settings->hosts, &daemon.cause))
 		return failure(settings->hosts, &daemon.cause);
 	raise_file_limit();
-	daemon.server.listener = socket_bind(&daemon.address, &daemon.cause);
-	if (daemon.server.listener < 0)
+	daemon.listener = socket_bind(&daemon.address, &daemon.cause);
+	if (daemon.listener < 0)
 		return failure(settings->listen, &daemon.cause);
 	if (server_init(&daemon.server, &daemon.cause))
 		return failure(settings->image, &daemon.cause);
 
 	status = open_and_serve(&daemon);
 	server_free(&daemon.server);
-	target_free(&daemon.target);
+	target_free(&daemon.tcp.target);
 	return status;
 }

@@ -133,7 +133,6 @@ static inline union nvmf_command request_command(const struct request *request)
 }
 
 /* target.c */
-void queue_wake(struct queue *queue);
 void queue_block(struct queue *queue);
 /* Lets the answers so far leave, and closes soon. */
 void queue_end(struct queue *queue);

@@ -1,24 +1,20 @@
 /* SPDX-License-Identifier: MIT */
-/* The event loop: one thread, with sockets, signals and the drive on one io_uring. */
+/* The event loop: one thread, with the sockets, the signals and the drive in one epoll set. */
 #ifndef KVSSDD_SERVER_H
 #define KVSSDD_SERVER_H
 
-#include <liburing.h>
-
 #include "drive.h"
-#include "target.h"
+#include "tcp.h"
 
 struct server {
-	/* The caller sets these between server_init() and server_run(). */
-	struct drive *drive;
-	struct target *target;
-	int listener;
+	int epoll;
+	/* The caller starts these between server_init() and server_run(). */
+	struct tcp *tcp;
 
-	struct io_uring ring;
-	int signals;
-	bool accepting, watching_drive, watching_signals;
+	struct drive *drive;
+	struct watch signals, drive_events;
 	bool wants_reload, stopping;
-	uint64_t next_tick_ms, next_accept_ms, stop_by_ms;
+	uint64_t now_ms, next_tick_ms, stop_by_ms;
 };
 
 enum server_outcome {
@@ -28,6 +24,7 @@ enum server_outcome {
 
 /* Takes over the signals, so call it before any thread starts. */
 int server_init(struct server *server, struct cause *cause);
+int server_add_drive(struct server *server, struct drive *drive, struct cause *cause);
 /* An enum server_outcome, or a negative errno. */
 int server_run(struct server *server, struct cause *cause);
 void server_free(struct server *server);

@@ -96,7 +96,7 @@ static bool wait_for_port(int *tries)
 
 int socket_bind(union address *address, struct cause *cause)
 {
-	int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+	int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 	socklen_t len = sizeof(*address);
 	int on = 1, tries = 0, err;
 

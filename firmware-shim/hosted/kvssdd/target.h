@@ -79,6 +79,8 @@ void queue_received(struct queue *queue, size_t len);
 /* What to send, valid until queue_sent(). Returns how many vectors. */
 size_t queue_output(struct queue *queue, struct iovec **vectors);
 void queue_sent(struct queue *queue, size_t len);
+/* Has target_next_awake() return it. */
+void queue_wake(struct queue *queue);
 void queue_close(struct queue *queue);
 bool queue_is_closed(const struct queue *queue);
 /* For a closed queue. False if commands are still in the core: it wakes again then. */

@@ -12,6 +12,7 @@ setup() {
 	unset "${!KVSSD_HOST_@}" "${!KVSSD_DEVICE_@}"
 	cd "$BATS_TEST_TMPDIR" || return
 	kvctl format image --size 256M
+	chmod 600 image
 	kvctl create image alice
 	kvctl create image bob
 }

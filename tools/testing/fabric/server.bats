@@ -163,3 +163,33 @@ start_load() {
 	fails 2 'nvme-tcp://HOST:PORT' kvctl disconnect image
 	fails 2 'nvme-tcp://HOST:PORT' kvctl disconnect "$PWD/image"
 }
+
+@test "it says so when others can read the image" {
+	chmod 640 image
+	serve
+	contains "$(<server.log)" 'image: other users can read it'
+}
+
+@test "it serves where io_uring is forbidden" {
+	local forbid=(strace -f -o calls -e trace=io_uring_setup -e inject=io_uring_setup:error=EPERM)
+
+	head -c 300000 /dev/urandom >value
+	kvctl put image:alice k <value
+	# A read that misses the page cache is the one that would go to a ring.
+	dd if=image iflag=nocache count=0 status=none
+	AS=("${forbid[@]}" -D)
+	serve
+	kvctl get "$DEV/alice" k | cmp - value
+	kvctl put "$DEV/bob" k v
+	stop_server TERM
+	prints v kvctl get image:bob k
+}
+
+@test "with stdout and stderr closed, none of its own descriptors takes their place" {
+	serve
+	stop_server TERM
+	kvssdd image --listen "127.0.0.1:$PORT" <&- >&- 2>&- 3>&- &
+	SERVER=$!
+	for _ in {1..600}; do ! kvctl list "$DEV" || break; sleep 0.1; done
+	equal "$(readlink "/proc/$SERVER/fd/"[012] | uniq)" /dev/null
+}
