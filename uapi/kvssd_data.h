@@ -76,6 +76,7 @@ enum kvssd_mode {
 
 #define KVSSD_SET_QUOTA (1U << 0)
 #define KVSSD_SET_WEIGHT (1U << 1)
+#define KVSSD_SET_RESERVE (1U << 2)
 
 /*
  * Create takes all but nsid and set. Destroy takes nsid. Set takes nsid and the
@@ -87,12 +88,14 @@ struct kvssd_tenant {
 	__u32 weight; /* create: 0 is KVSSD_WEIGHT_DEFAULT */
 	__u32 set;
 	__u64 quota; /* live key and value bytes; 0 is none */
-	__u64 reserved[5];
+	__u64 reserve; /* of used_bytes, which no other tenant can take; 0 is none */
+	__u64 reserved[4];
 	char name[KVSSD_NAME_MAX + 1];
 	char key_attr[KVSSD_ATTR_MAX + 1]; /* the default key of a load */
 };
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
+#define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
 
 struct kvssd_tenant_stat {
 	struct kvssd_tenant tenant;
@@ -119,11 +122,17 @@ struct kvssd_tenant_stat {
 	__u64 compactions;
 	__u64 collected_bytes;
 	__u64 cache_bytes;
-	__u64 reserved[11];
+	__u64 used_bytes; /* its part of the device's, which is what a reserve counts */
+	__u64 reserved[10];
 };
 
 #define KVSSD_DEVICE_READ_ONLY (1U << 0)
 #define KVSSD_DEVICE_FAILED (1U << 1) /* a write failed; restart to write */
+/*
+ * The file system or thin storage under the device is full. A write that is refused for
+ * this answers KVSSD_SC_NO_SPACE, as it always has; only this flag tells the cause.
+ */
+#define KVSSD_DEVICE_STORAGE_FULL (1U << 2)
 
 struct kvssd_device_stat {
 	__u8 uuid[16];
