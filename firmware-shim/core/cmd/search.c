@@ -74,15 +74,34 @@ static bool may_start_again(const struct reply *reply, uint64_t edits)
 	return !reply->has_rows && !reply->abandoned && reply->tenant->edits == edits;
 }
 
+struct reply_sink {
+	struct query_sink sink;
+	struct reply *reply;
+};
+
+static int sink_row(struct query_sink *sink, enum kvssd_row_type type, const void *key,
+		    uint32_t key_len, const void *value, uint32_t value_len)
+{
+	struct reply *reply = container_of(sink, struct reply_sink, sink)->reply;
+
+	return reply_row(reply, type, key, key_len, value, value_len);
+}
+
+static int sink_tick(struct query_sink *sink, uint32_t work)
+{
+	return reply_tick(container_of(sink, struct reply_sink, sink)->reply, work);
+}
+
 /*
  * A snapshot pins the garbage among its records, whose room its own spill may need.
  * Once it has been dropped for that, the room can be made.
  */
 static int run_query(struct reply *reply)
 {
+	struct reply_sink to_reply = { { sink_row, sink_tick }, reply };
 	struct snapshot *snapshot = &reply->snapshot;
 	uint64_t edits = snapshot->edits, deadline = 0;
-	int err = query_run(reply->context, snapshot, reply);
+	int err = query_run(reply->context, snapshot, &to_reply.sink);
 
 	if ((err != -KVSSD_SC_STALE && err != -KVSSD_SC_NO_SPACE) || !snapshot->stale ||
 	    !query_has_spilled(reply->context) || !may_start_again(reply, edits))
@@ -93,7 +112,7 @@ static int run_query(struct reply *reply)
 		return err;
 	if (take_snapshot(reply, &deadline) || !may_start_again(reply, edits))
 		return -KVSSD_SC_STALE;
-	return query_run(reply->context, snapshot, reply);
+	return query_run(reply->context, snapshot, &to_reply.sink);
 }
 
 static void free_query(struct reply *reply)

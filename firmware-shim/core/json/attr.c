@@ -141,65 +141,65 @@ static bool may_hide_name(const struct attr *attr, const uint8_t *p, const uint8
 	return end - p > 5 && load32(p) == load32("\\u00") && p[4] >= '2' && p[4] <= '7';
 }
 
-/* p follows a name. GLIMPSE_END if no value follows. */
-static enum glimpse glimpse_value(const uint8_t *p, const uint8_t *end, struct value *value)
+/* p follows a name. PEEK_END if no value follows. */
+static enum peek peek_value(const uint8_t *p, const uint8_t *end, struct value *value)
 {
 	while (p < end && is_space(*p))
 		p++;
 	if (p == end || *p++ != ':')
-		return GLIMPSE_END;
+		return PEEK_END;
 	while (p < end && is_space(*p))
 		p++;
 	if (p == end)
-		return GLIMPSE_END;
+		return PEEK_END;
 	*value = (struct value){ .type = VALUE_NUMBER, .text = p + 1 };
 	switch (*p) {
 	case '"':
 		for (p++; p < end && *p != '"'; p++)
 			if (*p == '\\')
-				return GLIMPSE_UNSURE;
+				return PEEK_UNSURE;
 		value->type = VALUE_STRING;
 		value->len = (uint32_t)(p - value->text);
-		return GLIMPSE_VALUE;
+		return PEEK_VALUE;
 	case '[':
-		return GLIMPSE_UNSURE;
+		return PEEK_UNSURE;
 	case '{':
 		value->type = VALUE_OBJECT;
-		return GLIMPSE_VALUE;
+		return PEEK_VALUE;
 	case 't':
 	case 'f':
 	case 'n':
 		value->type = *p == 't' ? VALUE_TRUE : *p == 'f' ? VALUE_FALSE : VALUE_NULL;
-		return GLIMPSE_VALUE;
+		return PEEK_VALUE;
 	default:
-		return number_parse(p, end, &value->number) ? GLIMPSE_VALUE : GLIMPSE_END;
+		return number_parse(p, end, &value->number) ? PEEK_VALUE : PEEK_END;
 	}
 }
 
-enum glimpse attr_glimpse(const struct attr *attr, const struct document *document,
-			  uint32_t *position, struct value *value)
+enum peek attr_peek(const struct attr *attr, const struct document *document, uint32_t *position,
+		    struct value *value)
 {
 	const uint8_t *name = attr->text + attr->last_name, *text = document->text;
 	uint32_t name_len = attr->len - attr->last_name, len = document->len;
 
 	if (!name_len)
-		return GLIMPSE_UNSURE;
+		return PEEK_UNSURE;
 	while (*position + name_len < len) {
 		uint32_t at = document->unit->find_name(text, *position, len, name, name_len);
-		enum glimpse found;
+		enum peek found;
 
 		*position = at + 1;
 		if (at + name_len == len)
 			break;
 		if (text[at] == '\\') {
 			if (may_hide_name(attr, text + at, text + len))
-				return GLIMPSE_UNSURE;
+				return PEEK_UNSURE;
 		} else if (at && (text[at - 1] == '"' || text[at - 1] == '.') &&
 			   common_prefix(text + at, name, name_len) == name_len) {
-			found = glimpse_value(text + at + name_len + 1, text + len, value);
-			if (found != GLIMPSE_END)
+			found = peek_value(text + at + name_len + 1, text + len, value);
+			if (found != PEEK_END)
 				return found;
 		}
 	}
-	return GLIMPSE_END;
+	return PEEK_END;
 }

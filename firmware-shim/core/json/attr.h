@@ -41,10 +41,10 @@ bool attr_equal(const struct attr *a, const struct attr *b);
 /* False if the value is too short for the field. A NaN is null. */
 bool attr_read_field(const struct attr *attr, const struct document *document, struct value *value);
 
-enum glimpse {
-	GLIMPSE_END,
-	GLIMPSE_VALUE,
-	GLIMPSE_UNSURE, /* only a walk can tell */
+enum peek {
+	PEEK_END,
+	PEEK_VALUE,
+	PEEK_UNSURE, /* only a walk can tell */
 };
 
 /*
@@ -52,7 +52,7 @@ enum glimpse {
  * name, at any depth and in any text. If it comes to the end, it has yielded at
  * least what a walk would. Objects come without text. *position starts at 0.
  */
-enum glimpse attr_glimpse(const struct attr *attr, const struct document *document,
-			  uint32_t *position, struct value *value);
+enum peek attr_peek(const struct attr *attr, const struct document *document, uint32_t *position,
+		    struct value *value);
 
 #endif

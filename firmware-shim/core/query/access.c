@@ -48,20 +48,20 @@ bool index_helps(const struct query_run *run, const struct index *index, uint64_
 	return helped_conditions(run, index, group);
 }
 
-static void narrow(struct reach *reach, const struct condition *condition, uint64_t bit)
+static void narrow(struct index_bounds *bounds, const struct condition *condition, uint64_t bit)
 {
 	struct ranges ranges = { 1, { range_of_tags(KEY_NUMBER, KEY_NULL) } };
 
 	if (condition->set) {
-		reach->proves |= reach->set ? 0 : bit;
-		reach->set = reach->set ?: condition->set;
+		bounds->proves |= bounds->set ? 0 : bit;
+		bounds->set = bounds->set ?: condition->set;
 		return;
 	}
 	if (condition->type == KVSSD_Q_TERM)
 		ranges_of_term(&ranges, condition->op, condition->readings,
 			       condition->reading_count);
-	if (ranges_intersect(&reach->ranges, ranges.at, ranges.count))
-		reach->proves |= bit;
+	if (ranges_intersect(&bounds->ranges, ranges.at, ranges.count))
+		bounds->proves |= bit;
 }
 
 /* A guess at which condition lets the fewest through. */
@@ -137,23 +137,23 @@ void accesses_clear(struct query_run *run, struct accesses *accesses)
 		access_free(run, accesses->at[--accesses->count]);
 }
 
-int reach_next(const struct reach *reach, struct reach_cursor *cursor)
+int bounds_next(const struct index_bounds *bounds, struct bounds_cursor *cursor)
 {
-	for (; cursor->next < reach->ranges.count; cursor->next++) {
-		const struct range *range = &reach->ranges.at[cursor->next];
+	for (; cursor->next < bounds->ranges.count; cursor->next++) {
+		const struct range *range = &bounds->ranges.at[cursor->next];
 		const struct index_key *from = &range->from;
 		struct index_key point;
 		struct item member;
 		int ret;
 
-		if (!reach->set) {
+		if (!bounds->set) {
 			cursor->range = *range;
 			cursor->next++;
 			return 1;
 		}
 		if (index_key_compare(&cursor->range.to, from) > 0)
 			from = &cursor->range.to;
-		ret = set_first_from(reach->set, from->bytes, from->len, &member);
+		ret = set_first_from(bounds->set, from->bytes, from->len, &member);
 		if (ret <= 0)
 			return ret;
 		index_key_cut(&point, member.key, member.key_len);

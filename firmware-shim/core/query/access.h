@@ -9,7 +9,7 @@
 #define ACCESSES_MAX 64
 
 /* The values to look for, and the conditions that any record with one of them satisfies. */
-struct reach {
+struct index_bounds {
 	struct ranges ranges;
 	struct set *set; /* if not NULL, only its members within the ranges */
 	uint64_t proves;
@@ -19,7 +19,7 @@ struct access {
 	struct index *index; /* held */
 	const struct attr *attr; /* the query's own */
 	/* A record with several values may satisfy each condition with another. */
-	struct reach single, multiple;
+	struct index_bounds single, multiple;
 	uint64_t entries; /* an estimate, in a value index */
 	struct bucket_set single_buckets, multiple_buckets; /* in a summary */
 };
@@ -31,8 +31,8 @@ struct accesses {
 	uint64_t of_group[KVSSD_TERMS_MAX];
 };
 
-/* The pieces of a reach, in rising order. Starts zeroed. */
-struct reach_cursor {
+/* The pieces of a bounds, in rising order. Starts zeroed. */
+struct bounds_cursor {
 	uint32_t next;
 	struct range range;
 };
@@ -51,6 +51,6 @@ bool accesses_add(struct query_run *run, struct accesses *accesses, uint32_t gro
 void accesses_clear(struct query_run *run, struct accesses *accesses);
 
 /* 1 with the next piece in cursor->range, 0 at the end, or an error. */
-int reach_next(const struct reach *reach, struct reach_cursor *cursor);
+int bounds_next(const struct index_bounds *bounds, struct bounds_cursor *cursor);
 
 #endif

@@ -58,14 +58,14 @@ static int satisfies(const struct condition *condition, const struct value *valu
 /* False only if no value satisfies the condition. That settles most records, unparsed. */
 static bool may_be_satisfied(const struct condition *condition, const struct document *document)
 {
-	enum glimpse glimpse;
+	enum peek peek;
 	uint32_t position = 0;
 	struct value value;
 
 	if (condition->attr->kind != ATTR_PATH)
 		return true;
-	while ((glimpse = attr_glimpse(condition->attr, document, &position, &value))) {
-		if (glimpse == GLIMPSE_UNSURE || condition->type == KVSSD_Q_COMPARE ||
+	while ((peek = attr_peek(condition->attr, document, &position, &value))) {
+		if (peek == PEEK_UNSURE || condition->type == KVSSD_Q_COMPARE ||
 		    (condition->set && !condition->set->members) || satisfies(condition, &value))
 			return true;
 	}
@@ -85,7 +85,7 @@ static int relates_to_other(struct query_run *run, const struct condition *condi
 	for (; walk_next(&walk, &other); work += STEP_WORK)
 		if (other.type < VALUE_ARRAY && are_related(value, condition->op, &other))
 			return 1;
-	return reply_tick(run->reply, work + document->len / 8);
+	return run_tick(run, work + document->len / 8);
 }
 
 static int holds(struct query_run *run, const struct condition *condition,

@@ -114,7 +114,7 @@ static int list_values(struct grouping *grouping, const struct match *match,
 static int take(struct search *search, const struct match *match)
 {
 	uint32_t starts[KVSSD_GROUP_BY_MAX + 1] = { 0 }, at[KVSSD_GROUP_BY_MAX];
-	struct grouping *grouping = search->taker;
+	struct grouping *grouping = search->consumer;
 	const struct columns *by = &search->run->query->group_by;
 	const struct buffer *values = &grouping->values;
 	int err = group_inputs(grouping->run, match, &grouping->inputs);
@@ -138,7 +138,7 @@ static int take(struct search *search, const struct match *match)
 		}
 		err = err			     ?:
 			      add_to_group(grouping) ?:
-			      reply_tick(grouping->run->reply, STEP_WORK + grouping->inputs.len);
+			      run_tick(grouping->run, STEP_WORK + grouping->inputs.len);
 	}
 	return err;
 }
@@ -156,7 +156,7 @@ static int finish_group(struct grouping *grouping, struct group **group)
 	err = err   ?:
 		      sorter_add(grouping->rows, &(struct item){ order->bytes, cells->bytes,
 								 order->len, cells->len });
-	return err ?: reply_tick(grouping->run->reply, 10 * STEP_WORK);
+	return err ?: run_tick(grouping->run, 10 * STEP_WORK);
 }
 
 static int finish_overflow(struct grouping *grouping)
@@ -194,7 +194,7 @@ static int write_groups(struct grouping *grouping)
 		ret = finish_overflow(grouping);
 	while (!ret && (ret = sorter_next(grouping->rows, &item)) > 0) {
 		run->report.rows++;
-		ret = reply_row(run->reply, KVSSD_ROW_GROUP, "", 0, item.data, item.data_len);
+		ret = run_row(run, KVSSD_ROW_GROUP, "", 0, item.data, item.data_len);
 	}
 	return ret;
 }
@@ -231,7 +231,7 @@ static int fill_groups(struct grouping *grouping, struct search *search)
 	note_needs(search, &query->group_by);
 	note_needs(search, &query->aggregates);
 	search->wanted = UNLIMITED;
-	search->taker = grouping;
+	search->consumer = grouping;
 	search->take = search->need == NEED_NOTHING ? take_count : take;
 	if (search->need != NEED_NOTHING || search_is_filtered(search) ||
 	    key_bounds_are_set(&search->keys))

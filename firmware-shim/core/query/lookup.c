@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * The methods that use value indexes. Entries are either streamed to the taker,
+ * The methods that use value indexes. Entries are either streamed to the consumer,
  * which can end early, or gathered and sorted by address. That brings together
  * the entries of one record, and reads each page once.
  */
@@ -51,7 +51,7 @@ static bool proves_filter(const struct filter *filter, uint64_t proven)
 }
 
 static int deliver(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry,
-		   uint64_t shortfall)
+		   uint64_t remaining)
 {
 	struct match match = { entry->key, entry->key_len, entry->ref, NULL, NULL };
 	struct search *search = lookup->search;
@@ -64,7 +64,7 @@ static int deliver(struct lookup *lookup, enum vas_class class, const struct vas
 		return search_take(search, &match);
 	if (!proven || !search_is_served_by(search, access->attr) || class != VAS_SINGLE ||
 	    entry->value_len == INDEX_KEY_MAX || entry->value[0] == KEY_OBJECT)
-		return search_fetch(search, &entry->ref, proven, shortfall);
+		return search_fetch(search, &entry->ref, proven, remaining);
 	value_from_key(&value, entry->value, entry->value_len, text);
 	match.known = &value;
 	return search_take(search, &match);
@@ -72,7 +72,7 @@ static int deliver(struct lookup *lookup, enum vas_class class, const struct vas
 
 static int stream(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry)
 {
-	return deliver(lookup, class, entry, search_shortfall(lookup->search));
+	return deliver(lookup, class, entry, search_remaining(lookup->search));
 }
 
 static int gather(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry)
@@ -102,7 +102,7 @@ static int next_entry(struct search *search, struct vas_cursor *cursor, struct v
 	int ret;
 
 	do {
-		if (reply_tick(search->run->reply, STEP_WORK))
+		if (run_tick(search->run, STEP_WORK))
 			return -KVSSD_SC_STALE;
 		ret = vas_cursor_next(cursor, entry);
 	} while (ret > 0 && !key_bounds_accept(&search->keys, entry->key, entry->key_len));
@@ -111,12 +111,12 @@ static int next_entry(struct search *search, struct vas_cursor *cursor, struct v
 
 static int visit_class(struct lookup *lookup, enum vas_class class, entry_fn *visit)
 {
-	static const struct reach overflow = {
+	static const struct index_bounds overflow = {
 		.ranges = { 1, { { { 1, { KEY_NUMBER } }, { 1, { KEY_END } } } } },
 	};
 	struct access *access = current(lookup);
-	const struct reach *reaches[] = { &access->single, &access->multiple, &overflow };
-	struct reach_cursor pieces = { 0 };
+	const struct index_bounds *bounds[] = { &access->single, &access->multiple, &overflow };
+	struct bounds_cursor pieces = { 0 };
 	struct vas_cursor cursor;
 	struct vas_entry entry;
 	int ret;
@@ -124,7 +124,7 @@ static int visit_class(struct lookup *lookup, enum vas_class class, entry_fn *vi
 	if (!vas_has_class(access->index, class))
 		return 0;
 	ret = vas_cursor_open(&cursor, access->index, lookup->search->run->snapshot, false);
-	while (!ret && (ret = reach_next(reaches[class], &pieces)) > 0) {
+	while (!ret && (ret = bounds_next(bounds[class], &pieces)) > 0) {
 		vas_cursor_seek(&cursor, class, &pieces.range);
 		for (ret = 0; !ret && (ret = next_entry(lookup->search, &cursor, &entry)) > 0;)
 			ret = visit(lookup, class, &entry);
@@ -151,7 +151,7 @@ static int offer_candidate(struct lookup *lookup, const struct candidate *candid
 	if (!passes)
 		return 0;
 	if (!proven || search->need != NEED_NOTHING)
-		return search_fetch(search, &candidate->ref, proven, search_shortfall(search));
+		return search_fetch(search, &candidate->ref, proven, search_remaining(search));
 	return search_take(search, &(struct match){ candidate->last.key, candidate->key_len,
 						    candidate->ref, NULL, NULL });
 }
@@ -185,13 +185,13 @@ static int offer_gathered(struct lookup *lookup)
 }
 
 /* A record can have only one entry for one value. */
-static bool reaches_one_value(const struct search *search, const struct reach *reach)
+static bool is_one_value(const struct search *search, const struct index_bounds *bounds)
 {
 	const struct condition *condition;
 
-	if (!reach->proves)
+	if (!bounds->proves)
 		return false;
-	condition = &search->run->query->conditions[__builtin_ctzll(reach->proves)];
+	condition = &search->run->query->conditions[__builtin_ctzll(bounds->proves)];
 	return condition->op == KVSSD_EQ && condition->reading_count == 1;
 }
 
@@ -203,8 +203,8 @@ static int visit_access(struct lookup *lookup)
 			    !proves_filter(&search->filter, access->single.proves);
 	bool streams = lookup->accesses->count == 1 &&
 		       (!reads_values ||
-			(search->wanted != UNLIMITED && search_shortfall(search) != UNLIMITED));
-	bool comes_once = reaches_one_value(search, &access->multiple);
+			(search->wanted != UNLIMITED && search_remaining(search) != UNLIMITED));
+	bool comes_once = is_one_value(search, &access->multiple);
 
 	return visit_class(lookup, VAS_SINGLE, streams ? stream : gather)			  ?:
 		       visit_class(lookup, VAS_MULTIPLE, streams && comes_once ? stream : gather) ?:
@@ -217,8 +217,7 @@ static int take_the_rest(struct search *search)
 	int ret = fetcher_flush(&search->fetcher);
 
 	while (!ret && search->matched < search->run->snapshot->keys)
-		ret = reply_tick(search->run->reply, STEP_WORK) ?:
-			      search_take(search, &(struct match){ 0 });
+		ret = run_tick(search->run, STEP_WORK) ?: search_take(search, &(struct match){ 0 });
 	return ret;
 }
 

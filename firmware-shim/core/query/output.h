@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The takers of a query's matches. Each completes the search and runs it. */
+/* The consumers of a query's matches. Each completes the search and runs it. */
 #ifndef KVSSD_QUERY_OUTPUT_H
 #define KVSSD_QUERY_OUTPUT_H
 

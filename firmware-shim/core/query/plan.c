@@ -64,25 +64,26 @@ static void propose(struct planner *planner, enum method method, uint64_t cost)
 }
 
 /* Of a large set, the first members stand for the others. */
-static int estimate_reach(struct access *access, enum vas_class class, const struct reach *reach)
+static int estimate_bounds(struct access *access, enum vas_class class,
+			   const struct index_bounds *bounds)
 {
-	struct reach_cursor cursor = { 0 };
+	struct bounds_cursor cursor = { 0 };
 	uint64_t sum = 0, pieces = 0, entries;
 	int ret = vas_has_class(access->index, class);
 
-	while (ret > 0 && pieces < SAMPLED_MEMBERS && (ret = reach_next(reach, &cursor)) > 0) {
+	while (ret > 0 && pieces < SAMPLED_MEMBERS && (ret = bounds_next(bounds, &cursor)) > 0) {
 		ret = vas_estimate(access->index, class, &cursor.range, &entries) ?: 1;
 		sum += ret > 0 ? MAX(entries, 1) : 0;
 		pieces++;
 	}
-	access->entries += ret > 0 && reach->set ? sum * reach->set->count / pieces : sum;
+	access->entries += ret > 0 && bounds->set ? sum * bounds->set->count / pieces : sum;
 	return MIN(ret, 0);
 }
 
 static int create_estimated(struct planner *planner, struct index *index, uint64_t group,
 			    struct access **created)
 {
-	const struct reach all = { .ranges = { 1, { range_of_tags(KEY_NUMBER, KEY_END) } } };
+	const struct index_bounds all = { .ranges = { 1, { range_of_tags(KEY_NUMBER, KEY_END) } } };
 	struct access *access = access_create(planner->run, index, group);
 	struct tree_size size;
 	int err;
@@ -90,9 +91,9 @@ static int create_estimated(struct planner *planner, struct index *index, uint64
 	*created = access;
 	if (!access)
 		return -KVSSD_SC_NO_MEMORY;
-	err = estimate_reach(access, VAS_SINGLE, &access->single)	      ?:
-		      estimate_reach(access, VAS_MULTIPLE, &access->multiple) ?:
-		      estimate_reach(access, VAS_OVERFLOW, &all);
+	err = estimate_bounds(access, VAS_SINGLE, &access->single)	       ?:
+		      estimate_bounds(access, VAS_MULTIPLE, &access->multiple) ?:
+		      estimate_bounds(access, VAS_OVERFLOW, &all);
 	tree_size(index->tree, &size);
 	access->entries = MIN(access->entries, size.entries);
 	return err;
@@ -164,7 +165,7 @@ static uint64_t lookup_cost(const struct planner *planner, uint64_t group,
 		cost += fetch_cost(planner, fetched, true);
 	if (!streams)
 		return cost;
-	return share_of(cost, search_shortfall(search),
+	return share_of(cost, search_remaining(search),
 			expected_matches(planner, group, candidates));
 }
 
@@ -210,14 +211,14 @@ static int consider_indexes(struct planner *planner)
 }
 
 static int mark_buckets(struct planner *planner, const struct access *access,
-			const struct reach *reach, struct bucket_set *buckets)
+			const struct index_bounds *bounds, struct bucket_set *buckets)
 {
-	struct reach_cursor cursor = { 0 };
+	struct bounds_cursor cursor = { 0 };
 	int ret = access->index->kind == KVSSD_INDEX_BITMAP;
 
-	while (ret > 0 && (ret = reach_next(reach, &cursor)) > 0) {
+	while (ret > 0 && (ret = bounds_next(bounds, &cursor)) > 0) {
 		summary_mark_range(access->index, &cursor.range, buckets);
-		ret = reply_tick(planner->run->reply, 4 * STEP_WORK) ?: 1;
+		ret = run_tick(planner->run, 4 * STEP_WORK) ?: 1;
 	}
 	return ret;
 }

@@ -16,7 +16,7 @@ static int fill_from_list(struct query_run *run, const struct condition *in)
 
 		for (uint32_t i = 0; !err && i < count; i++)
 			err = set_add(in->set, &readings[i]);
-		err = err ?: reply_tick(run->reply, 2 * STEP_WORK);
+		err = err ?: run_tick(run, 2 * STEP_WORK);
 	}
 	return err;
 }
@@ -30,7 +30,7 @@ static int take_joined(struct search *search, const struct match *match)
 	match_walk_open(&walk, match, search->attr);
 	while (!err && match_walk_next(&walk, &value))
 		if (value.type <= VALUE_TRUE)
-			err = set_add(search->taker, &value);
+			err = set_add(search->consumer, &value);
 	return err;
 }
 
@@ -43,7 +43,7 @@ static int fill_from_join(struct query_run *run, const struct condition *join)
 		.attr = join->other,
 		.wanted = UNLIMITED,
 		.take = take_joined,
-		.taker = join->set,
+		.consumer = join->set,
 	};
 
 	return search_run(&search);
@@ -84,7 +84,7 @@ static int answer(struct query_run *run)
 	return err ?: output_hints(&search);
 }
 
-int query_run(struct query *query, struct snapshot *snapshot, struct reply *reply)
+int query_run(struct query *query, struct snapshot *snapshot, struct query_sink *sink)
 {
 	const struct fiber *fiber = query->fw->sched.current;
 	uint64_t earlier_reads = fiber->page_reads;
@@ -93,7 +93,7 @@ int query_run(struct query *query, struct snapshot *snapshot, struct reply *repl
 		.fw = query->fw,
 		.tenant = snapshot->tenant,
 		.snapshot = snapshot,
-		.reply = reply,
+		.sink = sink,
 		.report = { .plan = KVSSD_PLAN_SCAN },
 	};
 	int err = query->limit ? answer(&run) : 0;
@@ -108,7 +108,7 @@ int query_run(struct query *query, struct snapshot *snapshot, struct reply *repl
 	/* A snapshot that was dropped on the way may have hidden records. */
 	if (!err && snapshot->stale)
 		err = -KVSSD_SC_STALE;
-	return err ?: reply_row(reply, KVSSD_ROW_REPORT, "", 0, &run.report, sizeof(run.report));
+	return err ?: run_row(&run, KVSSD_ROW_REPORT, "", 0, &run.report, sizeof(run.report));
 }
 
 bool query_has_spilled(const struct query *query)

@@ -41,7 +41,7 @@ static int row_value(struct rows *rows, struct document *document, struct text *
 static int write_row(struct rows *rows, const uint8_t *key, uint32_t key_len, struct text value)
 {
 	rows->run->report.rows++;
-	return reply_row(rows->run->reply, KVSSD_ROW_RECORD, key, key_len, value.bytes, value.len);
+	return run_row(rows->run, KVSSD_ROW_RECORD, key, key_len, value.bytes, value.len);
 }
 
 static int make_sort_key(struct rows *rows, const struct search *search, const struct match *match)
@@ -65,16 +65,16 @@ static int make_sort_key(struct rows *rows, const struct search *search, const s
 static bool may_be_wanted(struct rows *rows, const struct search *search, const struct match *match)
 {
 	static const uint8_t no_value = SORT_KEY_LAST;
-	enum glimpse glimpse;
+	enum peek peek;
 	uint32_t position = 0;
 	struct value value;
 
 	if (!search->sort || search->sort->kind != ATTR_PATH || !match->document ||
 	    match->document->checked || sorter_wants(rows->sorter, &no_value, 1))
 		return true;
-	while ((glimpse = attr_glimpse(search->sort, match->document, &position, &value))) {
+	while ((peek = attr_peek(search->sort, match->document, &position, &value))) {
 		rows->key.len = 0;
-		if (glimpse == GLIMPSE_UNSURE ||
+		if (peek == PEEK_UNSURE ||
 		    buffer_add_sort_key(rows->run, &rows->key, &value, search->descending) ||
 		    sorter_wants(rows->sorter, rows->key.bytes, rows->key.len))
 			return true;
@@ -114,7 +114,7 @@ static int add_to_sort(struct rows *rows, const struct search *search, const str
 
 static int take(struct search *search, const struct match *match)
 {
-	struct rows *rows = search->taker;
+	struct rows *rows = search->consumer;
 	struct text value;
 
 	if (search->sort || (search->wants_key_order && !search->in_key_order))
@@ -127,7 +127,7 @@ static int take(struct search *search, const struct match *match)
 
 static int forget(struct search *search)
 {
-	struct rows *rows = search->taker;
+	struct rows *rows = search->consumer;
 
 	sorter_free(rows->sorter);
 	rows->sorter = NULL;
@@ -185,7 +185,7 @@ int output_records(struct search *search)
 	search->wanted = query->limit;
 	search->take = take;
 	search->forget = forget;
-	search->taker = &rows;
+	search->consumer = &rows;
 	err = search_run(search);
 	if (!err && rows.sorter)
 		err = write_sorted(&rows);

@@ -3,10 +3,9 @@
 #ifndef KVSSD_QUERY_RUN_H
 #define KVSSD_QUERY_RUN_H
 
-#include "cmd/reply.h"
 #include "query/program.h"
 
-/* Rough nanoseconds, for reply_tick(). */
+/* Rough nanoseconds, for run_tick(). */
 #define STEP_WORK 50
 
 #define SORT_KEY_LAST 0xff /* the whole sort key of what is neither number nor string */
@@ -22,15 +21,26 @@ struct query_run {
 	struct fw *fw;
 	struct tenant *tenant;
 	struct snapshot *snapshot;
-	struct reply *reply;
+	struct query_sink *sink;
 	struct kvssd_query_report report;
 	struct buffer probe; /* the key that a set is being asked for */
 };
 
+static inline int run_tick(struct query_run *run, uint32_t work)
+{
+	return run->sink->tick(run->sink, work);
+}
+
+static inline int run_row(struct query_run *run, enum kvssd_row_type type, const void *key,
+			  uint32_t key_len, const void *value, uint32_t value_len)
+{
+	return run->sink->row(run->sink, type, key, key_len, value, value_len);
+}
+
 /* Comes before each pass over a value: all of a query's may take seconds on a long one. */
 static inline int run_tick_for_pass(struct query_run *run, const struct document *document)
 {
-	return unlikely(document->len > LONG_DOCUMENT) ? reply_tick(run->reply, document->len) : 0;
+	return unlikely(document->len > LONG_DOCUMENT) ? run_tick(run, document->len) : 0;
 }
 
 /* The memory that one more sort, set or table may take. */

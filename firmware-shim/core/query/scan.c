@@ -5,31 +5,36 @@
 #include "log/snapshot.h"
 #include "query/filter.h"
 #include "query/plan.h"
-#include "query/skim.h"
+#include "query/prefetch.h"
 #include "tenant/tenant.h"
 
-static void open_log(struct search *search, struct log_scan *scan)
+void scan_open(struct search *search, struct log_scan *scan)
 {
 	log_scan_open(scan, search->run->tenant, search->run->snapshot);
 	scan->keys_only = search->need == NEED_NOTHING && !search_is_filtered(search);
 }
 
+int scan_next(struct search *search, struct log_scan *scan, struct record *record)
+{
+	int ret;
+
+	/* A damaged record is no loss to a search that its key rules out. */
+	do {
+		ret = log_scan_next(scan, record);
+	} while (ret == -KVSSD_SC_DAMAGED && record->key_len &&
+		 !key_bounds_accept(&search->keys, record->key, record->key_len));
+	search->run->report.records_read += ret > 0;
+	return ret;
+}
+
 static int offer_all(struct search *search, struct log_scan *scan)
 {
-	for (;;) {
-		struct record record;
-		int ret = log_scan_next(scan, &record);
+	struct record record;
+	int ret = 0;
 
-		if (ret == -KVSSD_SC_DAMAGED && record.key_len &&
-		    !key_bounds_accept(&search->keys, record.key, record.key_len))
-			continue;
-		if (ret <= 0)
-			return ret;
-		search->run->report.records_read++;
+	while (!ret && (ret = scan_next(search, scan, &record)) > 0)
 		ret = search_offer(search, &record);
-		if (ret)
-			return ret;
-	}
+	return ret;
 }
 
 int scan_log(struct search *search)
@@ -37,34 +42,34 @@ int scan_log(struct search *search)
 	struct log_scan scan;
 	int ret;
 
-	open_log(search, &scan);
+	scan_open(search, &scan);
 	ret = offer_all(search, &scan);
 	log_scan_close(&scan);
 	search->read_whole_log = !ret;
 	return ret;
 }
 
-static int offer_sieved(struct search *search, struct sieve *sieve)
+static int offer_unpruned(struct search *search, struct pruner *pruner)
 {
-	struct skim *skim = skim_create(search->run, sieve);
-	int ret = skim ? 0 : -KVSSD_SC_NO_MEMORY;
+	struct prefetcher *prefetcher = prefetcher_create(search->run, pruner);
+	int ret = prefetcher ? 0 : -KVSSD_SC_NO_MEMORY;
 	struct log_scan scan;
 
-	open_log(search, &scan);
-	while (!ret && (ret = skim_next(skim, &scan)) > 0)
+	scan_open(search, &scan);
+	while (!ret && (ret = prefetcher_next(prefetcher, &scan)) > 0)
 		ret = offer_all(search, &scan);
 	log_scan_close(&scan);
-	skim_free(skim);
+	prefetcher_free(prefetcher);
 	return ret;
 }
 
 int scan_summarized(struct search *search, const struct accesses *summaries)
 {
-	struct sieve *sieve;
-	int ret = sieve_open(search->run, summaries, search->filter.group_count, &sieve) ?:
-			  offer_sieved(search, sieve);
+	struct pruner *pruner;
+	int ret = pruner_open(search->run, summaries, search->filter.group_count, &pruner) ?:
+			  offer_unpruned(search, pruner);
 
-	sieve_close(sieve);
+	pruner_close(pruner);
 	return ret;
 }
 
@@ -72,17 +77,17 @@ int estimate_summarized(struct search *search, const struct accesses *summaries,
 {
 	const struct snapshot *snapshot = search->run->snapshot;
 	uint64_t record_bytes = snapshot->log_bytes / MAX(snapshot->keys, 1);
-	struct sieve *sieve;
+	struct pruner *pruner;
 	struct span span;
-	int ret = sieve_open(search->run, summaries, search->filter.group_count, &sieve);
+	int ret = pruner_open(search->run, summaries, search->filter.group_count, &pruner);
 
-	for (*bytes = 0; !ret && (ret = sieve_next(sieve, &span)) > 0; ret = 0) {
+	for (*bytes = 0; !ret && (ret = pruner_next(pruner, &span)) > 0; ret = 0) {
 		if (span.offset && span.end_offset > span.offset)
 			*bytes += span.end_offset - span.offset;
 		else
 			*bytes += (span.end - span.first) * record_bytes;
 	}
-	sieve_close(sieve);
+	pruner_close(pruner);
 	return ret;
 }
 
@@ -129,14 +134,14 @@ static int offer_entry(struct search *search, struct tree_iter *iter,
 		       const struct tree_entry *entry)
 {
 	bool proven = !search_is_filtered(search);
-	int ret = reply_tick(search->run->reply, STEP_WORK) ?:
+	int ret = run_tick(search->run, STEP_WORK) ?:
 			  snapshot_sees(search->run->snapshot, entry->ref.number);
 
 	if (ret <= 0)
 		return ret;
 	tree_iter_pass_key(iter);
 	if (!proven || search->need != NEED_NOTHING)
-		return search_fetch(search, &entry->ref, proven, search_shortfall(search));
+		return search_fetch(search, &entry->ref, proven, search_remaining(search));
 	return search_take(search,
 			   &(struct match){ entry->key, entry->key_len, entry->ref, NULL, NULL });
 }

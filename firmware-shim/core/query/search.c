@@ -34,7 +34,7 @@ int search_take(struct search *search, const struct match *match)
 static int offer(struct search *search, const struct record *record, bool proven)
 {
 	struct document document;
-	int ret = reply_tick(search->run->reply, 2 * STEP_WORK + record->value_len / 4);
+	int ret = run_tick(search->run, 2 * STEP_WORK + record->value_len / 4);
 
 	if (ret || !key_bounds_accept(&search->keys, record->key, record->key_len))
 		return ret;
@@ -59,13 +59,13 @@ static int offer_fetched(void *context, const struct record *record)
 }
 
 int search_fetch(struct search *search, const struct record_ref *ref, bool proven,
-		 uint64_t shortfall)
+		 uint64_t remaining)
 {
 	int ret;
 
 	search->batch_proven = proven && (search->batch_proven || !fetcher_count(&search->fetcher));
 	ret = fetcher_add(&search->fetcher, ref);
-	if (ret || fetcher_count(&search->fetcher) < MAX(shortfall, search->batch_floor))
+	if (ret || fetcher_count(&search->fetcher) < MAX(remaining, search->batch_floor))
 		return ret;
 	/* A filter that keeps turning records away earns larger batches. */
 	if (!search->batch_proven)

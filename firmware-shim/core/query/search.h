@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* A search finds the records that pass a filter, and hands each to its taker once. */
+/* A search finds the records that pass a filter, and hands each to its consumer once. */
 #ifndef KVSSD_QUERY_SEARCH_H
 #define KVSSD_QUERY_SEARCH_H
 
@@ -9,7 +9,7 @@
 /* From take(), and up through a plan: no more records are wanted. */
 #define SEARCH_DONE 1
 
-/* The less a taker needs of a value, the more often an index alone can serve it. */
+/* The less a consumer needs of a value, the more often an index alone can serve it. */
 enum value_need {
 	NEED_NOTHING,
 	NEED_ATTR,
@@ -45,7 +45,7 @@ struct search {
 	int (*take)(struct search *search, const struct match *match);
 	/* With a sort: drop all that was taken, because another plan starts over. */
 	int (*forget)(struct search *search);
-	void *taker;
+	void *consumer;
 
 	/* Set by the search. */
 	enum kvssd_plan plan;
@@ -77,9 +77,9 @@ int search_take(struct search *search, const struct match *match);
 int search_offer(struct search *search, const struct record *record);
 /*
  * Has a record read and offered, along with others. proven says that it passes
- * the filter. shortfall is how many more matches are wanted, so no more is read.
+ * the filter. remaining is how many more matches are wanted, so no more is read.
  */
 int search_fetch(struct search *search, const struct record_ref *ref, bool proven,
-		 uint64_t shortfall);
+		 uint64_t remaining);
 
 #endif

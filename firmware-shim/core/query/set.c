@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "query/set.h"
 
+#include "base/search.h"
 #include "sched/memory.h"
 
 #define KEYS_PER_FILTER_WORD 4
@@ -150,42 +151,35 @@ int set_seal(struct set *set)
 	return err;
 }
 
+static bool precedes(const uint8_t *packed, const struct item *wanted)
+{
+	const struct item member = item_at(packed);
+
+	return item_compare(&member, wanted) < 0;
+}
+
 static int search_memory(const struct set *set, const struct item *wanted, struct item *member)
 {
-	uint32_t low = 0, high = (uint32_t)set->count;
+	uint32_t place = lower_bound(i, 0, (uint32_t)set->count, precedes(set->members[i], wanted));
 
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		*member = item_at(set->members[middle]);
-		if (item_compare(member, wanted) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	if (low == set->count)
+	if (place == set->count)
 		return 0;
-	*member = item_at(set->members[low]);
+	*member = item_at(set->members[place]);
 	return 1;
 }
 
 static int search_flash(struct set *set, const struct item *wanted, struct item *member)
 {
-	uint32_t low = 0, high = set->fence_count, len = MIN(wanted->key_len, FENCE_KEY_MAX);
+	const struct fence *fences = set->fences;
+	uint32_t len = MIN(wanted->key_len, FENCE_KEY_MAX);
+	uint32_t low =
+		lower_bound(i, 0, set->fence_count,
+			    bytes_compare(fences[i].key, fences[i].len, wanted->key, len) < 0);
 	int ret;
 
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-		const struct fence *fence = &set->fences[middle];
-
-		if (bytes_compare(fence->key, fence->len, wanted->key, len) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
 	spill_reader_seek(&set->reader, low ? set->fences[low - 1].position : 0);
 	do {
-		if (reply_tick(set->run->reply, STEP_WORK))
+		if (run_tick(set->run, STEP_WORK))
 			return -KVSSD_SC_STALE;
 		ret = spill_reader_next(&set->reader, member);
 	} while (ret > 0 && item_compare(member, wanted) < 0);

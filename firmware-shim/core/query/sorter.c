@@ -115,14 +115,14 @@ static int merge_memory(struct sorter *sorter)
 
 		p = sort_slice(items + done, count, p);
 		merge_add_slice(&sorter->merge, items + done, count);
-		err = reply_tick(sorter->run->reply, count * ITEM_WORK);
+		err = run_tick(sorter->run, count * ITEM_WORK);
 	}
 	return err;
 }
 
 static int next_item(struct sorter *sorter, struct item *item)
 {
-	return reply_tick(sorter->run->reply, ITEM_WORK) ?: merge_next(&sorter->merge, item);
+	return run_tick(sorter->run, ITEM_WORK) ?: merge_next(&sorter->merge, item);
 }
 
 /* Drops what lies beyond the limit. There are more items than that. */

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * An attribute, a line break, and a value. Every vector unit must see the same
- * in it, a glimpse must not miss what a walk finds, and keys must sort as their
+ * in it, a peek must not miss what a walk finds, and keys must sort as their
  * values do and read back as them.
  */
 #include <stdlib.h>
@@ -43,18 +43,18 @@ static int sign(int n)
 	return (n > 0) - (n < 0);
 }
 
-static bool is_glimpsed(const struct attr *attr, const struct document *document,
-			const struct value *wanted)
+static bool is_peekd(const struct attr *attr, const struct document *document,
+		     const struct value *wanted)
 {
 	uint32_t position = 0;
-	enum glimpse glimpse;
+	enum peek peek;
 	struct value value;
 
-	while ((glimpse = attr_glimpse(attr, document, &position, &value)) == GLIMPSE_VALUE)
+	while ((peek = attr_peek(attr, document, &position, &value)) == PEEK_VALUE)
 		if (value.type == wanted->type &&
 		    (!value_is_sortable(wanted) || !value_compare(&value, wanted)))
 			return true;
-	return glimpse == GLIMPSE_UNSURE;
+	return peek == PEEK_UNSURE;
 }
 
 static void walk_values(const struct attr *attr, struct document *document, struct buffer *keys)
@@ -73,8 +73,8 @@ static void walk_values(const struct attr *attr, struct document *document, stru
 		require(!count || sign(value_compare(&last, &value)) ==
 					  sign(bytes_compare(key - last_len, last_len, key, len)),
 			"keys do not sort as their values");
-		require(count > 8 || attr->kind != ATTR_PATH || is_glimpsed(attr, document, &value),
-			"a glimpse misses a value");
+		require(count > 8 || attr->kind != ATTR_PATH || is_peekd(attr, document, &value),
+			"a peek misses a value");
 		last = value;
 		last_len = len;
 	}

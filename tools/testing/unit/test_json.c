@@ -398,7 +398,7 @@ static void vector_units_agree(void **state)
 	assert_true(vector_units_are_right());
 }
 
-static void check_glimpse_covers_walk(const char *text, size_t len, const char *path)
+static void check_peek_covers_walk(const char *text, size_t len, const char *path)
 {
 	struct value walked, seen;
 	struct document document;
@@ -407,17 +407,16 @@ static void check_glimpse_covers_walk(const char *text, size_t len, const char *
 
 	attr_parse(&attr, BYTES(path), strlen(path));
 	open_copy(&document, vector_unit(0), text, len);
-	for (uint32_t position = 0;
-	     attr_glimpse(&attr, &document, &position, &seen) == GLIMPSE_VALUE;)
+	for (uint32_t position = 0; attr_peek(&attr, &document, &position, &seen) == PEEK_VALUE;)
 		assert_true(position < len);
 	for (walk_open(&walk, &attr, &document, false); walk_next(&walk, &walked);) {
 		uint32_t position = 0;
-		enum glimpse glimpse;
+		enum peek peek;
 
 		do {
-			glimpse = attr_glimpse(&attr, &document, &position, &seen);
-			assert_int_not_equal(glimpse, GLIMPSE_END);
-		} while (glimpse == GLIMPSE_VALUE && seen.type != VALUE_OBJECT &&
+			peek = attr_peek(&attr, &document, &position, &seen);
+			assert_int_not_equal(peek, PEEK_END);
+		} while (peek == PEEK_VALUE && seen.type != VALUE_OBJECT &&
 			 value_compare(&seen, &walked));
 	}
 	free((void *)document.text);
@@ -454,7 +453,7 @@ static void mutated_text_is_judged_safely(void **state)
 			assert_int_equal(json_tokener_get_error(tokener), json_tokener_success);
 			accepted++;
 		}
-		check_glimpse_covers_walk(text, len, paths[round % ARRAY_SIZE(paths)]);
+		check_peek_covers_walk(text, len, paths[round % ARRAY_SIZE(paths)]);
 	}
 	json_tokener_free(tokener);
 	assert_in_range(accepted, 6000, 16000);

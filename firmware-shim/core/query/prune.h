@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* Reads several summaries side by side, and yields the parts of the log that may hold a match. */
-#ifndef KVSSD_QUERY_SIEVE_H
-#define KVSSD_QUERY_SIEVE_H
+#ifndef KVSSD_QUERY_PRUNE_H
+#define KVSSD_QUERY_PRUNE_H
 
 #include "query/access.h"
 
@@ -11,12 +11,12 @@ struct span {
 	uint32_t offset, end_offset;
 };
 
-struct sieve;
+struct pruner;
 
-int sieve_open(struct query_run *run, const struct accesses *summaries, uint32_t group_count,
-	       struct sieve **opened);
+int pruner_open(struct query_run *run, const struct accesses *summaries, uint32_t group_count,
+		struct pruner **opened);
 /* 1, 0 at the end, or an error. */
-int sieve_next(struct sieve *sieve, struct span *span);
-void sieve_close(struct sieve *sieve);
+int pruner_next(struct pruner *pruner, struct span *span);
+void pruner_close(struct pruner *pruner);
 
 #endif
