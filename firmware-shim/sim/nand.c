@@ -5,9 +5,12 @@
  * program takes both for the transfer, and then the die alone. Nothing is
  * suspended, and there is one plane to a die.
  */
-#include <stdlib.h>
+#include "alloc.h"
+#include "base/list.h"
+#include "random.h"
+#include "timing.h"
 
-#include "state.h"
+#define SECTOR 512U
 
 /* The times are those of the default device of the MQSim simulator. */
 const struct sim_nand sim_nand_mlc = {
@@ -24,33 +27,41 @@ const struct sim_nand sim_nand_mlc = {
 
 struct job {
 	struct link link;
-	struct sim_op *op;
+	struct sim_nand_io *io;
 	uint32_t bytes;
 };
 
 struct die {
+	struct sim_dies *nand;
 	uint64_t *channel_free; /* when the transfers that were asked for end */
 	struct list urgent, waiting;
 	struct job *job;
 };
 
-struct nand {
+struct sim_dies {
 	struct sim_nand timing;
+	struct timeline *timeline;
+	struct sim_nand_usage *usage;
 	uint32_t die_count;
 	uint64_t *channel_free;
 	struct die dies[];
 };
 
-struct nand *nand_create(const struct sim_nand *timing)
+struct sim_dies *sim_dies_create(const struct sim_nand *timing, struct timeline *timeline,
+				 struct sim_nand_usage *usage)
 {
 	uint32_t count = timing->channels * timing->ways;
-	struct nand *nand = sim_zalloc(sizeof(*nand) + count * sizeof(nand->dies[0]));
+	struct sim_dies *nand = sim_zalloc(sizeof(*nand) + count * sizeof(nand->dies[0]));
 
 	nand->timing = *timing;
+	nand->timeline = timeline;
+	nand->usage = usage;
 	nand->die_count = count;
 	nand->channel_free = sim_zalloc(timing->channels * sizeof(uint64_t));
 	for (uint32_t i = 0; i < count; i++)
-		nand->dies[i].channel_free = &nand->channel_free[i % timing->channels];
+		nand->dies[i] =
+			(struct die){ .nand = nand,
+				      .channel_free = &nand->channel_free[i % timing->channels] };
 	return nand;
 }
 
@@ -73,7 +84,7 @@ static void free_jobs(struct list *list)
 	*list = (struct list){ 0 };
 }
 
-void nand_drop_jobs(struct nand *nand)
+void sim_dies_drop_jobs(struct sim_dies *nand)
 {
 	for (struct die *die = nand->dies; die < nand->dies + nand->die_count; die++) {
 		*die->channel_free = 0;
@@ -84,110 +95,109 @@ void nand_drop_jobs(struct nand *nand)
 	}
 }
 
-void nand_destroy(struct nand *nand)
+void sim_dies_destroy(struct sim_dies *nand)
 {
-	nand_drop_jobs(nand);
+	sim_dies_drop_jobs(nand);
 	free(nand->channel_free);
 	free(nand);
 }
 
 /* Queues for the channel, and returns how long it is until the bytes have moved. */
-static uint64_t transfer(struct sim *sim, struct die *die)
+static uint64_t transfer(struct die *die)
 {
-	uint64_t ns = die->job->bytes * 1000ULL / sim->nand->timing.channel_bytes_per_us;
+	struct sim_dies *nand = die->nand;
+	uint64_t ns = die->job->bytes * 1000ULL / nand->timing.channel_bytes_per_us;
 
-	*die->channel_free = MAX(*die->channel_free, sim->now) + ns;
-	sim->counters.channel_busy_ns += ns;
-	return *die->channel_free - sim->now;
+	*die->channel_free = MAX(*die->channel_free, nand->timeline->now) + ns;
+	nand->usage->channel_busy_ns += ns;
+	return *die->channel_free - nand->timeline->now;
 }
 
-static void hold_die(struct sim *sim, struct die *die, uint64_t ns,
-		     void (*then)(struct sim *sim, void *die))
+static void hold_die(struct die *die, uint64_t ns, timeline_handler *then)
 {
-	sim->counters.die_busy_ns += ns;
-	sim_schedule(sim, ns, then, die);
+	die->nand->usage->die_busy_ns += ns;
+	timeline_schedule(die->nand->timeline, ns, then, die);
 }
 
-static void start_next_job(struct sim *sim, struct die *die);
+static void start_next_job(struct die *die);
 
-static void job_done(struct sim *sim, void *arg)
+static void job_done(struct timeline *timeline, void *arg)
 {
 	struct die *die = arg;
-	struct sim_op *op = die->job->op;
+	struct sim_nand_io *io = die->job->io;
 
 	free(die->job);
-	start_next_job(sim, die);
-	if (!--op->jobs)
-		sim_op_ready(sim, op);
+	start_next_job(die);
+	if (!--io->jobs)
+		io->done(timeline, io->arg);
 }
 
-static void page_sensed(struct sim *sim, void *die)
+static void page_sensed(struct timeline *timeline, void *die)
 {
-	hold_die(sim, die, transfer(sim, die), job_done);
+	(void)timeline;
+	hold_die(die, transfer(die), job_done);
 }
 
-static void start_next_job(struct sim *sim, struct die *die)
+static void start_next_job(struct die *die)
 {
-	const struct sim_nand *timing = &sim->nand->timing;
+	const struct sim_nand *timing = &die->nand->timing;
 
 	die->job = take_job(die);
 	if (!die->job)
 		return;
-	if (die->job->op->as_submitted.op == FW_IO_READ)
-		hold_die(sim, die, timing->read_ns, page_sensed);
-	else if (die->job->op->as_submitted.op == FW_IO_APPEND)
-		hold_die(sim, die, transfer(sim, die) + timing->program_ns, job_done);
+	if (die->job->io->op == FW_IO_READ)
+		hold_die(die, timing->read_ns, page_sensed);
+	else if (die->job->io->op == FW_IO_APPEND)
+		hold_die(die, transfer(die) + timing->program_ns, job_done);
 	else
-		hold_die(sim, die, timing->erase_ns, job_done);
+		hold_die(die, timing->erase_ns, job_done);
 }
 
-static void add_job(struct sim *sim, struct sim_op *op, uint32_t page, uint32_t bytes)
+static void add_job(struct sim_dies *nand, struct sim_nand_io *io, uint32_t page, uint32_t bytes)
 {
-	struct nand *nand = sim->nand;
 	/* Zones start on different dies, so that short ones do not all meet on the first. */
-	struct die *die = &nand->dies[(mix64(op->io->zone) + page) % nand->die_count];
-	bool urgent = nand->timing.reads_first && op->io->op == FW_IO_READ;
+	struct die *die = &nand->dies[(mix64(io->zone) + page) % nand->die_count];
+	bool urgent = nand->timing.reads_first && io->op == FW_IO_READ;
 	struct job *job = sim_zalloc(sizeof(*job));
 
-	job->op = op;
+	job->io = io;
 	job->bytes = bytes;
-	op->jobs++;
+	io->jobs++;
 	list_append(urgent ? &die->urgent : &die->waiting, &job->link);
 	if (!die->job)
-		start_next_job(sim, die);
+		start_next_job(die);
 }
 
-static void add_page_jobs(struct sim *sim, struct sim_op *op)
+static void add_page_jobs(struct sim_dies *nand, struct sim_nand_io *io)
 {
-	uint32_t page_size = sim->nand->timing.page_size;
-	uint32_t at = op->io->offset / SIM_SECTOR * SIM_SECTOR;
-	uint32_t end = ROUND_UP(op->io->offset + op->io->len, SIM_SECTOR);
+	uint32_t page_size = nand->timing.page_size;
+	uint32_t at = io->offset / SECTOR * SECTOR;
+	uint32_t end = ROUND_UP(io->offset + io->len, SECTOR);
 
 	for (uint32_t part; at < end; at += part) {
 		part = MIN(end - at, page_size - at % page_size);
-		add_job(sim, op, at / page_size, part);
+		add_job(nand, io, at / page_size, part);
 	}
 }
 
 /* One erase for each block that holds a page of the zone. */
-static void add_erase_jobs(struct sim *sim, struct sim_op *op)
+static void add_erase_jobs(struct sim_dies *nand, struct sim_nand_io *io)
 {
-	const struct nand *nand = sim->nand;
-	uint32_t pages = sim->zones[op->io->zone].current.end / nand->timing.page_size;
+	uint32_t pages = DIV_ROUND_UP(io->len, nand->timing.page_size);
 	uint32_t stripe = nand->die_count * nand->timing.block_pages;
 
 	for (uint32_t first = 0; first < pages; first += stripe)
 		for (uint32_t page = first; page < MIN(pages, first + nand->die_count); page++)
-			add_job(sim, op, page, 0);
-	sim->counters.block_erases += op->jobs;
+			add_job(nand, io, page, 0);
+	nand->usage->block_erases += io->jobs;
 }
 
-void nand_start(struct sim *sim, struct sim_op *op)
+void sim_dies_start(struct sim_dies *nand, struct sim_nand_io *io)
 {
-	if (op->io->op == FW_IO_READ || op->io->op == FW_IO_APPEND)
-		add_page_jobs(sim, op);
-	else if (op->io->op == FW_IO_RESET)
-		add_erase_jobs(sim, op);
-	if (!op->jobs)
-		sim_schedule(sim, 0, sim_op_ready, op);
+	if (io->op == FW_IO_READ || io->op == FW_IO_APPEND)
+		add_page_jobs(nand, io);
+	else if (io->op == FW_IO_RESET)
+		add_erase_jobs(nand, io);
+	if (!io->jobs)
+		timeline_schedule(nand->timeline, 0, io->done, io->arg);
 }

@@ -119,8 +119,9 @@ static void complete(struct sim *sim, struct sim_op *op)
 	fw_io_done(io, sim->off && io->op != FW_IO_COMPUTE ? -KVSSD_SC_MEDIA : carry_out(sim, op));
 }
 
-void sim_op_ready(struct sim *sim, void *arg)
+static void op_ready(struct timeline *timeline, void *arg)
 {
+	struct sim *sim = container_of(timeline, struct sim, time);
 	struct sim_op *op = arg, *next;
 
 	op->ready = true;
@@ -156,6 +157,17 @@ static bool power_goes(struct sim *sim, enum fw_io_op op)
 	       !--sim->writes_until_cut;
 }
 
+static void start_on_dies(struct sim *sim, struct sim_op *op)
+{
+	const struct fw_io *io = op->io;
+
+	op->on_dies =
+		(struct sim_nand_io){ io->op, io->zone, io->offset, io->len, op_ready, op, 0 };
+	if (io->op == FW_IO_RESET)
+		op->on_dies.len = sim->zones[io->zone].current.end;
+	sim_dies_start(sim->nand, &op->on_dies);
+}
+
 static int start(struct sim *sim, struct fw_io *io)
 {
 	bool first = !sim_op_changes_zone(io->op) || !sim->zones[io->zone].ops.first;
@@ -163,14 +175,14 @@ static int start(struct sim *sim, struct fw_io *io)
 
 	sim->off |= power_goes(sim, io->op);
 	if (sim->nand) {
-		nand_start(sim, op);
+		start_on_dies(sim, op);
 		return FW_IO_PENDING;
 	}
 	if (io->op == FW_IO_READ)
 		memset(io->buf, UNREAD_BYTE, io->len);
 	if (first && !sim->off && random_percent(&sim->random, sim->config.inline_percent))
 		return carry_out(sim, op);
-	sim_schedule(sim, pick_delay(sim, io->op), sim_op_ready, op);
+	timeline_schedule(&sim->time, pick_delay(sim, io->op), op_ready, op);
 	return FW_IO_PENDING;
 }
 
@@ -207,7 +219,7 @@ static uint32_t write_pointer(struct fw_port *port, uint32_t index)
 
 static uint64_t now_ns(struct fw_port *port)
 {
-	return sim_of(port)->now;
+	return sim_of(port)->time.now;
 }
 
 static uint64_t next_random(struct fw_port *port)
@@ -234,7 +246,7 @@ struct sim *sim_create(const struct sim_config *config)
 	if (config->nand) {
 		if (config->nand->page_size != config->geometry.page_size)
 			sim_broken_rule(sim, NULL, "the geometry's pages are not the NAND's");
-		sim->nand = nand_create(config->nand);
+		sim->nand = sim_dies_create(config->nand, &sim->time, &sim->counters.nand);
 	}
 	return sim;
 }
@@ -265,8 +277,8 @@ void sim_destroy(struct sim *sim)
 		free(sim->zones[i].durable.pages);
 	}
 	if (sim->nand)
-		nand_destroy(sim->nand);
-	free(sim->events);
+		sim_dies_destroy(sim->nand);
+	free(sim->time.events);
 	free(sim->zones);
 	free(sim);
 }

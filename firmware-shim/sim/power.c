@@ -37,9 +37,9 @@ static void abandon_ops(struct sim *sim)
 		}
 		sim_op_free(sim, op);
 	}
-	sim->event_count = 0;
+	sim->time.count = 0;
 	if (sim->nand)
-		nand_drop_jobs(sim->nand);
+		sim_dies_drop_jobs(sim->nand);
 }
 
 void sim_restart(struct sim *sim)

@@ -14,6 +14,7 @@
 #define KVSSD_SIM_SIM_H
 
 #include "firmware.h"
+#include "timing.h"
 
 #define SIM_IO_OPS (FW_IO_COMPUTE + 1)
 
@@ -26,25 +27,12 @@ enum sim_flavour {
 	SIM_ZONED,
 };
 
-/* The timing model. A zone's pages are striped over all dies. */
-struct sim_nand {
-	uint32_t channels, ways;
-	uint32_t page_size; /* the geometry's must be the same */
-	uint32_t block_pages;
-	uint32_t read_ns, program_ns, erase_ns;
-	uint32_t channel_bytes_per_us;
-	bool reads_first; /* a read passes the programs and erases that wait for its die */
-};
-
-/* 4 channels of 8 ways, with 16 KiB pages. Documentation/simulator.md names the source. */
-extern const struct sim_nand sim_nand_mlc;
-
 struct sim_config {
 	struct fw_geometry geometry;
 	enum sim_flavour flavour;
 	uint64_t seed;
 	/* With NULL, each I/O takes a seeded time, so that completions overtake each other. */
-	const struct sim_nand *nand;
+	const struct sim_nand *nand; /* its page size must be the geometry's */
 	uint32_t inline_percent; /* without nand: I/O that ends inside submit() */
 	uint32_t turn_ns; /* what the clock gains on each fw_run() that leaves work */
 	/* The core broke a rule of port.h. Must not return. NULL prints it and aborts. */
@@ -55,7 +43,7 @@ struct sim_counters {
 	uint64_t ios[SIM_IO_OPS]; /* by enum fw_io_op */
 	uint64_t bytes_read, bytes_written;
 	uint64_t page_reads, page_programs; /* in the geometry's pages */
-	uint64_t block_erases, die_busy_ns, channel_busy_ns; /* with nand, summed over all */
+	struct sim_nand_usage nand;
 	uint64_t stored_bytes; /* written or reserved, and not reset since */
 	uint64_t faults; /* failures that sim_fail() has caused */
 	/* What power cuts did to unflushed work. */

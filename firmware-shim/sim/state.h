@@ -3,6 +3,7 @@
 #ifndef KVSSD_SIM_STATE_H
 #define KVSSD_SIM_STATE_H
 
+#include "alloc.h"
 #include "base/list.h"
 #include "random.h"
 #include "sim.h"
@@ -51,15 +52,9 @@ struct sim_op {
 	int status;
 	bool ready; /* it only waits for earlier ones of its zone */
 	uint64_t covers; /* a flush: the last change that it makes durable */
-	uint32_t jobs; /* that the dies have yet to do */
+	struct sim_nand_io on_dies;
 	uint32_t page_count;
 	struct sim_page *pages[]; /* an append's data */
-};
-
-struct sim_event {
-	uint64_t time, serial;
-	void (*fire)(struct sim *sim, void *arg);
-	void *arg;
 };
 
 struct sim_fault {
@@ -71,17 +66,13 @@ struct sim {
 	struct sim_config config;
 	struct sim_counters counters;
 	uint64_t random, core_random;
-	uint64_t now;
-
-	struct sim_event *events; /* a heap, earliest first */
-	uint32_t event_count, event_capacity;
-	uint64_t event_serial;
+	struct timeline time;
 
 	struct sim_zone *zones;
 	uint32_t open_zones;
 	struct list ops, changes;
 	uint64_t change_serial;
-	struct nand *nand;
+	struct sim_dies *nand;
 
 	struct sim_fault faults[SIM_IO_OPS];
 	uint64_t storage_limit, writes_until_cut;
@@ -94,12 +85,9 @@ static inline bool sim_op_changes_zone(enum fw_io_op op)
 }
 
 /* port.c */
-void sim_op_ready(struct sim *sim, void *arg);
 void sim_op_free(struct sim *sim, struct sim_op *op);
 
 /* clock.c */
-void sim_schedule(struct sim *sim, uint64_t delay_ns, void (*fire)(struct sim *sim, void *arg),
-		  void *arg);
 void sim_wait(struct sim *sim, uint64_t until_ns);
 
 /* rules.c */
@@ -109,7 +97,6 @@ void sim_rules_restart(struct sim *sim);
 _Noreturn void sim_broken_rule(struct sim *sim, const struct fw_io *io, const char *rule);
 
 /* zones.c */
-void *sim_zalloc(size_t size);
 struct sim_page *sim_page_create(const struct sim *sim, const void *data);
 void sim_page_put(struct sim_page *page);
 void sim_view_read(const struct sim *sim, const struct sim_view *view, uint32_t zone,
@@ -123,11 +110,5 @@ int sim_zone_read(struct sim *sim, const struct fw_io *io);
 int sim_zone_reserve(struct sim *sim, uint32_t index, uint32_t end);
 void sim_make_durable(struct sim *sim, uint64_t serial);
 void sim_change_free(struct sim *sim, struct sim_change *change);
-
-/* nand.c */
-struct nand *nand_create(const struct sim_nand *timing);
-void nand_drop_jobs(struct nand *nand);
-void nand_destroy(struct nand *nand);
-void nand_start(struct sim *sim, struct sim_op *op);
 
 #endif

@@ -8,20 +8,6 @@
 
 #include "state.h"
 
-static void *or_exit(void *memory)
-{
-	if (!memory) {
-		fputs("the simulated media is out of memory\n", stderr);
-		abort();
-	}
-	return memory;
-}
-
-void *sim_zalloc(size_t size)
-{
-	return or_exit(calloc(1, size));
-}
-
 struct sim_page *sim_page_create(const struct sim *sim, const void *data)
 {
 	struct sim_page *page = or_exit(malloc(sizeof(*page) + sim->port.geometry.page_size));

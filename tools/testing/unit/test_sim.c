@@ -192,7 +192,7 @@ static void nand_times_add_up(void **state)
 	assert_int_equal(time_of(FW_IO_READ, 0, PAGE), 750000 + 75000 + 2 * TRANSFER_NS);
 	assert_int_equal(finish(&append), 0);
 	assert_int_equal(time_of(FW_IO_RESET, 0, 0), 3800000);
-	assert_int_equal(sim_counters(sim)->block_erases, 32);
+	assert_int_equal(sim_counters(sim)->nand.block_erases, 32);
 	assert_int_equal(sim_counters(sim)->page_programs, 33);
 }
 
