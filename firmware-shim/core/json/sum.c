@@ -30,6 +30,20 @@ void sum_add(struct sum *sum, const struct number *number)
 	}
 }
 
+void sum_merge(struct sum *sum, const struct sum *other)
+{
+	uint64_t carry = 0;
+
+	sum->count += other->count;
+	sum->infinite[0] |= other->infinite[0];
+	sum->infinite[1] |= other->infinite[1];
+	for (uint32_t i = 0; i < SUM_LIMBS; i++) {
+		carry += (uint64_t)sum->limbs[i] + other->limbs[i];
+		sum->limbs[i] = (uint32_t)carry;
+		carry >>= 32;
+	}
+}
+
 static bool bit_of(const struct bignum *big, int32_t bit)
 {
 	return bit >= 0 && (big->limbs[bit / 32] >> bit % 32 & 1);

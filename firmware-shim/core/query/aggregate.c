@@ -3,6 +3,8 @@
 
 #include "sched/memory.h"
 
+#define LISTED_NUMBERS_MAX 32U
+
 static bool is_extreme(enum kvssd_aggregate aggregate)
 {
 	return aggregate == KVSSD_MIN || aggregate == KVSSD_MAX;
@@ -45,26 +47,58 @@ void group_free(struct query_run *run, struct group *group)
 	mem_return(run->fw, group);
 }
 
+static int add_extreme(struct query_run *run, enum kvssd_aggregate aggregate,
+		       struct match_walk *walk, struct buffer *inputs)
+{
+	struct value value, best = { .type = VALUE_NULL };
+
+	while (match_walk_next(walk, &value))
+		if (value_is_sortable(&value) &&
+		    (best.type == VALUE_NULL || is_better(aggregate, value_compare(&value, &best))))
+			best = value;
+	return best.type == VALUE_NULL ? 0 : buffer_add_key(run, inputs, &best);
+}
+
+/*
+ * A record may join as many groups as it has numbers, and each group adds up its inputs. So
+ * only the first few numbers are listed, and the rest are added up once, here.
+ */
+static int add_numbers(struct query_run *run, struct match_walk *walk, struct buffer *inputs)
+{
+	uint32_t listed = 0;
+	struct value value;
+	struct sum rest;
+	int err = 0;
+
+	while (!err && listed < LISTED_NUMBERS_MAX && match_walk_next(walk, &value)) {
+		if (value.type == VALUE_NUMBER) {
+			err = buffer_add_key(run, inputs, &value);
+			listed++;
+		}
+	}
+	if (err || listed < LISTED_NUMBERS_MAX)
+		return err;
+	memset(&rest, 0, sizeof(rest));
+	while (match_walk_next(walk, &value))
+		if (value.type == VALUE_NUMBER)
+			sum_add(&rest, &value.number);
+	return buffer_add(run, inputs, &rest, sizeof(rest));
+}
+
 static int add_input(struct query_run *run, const struct column *column, const struct match *match,
 		     struct buffer *inputs)
 {
-	struct value value, best = { .type = VALUE_NULL };
+	int err = match->document ? run_tick_for_walk(run, match->document) : 0;
 	struct match_walk walk;
-	int err = match->document ? run_tick_for_pass(run, match->document) : 0;
 
+	if (err)
+		return err;
 	match_walk_open(&walk, match, column->attr);
-	while (!err && match_walk_next(&walk, &value)) {
-		if (!is_extreme(column->aggregate))
-			err = value.type == VALUE_NUMBER ? buffer_add_key(run, inputs, &value) : 0;
-		else if (value_is_sortable(&value) &&
-			 (best.type == VALUE_NULL ||
-			  is_better(column->aggregate, value_compare(&value, &best))))
-			best = value;
-	}
-	return err || best.type == VALUE_NULL ? err : buffer_add_key(run, inputs, &best);
+	return is_extreme(column->aggregate) ? add_extreme(run, column->aggregate, &walk, inputs) :
+					       add_numbers(run, &walk, inputs);
 }
 
-/* For each aggregate: a length, and that many bytes of keys. */
+/* For each aggregate: a length, and that many bytes from add_input(). */
 int group_inputs(struct query_run *run, const struct match *match, struct buffer *inputs)
 {
 	const struct columns *aggregates = &run->query->aggregates;
@@ -82,24 +116,36 @@ int group_inputs(struct query_run *run, const struct match *match, struct buffer
 	return 0;
 }
 
+static void add_to_sum(struct sum *sum, const uint8_t *input, uint32_t len)
+{
+	uint32_t listed_len = MIN(len, LISTED_NUMBERS_MAX * NUMBER_KEY_LEN);
+	struct value value;
+	struct sum rest;
+
+	for (uint32_t at = 0; at < listed_len; at += NUMBER_KEY_LEN) {
+		value_from_key(&value, input + at, NUMBER_KEY_LEN, NULL);
+		sum_add(sum, &value.number);
+	}
+	if (len == listed_len)
+		return;
+	fw_assert(len == listed_len + sizeof(rest));
+	memcpy(&rest, input + listed_len, sizeof(rest));
+	sum_merge(sum, &rest);
+}
+
 static int add_to_total(struct query_run *run, enum kvssd_aggregate aggregate, union total *total,
 			const uint8_t *keys, uint32_t len)
 {
 	struct buffer *extreme = &total->extreme;
-	struct value value;
 
 	if (!is_extreme(aggregate)) {
-		for (uint32_t at = 0; at < len; at += NUMBER_KEY_LEN) {
-			value_from_key(&value, keys + at, NUMBER_KEY_LEN, NULL);
-			sum_add(&total->sum, &value.number);
-		}
+		add_to_sum(&total->sum, keys, len);
 		return 0;
 	}
 	if (!len || (extreme->len &&
 		     !is_better(aggregate, bytes_compare(keys, len, extreme->bytes, extreme->len))))
 		return 0;
-	extreme->len = 0;
-	return buffer_add(run, extreme, keys, len);
+	return buffer_set(run, extreme, keys, len);
 }
 
 int group_add(struct query_run *run, struct group *group, const uint8_t *inputs)
@@ -167,10 +213,10 @@ int group_finish(struct query_run *run, struct group *group, struct buffer *orde
 	int err;
 
 	/* Values are decoded in place, so the key that settles ties is set aside first. */
-	run->probe.len = 0;
+	run->scratch.len = 0;
 	order->len = 0;
 	cells->len = 0;
-	err = buffer_add(run, &run->probe, group->key, group->key_len);
+	err = buffer_add(run, &run->scratch, group->key, group->key_len);
 	for (uint32_t cell = 0; !err && cell <= count_cell + query->aggregates.count; cell++) {
 		struct value value = { .type = VALUE_NUMBER };
 
@@ -189,5 +235,5 @@ int group_finish(struct query_run *run, struct group *group, struct buffer *orde
 		if (!err && query->sort_name.bytes && cell == query->sort_cell)
 			err = buffer_add_sort_key(run, order, &value, query->descending);
 	}
-	return err ?: buffer_add(run, order, run->probe.bytes, run->probe.len);
+	return err ?: buffer_add(run, order, run->scratch.bytes, run->scratch.len);
 }

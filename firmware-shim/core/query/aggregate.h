@@ -14,6 +14,7 @@ union total {
 struct group {
 	uint64_t hash;
 	uint64_t count;
+	uint32_t charge; /* against the budget of its table */
 	uint32_t key_len;
 	uint8_t *key; /* the keys of its GROUP_BY values, joined */
 	union total totals[];

@@ -2,6 +2,7 @@
 #include "query/filter.h"
 
 #include "json/walk.h"
+#include "query/compare.h"
 #include "query/set.h"
 
 bool key_bounds_accept(const struct key_bounds *bounds, const uint8_t *key, uint32_t len)
@@ -15,30 +16,6 @@ bool key_bounds_accept(const struct key_bounds *bounds, const uint8_t *key, uint
 	return !to->bytes || bytes_compare(key, len, to->bytes, to->len) < 0;
 }
 
-static inline bool are_equal(const struct value *a, const struct value *b)
-{
-	if (a->type == VALUE_STRING && b->type == VALUE_STRING && !a->escaped && !b->escaped)
-		return a->len == b->len && common_prefix(a->text, b->text, a->len) == a->len;
-	return a->type == b->type && a->type != VALUE_OBJECT && !value_compare(a, b);
-}
-
-static inline bool are_related(const struct value *a, enum kvssd_compare op, const struct value *b)
-{
-	int order;
-
-	if (op == KVSSD_EQ || op == KVSSD_NE)
-		return are_equal(a, b) == (op == KVSSD_EQ);
-	if (a->type != b->type || !value_is_sortable(a))
-		return false;
-	if (op == KVSSD_PREFIX)
-		return a->type == VALUE_STRING && string_starts_with(a, b);
-	order = a->type == VALUE_NUMBER ? number_compare(&a->number, &b->number) :
-					  value_compare(a, b);
-	if (!order)
-		return op == KVSSD_LE || op == KVSSD_GE;
-	return (order < 0) == (op == KVSSD_LT || op == KVSSD_LE);
-}
-
 /* For any condition on one attribute, and before its negation. */
 static int satisfies(const struct condition *condition, const struct value *value)
 {
@@ -50,12 +27,15 @@ static int satisfies(const struct condition *condition, const struct value *valu
 		return set_has(condition->set, value);
 	last = first + condition->reading_count - 1;
 	if (condition->op == KVSSD_NE)
-		return value->type < VALUE_ARRAY && !are_equal(value, first) &&
-		       !are_equal(value, last);
-	return are_related(value, condition->op, value->type == first->type ? first : last);
+		return value->type < VALUE_ARRAY && !values_are_equal(value, first) &&
+		       !values_are_equal(value, last);
+	return values_are_related(value, condition->op, value->type == first->type ? first : last);
 }
 
-/* False only if no value satisfies the condition. That settles most records, unparsed. */
+/*
+ * False only if no value satisfies the condition. It peeks rather than parses, which settles
+ * most records. A spilled set costs a read to ask, so that is left for the parsed values.
+ */
 static bool may_be_satisfied(const struct condition *condition, const struct document *document)
 {
 	enum peek peek;
@@ -72,24 +52,8 @@ static bool may_be_satisfied(const struct condition *condition, const struct doc
 	return false;
 }
 
-static int relates_to_other(struct query_run *run, const struct condition *condition,
-			    struct document *document, const struct value *value)
-{
-	struct value other;
-	struct walk walk;
-	uint32_t work = 0;
-
-	if (value->type >= VALUE_ARRAY)
-		return 0;
-	walk_open(&walk, condition->other, document, false);
-	for (; walk_next(&walk, &other); work += STEP_WORK)
-		if (other.type < VALUE_ARRAY && are_related(value, condition->op, &other))
-			return 1;
-	return run_tick(run, work + document->len / 8);
-}
-
-static int holds(struct query_run *run, const struct condition *condition,
-		 struct document *document)
+static int any_satisfies(struct query_run *run, const struct condition *condition,
+			 struct document *document)
 {
 	struct value value;
 	struct walk walk;
@@ -97,13 +61,20 @@ static int holds(struct query_run *run, const struct condition *condition,
 
 	walk_open(&walk, condition->attr, document, false);
 	while (!ret && walk_next(&walk, &value))
-		ret = condition->type == KVSSD_Q_COMPARE ?
-			      relates_to_other(run, condition, document, &value) :
-			      satisfies(condition, &value);
+		ret = satisfies(condition, &value) ?: run_tick_for_element(run, document);
+	return ret;
+}
+
+static int holds(struct query_run *run, const struct condition *condition,
+		 struct document *document)
+{
+	int ret = condition->type == KVSSD_Q_COMPARE ? compare_attrs(run, condition, document) :
+						       any_satisfies(run, condition, document);
+
 	return ret < 0 ? ret : ret != condition->negated;
 }
 
-/* Groups share their filters, so what is found out of a record is kept. */
+/* IN and JOIN conditions are in every group, so the result of each condition is kept. */
 struct findings {
 	uint64_t held, failed;
 };
@@ -116,7 +87,7 @@ static int group_holds(struct query_run *run, uint64_t group, struct document *d
 	if (group & findings->failed)
 		return 0;
 	for_each_bit(i, document->checked ? 0 : group & ~findings->held) {
-		int err = run_tick_for_pass(run, document);
+		int err = run_tick_for_walk(run, document);
 
 		if (err)
 			return err;
@@ -129,7 +100,7 @@ static int group_holds(struct query_run *run, uint64_t group, struct document *d
 		findings->held |= BIT(i);
 	}
 	for_each_bit(i, group & ~findings->held) {
-		int ret = run_tick_for_pass(run, document) ?: holds(run, &conditions[i], document);
+		int ret = run_tick_for_walk(run, document) ?: holds(run, &conditions[i], document);
 
 		if (ret <= 0) {
 			findings->failed |= BIT(i);

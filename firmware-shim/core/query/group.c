@@ -1,96 +1,108 @@
 // SPDX-License-Identifier: MIT
 /*
- * Grouping. The first groups to appear live in a hash table. Once that is full,
- * the records of all other groups go through a sort, and are added up after it.
+ * Grouping. The first groups to appear are added up in a hash table. Once that is full, the
+ * records of all other groups go through a sort, which may spill, and are added up after it.
+ *
+ * If spills are refused, the groups are taken in ranges of their keys, with one search for
+ * each range. A full table then evicts its greatest groups, which ends the range earlier.
+ *
+ * Either way a group is finished whole or not at all, and its row goes through a last sort.
  */
-#include "fw.h"
 #include "log/snapshot.h"
-#include "query/aggregate.h"
 #include "query/filter.h"
+#include "query/group_table.h"
 #include "query/output.h"
+#include "query/semijoin.h"
 #include "query/sorter.h"
-#include "sched/memory.h"
 
-#define SLOTS_MIN 16U
-#define GROUP_OVERHEAD 64 /* its slots, and the allocator's share */
+#define ROW_BYTES 24U /* what the last sort takes for a row, besides its key and cells */
+#define CELL_BYTES 16U /* of a number */
 
 struct grouping {
 	struct query_run *run;
-	struct group **slots;
-	uint32_t slot_count, group_count;
-	uint64_t seed; /* so that no data can be made to collide */
-	size_t room; /* 0 once the table is closed to new groups */
-	struct sorter *overflow, *rows;
+	struct group_table table;
+	bool by_ranges;
+	/* The range is the keys above floor, up to ceiling. A bound without bytes is open. */
+	struct buffer floor, ceiling;
+	struct sorter *overflow; /* not NULL once the table is closed to new groups */
+	struct sorter *rows;
 	struct buffer values; /* the keys of a record's GROUP_BY values, attribute by attribute */
 	struct buffer key, inputs;
+	bool has_inputs; /* of the record at hand */
 };
 
-static struct group **find_slot(const struct grouping *grouping, uint64_t hash, const uint8_t *key,
-				uint32_t key_len)
+/* Without a SORT, a group's key is also the key by which its row sorts. */
+static bool rows_go_by_key(const struct grouping *grouping)
 {
-	for (uint64_t probe = hash;; probe++) {
-		struct group **slot = &grouping->slots[probe & (grouping->slot_count - 1)];
-
-		if (!*slot || ((*slot)->hash == hash &&
-			       !bytes_compare((*slot)->key, (*slot)->key_len, key, key_len)))
-			return slot;
-	}
+	return !grouping->run->query->sort_name.bytes;
 }
 
-static bool grow_table(struct grouping *grouping)
+static bool is_in_range(const struct grouping *grouping, const struct buffer *key)
 {
-	uint32_t old_count = grouping->slot_count, count = MAX(2 * old_count, SLOTS_MIN);
-	size_t size = count * sizeof(struct group *);
-	struct fw *fw = grouping->run->fw;
-	struct group **old = grouping->slots;
-	struct group **slots = old ? mem_borrow(fw, size) : mem_borrow_firmly(fw, size);
+	const struct buffer *floor = &grouping->floor, *ceiling = &grouping->ceiling;
 
-	if (!slots)
+	if (ceiling->bytes && bytes_compare(key->bytes, key->len, ceiling->bytes, ceiling->len) > 0)
 		return false;
-	grouping->slots = memset(slots, 0, size);
-	grouping->slot_count = count;
-	for (uint32_t i = 0; old && i < old_count; i++)
-		if (old[i])
-			*find_slot(grouping, old[i]->hash, old[i]->key, old[i]->key_len) = old[i];
-	mem_return(fw, old);
-	return true;
+	if (floor->bytes && bytes_compare(key->bytes, key->len, floor->bytes, floor->len) <= 0)
+		return false;
+	return !rows_go_by_key(grouping) || sorter_wants(grouping->rows, key->bytes, key->len);
 }
 
-/* NULL if the group is not in the table, and never will be. */
-static struct group *find_group(struct grouping *grouping, const struct buffer *key)
-{
-	uint64_t hash = bytes_hash(grouping->seed, key->bytes, key->len);
-	struct group *group = *find_slot(grouping, hash, key->bytes, key->len);
-	size_t size;
-
-	if (group)
-		return group;
-	/* The inputs stand for what its minimums and maximums will take. */
-	size = group_size(grouping->run->query, key->len) + grouping->inputs.len + GROUP_OVERHEAD;
-	if (size <= grouping->room &&
-	    (grouping->group_count < grouping->slot_count / 2 || grow_table(grouping)))
-		group = group_create(grouping->run, key->bytes, key->len, !grouping->group_count);
-	grouping->room = group ? grouping->room - size : 0;
-	if (group) {
-		group->hash = hash;
-		*find_slot(grouping, hash, key->bytes, key->len) = group;
-		grouping->group_count++;
-	}
-	return group;
-}
-
-static int add_to_group(struct grouping *grouping)
+/* The table leaves room for the groups' rows, which would otherwise need passes of their own. */
+static int add_to_range(struct grouping *grouping)
 {
 	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
-	struct group *group = find_group(grouping, key);
+	uint32_t cells = 2 + grouping->run->query->aggregates.count;
+	uint32_t extra = inputs->len + ROW_BYTES + 2 * key->len + cells * CELL_BYTES;
+	struct group *group;
 
-	if (group)
-		return group_add(grouping->run, group, inputs->bytes);
+	while (!(group = group_table_add(&grouping->table, key, extra))) {
+		int err;
+
+		if (grouping->table.count < 2)
+			return -KVSSD_SC_NO_MEMORY;
+		err = group_table_evict(&grouping->table, &grouping->ceiling);
+		if (err || !is_in_range(grouping, key))
+			return err;
+	}
+	return group_add(grouping->run, group, inputs->bytes);
+}
+
+/* Every record counts, so an overflow that drops any is of no use, and the search ends. */
+static int add_to_overflow(struct grouping *grouping)
+{
+	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
+	const struct item item = { key->bytes, inputs->bytes, key->len, inputs->len };
+	int err;
+
 	grouping->overflow = grouping->overflow ?: sorter_create(grouping->run, UNLIMITED);
 	if (!grouping->overflow)
 		return -KVSSD_SC_NO_MEMORY;
-	return sorter_add(grouping->overflow,
-			  &(struct item){ key->bytes, inputs->bytes, key->len, inputs->len });
+	err = sorter_add(grouping->overflow, &item);
+	return !err && sorter_is_partial(grouping->overflow) ? SEARCH_DONE : err;
+}
+
+static int add_to_group(struct grouping *grouping, const struct match *match)
+{
+	struct group *group;
+
+	if (grouping->by_ranges && !is_in_range(grouping, &grouping->key))
+		return 0;
+	if (!grouping->has_inputs) {
+		int err = group_inputs(grouping->run, match, &grouping->inputs);
+
+		if (err)
+			return err;
+		grouping->has_inputs = true;
+	}
+	group = group_table_find(&grouping->table, &grouping->key);
+	if (!group && grouping->by_ranges)
+		return add_to_range(grouping);
+	/* The inputs stand for what the group's minimums and maximums will take. */
+	if (!group && !grouping->overflow)
+		group = group_table_add(&grouping->table, &grouping->key, grouping->inputs.len);
+	return group ? group_add(grouping->run, group, grouping->inputs.bytes) :
+		       add_to_overflow(grouping);
 }
 
 static int list_values(struct grouping *grouping, const struct match *match,
@@ -101,7 +113,7 @@ static int list_values(struct grouping *grouping, const struct match *match,
 	uint32_t start = values->len;
 	struct match_walk walk;
 	struct value value;
-	int err = match->document ? run_tick_for_pass(grouping->run, match->document) : 0;
+	int err = match->document ? run_tick_for_walk(grouping->run, match->document) : 0;
 
 	match_walk_open(&walk, match, attr);
 	while (!err && match_walk_next(&walk, &value))
@@ -117,8 +129,9 @@ static int take(struct search *search, const struct match *match)
 	struct grouping *grouping = search->consumer;
 	const struct columns *by = &search->run->query->group_by;
 	const struct buffer *values = &grouping->values;
-	int err = group_inputs(grouping->run, match, &grouping->inputs);
+	int err = 0;
 
+	grouping->has_inputs = false;
 	grouping->values.len = 0;
 	for (uint32_t i = 0; !err && i < by->count; i++) {
 		at[i] = starts[i];
@@ -136,9 +149,10 @@ static int take(struct search *search, const struct match *match)
 			wrapped = at[i] == starts[i + 1];
 			at[i] = wrapped ? starts[i] : at[i];
 		}
-		err = err			     ?:
-			      add_to_group(grouping) ?:
-			      run_tick(grouping->run, STEP_WORK + grouping->inputs.len);
+		err = err ?: add_to_group(grouping, match);
+		err = err   ?:
+			      run_tick(grouping->run,
+				       STEP_WORK + grouping->key.len + grouping->inputs.len);
 	}
 	return err;
 }
@@ -179,19 +193,22 @@ static int finish_overflow(struct grouping *grouping)
 	return ret;
 }
 
-static int write_groups(struct grouping *grouping)
+static int finish_groups(struct grouping *grouping)
+{
+	struct group_table *table = &grouping->table;
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < table->slot_count; i++)
+		err = finish_group(grouping, &table->slots[i]);
+	return err || !grouping->overflow ? err : finish_overflow(grouping);
+}
+
+static int write_rows(struct grouping *grouping)
 {
 	struct query_run *run = grouping->run;
 	struct item item;
 	int ret = 0;
 
-	grouping->rows = sorter_create(run, run->query->limit);
-	if (!grouping->rows)
-		return -KVSSD_SC_NO_MEMORY;
-	for (uint32_t i = 0; !ret && i < grouping->slot_count; i++)
-		ret = finish_group(grouping, &grouping->slots[i]);
-	if (!ret && grouping->overflow)
-		ret = finish_overflow(grouping);
 	while (!ret && (ret = sorter_next(grouping->rows, &item)) > 0) {
 		run->report.rows++;
 		ret = run_row(run, KVSSD_ROW_GROUP, "", 0, item.data, item.data_len);
@@ -218,24 +235,18 @@ static int take_count(struct search *search, const struct match *match)
 
 static int fill_groups(struct grouping *grouping, struct search *search)
 {
-	const struct query *query = grouping->run->query;
 	struct group *whole = NULL;
 	int err = 0;
 
 	/* Without GROUP_BY there is one group, even of no records. */
-	if (!query->group_by.count) {
-		whole = find_group(grouping, &grouping->key);
+	if (!grouping->run->query->group_by.count) {
+		whole = group_table_add(&grouping->table, &(struct buffer){ 0 }, 0);
 		if (!whole)
 			return -KVSSD_SC_NO_MEMORY;
 	}
-	note_needs(search, &query->group_by);
-	note_needs(search, &query->aggregates);
-	search->wanted = UNLIMITED;
-	search->consumer = grouping;
-	search->take = search->need == NEED_NOTHING ? take_count : take;
 	if (search->need != NEED_NOTHING || search_is_filtered(search) ||
 	    key_bounds_are_set(&search->keys))
-		err = search_run(search);
+		err = semijoin_search(search);
 	else
 		search->matched = grouping->run->snapshot->keys;
 	if (whole)
@@ -243,24 +254,101 @@ static int fill_groups(struct grouping *grouping, struct search *search)
 	return err;
 }
 
+static bool overflow_is_lost(const struct grouping *grouping)
+{
+	return grouping->overflow && sorter_is_partial(grouping->overflow);
+}
+
+/*
+ * Searches once, and gives the last sort the rows of the groups above the floor. If it leaves
+ * some for another search, it sets the ceiling. Returns SPILL_LOST if its overflow failed.
+ */
+static int group_once(struct grouping *grouping, struct search *search)
+{
+	struct query_run *run = grouping->run;
+	int err;
+
+	grouping->by_ranges = run->spills_refused;
+	buffer_return(run, &grouping->ceiling);
+	err = group_table_open(&grouping->table, run,
+			       grouping->by_ranges ? run_memory_for_pass(run) :
+						     run_memory_share(run));
+	err = err ?: fill_groups(grouping, search);
+	if (!err && !overflow_is_lost(grouping))
+		err = finish_groups(grouping);
+	if (!err && overflow_is_lost(grouping))
+		err = SPILL_LOST;
+	group_table_close(&grouping->table);
+	sorter_free(grouping->overflow);
+	grouping->overflow = NULL;
+	buffer_return(run, &grouping->values);
+	buffer_return(run, &grouping->key);
+	buffer_return(run, &grouping->inputs);
+	return err;
+}
+
+static void start_next_range(struct grouping *grouping)
+{
+	buffer_return(grouping->run, &grouping->floor);
+	grouping->floor = grouping->ceiling;
+	grouping->ceiling = (struct buffer){ 0 };
+}
+
+/*
+ * Gives the last sort what it needs for one pass. Rows that go by key need one range for that.
+ * With a SORT any group may come first, so they need all the ranges.
+ */
+static int fill_rows(struct grouping *grouping, struct search *search)
+{
+	int err = group_once(grouping, search);
+
+	if (err == SPILL_LOST) {
+		fw_assert(grouping->run->spills_refused && !grouping->by_ranges);
+		sorter_restart(grouping->rows);
+		err = group_once(grouping, search);
+	}
+	if (rows_go_by_key(grouping))
+		return err;
+	while (!err && grouping->ceiling.bytes) {
+		start_next_range(grouping);
+		err = group_once(grouping, search);
+	}
+	buffer_return(grouping->run, &grouping->floor);
+	return err;
+}
+
+/* After the rows of a pass have been written: prepares the next, if any rows are left. */
+static bool next_pass(struct grouping *grouping)
+{
+	const struct query_run *run = grouping->run;
+
+	if (sorter_next_pass(grouping->rows))
+		return true;
+	if (!grouping->ceiling.bytes || run->report.rows == run->query->limit)
+		return false;
+	start_next_range(grouping);
+	sorter_restart(grouping->rows);
+	return true;
+}
+
 int output_groups(struct search *search)
 {
 	struct query_run *run = search->run;
-	struct grouping grouping = { .run = run, .room = run_memory_share(run) };
+	struct grouping grouping = { .run = run, .rows = sorter_create(run, run->query->limit) };
 	int err;
 
-	if (run->query->group_by.count)
-		grouping.seed = run->fw->port->random(run->fw->port);
-	if (!grow_table(&grouping))
+	if (!grouping.rows)
 		return -KVSSD_SC_NO_MEMORY;
-	err = fill_groups(&grouping, search) ?: write_groups(&grouping);
-	for (uint32_t i = 0; i < grouping.slot_count; i++)
-		group_free(run, grouping.slots[i]);
-	mem_return(run->fw, grouping.slots);
-	sorter_free(grouping.overflow);
+	note_needs(search, &run->query->group_by);
+	note_needs(search, &run->query->aggregates);
+	search->wanted = UNLIMITED;
+	search->consumer = &grouping;
+	search->take = search->need == NEED_NOTHING ? take_count : take;
+	do {
+		err = fill_rows(&grouping, search) ?: write_rows(&grouping);
+	} while (!err && next_pass(&grouping));
 	sorter_free(grouping.rows);
-	buffer_return(run, &grouping.values);
-	buffer_return(run, &grouping.key);
-	buffer_return(run, &grouping.inputs);
+	buffer_return(run, &grouping.floor);
+	buffer_return(run, &grouping.ceiling);
 	return err;
 }

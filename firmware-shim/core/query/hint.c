@@ -37,7 +37,7 @@ static int take(struct search *search, const struct match *match)
 		uint32_t position = 0;
 		struct value value;
 		struct walk walk;
-		int err = run_tick_for_pass(search->run, match->document);
+		int err = run_tick_for_walk(search->run, match->document);
 
 		if (err)
 			return err;

@@ -12,19 +12,28 @@
 #include "query/sorter.h"
 #include "tenant/tenant.h"
 
+/* The data of a gathered item. Its key is the record's number, and then the access's place. */
+struct hit {
+	uint64_t proves;
+	uint32_t offset, size;
+	uint8_t key[KVSSD_KEY_MAX];
+};
+
+/* What all the hits on one record add up to. */
+struct candidate {
+	struct record_ref ref;
+	uint64_t accesses, proven;
+	uint32_t key_len;
+	struct hit last;
+};
+
 struct lookup {
 	struct search *search;
 	const struct accesses *accesses;
 	uint32_t place; /* of the access that is being read */
 	struct sorter *gathered;
-};
-
-/* The data of a gathered item. Its key is the record's number. */
-struct hit {
-	uint64_t proves;
-	uint32_t offset, size;
-	uint8_t access;
-	uint8_t key[KVSSD_KEY_MAX];
+	bool is_later_pass; /* of the sort; the first one has streamed what can be streamed */
+	struct candidate candidate; /* a record's hits may come in two passes */
 };
 
 typedef int entry_fn(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry);
@@ -78,21 +87,23 @@ static int stream(struct lookup *lookup, enum vas_class class, const struct vas_
 static int gather(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry)
 {
 	struct search *search = lookup->search;
-	uint64_t number = __builtin_bswap64(entry->ref.number);
 	bool keeps_key = search->need == NEED_NOTHING && search->needs_key;
 	uint32_t key_len = keeps_key ? entry->key_len : 0;
+	uint8_t key[sizeof(uint64_t) + 1];
 	struct hit hit;
 
+	/* A sort in passes may drop repeats of a key, but a hit of each access must stay. */
+	store64(key, __builtin_bswap64(entry->ref.number));
+	key[sizeof(uint64_t)] = (uint8_t)lookup->place;
 	hit.proves = proven_by(current(lookup), class, entry);
 	hit.offset = entry->ref.offset;
 	hit.size = entry->ref.size;
-	hit.access = (uint8_t)lookup->place;
 	memcpy(hit.key, entry->key, key_len);
 	lookup->gathered = lookup->gathered ?: sorter_create(search->run, UNLIMITED);
 	if (!lookup->gathered)
 		return -KVSSD_SC_NO_MEMORY;
 	return sorter_add(lookup->gathered,
-			  &(struct item){ (uint8_t *)&number, (uint8_t *)&hit, sizeof(number),
+			  &(struct item){ key, (uint8_t *)&hit, sizeof(key),
 					  (uint32_t)offsetof(struct hit, key) + key_len });
 }
 
@@ -121,7 +132,7 @@ static int visit_class(struct lookup *lookup, enum vas_class class, entry_fn *vi
 	struct vas_entry entry;
 	int ret;
 
-	if (!vas_has_class(access->index, class))
+	if (!vas_has_class(access->index, class) || (lookup->is_later_pass && visit == stream))
 		return 0;
 	ret = vas_cursor_open(&cursor, access->index, lookup->search->run->snapshot, false);
 	while (!ret && (ret = bounds_next(bounds[class], &pieces)) > 0) {
@@ -133,14 +144,6 @@ static int visit_class(struct lookup *lookup, enum vas_class class, entry_fn *vi
 	return ret;
 }
 
-/* What all the hits on one record add up to. */
-struct candidate {
-	struct record_ref ref;
-	uint64_t accesses, proven;
-	uint32_t key_len;
-	struct hit last;
-};
-
 static int offer_candidate(struct lookup *lookup, const struct candidate *candidate)
 {
 	struct search *search = lookup->search;
@@ -150,7 +153,9 @@ static int offer_candidate(struct lookup *lookup, const struct candidate *candid
 		passes |= !(lookup->accesses->of_group[i] & ~candidate->accesses);
 	if (!passes)
 		return 0;
-	if (!proven || search->need != NEED_NOTHING)
+	/* In a resumable search, no match may overtake those that are waiting to be read. */
+	if (!proven || search->need != NEED_NOTHING ||
+	    (search->resumable && fetcher_count(&search->fetcher)))
 		return search_fetch(search, &candidate->ref, proven, search_remaining(search));
 	return search_take(search, &(struct match){ candidate->last.key, candidate->key_len,
 						    candidate->ref, NULL, NULL });
@@ -158,7 +163,7 @@ static int offer_candidate(struct lookup *lookup, const struct candidate *candid
 
 static int offer_gathered(struct lookup *lookup)
 {
-	struct candidate candidate = { 0 };
+	struct candidate *candidate = &lookup->candidate;
 	struct item item;
 	int ret;
 
@@ -167,21 +172,29 @@ static int offer_gathered(struct lookup *lookup)
 	while ((ret = sorter_next(lookup->gathered, &item)) > 0) {
 		uint64_t number = __builtin_bswap64(load64(item.key));
 
-		if (number != candidate.ref.number) {
-			ret = candidate.accesses ? offer_candidate(lookup, &candidate) : 0;
+		if (number != candidate->ref.number) {
+			ret = candidate->accesses ? offer_candidate(lookup, candidate) : 0;
 			if (ret)
 				return ret;
-			candidate.accesses = 0;
-			candidate.proven = 0;
+			candidate->accesses = 0;
+			candidate->proven = 0;
 		}
-		memcpy(&candidate.last, item.data, item.data_len);
-		candidate.key_len = item.data_len - (uint32_t)offsetof(struct hit, key);
-		candidate.ref = (struct record_ref){ number, candidate.last.offset,
-						     candidate.last.size, 0 };
-		candidate.accesses |= BIT(candidate.last.access);
-		candidate.proven |= candidate.last.proves;
+		memcpy(&candidate->last, item.data, item.data_len);
+		candidate->key_len = item.data_len - (uint32_t)offsetof(struct hit, key);
+		candidate->ref = (struct record_ref){ number, candidate->last.offset,
+						      candidate->last.size, 0 };
+		candidate->accesses |= BIT(item.key[sizeof(uint64_t)]);
+		candidate->proven |= candidate->last.proves;
 	}
-	return ret || !candidate.accesses ? ret : offer_candidate(lookup, &candidate);
+	if (ret || !candidate->accesses || sorter_is_partial(lookup->gathered))
+		return ret;
+	return offer_candidate(lookup, candidate);
+}
+
+static bool next_pass(struct lookup *lookup)
+{
+	lookup->is_later_pass = lookup->gathered && sorter_next_pass(lookup->gathered);
+	return lookup->is_later_pass;
 }
 
 /* A record can have only one entry for one value. */
@@ -201,7 +214,7 @@ static int visit_access(struct lookup *lookup)
 	const struct access *access = current(lookup);
 	bool reads_values = !search_is_served_by(search, access->attr) ||
 			    !proves_filter(&search->filter, access->single.proves);
-	bool streams = lookup->accesses->count == 1 &&
+	bool streams = lookup->accesses->count == 1 && !search->resumable &&
 		       (!reads_values ||
 			(search->wanted != UNLIMITED && search_remaining(search) != UNLIMITED));
 	bool comes_once = is_one_value(search, &access->multiple);
@@ -226,9 +239,11 @@ int look_up(struct search *search, const struct accesses *lookups)
 	struct lookup lookup = { .search = search, .accesses = lookups };
 	int ret = 0;
 
-	for (; !ret && lookup.place < lookups->count; lookup.place++)
-		ret = visit_access(&lookup);
-	ret = ret ?: offer_gathered(&lookup);
+	do {
+		for (lookup.place = 0; !ret && lookup.place < lookups->count; lookup.place++)
+			ret = visit_access(&lookup);
+		ret = ret ?: offer_gathered(&lookup);
+	} while (!ret && next_pass(&lookup));
 	sorter_free(lookup.gathered);
 	return ret || search_is_filtered(search) ? ret : take_the_rest(search);
 }
@@ -328,10 +343,12 @@ int look_up_in_order(struct search *search, struct access *access, uint64_t budg
 	ranges_intersect(ranges, &sortable, 1);
 	ordered.page_limit = fw->sched.current->page_reads + budget / fw->port->geometry.page_size;
 	/* Records with several values are in no useful order, so all of them go first. */
-	ret = visit_class(&ordered.lookup, VAS_MULTIPLE, gather)	 ?:
-		      visit_class(&ordered.lookup, VAS_OVERFLOW, gather) ?:
-		      offer_gathered(&ordered.lookup)			 ?:
-		      fetcher_flush(&search->fetcher);
+	do {
+		ret = visit_class(&ordered.lookup, VAS_MULTIPLE, gather);
+		ret = ret ?: visit_class(&ordered.lookup, VAS_OVERFLOW, gather);
+		ret = ret ?: offer_gathered(&ordered.lookup);
+	} while (!ret && next_pass(&ordered.lookup));
+	ret = ret ?: fetcher_flush(&search->fetcher);
 	sorter_free(ordered.lookup.gathered);
 	ret = ret ?: visit_in_order(&ordered, ranges);
 	if (ret < 0)

@@ -324,7 +324,8 @@ static struct index *index_in_order(const struct planner *planner)
 	const struct search *search = planner->search;
 	const struct tenant *tenant = planner->run->tenant;
 
-	if (!search->sort || search->wanted == UNLIMITED || !considers(planner, KVSSD_PLAN_INDEX))
+	if (!search->sort || search->wanted == UNLIMITED || search->resumable ||
+	    !considers(planner, KVSSD_PLAN_INDEX))
 		return NULL;
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		if (tenant->indexes[i]->kind == KVSSD_INDEX_VALUE &&

@@ -4,69 +4,7 @@
 #include "log/snapshot.h"
 #include "query/output.h"
 #include "query/set.h"
-
-static int fill_from_list(struct query_run *run, const struct condition *in)
-{
-	struct text list = in->list, literal;
-	int err = 0;
-
-	while (!err && list_next(&list, &literal)) {
-		struct value readings[2];
-		uint32_t count = literal_readings(literal, readings);
-
-		for (uint32_t i = 0; !err && i < count; i++)
-			err = set_add(in->set, &readings[i]);
-		err = err ?: run_tick(run, 2 * STEP_WORK);
-	}
-	return err;
-}
-
-static int take_joined(struct search *search, const struct match *match)
-{
-	struct match_walk walk;
-	struct value value;
-	int err = 0;
-
-	match_walk_open(&walk, match, search->attr);
-	while (!err && match_walk_next(&walk, &value))
-		if (value.type <= VALUE_TRUE)
-			err = set_add(search->consumer, &value);
-	return err;
-}
-
-static int fill_from_join(struct query_run *run, const struct condition *join)
-{
-	struct search search = {
-		.run = run,
-		.filter = { 1, &join->with },
-		.need = NEED_ATTR,
-		.attr = join->other,
-		.wanted = UNLIMITED,
-		.take = take_joined,
-		.consumer = join->set,
-	};
-
-	return search_run(&search);
-}
-
-static int build_sets(struct query_run *run)
-{
-	int err = 0;
-
-	for (uint32_t i = 0; !err && i < run->query->condition_count; i++) {
-		struct condition *filter = &run->query->conditions[i];
-
-		if (filter->type != KVSSD_Q_IN && filter->type != KVSSD_Q_JOIN)
-			continue;
-		filter->set = set_create(run);
-		if (!filter->set)
-			return -KVSSD_SC_NO_MEMORY;
-		err = filter->type == KVSSD_Q_IN ? fill_from_list(run, filter) :
-						   fill_from_join(run, filter);
-		err = err ?: set_seal(filter->set);
-	}
-	return err;
-}
+#include "query/subquery.h"
 
 static int answer(struct query_run *run)
 {
@@ -77,7 +15,7 @@ static int answer(struct query_run *run)
 		.keys = query->keys,
 		.plan = KVSSD_PLAN_SCAN,
 	};
-	int err = build_sets(run);
+	int err = subquery_build_sets(run);
 
 	err = err ?: query->grouped ? output_groups(&search) : output_records(&search);
 	run->report.plan = search.plan;
@@ -102,7 +40,8 @@ int query_run(struct query *query, struct snapshot *snapshot, struct query_sink 
 		set_free(query->conditions[i].set);
 		query->conditions[i].set = NULL;
 	}
-	buffer_return(&run, &run.probe);
+	buffer_return(&run, &run.scratch);
+	fw_assert(err != SPILL_LOST);
 	query->has_spilled = run.report.spilled_bytes;
 	run.report.flash_page_reads = fiber->page_reads - earlier_reads;
 	/* A snapshot that was dropped on the way may have hidden records. */

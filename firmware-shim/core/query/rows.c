@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Writes records as rows: as they come, or sorted. */
 #include "query/output.h"
+#include "query/semijoin.h"
 #include "query/sorter.h"
 
 /* Once a sort is short of memory, larger values stay in the log and are read again at the end. */
@@ -61,7 +62,10 @@ static int make_sort_key(struct rows *rows, const struct search *search, const s
 	return err ?: buffer_add(rows->run, &rows->key, match->key, match->key_len);
 }
 
-/* False only if the record lies beyond the limit. Most of a top-K's end here, unparsed. */
+/*
+ * False only if the sort's present pass has no use for the record. It peeks rather than parses,
+ * since that is so of most records in a top-K, and in each pass of a sort that takes several.
+ */
 static bool may_be_wanted(struct rows *rows, const struct search *search, const struct match *match)
 {
 	static const uint8_t no_value = SORT_KEY_LAST;
@@ -70,68 +74,99 @@ static bool may_be_wanted(struct rows *rows, const struct search *search, const 
 	struct value value;
 
 	if (!search->sort || search->sort->kind != ATTR_PATH || !match->document ||
-	    match->document->checked || sorter_wants(rows->sorter, &no_value, 1))
+	    match->document->checked || sorter_wants_prefix(rows->sorter, &no_value, 1))
 		return true;
 	while ((peek = attr_peek(search->sort, match->document, &position, &value))) {
 		rows->key.len = 0;
 		if (peek == PEEK_UNSURE ||
 		    buffer_add_sort_key(rows->run, &rows->key, &value, search->descending) ||
-		    sorter_wants(rows->sorter, rows->key.bytes, rows->key.len))
+		    sorter_wants_prefix(rows->sorter, rows->key.bytes, rows->key.len))
 			return true;
 	}
 	return false;
 }
 
+/*
+ * Rows may have been written already, by a search in key order that then lost a spill and went
+ * on in the order of the log. The sort takes up after the last of them.
+ */
+static int start_sort(struct rows *rows, const struct search *search)
+{
+	uint64_t written = rows->run->report.rows;
+
+	rows->sorter = sorter_create(
+		rows->run, search->wanted == UNLIMITED ? UNLIMITED : search->wanted - written);
+	if (!rows->sorter)
+		return -KVSSD_SC_NO_MEMORY;
+	sorter_allow_cuts(rows->sorter, sizeof(struct sorted_row) + SMALL_VALUE_MAX,
+			  sizeof(struct sorted_row));
+	if (!written)
+		return 0;
+	fw_assert(!search->sort && search->last.key_len);
+	return sorter_start_after(rows->sorter, search->last.key, search->last.key_len);
+}
+
+static bool sorts_values(const struct rows *rows)
+{
+	return !rows->run->query->keys_only &&
+	       (!rows->sorter || sorter_data_max(rows->sorter) > sizeof(struct sorted_row));
+}
+
+static int make_sort_data(struct rows *rows, const struct match *match)
+{
+	struct sorted_row row = { match->ref, (uint8_t)match->key_len,
+				  rows->run->query->keys_only };
+	struct text value = { 0 };
+
+	if (sorts_values(rows)) {
+		int err = row_value(rows, match->document, &value);
+
+		if (err)
+			return err;
+		row.value_is_empty = !value.len;
+		if (value.len > MIN(sorter_data_max(rows->sorter) - sizeof(row), SORTED_VALUE_MAX))
+			value.len = 0;
+	}
+	return buffer_set(rows->run, &rows->data, &row, sizeof(row)) ?:
+		       buffer_add(rows->run, &rows->data, value.bytes, value.len);
+}
+
 static int add_to_sort(struct rows *rows, const struct search *search, const struct match *match)
 {
-	struct sorted_row row = { .ref = match->ref, .key_len = (uint8_t)match->key_len };
-	struct text value;
-	int err;
+	int err = rows->sorter ? 0 : start_sort(rows, search);
 
-	if (!rows->sorter) {
-		rows->sorter = sorter_create(rows->run, search->wanted);
-		if (!rows->sorter)
-			return -KVSSD_SC_NO_MEMORY;
-		sorter_allow_cuts(rows->sorter, sizeof(row) + SMALL_VALUE_MAX, sizeof(row));
-	}
-	if (!may_be_wanted(rows, search, match))
-		return 0;
+	if (err || !may_be_wanted(rows, search, match))
+		return err;
 	err = make_sort_key(rows, search, match);
 	if (err || !sorter_wants(rows->sorter, rows->key.bytes, rows->key.len))
 		return err;
-	err = row_value(rows, match->document, &value);
-	row.value_is_empty = !value.len;
-	if (value.len > (sorter_has_cut(rows->sorter) ? SMALL_VALUE_MAX : SORTED_VALUE_MAX))
-		value.len = 0;
-	rows->data.len = 0;
-	err = err							    ?:
-		      buffer_add(rows->run, &rows->data, &row, sizeof(row)) ?:
-		      buffer_add(rows->run, &rows->data, value.bytes, value.len);
-	return err   ?:
-		       sorter_add(rows->sorter, &(struct item){ rows->key.bytes, rows->data.bytes,
-								rows->key.len, rows->data.len });
+	err = make_sort_data(rows, match);
+	if (err)
+		return err;
+	return sorter_add(rows->sorter, &(struct item){ rows->key.bytes, rows->data.bytes,
+							rows->key.len, rows->data.len });
 }
 
 static int take(struct search *search, const struct match *match)
 {
 	struct rows *rows = search->consumer;
 	struct text value;
+	int err;
 
-	if (search->sort || (search->wants_key_order && !search->in_key_order))
+	/* Only the sorter knows which rows its earlier passes gave, whatever this pass's plan. */
+	if (rows->sorter || search->sort || (search->wants_key_order && !search->in_key_order))
 		return add_to_sort(rows, search, match);
-	return row_value(rows, match->document, &value)			  ?:
-		       write_row(rows, match->key, match->key_len, value) ?:
-		       search->matched == search->wanted		  ? SEARCH_DONE :
-									    0;
+	err = row_value(rows, match->document, &value);
+	err = err ?: write_row(rows, match->key, match->key_len, value);
+	return !err && search->matched == search->wanted ? SEARCH_DONE : err;
 }
 
-static int forget(struct search *search)
+static void forget(struct search *search)
 {
 	struct rows *rows = search->consumer;
 
-	sorter_free(rows->sorter);
-	rows->sorter = NULL;
-	return 0;
+	if (rows->sorter)
+		sorter_restart(rows->sorter);
 }
 
 static int write_fetched(void *context, const struct record *record)
@@ -176,7 +211,6 @@ int output_records(struct search *search)
 	struct rows rows = { .run = search->run };
 	int err;
 
-	search->need = !query->keys_only ? NEED_VALUE : query->sort ? NEED_ATTR : NEED_NOTHING;
 	search->attr = query->sort;
 	search->needs_key = true;
 	search->wants_key_order = query->key_order && !query->sort;
@@ -186,11 +220,17 @@ int output_records(struct search *search)
 	search->take = take;
 	search->forget = forget;
 	search->consumer = &rows;
-	err = search_run(search);
-	if (!err && rows.sorter)
-		err = write_sorted(&rows);
+	do {
+		search->need = sorts_values(&rows) ? NEED_VALUE :
+			       query->sort	   ? NEED_ATTR :
+						     NEED_NOTHING;
+		err = semijoin_search(search);
+		/* A key may be as long as a value, and the sorter now needs room for one more. */
+		buffer_return(rows.run, &rows.key);
+		if (!err && rows.sorter)
+			err = write_sorted(&rows);
+	} while (!err && rows.sorter && sorter_next_pass(rows.sorter));
 	sorter_free(rows.sorter);
-	buffer_return(rows.run, &rows.key);
 	buffer_return(rows.run, &rows.data);
 	buffer_return(rows.run, &rows.selected);
 	return err;

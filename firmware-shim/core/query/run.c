@@ -5,6 +5,9 @@
 
 #define SHARE_MIN (64U << 10)
 #define SHARE_MAX (32U << 20)
+#define PASS_MAX (256U << 20)
+/* The largest record, a key as long, the two keys that bound a pass, and some small buffers. */
+#define PASS_SPARE (5 * (size_t)KVSSD_VALUE_MAX)
 #define BUFFER_MIN 32U
 #define BUFFER_MAX (256U << 20)
 
@@ -13,6 +16,15 @@ uint32_t run_memory_share(const struct query_run *run)
 	size_t quarter = mem_available(run->fw) / 4;
 
 	return (uint32_t)CLAMP(quarter, SHARE_MIN, SHARE_MAX);
+}
+
+/* What it leaves is for other requests, and for the records and keys of this query. */
+uint32_t run_memory_for_pass(const struct query_run *run)
+{
+	size_t available = mem_available(run->fw);
+	size_t spare = MAX(available / 4, MIN(available / 2, PASS_SPARE));
+
+	return (uint32_t)CLAMP(available - spare, SHARE_MIN, PASS_MAX);
 }
 
 int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more)

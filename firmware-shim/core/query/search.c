@@ -25,8 +25,23 @@ bool match_walk_next(struct match_walk *walk, struct value *value)
 	return true;
 }
 
+static void note_position(struct search *search, const struct match *match)
+{
+	struct search_position *last = &search->last;
+
+	if (search->in_key_order) {
+		last->key_len = match->key_len;
+		memcpy(last->key, match->key, match->key_len);
+	} else {
+		fw_assert(match->ref.number > last->number);
+		last->number = match->ref.number;
+	}
+}
+
 int search_take(struct search *search, const struct match *match)
 {
+	if (unlikely(search->resumable))
+		note_position(search, match);
 	search->matched++;
 	return search->take(search, match);
 }
@@ -102,12 +117,22 @@ static int follow_best(struct search *search, struct plan *plan)
 			return err;
 		search->matched = 0;
 		search->fetcher.refs.len = 0;
-		err = search->forget(search);
-		if (err)
-			return err;
+		search->forget(search);
 	}
 	search->plan = KVSSD_PLAN_SCAN;
 	return follow(search, plan) ?: fetcher_flush(&search->fetcher);
+}
+
+void search_reset(struct search *search)
+{
+	search->plan = KVSSD_PLAN_SCAN;
+	search->in_key_order = false;
+	search->read_whole_log = false;
+	search->matched = 0;
+	search->last.number = 0;
+	search->last.key_len = 0;
+	search->unit = vector_unit(0);
+	search->fetcher = (struct fetcher){ search->run, offer_fetched, search, { 0 } };
 }
 
 int search_run(struct search *search)
@@ -115,8 +140,7 @@ int search_run(struct search *search)
 	struct plan plan;
 	int ret;
 
-	search->unit = vector_unit(0);
-	search->fetcher = (struct fetcher){ search->run, offer_fetched, search, { 0 } };
+	search_reset(search);
 	ret = plan_search(search, &plan) ?: follow_best(search, &plan);
 	plan_free(search, &plan);
 	fetcher_free(&search->fetcher);

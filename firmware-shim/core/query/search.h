@@ -1,5 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* A search finds the records that pass a filter, and hands each to its consumer once. */
+/*
+ * A search finds the records of a snapshot that pass a filter, and hands each such match to its
+ * consumer. The planner chooses how: by the log, the key tree, summaries or value indexes.
+ *
+ * Invariants:
+ * 1. One run of a search hands over each match once, unless it calls forget() in between.
+ * 2. A resumable search hands them over by rising record number or, if in_key_order, by rising
+ *    key. So if it fails, all the matches up to its last position have been taken, and no other.
+ */
 #ifndef KVSSD_QUERY_SEARCH_H
 #define KVSSD_QUERY_SEARCH_H
 
@@ -16,18 +24,27 @@ enum value_need {
 	NEED_VALUE,
 };
 
+/* What it points to is valid until take() returns. */
 struct match {
-	const uint8_t *key;
+	const uint8_t *key; /* promised only if the search needs_key */
 	uint32_t key_len;
 	struct record_ref ref;
 	struct document *document; /* NULL if the value was not read */
 	const struct value *known; /* then, all there is of the needed attribute; or NULL */
 };
 
+/* Yields the values of a match's attribute, from its document or from what an index knows. */
 struct match_walk {
 	const struct value *known;
 	bool reads;
 	struct walk walk;
+};
+
+/* The last match that was taken: its key if the search is in_key_order, and else its number. */
+struct search_position {
+	uint64_t number;
+	uint32_t key_len;
+	uint8_t key[KVSSD_KEY_MAX];
 };
 
 struct search {
@@ -40,11 +57,13 @@ struct search {
 	bool wants_key_order;
 	const struct attr *sort;
 	bool descending;
+	bool resumable; /* see invariant 2; it rules out some plans */
 	/* Any so many matches will do or, with an order, the first so many in it. */
 	uint64_t wanted;
+	/* Returns 0, SEARCH_DONE or an error. May wait. */
 	int (*take)(struct search *search, const struct match *match);
-	/* With a sort: drop all that was taken, because another plan starts over. */
-	int (*forget)(struct search *search);
+	/* With a sort: drops all that was taken, because another plan starts over. Never waits. */
+	void (*forget)(struct search *search);
 	void *consumer;
 
 	/* Set by the search. */
@@ -53,31 +72,40 @@ struct search {
 	bool read_whole_log;
 	uint64_t matched;
 	struct fetcher fetcher;
-	bool batch_proven;
-	uint32_t batch_floor;
+	bool batch_proven; /* all the records in the fetcher are known to pass the filter */
+	uint32_t batch_floor; /* the fetcher is not flushed with fewer */
 	const struct vector_unit *unit;
+	struct search_position last; /* kept only if it is resumable */
 };
 
-/* The caller sets the fields above plan, and zeroes the others. */
+/*
+ * The caller sets the fields above plan, and zeroes the others. It may run a search again.
+ * Returns 0 or an error, which is SPILL_LOST if a set of the filter was revoked. May wait.
+ */
 int search_run(struct search *search);
+/* Puts a search at its start, as search_run() does first. Never waits. */
+void search_reset(struct search *search);
 
-/* A walk that also works on what an index knows. */
+/* Never waits. */
 void match_walk_open(struct match_walk *walk, const struct match *match, const struct attr *attr);
+/* False at the end. Never waits. */
 bool match_walk_next(struct match_walk *walk, struct value *value);
 
-/* For plans. These return 0, SEARCH_DONE or an error. */
-
+/* Never waits. */
 static inline bool search_is_filtered(const struct search *search)
 {
 	return search->filter.groups[0];
 }
 
+/* The rest is for plans. These return 0, SEARCH_DONE or an error. */
+
+/* Hands over a record that is known to match. May wait. */
 int search_take(struct search *search, const struct match *match);
-/* Checks a record that has been read. */
+/* Checks a record that has been read, and hands it over if it matches. May wait. */
 int search_offer(struct search *search, const struct record *record);
 /*
- * Has a record read and offered, along with others. proven says that it passes
- * the filter. remaining is how many more matches are wanted, so no more is read.
+ * Has a record read and offered, in a batch with others. proven says that it passes the filter.
+ * remaining is how many more matches are wanted, so that no more is read. May wait.
  */
 int search_fetch(struct search *search, const struct record_ref *ref, bool proven,
 		 uint64_t remaining);

@@ -82,7 +82,7 @@ int select_from(struct query_run *run, struct document *document, struct buffer 
 	int err = add_char(run, out, '{');
 
 	for (uint32_t i = 0; !err && i < select->count; i++)
-		err = run_tick_for_pass(run, document) ?:
+		err = run_tick_for_walk(run, document) ?:
 			      add_member(run, out, &select->at[i], document);
 	return err ?: add_char(run, out, '}');
 }

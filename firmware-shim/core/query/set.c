@@ -31,7 +31,7 @@ void set_free(struct set *set)
 
 static int probe_key(struct set *set, const struct value *value, struct item *item)
 {
-	struct buffer *probe = &set->run->probe;
+	struct buffer *probe = &set->run->scratch;
 	int err;
 
 	probe->len = 0;
@@ -49,13 +49,14 @@ int set_add(struct set *set, const struct value *value)
 	set->added++;
 	set->added_bytes += item_size(&item);
 	set->largest = MAX(set->largest, item_size(&item));
-	return err ?: sorter_add(set->sorter, &item);
+	err = err ?: sorter_add(set->sorter, &item);
+	return !err && sorter_is_partial(set->sorter) ? SPILL_LOST : err;
 }
 
-/* The probe holds the member before. */
+/* The scratch buffer holds the member before. A set is of use only whole, in one pass. */
 static int next_distinct(struct set *set, struct item *item)
 {
-	struct buffer *last = &set->run->probe;
+	struct buffer *last = &set->run->scratch;
 	int ret;
 
 	do {
@@ -63,10 +64,9 @@ static int next_distinct(struct set *set, struct item *item)
 	} while (ret > 0 && set->count &&
 		 !bytes_compare(item->key, item->key_len, last->bytes, last->len));
 	if (ret <= 0)
-		return ret;
+		return !ret && sorter_is_partial(set->sorter) ? SPILL_LOST : ret;
 	set->count++;
-	last->len = 0;
-	return buffer_add(set->run, last, item->key, item->key_len) ?: 1;
+	return buffer_set(set->run, last, item->key, item->key_len) ?: 1;
 }
 
 static int keep_in_memory(struct set *set)
@@ -168,20 +168,37 @@ static int search_memory(const struct set *set, const struct item *wanted, struc
 	return 1;
 }
 
-static int search_flash(struct set *set, const struct item *wanted, struct item *member)
+/*
+ * Whether the member at a fence precedes the wanted key. A fence has only the start of its key,
+ * which all members may share, as URLs do. If that cannot tell, the member is read.
+ */
+static bool fence_precedes(struct set *set, const struct fence *fence, const struct item *wanted,
+			   int *err)
 {
-	const struct fence *fences = set->fences;
-	uint32_t len = MIN(wanted->key_len, FENCE_KEY_MAX);
-	uint32_t low =
-		lower_bound(i, 0, set->fence_count,
-			    bytes_compare(fences[i].key, fences[i].len, wanted->key, len) < 0);
+	int order = bytes_compare(fence->key, fence->len, wanted->key,
+				  MIN(wanted->key_len, FENCE_KEY_MAX));
+	struct item member;
 	int ret;
 
-	spill_reader_seek(&set->reader, low ? set->fences[low - 1].position : 0);
+	if (order || wanted->key_len <= FENCE_KEY_MAX || *err)
+		return order < 0;
+	spill_reader_seek(&set->reader, fence->position);
+	ret = spill_reader_next(&set->reader, &member);
+	*err = MIN(ret, 0);
+	return ret > 0 && item_compare(&member, wanted) < 0;
+}
+
+static int search_flash(struct set *set, const struct item *wanted, struct item *member)
+{
+	int ret = 0;
+	uint32_t place = lower_bound(i, 0, set->fence_count,
+				     fence_precedes(set, &set->fences[i], wanted, &ret));
+
+	if (ret)
+		return ret;
+	spill_reader_seek(&set->reader, place ? set->fences[place - 1].position : 0);
 	do {
-		if (run_tick(set->run, STEP_WORK))
-			return -KVSSD_SC_STALE;
-		ret = spill_reader_next(&set->reader, member);
+		ret = run_tick(set->run, STEP_WORK) ?: spill_reader_next(&set->reader, member);
 	} while (ret > 0 && item_compare(member, wanted) < 0);
 	return ret;
 }
@@ -190,6 +207,7 @@ int set_first_from(struct set *set, const uint8_t *key, uint32_t len, struct ite
 {
 	const struct item wanted = { .key = key, .key_len = len };
 
+	fw_assert(!set->sorter);
 	return set->members ? search_memory(set, &wanted, member) :
 			      search_flash(set, &wanted, member);
 }

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "query/sorter.h"
 
-#include "query/merge.h"
+#include "query/sort_buffer.h"
 #include "sched/memory.h"
 
-#define SLICE_ITEMS 16384U /* sorted without yielding */
 #define MEMORY_MIN 4096U
 #define WINDOW_MIN (16U << 10)
 #define RUNS_MAX 128
-#define PRUNE_SLACK 16
-#define ITEM_WORK 100
+#define LIMIT_SLACK 16
 
 struct sorted_run {
 	struct spill spill;
@@ -18,14 +16,17 @@ struct sorted_run {
 
 struct sorter {
 	struct query_run *run;
-	uint64_t limit, yielded;
-	bool draining, has_cut;
-	uint32_t long_len, kept_len; /* for cuts; 0 if none are allowed */
-	/* Packed items, with room after them to sort their addresses. Then, windows on runs. */
-	uint8_t *memory;
-	uint32_t capacity, budget, used, count;
-	uint32_t largest;
-	struct buffer cutoff; /* the key of the last item within the limit, once one is known */
+	uint64_t limit; /* the items that are yet to be yielded */
+	uint32_t long_len, kept_len; /* for cuts; UINT32_MAX if none are allowed */
+	uint32_t data_max;
+
+	/* A pass takes the keys above floor, up to ceiling. A bound without bytes is open. */
+	struct buffer floor, ceiling;
+	bool draining;
+	bool lost; /* this pass's items went with its spills, so it takes and yields no more */
+	bool has_pass_budget;
+	uint32_t budget;
+	struct sort_buffer items; /* while runs are merged, its memory holds their windows */
 	uint32_t run_count;
 	struct sorted_run runs[RUNS_MAX];
 	struct merge merge;
@@ -35,24 +36,68 @@ struct sorter *sorter_create(struct query_run *run, uint64_t limit)
 {
 	struct sorter *sorter = mem_borrow_firmly(run->fw, sizeof(*sorter));
 
+	fw_assert(limit);
 	if (!sorter)
 		return NULL;
 	memset(sorter, 0, offsetof(struct sorter, runs));
 	sorter->run = run;
 	sorter->limit = limit;
+	sorter->long_len = UINT32_MAX;
+	sorter->kept_len = UINT32_MAX;
+	sorter->data_max = UINT32_MAX;
 	sorter->budget = run_memory_share(run);
 	return sorter;
+}
+
+static void free_last_runs(struct sorter *sorter, uint32_t count)
+{
+	while (count--)
+		spill_free(sorter->run, &sorter->runs[--sorter->run_count].spill);
+}
+
+void sorter_restart(struct sorter *sorter)
+{
+	free_last_runs(sorter, sorter->run_count);
+	sort_buffer_free(sorter->run, &sorter->items);
+	buffer_return(sorter->run, &sorter->ceiling);
+	sorter->draining = false;
+	sorter->lost = false;
+	sorter->has_pass_budget = false;
 }
 
 void sorter_free(struct sorter *sorter)
 {
 	if (!sorter)
 		return;
-	while (sorter->run_count)
-		spill_free(sorter->run, &sorter->runs[--sorter->run_count].spill);
-	mem_return(sorter->run->fw, sorter->memory);
-	buffer_return(sorter->run, &sorter->cutoff);
+	sorter_restart(sorter);
+	buffer_return(sorter->run, &sorter->floor);
 	mem_return(sorter->run->fw, sorter);
+}
+
+bool sorter_is_partial(const struct sorter *sorter)
+{
+	return sorter->limit && (sorter->lost || sorter->ceiling.bytes);
+}
+
+bool sorter_next_pass(struct sorter *sorter)
+{
+	if (!sorter_is_partial(sorter))
+		return false;
+	fw_assert(sorter->draining);
+	sorter_restart(sorter);
+	return true;
+}
+
+static void give_up_pass(struct sorter *sorter)
+{
+	free_last_runs(sorter, sorter->run_count);
+	sort_buffer_free(sorter->run, &sorter->items);
+	sorter->lost = true;
+}
+
+int sorter_start_after(struct sorter *sorter, const uint8_t *key, uint32_t key_len)
+{
+	return buffer_set(sorter->run, &sorter->floor, key, key_len);
 }
 
 void sorter_allow_cuts(struct sorter *sorter, uint32_t long_len, uint32_t kept_len)
@@ -61,137 +106,61 @@ void sorter_allow_cuts(struct sorter *sorter, uint32_t long_len, uint32_t kept_l
 	sorter->kept_len = kept_len;
 }
 
-bool sorter_has_cut(const struct sorter *sorter)
+uint32_t sorter_data_max(const struct sorter *sorter)
 {
-	return sorter->has_cut;
+	return sorter->data_max;
+}
+
+/* The item at the ceiling is already held, so another with its key is not needed. */
+static bool is_below_ceiling(const struct sorter *sorter, const uint8_t *key, uint32_t len)
+{
+	const struct buffer *ceiling = &sorter->ceiling;
+
+	return !sorter->lost &&
+	       (!ceiling->bytes || bytes_compare(key, len, ceiling->bytes, ceiling->len) < 0);
 }
 
 bool sorter_wants(const struct sorter *sorter, const uint8_t *key, uint32_t key_len)
 {
-	return !sorter->cutoff.bytes ||
-	       bytes_compare(key, key_len, sorter->cutoff.bytes, sorter->cutoff.len) <= 0;
+	const struct buffer *floor = &sorter->floor;
+
+	return is_below_ceiling(sorter, key, key_len) &&
+	       (!floor->bytes || bytes_compare(key, key_len, floor->bytes, floor->len) > 0);
 }
 
-static int compare_packed(const void *a, const void *b, void *context)
+bool sorter_wants_prefix(const struct sorter *sorter, const uint8_t *prefix, uint32_t len)
 {
-	struct item left = item_at(a), right = item_at(b);
+	const struct buffer *floor = &sorter->floor;
 
-	(void)context;
-	return item_compare(&left, &right);
-}
-
-/* Returns where the packed items after these start. */
-static uint8_t *sort_slice(struct sort_item *slice, uint32_t count, uint8_t *p)
-{
-	const struct item first = item_at(p);
-	uint32_t shared = first.key_len;
-
-	for (uint32_t i = 0; i < count; i++) {
-		struct item item = item_at(p);
-
-		shared = common_prefix(first.key, item.key, MIN(shared, item.key_len));
-		slice[i].item = p;
-		p += item_size(&item);
-	}
-	for (uint32_t i = 0; i < count; i++) {
-		struct item item = item_at(slice[i].item);
-
-		slice[i].head = bytes_head(item.key + shared, item.key_len - shared);
-	}
-	sort_items(slice, count, compare_packed, NULL);
-	return p;
-}
-
-static int merge_memory(struct sorter *sorter)
-{
-	uint8_t *p = sorter->memory;
-	int err = 0;
-
-	merge_reset(&sorter->merge);
-	for (uint32_t done = 0; !err && done < sorter->count; done += SLICE_ITEMS) {
-		struct sort_item *items =
-			(void *)(sorter->memory + ROUND_UP((size_t)sorter->used, 8));
-		uint32_t count = MIN(sorter->count - done, SLICE_ITEMS);
-
-		p = sort_slice(items + done, count, p);
-		merge_add_slice(&sorter->merge, items + done, count);
-		err = run_tick(sorter->run, count * ITEM_WORK);
-	}
-	return err;
+	return is_below_ceiling(sorter, prefix, len) &&
+	       (!floor->bytes ||
+		bytes_compare(prefix, len, floor->bytes, MIN(len, floor->len)) >= 0);
 }
 
 static int next_item(struct sorter *sorter, struct item *item)
 {
-	return run_tick(sorter->run, ITEM_WORK) ?: merge_next(&sorter->merge, item);
+	return run_tick(sorter->run, SORT_ITEM_WORK) ?: merge_next(&sorter->merge, item);
 }
 
-/* Drops what lies beyond the limit. There are more items than that. */
-static int prune(struct sorter *sorter)
+static int lower_ceiling(struct sorter *sorter, struct item last)
 {
-	uint32_t end = sorter->used;
-	struct item item = { 0 };
-	int ret = merge_memory(sorter);
+	int err = buffer_set(sorter->run, &sorter->ceiling, last.key, last.key_len);
 
+	if (err)
+		return err;
+	sort_buffer_keep_up_to(&sorter->items, &sorter->ceiling);
+	return run_tick(sorter->run, sorter->items.count * 10);
+}
+
+static int drop_beyond_limit(struct sorter *sorter)
+{
+	struct item item = { 0 };
+	int ret = sort_buffer_sort(sorter->run, &sorter->items, &sorter->merge);
+
+	fw_assert(sorter->items.count > sorter->limit);
 	for (uint64_t i = 0; ret >= 0 && i < sorter->limit; i++)
 		ret = next_item(sorter, &item);
-	sorter->cutoff.len = 0;
-	ret = ret < 0 ? ret : buffer_add(sorter->run, &sorter->cutoff, item.key, item.key_len);
-	if (ret)
-		return ret;
-	sorter->used = 0;
-	sorter->count = 0;
-	for (uint32_t at = 0; at < end; at += item_size(&item)) {
-		item = item_at(sorter->memory + at);
-		if (!sorter_wants(sorter, item.key, item.key_len))
-			continue;
-		memmove(sorter->memory + sorter->used, sorter->memory + at, item_size(&item));
-		sorter->used += item_size(&item);
-		sorter->count++;
-	}
-	return 0;
-}
-
-static void cut_data(struct sorter *sorter)
-{
-	uint32_t end = sorter->used;
-
-	sorter->used = 0;
-	sorter->largest = 0;
-	for (uint32_t at = 0; at < end;) {
-		const uint8_t *packed = sorter->memory + at;
-		struct item item = item_at(packed);
-
-		at += item_size(&item);
-		if (item.data_len > sorter->long_len)
-			item.data_len = sorter->kept_len;
-		memmove(sorter->memory + sorter->used, packed, item_size(&item));
-		item_pack_header(sorter->memory + sorter->used, &item);
-		sorter->used += item_size(&item);
-		sorter->largest = MAX(sorter->largest, item_size(&item));
-	}
-	sorter->has_cut = true;
-}
-
-static bool resize(struct sorter *sorter, uint32_t capacity, bool firmly)
-{
-	struct fw *fw = sorter->run->fw;
-	uint8_t *memory;
-
-	if (!sorter->used && sorter->memory && firmly) {
-		mem_return(fw, sorter->memory);
-		sorter->memory = NULL;
-		sorter->capacity = 0;
-	}
-	memory = firmly ? mem_borrow_firmly(fw, capacity) : mem_borrow(fw, capacity);
-	if (!memory)
-		return false;
-	if (sorter->memory) {
-		memcpy(memory, sorter->memory, sorter->used);
-		mem_return(fw, sorter->memory);
-	}
-	sorter->memory = memory;
-	sorter->capacity = capacity;
-	return true;
+	return ret < 0 ? ret : lower_ceiling(sorter, item);
 }
 
 static int write_merged(struct sorter *sorter, struct spill *spill)
@@ -208,22 +177,24 @@ static int write_merged(struct sorter *sorter, struct spill *spill)
 /* How many runs can be merged at once, in memory that holds no items. Or an error. */
 static int merge_ways(struct sorter *sorter)
 {
-	uint32_t window = MAX(spill_window(sorter->largest), WINDOW_MIN);
+	struct sort_buffer *items = &sorter->items;
+	uint32_t window = MAX(spill_window(items->largest), WINDOW_MIN);
 
-	if (sorter->capacity < 2 * window && !resize(sorter, 2 * window, true))
+	fw_assert(!items->count);
+	if (items->capacity < 2 * window && !sort_buffer_grow(sorter->run, items, 2 * window, true))
 		return -KVSSD_SC_NO_MEMORY;
-	return (int)MIN(sorter->capacity / window, MERGE_WAYS);
+	return (int)MIN(items->capacity / window, MERGE_WAYS);
 }
 
 static void merge_last_runs(struct sorter *sorter, uint32_t count)
 {
-	uint32_t window = sorter->capacity / count;
+	uint32_t window = sorter->items.capacity / count;
 
 	merge_reset(&sorter->merge);
 	for (uint32_t i = 0; i < count; i++)
 		spill_reader_open(merge_add_spill(&sorter->merge), sorter->run,
 				  &sorter->runs[sorter->run_count - 1 - i].spill,
-				  sorter->memory + (size_t)i * window, window);
+				  sorter->items.memory + (size_t)i * window, window);
 }
 
 static int combine_last_runs(struct sorter *sorter, uint32_t count)
@@ -235,23 +206,29 @@ static int combine_last_runs(struct sorter *sorter, uint32_t count)
 	err = write_merged(sorter, &combined.spill);
 	if (err)
 		return err;
-	while (count--)
-		spill_free(sorter->run, &sorter->runs[--sorter->run_count].spill);
+	free_last_runs(sorter, count);
 	sorter->runs[sorter->run_count++] = combined;
 	return 0;
 }
 
-/* Runs of one level are combined when there are enough, so each item is merged seldom. */
-static int spill_memory(struct sorter *sorter)
+/*
+ * Writes the items as a run. Runs of one level are combined once there are enough for a merge,
+ * so each item is merged seldom. If it fails and leaves no run, the items are still in memory.
+ */
+static int spill_items(struct sorter *sorter)
 {
 	struct sorted_run *runs = sorter->runs;
-	int err = merge_memory(sorter) ?: write_merged(sorter, &runs[sorter->run_count].spill);
+	int err;
 
+	fw_assert(sorter->run_count < RUNS_MAX);
+	if (sorter->run->spills_refused)
+		return SPILL_LOST;
+	err = sort_buffer_sort(sorter->run, &sorter->items, &sorter->merge) ?:
+		      write_merged(sorter, &runs[sorter->run_count].spill);
 	if (err)
 		return err;
 	runs[sorter->run_count++].level = 0;
-	sorter->used = 0;
-	sorter->count = 0;
+	sort_buffer_clear(&sorter->items);
 	while (!err) {
 		int ways = merge_ways(sorter), count = (int)sorter->run_count;
 
@@ -265,52 +242,95 @@ static int spill_memory(struct sorter *sorter)
 	return err;
 }
 
-static uint32_t memory_needed(const struct sorter *sorter, uint32_t size)
+/* Memory grows in steps, so that a small sort takes little. */
+static void grow(struct sorter *sorter, uint32_t size)
 {
-	return sorter->used + size + 8 + (sorter->count + 1) * (uint32_t)sizeof(struct sort_item);
+	struct sort_buffer *items = &sorter->items;
+	uint32_t need = sort_buffer_need(items, size), wish = MAX(4 * need, MEMORY_MIN);
+
+	/* A step holds the old memory and the new at once, so the last must start small. */
+	if (wish > (sorter->has_pass_budget ? sorter->budget / 4 : sorter->budget))
+		wish = sorter->budget;
+	/* Others may have taken memory since, or the heap may have no piece that large. */
+	while (wish >= need && wish > items->capacity &&
+	       !sort_buffer_grow(sorter->run, items, wish, false))
+		wish = sorter->has_pass_budget ? wish - wish / 4 : 0;
 }
 
-static bool has_room(const struct sorter *sorter, uint32_t size)
+static void cut_data(struct sorter *sorter, uint32_t data_max)
 {
-	return memory_needed(sorter, size) <= sorter->capacity &&
-	       sorter->count < MERGE_WAYS * SLICE_ITEMS;
+	if (data_max >= sorter->data_max || !sorter->items.count)
+		return;
+	sorter->data_max = data_max;
+	sort_buffer_cut_data(&sorter->items, data_max, sorter->kept_len);
 }
 
-static int make_room(struct sorter *sorter, uint32_t size)
+static void take_pass_budget(struct sorter *sorter)
 {
-	uint32_t need = memory_needed(sorter, size), wish = MAX(4 * need, MEMORY_MIN);
+	if (sorter->has_pass_budget || !sorter->run->spills_refused)
+		return;
+	sorter->has_pass_budget = true;
+	sorter->budget = run_memory_for_pass(sorter->run);
+}
+
+/* With nowhere to spill, it leaves the greatest items to a later pass. */
+static int make_room_in_memory(struct sorter *sorter, uint32_t size)
+{
+	struct sort_buffer *items = &sorter->items;
 	int err = 0;
 
-	if (sorter->capacity < sorter->budget && need <= sorter->budget)
-		resize(sorter, MIN(wish, sorter->budget), false);
-	if (!has_room(sorter, size) && sorter->count - sorter->count / 4 > sorter->limit)
-		err = prune(sorter);
-	if (!err && !has_room(sorter, size) && sorter->count && sorter->long_len &&
-	    !sorter->has_cut)
-		cut_data(sorter);
-	if (!err && !has_room(sorter, size) && sorter->count)
-		err = spill_memory(sorter);
-	if (!err && !has_room(sorter, size) && !resize(sorter, memory_needed(sorter, size), true))
+	take_pass_budget(sorter);
+	grow(sorter, size);
+	if (!sort_buffer_has_room(items, size))
+		cut_data(sorter, sorter->kept_len);
+	while (!err && !sort_buffer_has_room(items, size) && items->count >= 2)
+		err = lower_ceiling(sorter, sort_buffer_pivot(items));
+	return err;
+}
+
+/* Tries the cheapest means first. Unless the pass is lost, there is room afterwards. */
+static int make_room(struct sorter *sorter, uint32_t size)
+{
+	struct sort_buffer *items = &sorter->items;
+	int err = 0;
+
+	take_pass_budget(sorter);
+	grow(sorter, size);
+	if (!sort_buffer_has_room(items, size) && items->count - items->count / 4 > sorter->limit)
+		err = drop_beyond_limit(sorter);
+	if (!err && !sort_buffer_has_room(items, size))
+		cut_data(sorter, sorter->long_len);
+	if (!err && !sort_buffer_has_room(items, size) && items->count)
+		err = spill_items(sorter);
+	if (err == SPILL_LOST && sorter->run_count) {
+		give_up_pass(sorter);
+		return 0;
+	}
+	if (err == SPILL_LOST)
+		err = make_room_in_memory(sorter, size);
+	if (!err && !sort_buffer_has_room(items, size) &&
+	    !sort_buffer_grow(sorter->run, items, sort_buffer_need(items, size), true))
 		err = -KVSSD_SC_NO_MEMORY;
 	return err;
 }
 
 int sorter_add(struct sorter *sorter, const struct item *item)
 {
-	uint32_t size = item_size(item);
+	struct sort_buffer *items = &sorter->items;
 	int err = 0;
 
-	if (sorter->count > PRUNE_SLACK && (sorter->count - PRUNE_SLACK) / 2 > sorter->limit)
-		err = prune(sorter);
+	fw_assert(!sorter->draining);
+	/* The sooner a top-K has a ceiling, the more items it turns away without a copy. */
+	if (items->count > LIMIT_SLACK && (items->count - LIMIT_SLACK) / 2 > sorter->limit)
+		err = drop_beyond_limit(sorter);
 	if (err || !sorter_wants(sorter, item->key, item->key_len))
 		return err;
-	err = has_room(sorter, size) ? 0 : make_room(sorter, size);
-	if (err)
-		return err;
-	item_pack(sorter->memory + sorter->used, item);
-	sorter->used += size;
-	sorter->count++;
-	sorter->largest = MAX(sorter->largest, size);
+	if (!sort_buffer_has_room(items, item_size(item))) {
+		err = make_room(sorter, item_size(item));
+		if (err || !sorter_wants(sorter, item->key, item->key_len))
+			return err;
+	}
+	sort_buffer_add(items, item);
 	return 0;
 }
 
@@ -320,8 +340,8 @@ static int start_draining(struct sorter *sorter)
 
 	sorter->draining = true;
 	if (!sorter->run_count)
-		return merge_memory(sorter);
-	ret = sorter->count ? spill_memory(sorter) : 0;
+		return sort_buffer_sort(sorter->run, &sorter->items, &sorter->merge);
+	ret = sorter->items.count ? spill_items(sorter) : 0;
 	while (!ret && (ret = merge_ways(sorter)) > 0) {
 		uint32_t ways = (uint32_t)ret;
 
@@ -336,10 +356,19 @@ static int start_draining(struct sorter *sorter)
 
 int sorter_next(struct sorter *sorter, struct item *item)
 {
-	int err = sorter->draining ? 0 : start_draining(sorter);
+	int ret = sorter->draining ? 0 : start_draining(sorter);
 
-	if (err || sorter->yielded == sorter->limit)
-		return err;
-	sorter->yielded++;
-	return next_item(sorter, item);
+	if (!ret && sorter->limit && !sorter->lost)
+		ret = next_item(sorter, item);
+	if (ret == SPILL_LOST) {
+		give_up_pass(sorter);
+		return 0;
+	}
+	if (ret <= 0)
+		return ret;
+	sorter->limit -= sorter->limit != UNLIMITED;
+	/* Any item from a spill may be the last before the spill is revoked. */
+	if (sorter->run_count || sorter->ceiling.bytes)
+		return sorter_start_after(sorter, item->key, item->key_len) ?: 1;
+	return 1;
 }

@@ -15,14 +15,27 @@ void item_pack(uint8_t *p, const struct item *item)
 		memcpy(p + ITEM_HEADER + item->key_len, item->data, item->data_len);
 }
 
+/*
+ * A spill holds only what the query can work out again, so the cause of a failure does not
+ * matter. The device is short of room or cannot write, and another spill would fare no better.
+ */
+static int lose(struct query_run *run)
+{
+	run->spills_refused = true;
+	return SPILL_LOST;
+}
+
 int spill_begin(struct spill_writer *writer, struct query_run *run, struct spill *spill)
 {
 	uint32_t pages = run_memory_share(run) / 4 / BLOB_PAGE;
 
 	*writer = (struct spill_writer){ .run = run, .spill = spill };
+	*spill = (struct spill){ 0 };
+	if (run->spills_refused)
+		return SPILL_LOST;
 	writer->capacity = CLAMP(pages, WRITER_PAGES_MIN, WRITER_PAGES_MAX);
 	writer->pages = mem_borrow_firmly(run->fw, (size_t)writer->capacity * BLOB_PAGE);
-	*spill = (struct spill){ .blob = blob_create(run->fw, BLOB_SPILL) };
+	spill->blob = blob_create(run->fw, BLOB_SPILL);
 	return writer->pages && spill->blob ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
@@ -38,8 +51,10 @@ static int write_pages(struct spill_writer *writer)
 
 	memset(next_byte(writer), 0, count * BLOB_PAGE_DATA - writer->filled);
 	writer->filled = 0;
+	if (count && blob_append(writer->run->fw, writer->spill->blob, writer->pages, count))
+		return lose(writer->run);
 	writer->run->report.spilled_bytes += (uint64_t)count * BLOB_PAGE;
-	return count ? blob_append(writer->run->fw, writer->spill->blob, writer->pages, count) : 0;
+	return 0;
 }
 
 static int write_bytes(struct spill_writer *writer, const uint8_t *bytes, uint32_t len)
@@ -111,7 +126,6 @@ static int fill(struct spill_reader *reader, uint32_t need)
 {
 	uint32_t have = reader->end - reader->start, first, skip, count;
 	uint8_t *page = reader->window + have;
-	int err;
 
 	if (have >= need)
 		return 0;
@@ -125,12 +139,13 @@ static int fill(struct spill_reader *reader, uint32_t need)
 	memmove(reader->window, reader->window + reader->start, have);
 	reader->start = 0;
 	reader->end = have;
-	err = blob_read(reader->run->fw, reader->spill->blob, first, page, count);
-	for (; !err && count; count--, page += BLOB_PAGE, skip = 0) {
+	if (blob_read(reader->run->fw, reader->spill->blob, first, page, count))
+		return lose(reader->run);
+	for (; count; count--, page += BLOB_PAGE, skip = 0) {
 		memmove(reader->window + reader->end, page + skip, BLOB_PAGE_DATA - skip);
 		reader->end += BLOB_PAGE_DATA - skip;
 	}
-	return err;
+	return 0;
 }
 
 int spill_reader_next(struct spill_reader *reader, struct item *item)

@@ -6,6 +6,7 @@
 #include "base/util.h"
 #include "query_bed.h"
 #include "query_model.h"
+#include "query_spills.h"
 
 #define RECORDS 300
 
@@ -29,6 +30,8 @@ static struct kvssd *tenants[SETUPS];
 static struct vocabulary vocabulary;
 static struct model model;
 static char description[8192];
+static bool short_of_memory;
+static unsigned long faults_met[SPILL_FAULTS];
 
 static unsigned long setting(const char *name, unsigned long otherwise)
 {
@@ -223,6 +226,29 @@ static enum kvssd_plan check_query(size_t setup, const struct spec *spec, json_o
 	return explain.report.plan;
 }
 
+/* Counts the query's reads and appends of spills, and then has each fault strike at one. */
+static void check_with_faults(size_t setup, const struct spec *spec, json_object *expected)
+{
+	uint32_t memory = 256U << random_below(6);
+	unsigned long calls = 1;
+
+	for (enum spill_fault fault = SPILLS_WORK; calls && fault < SPILL_FAULTS; fault++) {
+		/* Rows are written late, and half of the refusals are those of a full device. */
+		unsigned long after = random_below(2) ? random_below(calls) :
+				      fault == SPILLS_REFUSED ?
+							0 :
+							calls - 1 - random_below(MIN(calls, 4));
+		struct spill_outcome outcome;
+
+		spills_plan((struct spill_plan){ fault, after, memory });
+		check_query(setup, spec, expected);
+		outcome = spills_finish();
+		faults_met[fault] += outcome.failed;
+		if (fault == SPILLS_WORK)
+			calls = outcome.calls;
+	}
+}
+
 static void check_queries(unsigned long count)
 {
 	unsigned long by_own_plan[SETUPS] = { 0 }, with_rows = 0;
@@ -239,6 +265,8 @@ static void check_queries(unsigned long count)
 			spec.plan = random_below(2) ? setups[setup].plan : 0;
 			by_own_plan[setup] +=
 				check_query(setup, &spec, expected) == setups[setup].plan;
+			if (short_of_memory)
+				check_with_faults(setup, &spec, expected);
 		}
 		json_object_put(expected);
 		spec_free(&spec);
@@ -335,9 +363,8 @@ static void check_life_cycle(unsigned long queries)
 	check_queries(queries);
 }
 
-static void generated_records(void **state)
+static void generate_records(void)
 {
-	(void)state;
 	for (unsigned int i = 0; i < RECORDS; i++) {
 		char key[16], *text = random_record(i);
 
@@ -346,7 +373,23 @@ static void generated_records(void **state)
 		free(text);
 	}
 	vocabulary_of_random_records(&vocabulary);
+}
+
+static void generated_records(void **state)
+{
+	(void)state;
+	generate_records();
 	check_life_cycle(500);
+}
+
+static void spills_that_are_refused_or_revoked(void **state)
+{
+	(void)state;
+	short_of_memory = true;
+	generate_records();
+	check_life_cycle(40);
+	for (enum spill_fault fault = SPILLS_REFUSED; fault < SPILL_FAULTS; fault++)
+		assert_true(faults_met[fault] > 60);
 }
 
 static void check_data_set(const char *source, const char *options)
@@ -411,6 +454,7 @@ static int setup(void **state)
 {
 	(void)state;
 	query_seed = setting("KVSSD_QUERY_SEED", 1) << 32;
+	short_of_memory = false;
 	bed_start("16M");
 	return 0;
 }
@@ -427,6 +471,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup_teardown(generated_records, setup, teardown),
+		cmocka_unit_test_setup_teardown(spills_that_are_refused_or_revoked, setup,
+						teardown),
 		cmocka_unit_test_setup_teardown(countries, setup, teardown),
 		cmocka_unit_test_setup_teardown(earthquakes, setup, teardown),
 		cmocka_unit_test_setup_teardown(glaciers, setup, teardown),
