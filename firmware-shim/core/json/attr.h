@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* An attribute: a path into a JSON object, or a field of a binary value. */
+/*
+ * An attribute: a path into a JSON object, or a field of a binary value.
+ *
+ * Invariant: a parsed attribute is plain data, with no pointers, and never changes.
+ */
 #ifndef KVSSD_JSON_ATTR_H
 #define KVSSD_JSON_ATTR_H
 
@@ -35,10 +39,11 @@ struct attr {
 	uint8_t marks[KVSSD_ATTR_MAX + 1];
 };
 
-/* 0 or -KVSSD_SC_BAD_ATTR. */
+/* 0 or -KVSSD_SC_BAD_ATTR. Never waits. */
 int attr_parse(struct attr *attr, const uint8_t *text, uint32_t len);
+/* Whether both name the same values, however they were spelt. Never waits. */
 bool attr_equal(const struct attr *a, const struct attr *b);
-/* False if the value is too short for the field. A NaN is null. */
+/* False if the value is too short for the field. A NaN is null. Never waits. */
 bool attr_read_field(const struct attr *attr, const struct document *document, struct value *value);
 
 enum peek {
@@ -48,9 +53,10 @@ enum peek {
 };
 
 /*
- * A fast look that parses nothing: it yields whatever follows the path's last
- * name, at any depth and in any text. If it comes to the end, it has yielded at
- * least what a walk would. Objects come without text. *position starts at 0.
+ * Searches the raw text, without parsing it, and yields whatever follows the path's last name, at
+ * any depth and in any text. If it comes to PEEK_END, it has yielded at least what a walk would,
+ * so it can rule a record out but never in. Objects come without text. *position starts at 0.
+ * Never waits.
  */
 enum peek attr_peek(const struct attr *attr, const struct document *document, uint32_t *position,
 		    struct value *value);

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * A number is an integer from -2^63 to 2^64 - 1, exactly, or else a double.
- * One form holds both, so equal numbers have equal fields however they were spelt.
+ *
+ * Invariant: one form holds both, so equal numbers have equal fields however they were spelt.
  */
 #ifndef KVSSD_JSON_NUMBER_H
 #define KVSSD_JSON_NUMBER_H
@@ -19,25 +20,30 @@ struct number {
 	bool negative;
 };
 
+/* Never waits. */
 static inline bool is_digit(uint8_t c)
 {
 	return (uint8_t)(c - '0') < 10;
 }
 
+/* Never waits. */
 struct number number_from_integer(uint64_t magnitude, bool negative);
-/* From the bits of an IEEE 754 value. False for a NaN. */
+/* From the bits of an IEEE 754 value. False for a NaN. Never waits. */
 bool number_from_double(uint64_t bits, struct number *number);
+/* Likewise. Never waits. */
 bool number_from_float(uint32_t bits, struct number *number);
-/* The nearest number. inexact says that bits below the mantissa were set. */
+/* The nearest number. inexact says that bits below the mantissa were set. Never waits. */
 struct number number_round(struct number wide, bool inexact);
-/* Reads a JSON number. Returns where it ends, or NULL if there is none. */
+/* Reads a JSON number. Returns where it ends, or NULL if there is none. Never waits. */
 const uint8_t *number_parse(const uint8_t *p, const uint8_t *end, struct number *number);
 
+/* Below, at or above 0, as a is less than, equal to or greater than b. Never waits. */
 int number_compare(const struct number *a, const struct number *b);
+/* False if it is no integer within the exact range. Never waits. */
 bool number_to_integer(const struct number *number, uint64_t *magnitude);
-/* The bits of a number that is not an integer. */
+/* The IEEE 754 bits of a number that is not an integer. Never waits. */
 uint64_t number_to_double(const struct number *number);
-/* JSON text that reads back as this number. Returns its length. */
+/* JSON text that reads back as this number. Returns its length. Never waits. */
 uint32_t number_format(const struct number *number, uint8_t text[NUMBER_TEXT_MAX]);
 
 #endif

@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The JSON scanner. A value has attributes if it is one object by RFC 8259, in
- * UTF-8, nested no deeper than KVSSD_JSON_DEPTH_MAX.
+ * The JSON scanner. A value has attributes if it is one object by RFC 8259, in UTF-8, nested no
+ * deeper than KVSSD_JSON_DEPTH_MAX.
+ *
+ * Invariants:
+ * 1. A document is validated once, as a whole, before anything is taken from it.
+ * 2. The scan_*() functions check no bounds. They take only a document that is an object.
  */
 #ifndef KVSSD_JSON_SCAN_H
 #define KVSSD_JSON_SCAN_H
@@ -38,6 +42,7 @@ struct string_scanner {
 	uint64_t specials;
 };
 
+/* The text stays in place while the document is used. Never waits. */
 static inline void document_open(struct document *document, const struct vector_unit *unit,
 				 const uint8_t *text, uint32_t len)
 {
@@ -47,14 +52,16 @@ static inline void document_open(struct document *document, const struct vector_
 	document->checked = false;
 }
 
+/* Validates it, the first time. Never waits. */
 bool document_is_object(struct document *document);
 
+/* Never waits. */
 static inline bool is_space(uint8_t c)
 {
 	return c <= ' ' && (c == ' ' || c == '\n' || c == '\t' || c == '\r');
 }
 
-/* Within an object, whose closing brace stops it. */
+/* Within an object, whose closing brace stops it. Never waits. */
 static inline const uint8_t *skip_space(const uint8_t *p)
 {
 	while (unlikely(is_space(*p)))
@@ -62,15 +69,17 @@ static inline const uint8_t *skip_space(const uint8_t *p)
 	return p;
 }
 
+/* Never waits. */
 static inline struct string_scanner string_scanner(const struct document *document)
 {
 	return (struct string_scanner){ document, document->text, document->text, 0 };
 }
 
-/* These take valid text only. p follows the opening quote; the closing one is returned. */
+/* p follows the opening quote. Returns the closing one. Never waits. */
 const uint8_t *scan_string(struct string_scanner *scanner, const uint8_t *p, bool *escaped);
-/* Both return what follows: the value at p, or the container that p is inside. */
+/* Returns what follows the value at p. Never waits. */
 const uint8_t *scan_value(struct string_scanner *scanner, const uint8_t *p);
+/* Returns what follows the array or object that p is inside. Never waits. */
 const uint8_t *scan_container(struct string_scanner *scanner, const uint8_t *p);
 
 #endif

@@ -79,6 +79,7 @@ bool sum_divide(const struct sum *sum, uint64_t divisor, struct number *result)
 		*result = (struct number){ 1ULL << 63, NUMBER_EXPONENT_INFINITE, sum->infinite[1] };
 		return true;
 	}
+	fw_assert(divisor);
 	big.len = SUM_LIMBS;
 	for (uint32_t i = 0; i < SUM_LIMBS; i++)
 		big.limbs[i] = negative ? ~sum->limbs[i] : sum->limbs[i];

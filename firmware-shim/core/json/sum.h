@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* An exact sum of numbers. It is rounded once, so their order does not matter. */
+/*
+ * An exact sum of numbers.
+ *
+ * Invariant: adding never rounds. Only the result is rounded, so the order of terms does not
+ * matter.
+ */
 #ifndef KVSSD_JSON_SUM_H
 #define KVSSD_JSON_SUM_H
 
@@ -14,10 +19,11 @@ struct sum {
 	bool infinite[2]; /* by sign */
 };
 
+/* Never waits. */
 void sum_add(struct sum *sum, const struct number *number);
 /* Adds all the terms of another sum. Never waits. */
 void sum_merge(struct sum *sum, const struct sum *other);
-/* The sum over divisor. False if it has no terms, or has both infinities. */
+/* The sum over divisor. False if it has no terms, or has both infinities. Never waits. */
 bool sum_divide(const struct sum *sum, uint64_t divisor, struct number *result);
 
 #endif

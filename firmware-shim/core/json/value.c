@@ -4,7 +4,7 @@
 /* A number's key starts with ZERO_HEAD, plus or minus its biased exponent. */
 #define ZERO_HEAD 0x2000
 #define EXPONENT_BIAS 1100
-#define SHORT_TEXT 4096 /* not worth measuring */
+#define SHORT_TEXT 4096 /* up to this length, a loose bound wastes too little to be worth a count */
 
 static uint32_t hex4(const uint8_t *p)
 {
@@ -152,6 +152,7 @@ uint32_t value_to_key(const struct value *value, uint8_t *key, uint32_t max)
 	struct string_reader reader;
 	uint32_t len = 1;
 
+	fw_assert(max >= NUMBER_KEY_LEN);
 	if (value->type == VALUE_NUMBER)
 		return number_to_key(&value->number, key);
 	key[0] = (uint8_t)(KEY_STRING + value->type - VALUE_STRING);

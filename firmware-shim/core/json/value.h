@@ -1,12 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * What an attribute holds, and its key: bytes that sort as the values do. No
- * key is the start of another, so keys can be joined, or inverted to descend.
+ * What an attribute holds, and its key: the bytes by which it is indexed, sorted and grouped.
  *
  *	number	two bytes of sign and exponent, then eight of mantissa
  *	string	KEY_STRING, its bytes with 00 as 01 01 and 01 as 01 02, then 00
  *	object	KEY_OBJECT, then its text like a string's
  *	others	their tag alone
+ *
+ * Invariants:
+ * 1. Keys sort bytewise as their values do. They are part of the format on flash.
+ * 2. No key is the start of another, so keys can be joined, or inverted to sort downwards.
  */
 #ifndef KVSSD_JSON_VALUE_H
 #define KVSSD_JSON_VALUE_H
@@ -53,26 +56,31 @@ struct string_reader {
 	uint32_t pending; /* the rest of a UTF-8 sequence */
 };
 
+/* Never waits. */
 struct string_reader string_reader(const struct value *string);
-/* -1 at the end. */
+/* The next byte, or -1 at the end. Never waits. */
 int string_read(struct string_reader *reader);
+/* Never waits. */
 bool string_starts_with(const struct value *string, const struct value *prefix);
 
+/* Numbers and strings have an order that users see. Never waits. */
 static inline bool value_is_sortable(const struct value *value)
 {
 	return value->type <= VALUE_STRING;
 }
 
-/* The order of their keys. */
+/* The order of their keys. Never waits. */
 int value_compare(const struct value *a, const struct value *b);
 
-/* At least the length of its key, and at least NUMBER_KEY_LEN. */
+/* At least the length of its key, and at least NUMBER_KEY_LEN. Never waits. */
 uint32_t value_key_bound(const struct value *value);
-/* Writes the key's first max bytes, and returns how many. max >= NUMBER_KEY_LEN. */
+/* Writes the key's first max bytes, and returns how many. max >= NUMBER_KEY_LEN. Never waits. */
 uint32_t value_to_key(const struct value *value, uint8_t *key, uint32_t max);
-/* The length of the key that these bytes start with, or 0 if they hold no whole one. */
+/*
+ * The length of the key that these bytes start with, or 0 if they hold no whole one. Never waits.
+ */
 uint32_t key_length(const uint8_t *key, uint32_t available);
-/* Decodes a whole key. Its text goes to buffer, which may be the key itself. */
+/* Decodes a whole key. Its text goes to buffer, which may be the key itself. Never waits. */
 void value_from_key(struct value *value, const uint8_t *key, uint32_t len, uint8_t *buffer);
 
 #endif

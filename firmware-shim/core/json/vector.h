@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* The scanner's two inner loops, once for each instruction set. */
+/*
+ * The scanner's two inner loops, once for each instruction set.
+ *
+ * Invariant: all units give the same results, read only the bytes that they are given, and never
+ * wait.
+ */
 #ifndef KVSSD_JSON_VECTOR_H
 #define KVSSD_JSON_VECTOR_H
 
@@ -20,7 +25,7 @@ struct vector_unit {
 			      uint32_t name_len);
 };
 
-/* The units that this processor has, fastest first. NULL after the last. */
+/* The units that this processor has, fastest first. NULL after the last. Never waits. */
 const struct vector_unit *vector_unit(uint32_t rank);
 
 #endif

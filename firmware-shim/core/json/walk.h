@@ -1,5 +1,11 @@
 /* SPDX-License-Identifier: MIT */
-/* The values of an attribute in a document, in the order of its text. */
+/*
+ * A walk yields the values of an attribute in a document, in the order of its text.
+ *
+ * Invariants:
+ * 1. It only moves forward, so a whole walk takes time in proportion to the document's length.
+ * 2. Each step of the path opens at most two frames, so its stack cannot overflow.
+ */
 #ifndef KVSSD_JSON_WALK_H
 #define KVSSD_JSON_WALK_H
 
@@ -26,12 +32,13 @@ struct walk {
 };
 
 /*
- * An array at the end of the path gives VALUE_ARRAY and then its elements, and
- * those of arrays within it. A verbatim walk gives each value whole instead, as
- * JSON text in the value's text and len, and sets no other field.
+ * An array at the end of the path gives VALUE_ARRAY and then its elements, and those of arrays
+ * within it. A verbatim walk gives each value whole instead, as JSON text in the value's text and
+ * len, and sets no other field. Never waits.
  */
 void walk_open(struct walk *walk, const struct attr *attr, struct document *document,
 	       bool verbatim);
+/* False at the end. The value's text points into the document. Never waits. */
 bool walk_next(struct walk *walk, struct value *value);
 
 #endif

@@ -17,7 +17,7 @@ const struct attr *index_usable_attr(const struct query_run *run, const struct i
 	return NULL;
 }
 
-/* Summaries know nothing of nulls and containers, which these could be asking for. */
+/* Summaries leave out nulls and containers, so they cannot serve a condition that one may satisfy. */
 static bool asks_beyond_summaries(const struct condition *condition)
 {
 	if (condition->set)
@@ -81,6 +81,8 @@ struct access *access_create(struct query_run *run, struct index *index, uint64_
 	const struct attr *attr = index_usable_attr(run, index);
 	struct access *access;
 
+	fw_assert(attr);
+	/* The index may be dropped while this waits for memory. */
 	index_hold(index);
 	access = mem_borrow_firmly(run->fw, sizeof(*access));
 	if (!access) {

@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* The running totals of one group, and the row that they end as. */
+/*
+ * The running totals of one group, and the row that they end as. A record is first reduced to its
+ * inputs, which are plain bytes, so that they can be spilled and added later.
+ *
+ * Invariant: a group's row does not depend on the order in which inputs were added.
+ */
 #ifndef KVSSD_QUERY_AGGREGATE_H
 #define KVSSD_QUERY_AGGREGATE_H
 
@@ -20,16 +25,22 @@ struct group {
 	union total totals[];
 };
 
+/* The bytes of a group, without the keys of its minimums and maximums. Never waits. */
 size_t group_size(const struct query *query, uint32_t key_len);
-/* NULL without memory. If firmly is not set, that is likelier and nothing waits. */
+/* NULL without memory. May wait for memory, if firmly is set. */
 struct group *group_create(struct query_run *run, const uint8_t *key, uint32_t key_len,
 			   bool firmly);
+/* Takes NULL too. Never waits. */
 void group_free(struct query_run *run, struct group *group);
 
-/* Puts what a record gives to the aggregates into a form that can be spilled. */
+/* Replaces inputs with what a record gives to the aggregates. May wait. */
 int group_inputs(struct query_run *run, const struct match *match, struct buffer *inputs);
+/* Counts a record, and adds its inputs. May wait. */
 int group_add(struct query_run *run, struct group *group, const uint8_t *inputs);
-/* Writes the group's cells, and the key by which its row sorts. It uses the group up. */
+/*
+ * Writes the group's cells, and the key by which its row sorts. It decodes the group in place,
+ * which can then only be freed. May wait.
+ */
 int group_finish(struct query_run *run, struct group *group, struct buffer *order,
 		 struct buffer *cells);
 

@@ -23,8 +23,10 @@ static int satisfies(const struct condition *condition, const struct value *valu
 
 	if (condition->type == KVSSD_Q_HAS)
 		return value->type != VALUE_NULL;
-	if (condition->type != KVSSD_Q_TERM)
+	if (condition->type != KVSSD_Q_TERM) {
+		fw_assert(condition->set);
 		return set_has(condition->set, value);
+	}
 	last = first + condition->reading_count - 1;
 	if (condition->op == KVSSD_NE)
 		return value->type < VALUE_ARRAY && !values_are_equal(value, first) &&

@@ -1,38 +1,39 @@
 // SPDX-License-Identifier: MIT
 /*
- * A misspelt attribute finds nothing, and so does a literal of the wrong type.
- * A condition is suspect until some record clears it, which is mostly the first.
+ * Reports a condition whose attribute no record has, or has only with another type. Such a
+ * condition finds nothing, and is most likely a typing error. Each condition starts with both
+ * hints, and loses one at the first record that disproves it, so little is read as a rule.
  */
 #include "index/vas.h"
 #include "query/access.h"
 #include "query/output.h"
 #include "tenant/tenant.h"
 
-struct doubts {
-	uint64_t absent, mistyped; /* the second includes the first */
+struct hints {
+	uint64_t absent, mistyped; /* masks of conditions; the second includes the first */
 };
 
-static void clear(struct doubts *doubts, const struct condition *condition, uint64_t bit,
+static void clear(struct hints *hints, const struct condition *condition, uint64_t bit,
 		  enum value_type type)
 {
-	doubts->absent &= ~bit;
+	hints->absent &= ~bit;
 	if (!condition->reading_count)
-		doubts->mistyped &= ~bit;
+		hints->mistyped &= ~bit;
 	for (uint32_t i = 0; i < condition->reading_count; i++) {
 		enum value_type wanted = condition->readings[i].type;
 
-		/* That no record holds a null, or holds true, is just an answer. */
+		/* A query for null or true may rightly find none, so that earns no hint. */
 		if (wanted == type || wanted == VALUE_NULL ||
 		    (wanted > VALUE_STRING && (type == VALUE_TRUE || type == VALUE_FALSE)))
-			doubts->mistyped &= ~bit;
+			hints->mistyped &= ~bit;
 	}
 }
 
 static int take(struct search *search, const struct match *match)
 {
-	struct doubts *doubts = search->consumer;
+	struct hints *hints = search->consumer;
 
-	for_each_bit(i, doubts->mistyped) {
+	for_each_bit(i, hints->mistyped) {
 		const struct condition *condition = &search->run->query->conditions[i];
 		uint32_t position = 0;
 		struct value value;
@@ -45,12 +46,12 @@ static int take(struct search *search, const struct match *match)
 			continue;
 		walk_open(&walk, condition->attr, match->document, false);
 		while (walk_next(&walk, &value))
-			clear(doubts, condition, BIT(i), value.type);
+			clear(hints, condition, BIT(i), value.type);
 	}
-	return doubts->mistyped ? 0 : SEARCH_DONE;
+	return hints->mistyped ? 0 : SEARCH_DONE;
 }
 
-static int ask_log(struct query_run *run, struct doubts *doubts)
+static int ask_log(struct query_run *run, struct hints *hints)
 {
 	static const uint64_t no_conditions;
 	struct search search = {
@@ -59,15 +60,15 @@ static int ask_log(struct query_run *run, struct doubts *doubts)
 		.need = NEED_VALUE,
 		.wanted = UNLIMITED,
 		.take = take,
-		.consumer = doubts,
+		.consumer = hints,
 	};
 
-	return doubts->mistyped ? search_run(&search) : 0;
+	return hints->mistyped ? search_run(&search) : 0;
 }
 
 /* Looks at the first entry of each type, in each class. */
 static int ask_index(struct query_run *run, struct index *index, uint64_t place,
-		     struct doubts *doubts)
+		     struct hints *hints)
 {
 	struct vas_cursor cursor;
 	struct vas_entry entry;
@@ -76,7 +77,7 @@ static int ask_index(struct query_run *run, struct index *index, uint64_t place,
 	for (enum vas_class class = VAS_SINGLE; class < VAS_CLASSES; class ++) {
 		struct range rest = range_of_tags(KEY_NUMBER, KEY_END);
 
-		while (ret >= 0 && vas_has_class(index, class) && (doubts->mistyped & BIT(place))) {
+		while (ret >= 0 && vas_has_class(index, class) && (hints->mistyped & BIT(place))) {
 			uint8_t tag;
 
 			vas_cursor_seek(&cursor, class, &rest);
@@ -84,10 +85,10 @@ static int ask_index(struct query_run *run, struct index *index, uint64_t place,
 			if (ret <= 0)
 				break;
 			tag = MAX(entry.value[0], KEY_STRING - 1);
-			clear(doubts, &run->query->conditions[place], BIT(place),
+			clear(hints, &run->query->conditions[place], BIT(place),
 			      (enum value_type)(VALUE_STRING + tag - KEY_STRING));
 			if (class == VAS_OVERFLOW)
-				doubts->mistyped &= ~BIT(place);
+				hints->mistyped &= ~BIT(place);
 			rest.from.bytes[0] = tag + 1;
 		}
 	}
@@ -106,11 +107,11 @@ static struct index *find_index(const struct query_run *run, const struct attr *
 	return NULL;
 }
 
-/* A match clears the conditions that every match has to satisfy. */
-static uint64_t first_doubts(const struct search *finished)
+/* If anything matched, the conditions that every match has to satisfy need no hint. */
+static uint64_t possible_hints(const struct search *finished)
 {
 	const struct query *query = finished->run->query;
-	uint64_t required = finished->matched ? UINT64_MAX : 0, doubts = 0;
+	uint64_t required = finished->matched ? UINT64_MAX : 0, hints = 0;
 
 	for (uint32_t i = 0; i < query->group_count; i++)
 		required &= query->groups[i];
@@ -119,46 +120,46 @@ static uint64_t first_doubts(const struct search *finished)
 
 		required |= finished->matched ? condition->with : 0;
 		if (condition->negated || !(required & BIT(i)))
-			doubts |= BIT(i);
+			hints |= BIT(i);
 	}
-	return doubts;
+	return hints;
 }
 
-static void report(struct query_run *run, const struct doubts *doubts)
+static void report(struct query_run *run, const struct hints *hints)
 {
-	run->report.never_present |= doubts->absent;
-	run->report.never_typed |= doubts->mistyped & ~doubts->absent;
+	run->report.never_present |= hints->absent;
+	run->report.never_typed |= hints->mistyped & ~hints->absent;
 }
 
 int output_hints(const struct search *finished)
 {
 	struct query_run *run = finished->run;
 	uint64_t unindexed = 0;
-	struct doubts doubts;
+	struct hints hints;
 	int err;
 
-	for_each_bit(i, first_doubts(finished)) {
+	for_each_bit(i, possible_hints(finished)) {
 		struct index *index = find_index(run, run->query->conditions[i].attr);
 
 		if (!index) {
 			unindexed |= BIT(i);
 			continue;
 		}
-		doubts = (struct doubts){ BIT(i), BIT(i) };
+		hints = (struct hints){ BIT(i), BIT(i) };
 		index_hold(index);
-		err = ask_index(run, index, i, &doubts);
+		err = ask_index(run, index, i, &hints);
 		index_put(index);
 		if (err)
 			return err == -KVSSD_SC_DAMAGED ? 0 : err;
-		report(run, &doubts);
+		report(run, &hints);
 	}
 	/* A hint must not turn a quick query that found something into a scan. */
 	if (finished->matched && !finished->read_whole_log)
 		return 0;
-	doubts = (struct doubts){ unindexed, unindexed };
-	err = ask_log(run, &doubts);
+	hints = (struct hints){ unindexed, unindexed };
+	err = ask_log(run, &hints);
 	if (!err)
-		report(run, &doubts);
+		report(run, &hints);
 	/* The answer stands, even if damage elsewhere leaves it without hints. */
 	return err == -KVSSD_SC_DAMAGED ? 0 : err;
 }

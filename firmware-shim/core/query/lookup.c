@@ -197,7 +197,7 @@ static bool next_pass(struct lookup *lookup)
 	return lookup->is_later_pass;
 }
 
-/* A record can have only one entry for one value. */
+/* A record has one entry for each of its values, so it comes only once for a single value. */
 static bool is_one_value(const struct search *search, const struct index_bounds *bounds)
 {
 	const struct condition *condition;
@@ -262,7 +262,10 @@ static bool is_over_budget(const struct ordered *ordered)
 	return ordered->lookup.search->run->fw->sched.current->page_reads > ordered->page_limit;
 }
 
-/* Entries of one value come in key order, unless the value is cut: those must all be seen. */
+/*
+ * Entries of one value come in key order, as the sort wants them. But an index cuts long values,
+ * and entries that are equal once cut are in no such order, so all of those must be seen.
+ */
 static int visit_ascending(struct ordered *ordered, const struct range *range)
 {
 	struct search *search = ordered->lookup.search;
@@ -337,7 +340,7 @@ int look_up_in_order(struct search *search, struct access *access, uint64_t budg
 		       index_key_compare(&ranges->at[ranges->count - 1].to, &sortable.to) <= 0;
 	int ret;
 
-	/* A set is left to the filter, so that ranges can be read either way. */
+	/* A set can only be walked upwards, so the ranges alone are read and the filter checks it. */
 	if (access->single.set)
 		access->single.proves = 0;
 	ranges_intersect(ranges, &sortable, 1);

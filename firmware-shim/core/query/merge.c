@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "query/merge.h"
 
-#define PREFETCH_AHEAD 4 /* sorted items lie all over their memory */
+#define PREFETCH_AHEAD 4 /* sorted items are scattered in memory, so each would miss the cache */
 
 void merge_reset(struct merge *merge)
 {
@@ -11,7 +11,7 @@ void merge_reset(struct merge *merge)
 
 static struct merge_source *add_source(struct merge *merge)
 {
-	fw_assert(merge->count < MERGE_WAYS);
+	fw_assert(!merge->started && merge->count < MERGE_WAYS);
 	merge->heap[merge->count] = &merge->sources[merge->count];
 	return merge->heap[merge->count++];
 }
@@ -32,7 +32,7 @@ struct spill_reader *merge_add_spill(struct merge *merge)
 	return &source->reader;
 }
 
-/* Moves the source at this place on. One that has ended gives way to the last. */
+/* Moves the source at this place on. One that has ended is replaced by the last. */
 static int advance(struct merge *merge, uint32_t place)
 {
 	struct merge_source *source = merge->heap[place];

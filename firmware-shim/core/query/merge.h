@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* Merges sorted streams of items, from memory or from flash. */
+/*
+ * Merges sorted streams of items, from memory or from spills, through a binary heap.
+ *
+ * Invariant: once started, heap[0] is the source of the item that was yielded last. It moves on
+ * only at the next call, so that the item stays valid until then.
+ */
 #ifndef KVSSD_QUERY_MERGE_H
 #define KVSSD_QUERY_MERGE_H
 
@@ -22,11 +27,13 @@ struct merge {
 	struct merge_source sources[MERGE_WAYS];
 };
 
+/* Drops all sources. Never waits. */
 void merge_reset(struct merge *merge);
+/* Adds sorted addresses of packed items, which stay in place until the merge ends. Never waits. */
 void merge_add_slice(struct merge *merge, const struct sort_item *items, uint32_t count);
-/* The caller opens the reader. */
+/* Adds a spill. The caller opens the reader that is returned. Never waits. */
 struct spill_reader *merge_add_spill(struct merge *merge);
-/* 1 with an item that is valid until the next call, 0 at the end, or an error. */
+/* 1 with an item that is valid until the next call, 0 at the end, or an error. May wait. */
 int merge_next(struct merge *merge, struct item *item);
 
 #endif

@@ -10,10 +10,10 @@
 #include "tenant/tenant.h"
 
 #define ENTRY_BYTES 32 /* in a tree, roughly */
-#define FETCH_BYTES 256 /* a scan gets this far in the time that one more address takes */
+#define FETCH_BYTES 256 /* a scan reads this much in the time that one more address takes */
 #define SAMPLED_MEMBERS 32
 #define UNKNOWN_SELECTIVITY 4 /* one in so many passes a condition that no index knows */
-/* A scan has to save this many pages to be worth its parsing. */
+/* A scan parses every record and an index does not, so a scan is charged this many pages more. */
 #define SCAN_HANDICAP 4
 
 struct planner {
@@ -35,8 +35,9 @@ static uint64_t share_of(uint64_t value, uint64_t part, uint64_t whole)
 }
 
 /*
- * Nothing says how records of one value lie, so take the middle between side by
- * side and each in its own page. Reads in log order take no page twice.
+ * The bytes that it takes to read so many records. They may lie side by side or each in a page
+ * of its own, and no statistic says which, so take the mean. Reads in log order take no page
+ * twice, and so never more than the log.
  */
 static uint64_t fetch_cost(const struct planner *planner, uint64_t count, bool in_log_order)
 {
@@ -63,7 +64,7 @@ static void propose(struct planner *planner, enum method method, uint64_t cost)
 	}
 }
 
-/* Of a large set, the first members stand for the others. */
+/* Each estimate costs reads, so a large set is estimated from its first members. */
 static int estimate_bounds(struct access *access, enum vas_class class,
 			   const struct index_bounds *bounds)
 {
@@ -109,7 +110,10 @@ static int find_candidates(struct planner *planner, uint64_t group, struct candi
 {
 	const struct search *search = planner->search;
 	const struct tenant *tenant = planner->run->tenant;
-	/* With no condition at all, the index lacks only records that a count can stand for. */
+	/*
+	 * With no condition, an index can still serve a consumer that needs only its attribute.
+	 * The records that it lacks have no such attribute, so only their number matters.
+	 */
 	bool may_cover = !group && search->need == NEED_ATTR && !search->needs_key &&
 			 !key_bounds_are_set(&search->keys);
 	int err = 0;
@@ -247,7 +251,10 @@ static int add_summaries(struct planner *planner, uint32_t number)
 	return err;
 }
 
-/* Summaries never cost more than the scan, and reading them tells exactly what they save. */
+/*
+ * A pruned scan never costs more than a whole one. Its exact cost takes a read of the summaries,
+ * so that is worked out only if an index is the rival, and costs more than that read.
+ */
 static int consider_summaries(struct planner *planner)
 {
 	struct plan *plan = planner->plan;

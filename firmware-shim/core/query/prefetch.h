@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Takes a scan of the log from one of a pruner's spans to the next. Most are a page
- * or two, so many are read at once: one by one, they would be slower than all.
+ * Takes a scan of the log from one of a pruner's spans to the next, and prefetches up to 32 spans
+ * at once. Most are a page or two, and reading those serially would be slower than a full scan.
+ *
+ * Invariant: a prefetch only saves reads. If one fails, the scan reads the span itself.
  */
 #ifndef KVSSD_QUERY_PREFETCH_H
 #define KVSSD_QUERY_PREFETCH_H
@@ -11,10 +13,11 @@
 
 struct prefetcher;
 
-/* NULL without memory. */
+/* NULL without memory. May wait. */
 struct prefetcher *prefetcher_create(struct query_run *run, struct pruner *pruner);
+/* Takes NULL too. Never waits. */
 void prefetcher_free(struct prefetcher *prefetcher);
-/* 1 with the scan at the next span, 0 at the end, or an error. */
+/* 1 with the scan at the next span, 0 at the end, or an error. May wait. */
 int prefetcher_next(struct prefetcher *prefetcher, struct log_scan *scan);
 
 #endif

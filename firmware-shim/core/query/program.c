@@ -13,11 +13,11 @@ struct clause {
 };
 
 /* What each type of clause may hold, and how often it may come. */
-static const struct shape {
+static const struct clause_rule {
 	uint8_t op_max, flags, times;
 	bool attr, is_condition;
 	uint32_t arg_min, arg_max;
-} shapes[] = {
+} rules[] = {
 	[KVSSD_Q_TERM] = { KVSSD_PREFIX, CONDITION_FLAGS | KVSSD_Q_STRING, KVSSD_TERMS_MAX, true,
 			   true, 0, KVSSD_LITERAL_MAX },
 	[KVSSD_Q_COMPARE] = { KVSSD_PREFIX, CONDITION_FLAGS, KVSSD_TERMS_MAX, true, true, 1,
@@ -39,8 +39,8 @@ static const struct shape {
 	[KVSSD_Q_PLAN] = { .op_max = KVSSD_PLAN_INDEX, .times = 1 },
 };
 
-struct census {
-	uint32_t of_type[ARRAY_SIZE(shapes)];
+struct clause_counts {
+	uint32_t of_type[ARRAY_SIZE(rules)];
 	uint32_t conditions, attrs;
 };
 
@@ -94,29 +94,29 @@ bool list_next(struct text *list, struct text *literal)
 static int next_clause(struct text *program, struct clause *clause)
 {
 	struct kvssd_clause header;
-	const struct shape *shape;
+	const struct clause_rule *rule;
 	struct text bytes;
-	bool counts;
+	bool is_count;
 
 	if (!take(program, sizeof(header), &bytes))
 		return BAD;
 	memcpy(&header, bytes.bytes, sizeof(header));
 	*clause = (struct clause){ .type = header.type, .op = header.op, .flags = header.flags };
-	if (!header.type || header.type >= ARRAY_SIZE(shapes) ||
+	if (!header.type || header.type >= ARRAY_SIZE(rules) ||
 	    !take(program, header.attr_len, &clause->attr) ||
 	    !take(program, header.arg_len, &clause->arg))
 		return BAD;
-	shape = &shapes[header.type];
-	counts = header.type == KVSSD_Q_AGGREGATE && header.op == KVSSD_COUNT;
-	if (header.op > shape->op_max || (shape->op_max && !header.op) ||
-	    (header.flags & ~shape->flags) || !header.attr_len == (shape->attr && !counts) ||
-	    header.arg_len < shape->arg_min ||
-	    (header.arg_len && shape->arg_max <= 8 && header.arg_len != shape->arg_max))
+	rule = &rules[header.type];
+	is_count = header.type == KVSSD_Q_AGGREGATE && header.op == KVSSD_COUNT;
+	if (header.op > rule->op_max || (rule->op_max && !header.op) ||
+	    (header.flags & ~rule->flags) || !header.attr_len == (rule->attr && !is_count) ||
+	    header.arg_len < rule->arg_min ||
+	    (header.arg_len && rule->arg_max <= 8 && header.arg_len != rule->arg_max))
 		return BAD;
-	return header.arg_len > shape->arg_max ? -KVSSD_SC_TOO_BIG : 0;
+	return header.arg_len > rule->arg_max ? -KVSSD_SC_TOO_BIG : 0;
 }
 
-static int take_census(struct text program, struct census *census)
+static int count_clauses(struct text program, struct clause_counts *counts)
 {
 	while (program.len) {
 		struct clause clause;
@@ -124,29 +124,29 @@ static int take_census(struct text program, struct census *census)
 
 		if (err)
 			return err;
-		if (++census->of_type[clause.type] > shapes[clause.type].times)
-			return shapes[clause.type].times == 1 ? BAD : -KVSSD_SC_TOO_BIG;
-		census->conditions += shapes[clause.type].is_condition;
-		census->attrs += shapes[clause.type].attr;
+		if (++counts->of_type[clause.type] > rules[clause.type].times)
+			return rules[clause.type].times == 1 ? BAD : -KVSSD_SC_TOO_BIG;
+		counts->conditions += rules[clause.type].is_condition;
+		counts->attrs += rules[clause.type].attr;
 	}
-	census->attrs += census->of_type[KVSSD_Q_COMPARE] + census->of_type[KVSSD_Q_JOIN];
-	return census->conditions > KVSSD_TERMS_MAX ? -KVSSD_SC_TOO_BIG : 0;
+	counts->attrs += counts->of_type[KVSSD_Q_COMPARE] + counts->of_type[KVSSD_Q_JOIN];
+	return counts->conditions > KVSSD_TERMS_MAX ? -KVSSD_SC_TOO_BIG : 0;
 }
 
-static struct query *allocate(struct fw *fw, const struct census *census)
+static struct query *allocate(struct fw *fw, const struct clause_counts *counts)
 {
-	uint32_t selects = census->of_type[KVSSD_Q_SELECT];
-	uint32_t group_bys = census->of_type[KVSSD_Q_GROUP_BY];
-	uint32_t columns = selects + group_bys + census->of_type[KVSSD_Q_AGGREGATE];
+	uint32_t selects = counts->of_type[KVSSD_Q_SELECT];
+	uint32_t group_bys = counts->of_type[KVSSD_Q_GROUP_BY];
+	uint32_t columns = selects + group_bys + counts->of_type[KVSSD_Q_AGGREGATE];
 	struct query *query = mem_borrow_firmly(
-		fw, sizeof(*query) + census->conditions * sizeof(struct condition) +
-			    columns * sizeof(struct column) + census->attrs * sizeof(struct attr));
+		fw, sizeof(*query) + counts->conditions * sizeof(struct condition) +
+			    columns * sizeof(struct column) + counts->attrs * sizeof(struct attr));
 
 	if (!query)
 		return NULL;
 	*query = (struct query){ .fw = fw, .group_count = 1, .limit = UNLIMITED };
 	query->conditions = (struct condition *)(query + 1);
-	query->select.at = (struct column *)(query->conditions + census->conditions);
+	query->select.at = (struct column *)(query->conditions + counts->conditions);
 	query->group_by.at = query->select.at + selects;
 	query->aggregates.at = query->group_by.at + group_bys;
 	query->attrs = (struct attr *)(query->select.at + columns);
@@ -184,6 +184,7 @@ static int add_condition(struct compiler *compiler, const struct clause *clause)
 	struct text rest = clause->arg, literal;
 	int err;
 
+	fw_assert(query->condition_count <= KVSSD_TERMS_MAX);
 	*condition = (struct condition){ .type = clause->type,
 					 .op = clause->op,
 					 .negated = clause->flags & KVSSD_Q_NOT };
@@ -324,12 +325,12 @@ int query_compile(struct fw *fw, const uint8_t *program, uint32_t len, struct qu
 {
 	struct text rest = { program, len };
 	struct compiler compiler = { 0 };
-	struct census census = { 0 };
-	int err = take_census(rest, &census);
+	struct clause_counts counts = { 0 };
+	int err = count_clauses(rest, &counts);
 
 	if (err)
 		return err;
-	compiler.query = allocate(fw, &census);
+	compiler.query = allocate(fw, &counts);
 	if (!compiler.query)
 		return -KVSSD_SC_NO_MEMORY;
 	while (!err && rest.len) {

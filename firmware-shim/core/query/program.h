@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* A query once it has been checked. Its texts point into the host's program. */
+/*
+ * A query once it has been compiled, that is, checked and parsed.
+ *
+ * Invariants:
+ * 1. Its texts point into the host's program, which outlives it.
+ * 2. It has at most KVSSD_TERMS_MAX conditions, so a 64-bit mask names any set of them.
+ * 3. IN and JOIN conditions are never negated, and are in every group.
+ */
 #ifndef KVSSD_QUERY_PROGRAM_H
 #define KVSSD_QUERY_PROGRAM_H
 
@@ -77,9 +84,12 @@ struct query {
 	struct attr *attrs; /* each is there once, so their addresses tell them apart */
 };
 
-/* What a bare literal equals: one value or two. */
+/*
+ * The values that a bare literal equals, in rising order: 5 is a number and a string. Returns how
+ * many, one or two. Never waits.
+ */
 uint32_t literal_readings(struct text literal, struct value readings[2]);
-/* Takes the first literal off an IN clause's list. False if there is no whole one. */
+/* Takes the first literal off an IN clause's list. False if there is no whole one. Never waits. */
 bool list_next(struct text *list, struct text *literal);
 
 #endif

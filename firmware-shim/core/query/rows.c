@@ -193,7 +193,7 @@ static int write_sorted(struct rows *rows)
 
 		memcpy(&row, item.data, sizeof(row));
 		ref = row.ref;
-		/* A row must not overtake those that are waiting to be read. */
+		/* Rows go out in order, so one cannot be written while others wait to be read. */
 		if ((value.len || row.value_is_empty) && !fetcher_count(&fetcher))
 			ret = write_row(rows, item.key + item.key_len - row.key_len, row.key_len,
 					value);

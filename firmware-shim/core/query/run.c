@@ -29,7 +29,7 @@ uint32_t run_memory_for_pass(const struct query_run *run)
 
 int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more)
 {
-	/* One large piece is mostly followed by small ones, such as a record's key. */
+	/* A large piece gets a little slack, or the record's key after it would force a copy. */
 	uint32_t capacity = MAX(buffer->len + more + buffer->len / 2 + more / 1024, BUFFER_MIN);
 	uint8_t *bytes;
 

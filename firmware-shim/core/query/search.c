@@ -42,6 +42,7 @@ int search_take(struct search *search, const struct match *match)
 {
 	if (unlikely(search->resumable))
 		note_position(search, match);
+	fw_assert(search->need != NEED_VALUE || match->document);
 	search->matched++;
 	return search->take(search, match);
 }
@@ -82,7 +83,7 @@ int search_fetch(struct search *search, const struct record_ref *ref, bool prove
 	ret = fetcher_add(&search->fetcher, ref);
 	if (ret || fetcher_count(&search->fetcher) < MAX(remaining, search->batch_floor))
 		return ret;
-	/* A filter that keeps turning records away earns larger batches. */
+	/* A batch that left matches wanted suggests that most records fail, so read more at once. */
 	if (!search->batch_proven)
 		search->batch_floor = MIN(2 * search->batch_floor + 1, BATCH_FLOOR_MAX);
 	return fetcher_flush(&search->fetcher);

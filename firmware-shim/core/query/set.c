@@ -45,6 +45,7 @@ int set_add(struct set *set, const struct value *value)
 	struct item item;
 	int err = probe_key(set, value, &item);
 
+	fw_assert(set->sorter);
 	set->has_null |= value->type == VALUE_NULL;
 	set->added++;
 	set->added_bytes += item_size(&item);
@@ -77,6 +78,7 @@ static int keep_in_memory(struct set *set)
 
 	set->members = (void *)set->memory;
 	while ((ret = next_distinct(set, &item)) > 0) {
+		fw_assert(set->count <= set->added);
 		set->members[set->count - 1] = p;
 		item_pack(p, &item);
 		p += item_size(&item);

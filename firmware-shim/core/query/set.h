@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* The values of an IN list or of a join's other side, as sorted keys in memory or on flash. */
+/*
+ * The values of an IN list or of a join's other side, as sorted keys. They are kept in memory if
+ * they fit. Otherwise they are spilled, with fence pointers and a Bloom filter in memory.
+ *
+ * Invariants:
+ * 1. A set is filled, then sealed, and only then searched. Its members are distinct.
+ * 2. A set is whole or of no use. Once a function has returned SPILL_LOST, it can only be freed.
+ */
 #ifndef KVSSD_QUERY_SET_H
 #define KVSSD_QUERY_SET_H
 
@@ -33,13 +40,21 @@ struct set {
 	uint32_t filter_words;
 };
 
+/* NULL without memory. May wait. */
 struct set *set_create(struct query_run *run);
+/* Takes NULL too. Never waits. */
 void set_free(struct set *set);
+/* May wait. */
 int set_add(struct set *set, const struct value *value);
+/* Ends the adding. May wait. */
 int set_seal(struct set *set);
 
-/* These answer 1, 0 or an error. The member is valid until the next call. */
+/*
+ * 1 with the least member from this key on, valid until the next call; 0 if there is none; or an
+ * error. May wait.
+ */
 int set_first_from(struct set *set, const uint8_t *key, uint32_t len, struct item *member);
+/* 1, 0 or an error. May wait. */
 int set_has(struct set *set, const struct value *value);
 
 #endif

@@ -114,6 +114,7 @@ void spill_reader_seek(struct spill_reader *reader, uint64_t position)
 {
 	uint64_t window_position = reader->position - reader->start;
 
+	fw_assert(position <= reader->spill->bytes);
 	if (position >= window_position && position - window_position <= reader->end)
 		reader->start = (uint32_t)(position - window_position);
 	else
