@@ -21,7 +21,7 @@ struct sum {
 
 /* Never waits. */
 void sum_add(struct sum *sum, const struct number *number);
-/* Adds all the terms of another sum. Never waits. */
+/* Adds all the terms of another sum, which may be the same. Never waits. */
 void sum_merge(struct sum *sum, const struct sum *other);
 /* The sum over divisor. False if it has no terms, or has both infinities. Never waits. */
 bool sum_divide(const struct sum *sum, uint64_t divisor, struct number *result);

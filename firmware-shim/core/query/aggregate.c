@@ -5,6 +5,8 @@
 
 #define LISTED_NUMBERS_MAX 32U
 
+_Static_assert(KVSSD_VALUE_MAX / 2 <= 1U << 20, "see GROUP_COUNT_MAX");
+
 static bool is_extreme(enum kvssd_aggregate aggregate)
 {
 	return aggregate == KVSSD_MIN || aggregate == KVSSD_MAX;
@@ -133,13 +135,29 @@ static void add_to_sum(struct sum *sum, const uint8_t *input, uint32_t len)
 	sum_merge(sum, &rest);
 }
 
+/* Multiplies by doubling and adding, which is exact. */
+static void add_to_sum_often(struct sum *sum, const uint8_t *input, uint32_t len, uint64_t times)
+{
+	struct sum power = { 0 };
+
+	add_to_sum(&power, input, len);
+	for (; times; times >>= 1) {
+		if (times & 1)
+			sum_merge(sum, &power);
+		sum_merge(&power, &power);
+	}
+}
+
 static int add_to_total(struct query_run *run, enum kvssd_aggregate aggregate, union total *total,
-			const uint8_t *keys, uint32_t len)
+			const uint8_t *keys, uint32_t len, uint64_t weight)
 {
 	struct buffer *extreme = &total->extreme;
 
 	if (!is_extreme(aggregate)) {
-		add_to_sum(&total->sum, keys, len);
+		if (weight == 1)
+			add_to_sum(&total->sum, keys, len);
+		else
+			add_to_sum_often(&total->sum, keys, len, weight);
 		return 0;
 	}
 	if (!len || (extreme->len &&
@@ -148,17 +166,19 @@ static int add_to_total(struct query_run *run, enum kvssd_aggregate aggregate, u
 	return buffer_set(run, extreme, keys, len);
 }
 
-int group_add(struct query_run *run, struct group *group, const uint8_t *inputs)
+int group_add(struct query_run *run, struct group *group, const uint8_t *inputs, uint64_t weight)
 {
 	const struct columns *aggregates = &run->query->aggregates;
 	int err = 0;
 
-	group->count++;
+	group->count += weight;
+	if (group->count > GROUP_COUNT_MAX)
+		return -KVSSD_SC_TOO_BIG;
 	for (uint32_t i = 0; !err && i < aggregates->count; i++) {
 		uint32_t len = load32(inputs);
 
 		err = add_to_total(run, aggregates->at[i].aggregate, &group->totals[i], inputs + 4,
-				   len);
+				   len, weight);
 		inputs += 4 + len;
 	}
 	return err;

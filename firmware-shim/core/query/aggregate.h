@@ -11,6 +11,9 @@
 #include "json/sum.h"
 #include "query/search.h"
 
+/* A value has under 2^20 elements, so below this no count of a group's numbers overflows. */
+#define GROUP_COUNT_MAX (1ULL << 43)
+
 union total {
 	struct sum sum;
 	struct buffer extreme; /* the key of the least or the greatest value */
@@ -35,8 +38,11 @@ void group_free(struct query_run *run, struct group *group);
 
 /* Replaces inputs with what a record gives to the aggregates. May wait. */
 int group_inputs(struct query_run *run, const struct match *match, struct buffer *inputs);
-/* Counts a record, and adds its inputs. May wait. */
-int group_add(struct query_run *run, struct group *group, const uint8_t *inputs);
+/*
+ * Counts a record weight times, and adds its inputs as often. -KVSSD_SC_TOO_BIG if the count
+ * passes GROUP_COUNT_MAX. May wait.
+ */
+int group_add(struct query_run *run, struct group *group, const uint8_t *inputs, uint64_t weight);
 /*
  * Writes the group's cells, and the key by which its row sorts. It decodes the group in place,
  * which can then only be freed. May wait.

@@ -9,6 +9,7 @@
  * Either way a group is finished whole or not at all, and its row goes through a last sort.
  */
 #include "log/snapshot.h"
+#include "query/combination.h"
 #include "query/filter.h"
 #include "query/group_table.h"
 #include "query/output.h"
@@ -26,7 +27,7 @@ struct grouping {
 	struct buffer floor, ceiling;
 	struct sorter *overflow; /* not NULL once the table is closed to new groups */
 	struct sorter *rows;
-	struct buffer values; /* the keys of a record's GROUP_BY values, attribute by attribute */
+	struct combinations combinations;
 	struct buffer key, inputs;
 	bool has_inputs; /* of the record at hand */
 };
@@ -49,7 +50,7 @@ static bool is_in_range(const struct grouping *grouping, const struct buffer *ke
 }
 
 /* The table leaves room for the groups' rows, which would otherwise need passes of their own. */
-static int add_to_range(struct grouping *grouping)
+static int add_to_range(struct grouping *grouping, uint64_t weight)
 {
 	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
 	uint32_t cells = 2 + grouping->run->query->aggregates.count;
@@ -65,24 +66,34 @@ static int add_to_range(struct grouping *grouping)
 		if (err || !is_in_range(grouping, key))
 			return err;
 	}
-	return group_add(grouping->run, group, inputs->bytes);
+	return group_add(grouping->run, group, inputs->bytes, weight);
 }
 
-/* Every record counts, so an overflow that drops any is of no use, and the search ends. */
-static int add_to_overflow(struct grouping *grouping)
+/*
+ * An item's data is the weight, as a varint, and then the inputs. Every item counts, so an
+ * overflow that drops any is of no use, and the search ends.
+ */
+static int add_to_overflow(struct grouping *grouping, uint64_t weight)
 {
 	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
-	const struct item item = { key->bytes, inputs->bytes, key->len, inputs->len };
+	struct query_run *run = grouping->run;
+	struct buffer *data = &run->scratch;
+	uint8_t varint[VARINT_MAX];
 	int err;
 
-	grouping->overflow = grouping->overflow ?: sorter_create(grouping->run, UNLIMITED);
+	grouping->overflow = grouping->overflow ?: sorter_create(run, UNLIMITED);
 	if (!grouping->overflow)
 		return -KVSSD_SC_NO_MEMORY;
-	err = sorter_add(grouping->overflow, &item);
+	err = buffer_set(run, data, varint, (uint32_t)(varint_put(varint, weight) - varint));
+	err = err ?: buffer_add(run, data, inputs->bytes, inputs->len);
+	if (err)
+		return err;
+	err = sorter_add(grouping->overflow,
+			 &(struct item){ key->bytes, data->bytes, key->len, data->len });
 	return !err && sorter_is_partial(grouping->overflow) ? SEARCH_DONE : err;
 }
 
-static int add_to_group(struct grouping *grouping, const struct match *match)
+static int add_to_group(struct grouping *grouping, const struct match *match, uint64_t weight)
 {
 	struct group *group;
 
@@ -97,69 +108,32 @@ static int add_to_group(struct grouping *grouping, const struct match *match)
 	}
 	group = group_table_find(&grouping->table, &grouping->key);
 	if (!group && grouping->by_ranges)
-		return add_to_range(grouping);
+		return add_to_range(grouping, weight);
 	/* The inputs stand for what the group's minimums and maximums will take. */
 	if (!group && !grouping->overflow)
 		group = group_table_add(&grouping->table, &grouping->key, grouping->inputs.len);
-	return group ? group_add(grouping->run, group, grouping->inputs.bytes) :
-		       add_to_overflow(grouping);
+	return group ? group_add(grouping->run, group, grouping->inputs.bytes, weight) :
+		       add_to_overflow(grouping, weight);
 }
 
-static int list_values(struct grouping *grouping, const struct match *match,
-		       const struct attr *attr)
-{
-	static const struct value null = { .type = VALUE_NULL };
-	struct buffer *values = &grouping->values;
-	uint32_t start = values->len;
-	struct match_walk walk;
-	struct value value;
-	int err = match->document ? run_tick_for_walk(grouping->run, match->document) : 0;
-
-	match_walk_open(&walk, match, attr);
-	while (!err && match_walk_next(&walk, &value))
-		if (value.type != VALUE_ARRAY)
-			err = buffer_add_key(grouping->run, values, &value);
-	return err || values->len > start ? err : buffer_add_key(grouping->run, values, &null);
-}
-
-/* A record joins a group for each combination of its values. */
 static int take(struct search *search, const struct match *match)
 {
-	uint32_t starts[KVSSD_GROUP_BY_MAX + 1] = { 0 }, at[KVSSD_GROUP_BY_MAX];
 	struct grouping *grouping = search->consumer;
-	const struct columns *by = &search->run->query->group_by;
-	const struct buffer *values = &grouping->values;
-	int err = 0;
+	struct buffer *key = &grouping->key;
+	uint64_t weight;
+	int ret = combinations_start(&grouping->combinations, match);
 
 	grouping->has_inputs = false;
-	grouping->values.len = 0;
-	for (uint32_t i = 0; !err && i < by->count; i++) {
-		at[i] = starts[i];
-		err = list_values(grouping, match, by->at[i].attr);
-		starts[i + 1] = values->len;
+	while (!ret && (ret = combinations_next(&grouping->combinations, key, &weight)) > 0) {
+		ret = add_to_group(grouping, match, weight);
+		ret = ret ?: run_tick(grouping->run, STEP_WORK + key->len + grouping->inputs.len);
 	}
-	for (bool wrapped = false; !err && !wrapped;) {
-		grouping->key.len = 0;
-		wrapped = true;
-		for (uint32_t i = 0; !err && i < by->count; i++) {
-			uint32_t len = key_length(values->bytes + at[i], values->len - at[i]);
-
-			err = buffer_add(grouping->run, &grouping->key, values->bytes + at[i], len);
-			at[i] += wrapped ? len : 0;
-			wrapped = at[i] == starts[i + 1];
-			at[i] = wrapped ? starts[i] : at[i];
-		}
-		err = err ?: add_to_group(grouping, match);
-		err = err   ?:
-			      run_tick(grouping->run,
-				       STEP_WORK + grouping->key.len + grouping->inputs.len);
-	}
-	return err;
+	return ret;
 }
 
 static int finish_group(struct grouping *grouping, struct group **group)
 {
-	struct buffer *order = &grouping->key, *cells = &grouping->values;
+	struct buffer *order = &grouping->key, *cells = &grouping->inputs;
 	int err;
 
 	if (!*group)
@@ -180,13 +154,16 @@ static int finish_overflow(struct grouping *grouping)
 	int ret = 0;
 
 	while (!ret && (ret = sorter_next(grouping->overflow, &item)) > 0) {
+		uint64_t weight;
+		const uint8_t *inputs = varint_get(item.data, item.data + item.data_len, &weight);
+
 		ret = 0;
 		if (group && bytes_compare(group->key, group->key_len, item.key, item.key_len))
 			ret = finish_group(grouping, &group);
 		if (ret)
 			break;
 		group = group ?: group_create(grouping->run, item.key, item.key_len, true);
-		ret = group ? group_add(grouping->run, group, item.data) : -KVSSD_SC_NO_MEMORY;
+		ret = group ? group_add(grouping->run, group, inputs, weight) : -KVSSD_SC_NO_MEMORY;
 	}
 	ret = ret ?: finish_group(grouping, &group);
 	group_free(grouping->run, group);
@@ -274,6 +251,7 @@ static int group_once(struct grouping *grouping, struct search *search)
 			       grouping->by_ranges ? run_memory_for_pass(run) :
 						     run_memory_share(run));
 	err = err ?: fill_groups(grouping, search);
+	combinations_free(&grouping->combinations);
 	if (!err && !overflow_is_lost(grouping))
 		err = finish_groups(grouping);
 	if (!err && overflow_is_lost(grouping))
@@ -281,7 +259,6 @@ static int group_once(struct grouping *grouping, struct search *search)
 	group_table_close(&grouping->table);
 	sorter_free(grouping->overflow);
 	grouping->overflow = NULL;
-	buffer_return(run, &grouping->values);
 	buffer_return(run, &grouping->key);
 	buffer_return(run, &grouping->inputs);
 	return err;
@@ -339,6 +316,7 @@ int output_groups(struct search *search)
 
 	if (!grouping.rows)
 		return -KVSSD_SC_NO_MEMORY;
+	grouping.combinations.run = run;
 	note_needs(search, &run->query->group_by);
 	note_needs(search, &run->query->aggregates);
 	search->wanted = UNLIMITED;

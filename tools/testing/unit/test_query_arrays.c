@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Queries on long arrays, where trying each pair of elements would not finish. */
+#include <errno.h>
+
 #include "base/util.h"
 #include "query_bed.h"
 #include "query_model.h"
@@ -170,6 +172,25 @@ static void each_element_groups_the_sum_of_a_long_array(void **state)
 	assert_int_equal(bed_finish(cursor).report.rows, LONG);
 }
 
+static void repeats_in_long_arrays_are_counted(void **state)
+{
+	struct kvssd_cursor *cursor;
+	struct kvssd_row row;
+
+	(void)state;
+	put_long("", 3, 0, 5, 0);
+	cursor = bed_find(kv, QUERY("by a", "by b", "sum b", "max a"));
+	assert_int_equal(must(kvssd_cursor_next(cursor, &row)), 1);
+	assert_int_equal(bed_cell(&row, 2), 1ULL * LONG * LONG);
+	assert_int_equal(bed_cell(&row, 3), 5ULL * LONG * LONG * LONG);
+	assert_int_equal(bed_cell(&row, 4), 3);
+	assert_int_equal(bed_finish(cursor).report.rows, 1);
+
+	cursor = bed_find(kv, QUERY("by a", "by b", "by a"));
+	assert_int_equal(kvssd_cursor_next(cursor, &row), -E2BIG);
+	kvssd_cursor_close(cursor);
+}
+
 static int setup(void **state)
 {
 	(void)state;
@@ -191,6 +212,8 @@ int main(void)
 						teardown),
 		cmocka_unit_test_setup_teardown(long_arrays_are_compared, setup, teardown),
 		cmocka_unit_test_setup_teardown(each_element_groups_the_sum_of_a_long_array, setup,
+						teardown),
+		cmocka_unit_test_setup_teardown(repeats_in_long_arrays_are_counted, setup,
 						teardown),
 	};
 
