@@ -1,64 +1,12 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
-#include <openssl/dh.h>
-#include <openssl/evp.h>
-#include <openssl/hmac.h>
 #include <string.h>
 #include <sys/random.h>
 
 #include "dhchap.h"
 #include "error.h"
 #include "kvssd_tcp.h"
-#include "lazy.h"
-
-static struct {
-	LAZY_POINTER(CRYPTO_memcmp);
-	LAZY_POINTER(EVP_DecodeBlock);
-	LAZY_POINTER(EVP_Digest);
-	LAZY_POINTER(EVP_PKEY_CTX_free);
-	LAZY_POINTER(EVP_PKEY_CTX_new_from_name);
-	LAZY_POINTER(EVP_PKEY_CTX_new_from_pkey);
-	LAZY_POINTER(EVP_PKEY_CTX_set_dh_pad);
-	LAZY_POINTER(EVP_PKEY_CTX_set_group_name);
-	LAZY_POINTER(EVP_PKEY_copy_parameters);
-	LAZY_POINTER(EVP_PKEY_derive);
-	LAZY_POINTER(EVP_PKEY_derive_init);
-	LAZY_POINTER(EVP_PKEY_derive_set_peer_ex);
-	LAZY_POINTER(EVP_PKEY_free);
-	LAZY_POINTER(EVP_PKEY_generate);
-	LAZY_POINTER(EVP_PKEY_get_octet_string_param);
-	LAZY_POINTER(EVP_PKEY_keygen_init);
-	LAZY_POINTER(EVP_PKEY_new);
-	LAZY_POINTER(EVP_PKEY_set1_encoded_public_key);
-	LAZY_POINTER(EVP_get_digestbyname);
-	LAZY_POINTER(HMAC);
-} crypto;
-
-static const struct lazy_symbol symbols[] = {
-	LAZY_SYMBOL(crypto, CRYPTO_memcmp),
-	LAZY_SYMBOL(crypto, EVP_DecodeBlock),
-	LAZY_SYMBOL(crypto, EVP_Digest),
-	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_free),
-	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_new_from_name),
-	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_new_from_pkey),
-	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_set_dh_pad),
-	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_set_group_name),
-	LAZY_SYMBOL(crypto, EVP_PKEY_copy_parameters),
-	LAZY_SYMBOL(crypto, EVP_PKEY_derive),
-	LAZY_SYMBOL(crypto, EVP_PKEY_derive_init),
-	LAZY_SYMBOL(crypto, EVP_PKEY_derive_set_peer_ex),
-	LAZY_SYMBOL(crypto, EVP_PKEY_free),
-	LAZY_SYMBOL(crypto, EVP_PKEY_generate),
-	LAZY_SYMBOL(crypto, EVP_PKEY_get_octet_string_param),
-	LAZY_SYMBOL(crypto, EVP_PKEY_keygen_init),
-	LAZY_SYMBOL(crypto, EVP_PKEY_new),
-	LAZY_SYMBOL(crypto, EVP_PKEY_set1_encoded_public_key),
-	LAZY_SYMBOL(crypto, EVP_get_digestbyname),
-	LAZY_SYMBOL(crypto, HMAC),
-	{},
-};
-
-static struct lazy_library libcrypto = { "libcrypto.so.3", symbols, false };
+#include "libraries.h"
 
 static const char *const hash_names[DHCHAP_HASHES + 1] = { NULL, "SHA256", "SHA384", "SHA512" };
 static const char *const group_names[DHCHAP_GROUPS] = { NULL, "ffdhe2048", "ffdhe3072",
@@ -74,18 +22,6 @@ size_t dhchap_public_len(uint8_t group)
 	return group ? 128 + (size_t)128 * group : 0;
 }
 
-static uint32_t crc32_ieee(const uint8_t *bytes, size_t len)
-{
-	uint32_t crc = ~0U;
-
-	for (size_t i = 0; i < len; i++) {
-		crc ^= bytes[i];
-		for (int bit = 0; bit < 8; bit++)
-			crc = crc >> 1 ^ (0xedb88320 & -(crc & 1));
-	}
-	return ~crc;
-}
-
 /* The text encodes a secret of 32, 48 or 64 bytes, and then its checksum. */
 static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 {
@@ -99,7 +35,7 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 		return fail(-EINVAL, "the key is not the base64 of a 32-, 48- or 64-byte secret");
 	memcpy(key->secret, bytes, key->len);
 	memcpy(&crc, bytes + key->len, sizeof(crc));
-	if (crc != crc32_ieee(key->secret, key->len))
+	if (crc != zlib.crc32(0, key->secret, key->len))
 		err = fail(-EINVAL, "the key's checksum is wrong: it was not copied exactly");
 	explicit_bzero(bytes, sizeof(bytes));
 	return err;
@@ -108,7 +44,7 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 int dhchap_parse_key(const char *text, struct dhchap_key *key)
 {
 	const size_t start = strlen("DHHC-1:00:"), len = strlen(text);
-	int err = lazy_load(&libcrypto);
+	int err = lazy_load(&libcrypto) ?: lazy_load(&libz);
 
 	memset(key, 0, sizeof(*key));
 	if (err)

@@ -1,15 +1,18 @@
 // SPDX-License-Identifier: MIT
 /* Finds the command that a command line names, and parses the rest for it. */
 #include <ctype.h>
+#include <getopt.h>
 #include <inttypes.h>
-#include <stdarg.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 #include "command.h"
-#include "memory.h"
 #include "message.h"
 #include "suggest.h"
 #include "units.h"
+
+#define OPTIONS_MAX 64 /* of one command */
+#define LONG_OPTION 256 /* getopt_long() returns this plus the option's index */
 
 /* The linker names the bounds of the section that COMMAND() fills. */
 extern const struct command *const first_command[] __asm__("__start_kvctl_commands");
@@ -53,48 +56,77 @@ bool is_option_word(const char *word)
 	return word[0] == '-' && word[1] && !isdigit((unsigned char)word[1 + (word[1] == '.')]);
 }
 
-const struct command_option *command_find_option(const struct command *command, const char *word)
+/*
+ * getopt_long() sees one option at a time, since it would take a negative number for
+ * one. It also takes abbreviations and bundles, which we refuse: a new option would
+ * change what they mean in a script.
+ */
+static enum word_kind read_option(struct word_reader *reader, char *word, struct arg *arg)
 {
-	size_t len = word[1] == '-' ? strcspn(word + 2, "=") : 0;
+	bool is_last = reader->next == reader->count, is_long = word[1] == '-';
+	char *argv[] = { "kvctl", word, is_last ? NULL : reader->words[reader->next], NULL };
+	char letters[2 * OPTIONS_MAX + 3] = "+:", *next = letters + 2;
 	const struct command_option *option;
+	struct option longs[OPTIONS_MAX + 1] = {};
+	int found, code;
 
-	for (size_t i = 0; (option = command_option_at(command, i)); i++) {
-		if (len ? !strncmp(option->name, word + 2, len) && !option->name[len] :
-			  word[1] == option->letter && !word[2])
-			return option;
+	for (int i = 0; i < OPTIONS_MAX && (option = command_option_at(reader->command, i)); i++) {
+		longs[i] =
+			(struct option){ option->name, !!option->argument, NULL, LONG_OPTION + i };
+		if (option->letter)
+			next += sprintf(next, option->argument ? "%c:" : "%c", option->letter);
 	}
-	return NULL;
+	optind = 0;
+	found = getopt_long(3 - is_last, argv, letters, longs, NULL);
+	code = found == ':' || found == '?' ? optopt : found;
+	for (int i = 0; (option = command_option_at(reader->command, i)); i++)
+		if (code == (is_long ? LONG_OPTION + i : option->letter))
+			break;
+	if (!option || (is_long ? strcspn(word + 2, "=") != strlen(option->name) : word[2]))
+		return WORD_UNKNOWN_OPTION;
+	reader->next += optind - 2;
+	*arg = (struct arg){ option, optarg ?: "" };
+	return found == ':' ? WORD_LACKS_VALUE : found == '?' ? WORD_UNWANTED_VALUE : WORD_OPTION;
+}
+
+enum word_kind word_read(struct word_reader *reader, struct arg *arg)
+{
+	while (reader->next < reader->count) {
+		char *word = reader->words[reader->next++];
+
+		*arg = (struct arg){ .value = word };
+		if (reader->options_ended || !is_option_word(word))
+			return WORD_OPERAND;
+		if (strcmp(word, "--") != 0)
+			return read_option(reader, word, arg);
+		reader->options_ended = true;
+	}
+	return WORD_END;
 }
 
 /* Whether the first operands spell the command's name; if so, places says where they are. */
 static bool names_command(const struct command *command, char **words, int count, bool strict,
 			  int places[2])
 {
+	struct word_reader reader = { command, words, .count = count };
 	const char *name = command->name;
-	bool options_ended = false;
-	int found = 0;
+	struct arg arg;
 
 	places[1] = -1;
-	for (int i = 0; i < count && *name; i++) {
+	while (*name) {
+		enum word_kind kind = word_read(&reader, &arg);
 		size_t len = strcspn(name, " ");
 
-		if (!options_ended && !strcmp(words[i], "--")) {
-			options_ended = true;
-		} else if (!options_ended && is_option_word(words[i])) {
-			const struct command_option *option =
-				command_find_option(command, words[i]);
-
-			if (!option && strict)
-				return false;
-			i += option && option->argument && !strchr(words[i], '=');
-		} else if (!strncmp(words[i], name, len) && !words[i][len]) {
-			places[found++] = i;
-			name += len + (name[len] == ' ');
-		} else {
+		if (kind == WORD_END || (kind == WORD_UNKNOWN_OPTION && strict))
 			return false;
-		}
+		if (kind != WORD_OPERAND)
+			continue;
+		if (strncmp(arg.value, name, len) != 0 || arg.value[len])
+			return false;
+		*places++ = reader.next - 1;
+		name += len + (name[len] == ' ');
 	}
-	return !*name;
+	return true;
 }
 
 const struct command *command_extract(char **words, int *count)
@@ -157,65 +189,61 @@ bool option_has_choices(const struct command_option *option)
 	       !argument[strspn(argument, "abcdefghijklmnopqrstuvwxyz0123456789|")];
 }
 
-/* Parses the option at words[*at], and moves *at to its last word. */
-static int parse_option(struct args *args, char **words, int count, int *at)
+static int check_option(const struct args *args, enum word_kind kind, const struct arg *arg)
 {
-	const struct command_option *option = command_find_option(args->command, words[*at]);
-	const char *value = strchr(words[*at], '=');
+	const struct command_option *option = arg->option;
 
-	if (!option)
-		return unknown_option(args->command, words[*at]);
-	if (!option->argument && value)
+	if (kind == WORD_UNKNOWN_OPTION)
+		return unknown_option(args->command, arg->value);
+	if (kind == WORD_UNWANTED_VALUE)
 		return usage_error("--%s takes no value", option->name);
-	if (option->argument && !value && *at + 1 == count)
+	if (kind == WORD_LACKS_VALUE)
 		return usage_error("--%s needs a value: %s", option->name, option->argument);
-	value = value ? value + 1 : option->argument ? words[++*at] : "";
-
 	if (option->argument && !option->repeats && args_value(args, option->name))
 		return usage_error("--%s is given twice", option->name);
-	if (option_has_choices(option) && choice_of(option->argument, value) < 0)
+	if (option_has_choices(option) && choice_of(option->argument, arg->value) < 0)
 		return usage_error("--%s is one of %s, not '%s'", option->name, option->argument,
-				   value);
-	args->wants_help |= option == &help_option;
-	args->all[args->count++] = (struct arg){ option, value };
+				   arg->value);
 	return STATUS_OK;
 }
 
 static int check_operand_count(const struct args *args)
 {
 	const struct command *command = args->command;
-	const char *missing = command->operands;
+	const char *name = command->operands;
+	int named = 0;
 
-	if (args->operand_count > command->max_operands)
+	for (; *name && named < args->operand_count; named++) {
+		name += strcspn(name, " ");
+		name += *name == ' ';
+	}
+	if (named < args->operand_count && !strstr(command->operands, "..."))
 		return usage_error("unexpected argument '%s'; usage: kvctl %s %s",
-				   args->operands[command->max_operands], command->name,
-				   command->operands);
-	if (args->operand_count >= command->min_operands)
-		return STATUS_OK;
-	for (int i = 0; i < args->operand_count && strchr(missing, ' '); i++)
-		missing = strchr(missing, ' ') + 1;
-	return usage_error("%.*s is missing; usage: kvctl %s %s", (int)strcspn(missing, " ."),
-			   missing, command->name, command->operands);
+				   args->operands[named], command->name, command->operands);
+	if (*name && *name != '[')
+		return usage_error("%.*s is missing; usage: kvctl %s %s", (int)strcspn(name, " ."),
+				   name, command->name, command->operands);
+	return STATUS_OK;
 }
 
 int args_parse(struct args *args, const struct command *command, char **words, int count)
 {
-	bool options_ended = false;
+	struct word_reader reader = { command, words, .count = count };
+	enum word_kind kind;
+	struct arg arg;
 
 	*args = (struct args){
 		.command = command,
 		.operands = xcalloc(count + 1, sizeof(*args->operands)),
 		.all = xcalloc(count, sizeof(*args->all)),
 	};
-	for (int at = 0; at < count && !args->wants_help; at++) {
-		if (options_ended || !is_option_word(words[at])) {
-			args->operands[args->operand_count++] = words[at];
-			args->all[args->count++].value = words[at];
-		} else if (!strcmp(words[at], "--")) {
-			options_ended = true;
-		} else if (parse_option(args, words, count, &at)) {
+	while (!args->wants_help && (kind = word_read(&reader, &arg))) {
+		if (kind == WORD_OPERAND)
+			args->operands[args->operand_count++] = arg.value;
+		else if (check_option(args, kind, &arg))
 			return STATUS_USAGE;
-		}
+		args->all[args->count++] = arg;
+		args->wants_help = arg.option == &help_option;
 	}
 	return args->wants_help ? STATUS_OK : check_operand_count(args);
 }

@@ -3,7 +3,6 @@
  * Measures a tenant through whatever transport its name picks. It touches only
  * keys under a random prefix of its own, checks what it reads, and deletes them.
  */
-#include <errno.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -335,7 +334,5 @@ COMMAND(bench) = {
 		    "kvctl bench /dev/kvssd0 --value-size 32K --records 100000 --seconds 10\n",
 	.options = options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_bench,
 };

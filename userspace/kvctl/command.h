@@ -17,12 +17,10 @@
 #ifndef KVCTL_COMMAND_H
 #define KVCTL_COMMAND_H
 
-#include <limits.h>
 #include <stdbool.h>
-#include <stddef.h>
 #include <stdint.h>
 
-#define ARRAY_SIZE(array) (sizeof(array) / sizeof((array)[0]))
+#include "memory.h"
 
 struct command_option {
 	const char *name; /* without the dashes */
@@ -49,15 +47,13 @@ struct args;
 
 struct command {
 	const char *name; /* "put", or two words: "index create" */
-	const char *operands; /* "TENANT KEY [VALUE]" */
+	const char *operands; /* "TENANT KEY [VALUE]" or "TENANT KEY...", which says how many */
 	const char *summary; /* one line, in lower case, with no full stop */
 	const char *details; /* optional lines, each ending in a newline */
 	const char *examples; /* likewise, but required */
 	const struct command_option *options; /* optional; ends with {} */
 	const struct command_option *shared_options; /* likewise */
 	enum command_group group;
-	int min_operands;
-	int max_operands; /* INT_MAX for any number */
 	int (*run)(const struct args *args); /* returns an enum status */
 };
 
@@ -101,9 +97,29 @@ int args_exclusive(const struct args *args, ...) __attribute__((sentinel));
 /* These two return NULL past the last. */
 const struct command *command_at(size_t index);
 const struct command_option *command_option_at(const struct command *command, size_t index);
+
+/* Set the first three, and zero the rest. */
+struct word_reader {
+	const struct command *command;
+	char **words;
+	int count;
+	int next;
+	bool options_ended;
+};
+
+enum word_kind {
+	WORD_END,
+	WORD_OPERAND,
+	WORD_OPTION,
+	WORD_UNKNOWN_OPTION, /* the arg's value is the word */
+	WORD_LACKS_VALUE,
+	WORD_UNWANTED_VALUE,
+};
+
+/* Takes the next operand, or the next option with its value. */
+enum word_kind word_read(struct word_reader *reader, struct arg *arg);
 /* A lone dash and a negative number are operands. */
 bool is_option_word(const char *word);
-const struct command_option *command_find_option(const struct command *command, const char *word);
 bool option_has_choices(const struct command_option *option);
 /* Finds the command that the words name, and moves its own words out of them. */
 const struct command *command_extract(char **words, int *count);

@@ -120,25 +120,18 @@ static void offer_operand(struct completion *completion, const struct command *c
 static void offer_for_command(struct completion *completion, const struct command *command,
 			      char **words, int count)
 {
-	bool options_ended = false;
+	struct word_reader reader = { command, words, .count = count };
 	const char *first = NULL;
+	enum word_kind kind;
 	int operands = 0;
+	struct arg arg;
 
-	for (int i = 0; i < count; i++) {
-		const struct command_option *option;
-
-		if (options_ended || !is_option_word(words[i])) {
-			first = operands++ ? first : words[i];
-			continue;
-		}
-		options_ended = !strcmp(words[i], "--");
-		option = command_find_option(command, words[i]);
-		if (option && option->argument && !strchr(words[i], '=') && ++i == count) {
-			offer_values(completion, option);
-			return;
-		}
-	}
-	if (!options_ended && completion->typed[0] == '-')
+	while ((kind = word_read(&reader, &arg)) && kind != WORD_LACKS_VALUE)
+		if (kind == WORD_OPERAND && !operands++)
+			first = arg.value;
+	if (kind == WORD_LACKS_VALUE)
+		offer_values(completion, arg.option);
+	else if (!reader.options_ended && completion->typed[0] == '-')
 		offer_options(completion, command);
 	else
 		offer_operand(completion, command, operands, first);
@@ -167,7 +160,5 @@ COMMAND(complete) = {
 	.summary = "list what could stand for the last word, for a shell",
 	.examples = "kvctl complete -- index cr\n",
 	.group = GROUP_HIDDEN,
-	.min_operands = 1,
-	.max_operands = INT_MAX,
 	.run = run_complete,
 };

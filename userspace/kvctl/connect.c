@@ -1,18 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
-#include <string.h>
-
 #include "command.h"
-#include "kvssd.h"
 #include "message.h"
 #include "output.h"
-
-static int outcome(int err, const char *device)
-{
-	if (err == -EINVAL)
-		return usage_error("%s: %s", device, kvssd_strerror(err));
-	return err ? library_failure(err, "%s", device) : STATUS_OK;
-}
+#include "target.h"
 
 static int run_connect(const struct args *args)
 {
@@ -21,7 +11,7 @@ static int run_connect(const struct args *args)
 	int err = kvssd_connect(device, args_flag(args, "digests") ? KVSSD_DIGESTS : 0, node);
 
 	if (err)
-		return outcome(err, device);
+		return name_failure(device, err);
 	if (!strstr(node, "kvssdctl"))
 		note("the kvssd module is not loaded; the tenants' nodes will appear when it is");
 	buffer_printf(&output, "%s\n", node);
@@ -30,7 +20,9 @@ static int run_connect(const struct args *args)
 
 static int run_disconnect(const struct args *args)
 {
-	return outcome(kvssd_disconnect(args->operands[0]), args->operands[0]);
+	int err = kvssd_disconnect(args->operands[0]);
+
+	return err ? name_failure(args->operands[0], err) : STATUS_OK;
 }
 
 static const struct command_option options[] = {
@@ -49,8 +41,6 @@ COMMAND(connect) = {
 		    "KVSSD_HOST_KEY_FILE=/etc/kvssd/key kvctl connect nvme-tcp://storage1\n",
 	.options = options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_connect,
 };
 
@@ -62,7 +52,5 @@ COMMAND(disconnect) = {
 	.examples = "kvctl disconnect /dev/kvssdctl0\n"
 		    "kvctl disconnect nvme-tcp://127.0.0.1:4420\n",
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_disconnect,
 };

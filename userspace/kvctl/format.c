@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <sys/stat.h>
 
 #include "command.h"
@@ -20,11 +19,9 @@ static int run_format(const struct args *args)
 	if (!size && (stat(path, &about) || !S_ISBLK(about.st_mode)))
 		return usage_error("an image file needs a size of 64M or more, as in --size 4G");
 	err = kvssd_format(path, size, args_flag(args, "force") ? KVSSD_FORCE : 0);
-	if (err == -EINVAL)
-		return usage_error("%s: %s", path, kvssd_strerror(err));
 	if (err == -EEXIST)
 		return failure("%s: %s (--force)", path, kvssd_strerror(err));
-	return err ? library_failure(err, "%s", path) : STATUS_OK;
+	return err ? name_failure(path, err) : STATUS_OK;
 }
 
 static const struct command_option options[] = {
@@ -44,7 +41,5 @@ COMMAND(format) = {
 	.options = options,
 	.shared_options = durable_options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_format,
 };

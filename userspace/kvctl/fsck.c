@@ -162,7 +162,5 @@ COMMAND(fsck) = {
 		    "kvctl fsck /dev/kvssdctl0 --repair\n",
 	.options = options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_fsck,
 };

@@ -2,6 +2,7 @@
 /* kvctl grant: who may open a tenant's node. */
 #include <errno.h>
 #include <grp.h>
+#include <limits.h>
 #include <pwd.h>
 #include <spawn.h>
 #include <stdio.h>
@@ -224,7 +225,5 @@ COMMAND(grant) = {
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --revoke\n",
 	.options = options,
 	.group = GROUP_TENANTS,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_grant,
 };

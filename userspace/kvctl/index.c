@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* index create, index drop and index list. */
-#include <errno.h>
-
 #include "command.h"
 #include "message.h"
 #include "output.h"
@@ -139,8 +137,7 @@ static int run_list(const struct args *args)
 	if (status)
 		return status;
 	count = kvssd_index_list(tenant.kv, indexes);
-	status = tenant_close(&tenant, false,
-			      count < 0 ? tenant_failure(&tenant, count) : STATUS_OK);
+	status = tenant_finish(&tenant, false, count);
 	if (status)
 		return status;
 	if (args_flag(args, "json"))
@@ -171,8 +168,6 @@ COMMAND(index_create) = {
 	.options = create_options,
 	.shared_options = durable_options,
 	.group = GROUP_QUERIES,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_create,
 };
 
@@ -188,8 +183,6 @@ COMMAND(index_drop) = {
 	.options = drop_options,
 	.shared_options = durable_options,
 	.group = GROUP_QUERIES,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_drop,
 };
 
@@ -204,7 +197,5 @@ COMMAND(index_list) = {
 	.examples = "kvctl index list data.img:alice\n",
 	.options = list_options,
 	.group = GROUP_QUERIES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_list,
 };

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <fcntl.h>
 #include <signal.h>
+#include <stdio.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -41,8 +42,14 @@ static int run(char **words, int count)
 
 int main(int argc, char **argv)
 {
+	jmp_buf escape;
 	int status;
 
+	fatal_escape = &escape;
+	if (setjmp(escape)) {
+		fprintf(stderr, "kvctl: %s\n", error_detail(fatal_error));
+		return STATUS_FAILED;
+	}
 	if (!fill_standard_streams())
 		return STATUS_FAILED;
 	/* Both then show up as errors, and the store is closed in good order. */

@@ -1,14 +1,10 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <limits.h>
 #include <poll.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "file.h"
-#include "kvssd.h"
 #include "message.h"
 #include "progress.h"
 #include "text.h"
@@ -49,60 +45,21 @@ bool wants_colour(int fd)
 }
 
 /* One write, so that the lines of commands that run at once do not mix. */
-static PRINTF_LIKE(3, 0) void report(int status, const char *cause, const char *format,
-				     va_list list)
+int message(enum status status, const char *cause, const char *format, ...)
 {
 	bool red = status > STATUS_UNMET && wants_colour(STDERR_FILENO);
-	char *text;
+	struct buffer text = {};
+	va_list list;
 
-	if (vasprintf(&text, format, list) < 0)
-		return;
+	va_start(list, format);
+	buffer_vprintf(&text, format, list);
+	va_end(list);
+	if (cause)
+		buffer_printf(&text, "%s%s", text.len ? ": " : "", cause);
 	buffer_add_string(&postponed, red ? "\033[1;31mkvctl:\033[m " : "kvctl: ");
-	add_printable(&postponed, text, strlen(text), "");
-	if (cause) {
-		buffer_add_string(&postponed, *text ? ": " : "");
-		add_printable(&postponed, cause, strlen(cause), "");
-	}
+	add_printable(&postponed, text.data, text.len, "");
 	buffer_add_char(&postponed, '\n');
 	write_postponed();
-	free(text);
-}
-
-#define REPORT(status, cause, format)                \
-	({                                           \
-		va_list list;                        \
-		va_start(list, format);              \
-		report(status, cause, format, list); \
-		va_end(list);                        \
-		status;                              \
-	})
-
-void note(const char *format, ...)
-{
-	REPORT(STATUS_OK, NULL, format);
-}
-
-int unmet(const char *format, ...)
-{
-	return REPORT(STATUS_UNMET, NULL, format);
-}
-
-int usage_error(const char *format, ...)
-{
-	return REPORT(STATUS_USAGE, NULL, format);
-}
-
-int failure(const char *format, ...)
-{
-	return REPORT(STATUS_FAILED, NULL, format);
-}
-
-int library_failure(int err, const char *format, ...)
-{
-	return REPORT(STATUS_FAILED, kvssd_strerror(err), format);
-}
-
-int system_failure(const char *format, ...)
-{
-	return REPORT(STATUS_FAILED, strerror(errno), format);
+	buffer_free(&text);
+	return status;
 }

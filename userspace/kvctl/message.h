@@ -7,9 +7,11 @@
 #ifndef KVCTL_MESSAGE_H
 #define KVCTL_MESSAGE_H
 
+#include <errno.h>
 #include <stdbool.h>
 
-#define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
+#include "kvssd.h"
+#include "memory.h"
 
 enum status {
 	STATUS_OK = 0,
@@ -18,14 +20,16 @@ enum status {
 	STATUS_FAILED = 3,
 };
 
-void note(const char *format, ...) PRINTF_LIKE(1, 2);
-int unmet(const char *format, ...) PRINTF_LIKE(1, 2);
-int usage_error(const char *format, ...) PRINTF_LIKE(1, 2);
-int failure(const char *format, ...) PRINTF_LIKE(1, 2);
-/* Adds the cause of a negative errno that libkvssd returned. */
-int library_failure(int err, const char *format, ...) PRINTF_LIKE(2, 3);
-/* Adds the cause that errno names. */
-int system_failure(const char *format, ...) PRINTF_LIKE(1, 2);
+/* cause, unless it is NULL, follows the text after a colon. Returns status. */
+int message(enum status status, const char *cause, const char *format, ...) PRINTF_LIKE(3, 4);
+
+#define note(...) ((void)message(STATUS_OK, NULL, __VA_ARGS__))
+#define unmet(...) message(STATUS_UNMET, NULL, __VA_ARGS__)
+#define usage_error(...) message(STATUS_USAGE, NULL, __VA_ARGS__)
+#define failure(...) message(STATUS_FAILED, NULL, __VA_ARGS__)
+/* These add the cause of a negative errno that libkvssd returned, or of errno itself. */
+#define library_failure(err, ...) message(STATUS_FAILED, kvssd_strerror(err), __VA_ARGS__)
+#define system_failure(...) message(STATUS_FAILED, strerror(errno), __VA_ARGS__)
 
 /* While an image is held, messages that stderr is not ready for wait in memory. */
 void messages_hold(bool hold);

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -87,14 +86,10 @@ bool output_flush_if_full(void)
 	return output.len < FULL_SIZE || output_flush();
 }
 
-void output_hold(void)
+void output_hold(bool hold)
 {
-	messages_hold(++holds);
-}
-
-void output_release(void)
-{
-	messages_hold(--holds);
+	holds += hold ? 1 : -1;
+	messages_hold(holds);
 }
 
 bool output_reader_left(void)

@@ -19,9 +19,8 @@ void output_data(const void *data, size_t len);
 bool output_flush(void);
 bool output_flush_if_full(void);
 bool output_reader_left(void);
-/* Between these two, what a reader is not ready for is spooled. They nest. */
-void output_hold(void);
-void output_release(void);
+/* While an image is held, what a reader is not ready for is spooled. Holds nest. */
+void output_hold(bool hold);
 /* Writes everything. A reader that has gone is no failure. */
 int output_finish(int status);
 

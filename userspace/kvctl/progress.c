@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "file.h"
+#include "interrupt.h"
 #include "memory.h"
 #include "progress.h"
 #include "units.h"
@@ -73,6 +74,26 @@ void progress_update(uint64_t bytes, uint64_t records)
 		line.len = size.ws_col - 1;
 	draw(line.data, line.len);
 	buffer_free(&line);
+}
+
+int progress_report(void *context, const struct kvssd_progress *done)
+{
+	static const char *const labels[] = {
+		NULL, "dump", "check", "restore", "reading", "loading"
+	};
+	static enum kvssd_stage stage;
+
+	(void)context;
+	if (stage != done->stage) {
+		stage = done->stage;
+		/* While a restore reads a pipe, the line is the writer's, who knows how much will come. */
+		if (stage != KVSSD_STAGE_CHECK || done->total_bytes)
+			progress_start(labels[stage], done->total_bytes);
+		if (stage >= KVSSD_STAGE_RESTORE)
+			interrupt_catch();
+	}
+	progress_update(done->bytes, done->records);
+	return interrupted();
 }
 
 void progress_clear(void)

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* put, get, del and exists. */
-#include <errno.h>
-#include <stdlib.h>
 #include <unistd.h>
 
 #include "command.h"
@@ -139,18 +137,15 @@ static int delete_keys(struct kvssd *kv, const char *const *keys)
 static int run_del(const struct args *args)
 {
 	struct tenant tenant;
-	int status = STATUS_OK, err;
+	int status = STATUS_OK;
 
 	for (int i = 1; i < args->operand_count && !status; i++)
 		status = check_key(args->operands[i]);
 	if (!status)
 		status = tenant_open(&tenant, args->operands[0], O_RDWR);
-	if (status)
-		return status;
-	err = delete_keys(tenant.kv, args->operands + 1);
-	if (err)
-		status = tenant_failure(&tenant, err);
-	return tenant_close(&tenant, !args_flag(args, "no-sync"), status);
+	return status ?:
+			tenant_finish(&tenant, !args_flag(args, "no-sync"),
+				      delete_keys(tenant.kv, args->operands + 1));
 }
 
 static int run_exists(const struct args *args)
@@ -187,8 +182,6 @@ COMMAND(put) = {
 	.options = put_options,
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
-	.min_operands = 2,
-	.max_operands = 3,
 	.run = run_put,
 };
 
@@ -201,8 +194,6 @@ COMMAND(get) = {
 	.examples = "kvctl get data.img:alice bern\n"
 		    "kvctl get data.img:alice logo > logo.png\n",
 	.group = GROUP_RECORDS,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_get,
 };
 
@@ -216,8 +207,6 @@ COMMAND(del) = {
 		"kvctl find data.img:alice country=CH --keys -z | xargs -0r kvctl del data.img:alice --\n",
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
-	.min_operands = 2,
-	.max_operands = INT_MAX,
 	.run = run_del,
 };
 
@@ -227,7 +216,5 @@ COMMAND(exists) = {
 	.summary = "exit with 0 if a key exists, and with 1 if not",
 	.examples = "kvctl exists data.img:alice bern && echo known\n",
 	.group = GROUP_RECORDS,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_exists,
 };

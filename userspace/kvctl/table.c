@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
-#include <search.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -8,6 +6,7 @@
 #include "file.h"
 #include "message.h"
 #include "output.h"
+#include "string_set.h"
 #include "table.h"
 #include "text.h"
 
@@ -22,8 +21,7 @@ struct cell {
 };
 
 struct column {
-	struct span name; /* first, for compare_names() */
-	size_t index;
+	struct span name;
 	size_t width;
 	bool has_text;
 	struct span cell; /* of the row being printed */
@@ -31,10 +29,10 @@ struct column {
 
 struct table {
 	enum table_style style;
-	struct column **columns;
+	struct column *columns;
 	size_t column_count;
-	size_t unnamed_count;
-	void *by_name;
+	size_t header_count;
+	struct string_set names; /* of the columns after those */
 	size_t next_column;
 	bool fixed, header_printed;
 	struct buffer block;
@@ -43,15 +41,10 @@ struct table {
 	int error;
 };
 
-static struct column *add_column(struct table *table, struct span name)
+static void add_column(struct table *table, struct span name)
 {
-	struct column *column = xcalloc(1, sizeof(*column));
-
-	column->name = (struct span){ xmemdup(name.data, name.len), name.len };
-	column->index = table->column_count++;
-	table->columns = xreallocarray(table->columns, table->column_count, sizeof(void *));
-	table->columns[column->index] = column;
-	return column;
+	table->columns = xgrow(table->columns, table->column_count, sizeof(*table->columns));
+	table->columns[table->column_count++] = (struct column){ .name = name };
 }
 
 struct table *table_new(enum table_style style, const char *const *headers)
@@ -62,30 +55,22 @@ struct table *table_new(enum table_style style, const char *const *headers)
 	table->file = -1;
 	for (; headers && *headers; headers++)
 		add_column(table, span_of(*headers));
-	table->unnamed_count = table->column_count;
+	table->header_count = table->column_count;
 	return table;
-}
-
-static int compare_names(const void *a, const void *b)
-{
-	return span_compare(*(const struct span *)a, *(const struct span *)b);
 }
 
 size_t table_column(struct table *table, struct span name)
 {
-	size_t likely = table->next_column;
-	struct column **found, *column;
+	size_t likely = table->next_column, number;
 
-	if (likely >= table->unnamed_count && likely < table->column_count &&
-	    !span_compare(table->columns[likely]->name, name))
+	/* Most records have their members in the same order. */
+	if (likely >= table->header_count && likely < table->column_count &&
+	    !span_compare(table->columns[likely].name, name))
 		return likely;
-	found = tfind(&name, &table->by_name, compare_names);
-	if (found)
-		return (*found)->index;
-	column = add_column(table, name);
-	if (!tsearch(column, &table->by_name, compare_names))
-		table->error = ENOMEM;
-	return column->index;
+	number = string_set_add(&table->names, name);
+	if (table->header_count + number == table->column_count)
+		add_column(table, (struct span){ table->names.strings[number], name.len });
+	return table->header_count + number;
 }
 
 void table_fix_columns(struct table *table)
@@ -129,8 +114,8 @@ void table_cell(struct table *table, size_t column, struct span text, enum cell_
 	cell.len = block->len - start;
 	memcpy(block->data + start - sizeof(cell), &cell, sizeof(cell));
 	if (table->style == TABLE_ALIGNED)
-		widen(table->columns[column], block->data + start, cell.len);
-	table->columns[column]->has_text |= kind == CELL_TEXT && text.len;
+		widen(&table->columns[column], block->data + start, cell.len);
+	table->columns[column].has_text |= kind == CELL_TEXT && text.len;
 	table->next_column = column + 1;
 }
 
@@ -155,7 +140,7 @@ static void print_aligned_row(const struct table *table)
 	size_t owed = 0; /* spaces, which are printed only before more text */
 
 	for (size_t i = 0; i < table->column_count; i++) {
-		const struct column *column = table->columns[i];
+		const struct column *column = &table->columns[i];
 		size_t width = text_width(column->cell.data, column->cell.len);
 		size_t spare = width < column->width ? column->width - width : 0;
 
@@ -172,7 +157,7 @@ static void print_aligned_row(const struct table *table)
 static void print_csv_row(const struct table *table)
 {
 	for (size_t i = 0; i < table->column_count; i++) {
-		const struct column *column = table->columns[i];
+		const struct column *column = &table->columns[i];
 
 		if (i)
 			buffer_add_char(&output, ',');
@@ -188,7 +173,7 @@ static void print_row(struct table *table)
 	else
 		print_aligned_row(table);
 	for (size_t i = 0; i < table->column_count; i++)
-		table->columns[i]->cell.len = 0;
+		table->columns[i].cell.len = 0;
 }
 
 static void print_header(struct table *table)
@@ -197,7 +182,7 @@ static void print_header(struct table *table)
 	struct buffer *texts = xcalloc(table->column_count, sizeof(*texts));
 
 	for (size_t i = 0; i < table->column_count; i++) {
-		struct column *column = table->columns[i];
+		struct column *column = &table->columns[i];
 
 		add_text(table, &texts[i], column->name);
 		column->cell = (struct span){ texts[i].data, texts[i].len };
@@ -224,7 +209,7 @@ static bool print_block(struct table *table)
 		memcpy(&cell, table->block.data + at, sizeof(cell));
 		at += sizeof(cell);
 		if (cell.column != END_OF_ROW) {
-			table->columns[cell.column]->cell =
+			table->columns[cell.column].cell =
 				(struct span){ table->block.data + at, cell.len };
 			continue;
 		}
@@ -281,18 +266,9 @@ static void print_saved_blocks(struct table *table)
 		table->error = errno;
 }
 
-static void free_nothing(void *column)
-{
-	(void)column;
-}
-
 void table_discard(struct table *table)
 {
-	tdestroy(table->by_name, free_nothing);
-	for (size_t i = 0; i < table->column_count; i++) {
-		free((char *)table->columns[i]->name.data);
-		free(table->columns[i]);
-	}
+	string_set_free(&table->names);
 	if (table->file >= 0)
 		close(table->file);
 	buffer_free(&table->block);

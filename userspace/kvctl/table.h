@@ -6,7 +6,9 @@
 #ifndef KVCTL_TABLE_H
 #define KVCTL_TABLE_H
 
-#include "json.h"
+#include <stdbool.h>
+
+#include "span.h"
 
 enum table_style {
 	TABLE_ALIGNED,
@@ -20,7 +22,7 @@ enum cell_kind {
 
 struct table;
 
-/* headers, up to a NULL, are the first columns; table_column() never finds them. */
+/* headers, up to a NULL, are the first columns. They are not copied, nor found by name. */
 struct table *table_new(enum table_style style, const char *const *headers);
 /* The column of that name, which is added if it is new. */
 size_t table_column(struct table *table, struct span name);

@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdlib.h>
@@ -60,7 +59,7 @@ static int needs_tenant(const char *name)
 			   is_image(name) ? ':' : '/');
 }
 
-static int open_failure(const char *name, int err)
+int name_failure(const char *name, int err)
 {
 	return err == -EINVAL ? usage_error("%s: %s", name, kvssd_strerror(err)) :
 				library_failure(err, "%s", name);
@@ -83,51 +82,65 @@ static int not_found(const char *name)
 	return STATUS_FAILED;
 }
 
-int tenant_open(struct tenant *tenant, const char *name, int flags)
+int tenant_open_failure(const char *name, int flags, int err)
 {
-	int is_tenant = 0;
-	int err = kvssd_name_transport(name, &is_tenant);
-
-	*tenant = (struct tenant){ .name = name };
-	if (err > 0 && !is_tenant)
+	if (kvssd_name_transport(name, NULL) > 0 && !is_tenant_name(name))
 		return needs_tenant(name);
-	err = kvssd_open(name, flags, &tenant->kv);
 	if (err == -EACCES && is_node(name))
 		return needs_grant(name, flags);
-	if (err == -ENOENT && !is_node(name))
-		return not_found(name);
-	if (err)
-		return open_failure(name, err);
+	return err == -ENOENT && !is_node(name) ? not_found(name) : name_failure(name, err);
+}
+
+static int opened(const char *name)
+{
 	if (is_image(name))
-		output_hold();
+		output_hold(true);
 	return STATUS_OK;
+}
+
+static int closed(const char *name, int err, int status)
+{
+	if (is_image(name))
+		output_hold(false);
+	return err && status != STATUS_FAILED ? library_failure(err, "%s", name) : status;
+}
+
+int tenant_open(struct tenant *tenant, const char *name, int flags)
+{
+	int err = kvssd_open(name, flags, &tenant->kv);
+
+	tenant->name = name;
+	return err ? tenant_open_failure(name, flags, err) : opened(name);
 }
 
 int tenant_close(struct tenant *tenant, bool sync, int status)
 {
-	int err;
+	return closed(tenant->name, (sync ? kvssd_close : kvssd_close_unsynced)(tenant->kv),
+		      status);
+}
 
-	if (!tenant->kv)
-		return status;
-	err = sync ? kvssd_close(tenant->kv) : kvssd_close_unsynced(tenant->kv);
-	tenant->kv = NULL;
-	if (is_image(tenant->name))
-		output_release();
-	if (err && status != STATUS_FAILED)
-		return library_failure(err, "%s", tenant->name);
-	return status;
+int tenant_finish(struct tenant *tenant, bool sync, int err)
+{
+	return tenant_close(tenant, sync, err < 0 ? tenant_failure(tenant, err) : STATUS_OK);
+}
+
+int quota_failure(const struct tenant *tenant)
+{
+	struct kvssd_tenant_stat stat;
+
+	if (kvssd_stat(tenant->kv, &stat) ||
+	    !KVSSD_INDEXES_FIT(stat.index_bytes, stat.tenant.quota))
+		return STATUS_OK;
+	return failure("%s: this would exceed the quota of %s (%" PRIu64
+		       " bytes), with %s in use; delete keys, or raise it with kvctl set",
+		       tenant->name, format_size(stat.tenant.quota).text,
+		       (uint64_t)stat.tenant.quota, format_size(stat.bytes).text);
 }
 
 int tenant_failure(const struct tenant *tenant, int err)
 {
-	struct kvssd_tenant_stat stat;
-
-	if (err == -EDQUOT && tenant->kv && !kvssd_stat(tenant->kv, &stat) &&
-	    KVSSD_INDEXES_FIT(stat.index_bytes, stat.tenant.quota))
-		return failure("%s: this would exceed the quota of %s (%" PRIu64
-			       " bytes), with %s in use; delete keys, or raise it with kvctl set",
-			       tenant->name, format_size(stat.tenant.quota).text,
-			       (uint64_t)stat.tenant.quota, format_size(stat.bytes).text);
+	if (err == -EDQUOT && quota_failure(tenant))
+		return STATUS_FAILED;
 	return library_failure(err, "%s", tenant->name);
 }
 
@@ -141,26 +154,17 @@ int device_open(struct device *device, const char *name, int flags)
 	err = kvssd_device_open(name, flags, &device->dev);
 	if (err == -EACCES && is_node(name))
 		return failure("%s: Permission denied; only root manages a device", name);
-	if (err)
-		return open_failure(name, err);
-	if (is_image(name))
-		output_hold();
-	return STATUS_OK;
+	return err ? name_failure(name, err) : opened(name);
 }
 
 int device_close(struct device *device, int status)
 {
-	int err;
+	return closed(device->name, kvssd_device_close(device->dev), status);
+}
 
-	if (!device->dev)
-		return status;
-	err = kvssd_device_close(device->dev);
-	device->dev = NULL;
-	if (is_image(device->name))
-		output_release();
-	if (err && status != STATUS_FAILED)
-		return library_failure(err, "%s", device->name);
-	return status;
+int device_finish(struct device *device, int err)
+{
+	return device_close(device, err < 0 ? library_failure(err, "%s", device->name) : STATUS_OK);
 }
 
 int device_find_tenant(const struct device *device, const char *name, struct kvssd_tenant *found)

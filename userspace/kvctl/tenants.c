@@ -1,13 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* create, set, destroy and compact. */
-#include <errno.h>
 #include <stdio.h>
-#include <string.h>
 #include <strings.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "load/names.h"
 #include "message.h"
 #include "target.h"
 #include "term.h"
@@ -43,13 +40,12 @@ static int parse_shares(const struct args *args, struct kvssd_tenant *tenant)
 
 static int check_key_attrs(const char *key)
 {
-	struct name_list attrs = {};
 	int err = key ? attr_check(key, strlen(key)) : 0;
-	int status = err ? usage_error("--key: %s", kvssd_strerror(err)) :
-			   name_list_parse_option(&attrs, key, "key", false);
 
-	name_list_free(&attrs);
-	return status;
+	if (err)
+		return usage_error("--key: %s", kvssd_strerror(err));
+	err = attr_list_check(key, "key");
+	return err ? usage_error("%s", kvssd_strerror(err)) : STATUS_OK;
 }
 
 static int parse_new_tenant(const struct args *args, struct kvssd_tenant *tenant)
@@ -149,7 +145,6 @@ static int run_destroy(const struct args *args)
 	struct kvssd_tenant tenant = {};
 	struct device device;
 	int status = check_name(name);
-	int err;
 
 	if (!status && !force)
 		status = confirm_destroy(args->operands[0], name, &tenant);
@@ -157,24 +152,17 @@ static int run_destroy(const struct args *args)
 		return status;
 	if (force)
 		status = device_find_tenant(&device, name, &tenant);
-	if (!status) {
-		err = kvssd_tenant_destroy(device.dev, tenant.nsid);
-		if (err)
-			status = library_failure(err, "%s", device.name);
-	}
-	return device_close(&device, status);
+	if (status)
+		return device_close(&device, status);
+	return device_finish(&device, kvssd_tenant_destroy(device.dev, tenant.nsid));
 }
 
 static int run_compact(const struct args *args)
 {
 	struct tenant tenant;
-	int status = tenant_open(&tenant, args->operands[0], O_RDWR);
-	int err;
 
-	if (status)
-		return status;
-	err = kvssd_compact(tenant.kv);
-	return tenant_close(&tenant, true, err ? tenant_failure(&tenant, err) : STATUS_OK);
+	return tenant_open(&tenant, args->operands[0], O_RDWR) ?:
+		       tenant_finish(&tenant, true, kvssd_compact(tenant.kv));
 }
 
 #define QUOTA_OPTION                                                                  \
@@ -207,8 +195,6 @@ COMMAND(create) = {
 	.options = create_options,
 	.shared_options = durable_options,
 	.group = GROUP_TENANTS,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_create,
 };
 
@@ -224,8 +210,6 @@ COMMAND(set) = {
 	.options = set_options,
 	.shared_options = durable_options,
 	.group = GROUP_TENANTS,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_set,
 };
 
@@ -241,8 +225,6 @@ COMMAND(destroy) = {
 	.options = destroy_options,
 	.shared_options = durable_options,
 	.group = GROUP_TENANTS,
-	.min_operands = 2,
-	.max_operands = 2,
 	.run = run_destroy,
 };
 
@@ -255,7 +237,5 @@ COMMAND(compact) = {
 	.examples = "kvctl compact data.img:alice\n",
 	.shared_options = durable_options,
 	.group = GROUP_TENANTS,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_compact,
 };

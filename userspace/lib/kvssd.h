@@ -25,6 +25,7 @@ struct kvssd_cursor;
 struct kvssd_device;
 struct kvssd_query;
 struct kvssd_queue;
+struct kvssd_restore;
 
 /* Names the cause of err, in detail if it is this thread's latest failure. */
 const char *kvssd_strerror(int err);
@@ -158,6 +159,45 @@ int kvssd_queue_sync(struct kvssd_queue *queue, void *tag);
 /* Sends what is queued, and returns from min to max completions, or all that are left. */
 int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *completions,
 		     unsigned int min, unsigned int max);
+
+/* Dumps: a tenant's records and index definitions, as one checksummed stream of bytes. */
+
+enum kvssd_stage {
+	KVSSD_STAGE_DUMP = 1,
+	KVSSD_STAGE_CHECK = 2, /* a restore reads the whole dump before it stores any */
+	KVSSD_STAGE_RESTORE = 3,
+	KVSSD_STAGE_SURVEY = 4, /* a load reads delimited text once to type its columns */
+	KVSSD_STAGE_LOAD = 5,
+};
+
+/* The counts start again with each stage. */
+struct kvssd_progress {
+	enum kvssd_stage stage;
+	uint64_t records;
+	uint64_t bytes;
+	uint64_t total_bytes; /* 0 if it is not known */
+};
+
+/* Optional wherever it is taken. Any result but 0 ends the call with -EINTR. */
+typedef int (*kvssd_progress_fn)(void *context, const struct kvssd_progress *progress);
+/* Takes all the bytes and returns 0, or returns a negative errno, which ends the dump. */
+typedef int (*kvssd_write_fn)(void *context, const void *data, size_t len);
+
+struct kvssd_dump_totals {
+	uint64_t records;
+	uint64_t bytes; /* keys plus values */
+};
+
+int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progress, void *context);
+/*
+ * Reads and checks the dump in fd, which stays the caller's and must stay open. It
+ * needs no tenant, so the dump may come from a process that has the image open.
+ */
+int kvssd_restore_new(int fd, kvssd_progress_fn progress, void *context,
+		      struct kvssd_dump_totals *totals, struct kvssd_restore **restore);
+/* Sets *stored also when it fails. It may be run again, on any tenant. */
+int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t *stored);
+void kvssd_restore_free(struct kvssd_restore *restore);
 
 /* Devices */
 

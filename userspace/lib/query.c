@@ -8,8 +8,8 @@
 
 #include "cursor.h"
 #include "error.h"
+#include "json.h"
 #include "term.h"
-#include "unescape.h"
 
 #define CONDITION_FLAGS (KVSSD_Q_NOT | KVSSD_Q_WITH)
 
@@ -170,17 +170,16 @@ static int check_literal_len(size_t len)
 static int unquote(struct draft *draft, char *decoded)
 {
 	const char *quoted = draft->arg;
-	ssize_t len;
+	const struct span text = { quoted + 1, draft->arg_len - 2 };
 
 	if (draft->arg_len < 2 || quoted[draft->arg_len - 1] != '"')
 		return fail(-EINVAL, "the literal starts with a quote but does not end with one");
-	len = json_unescape(quoted + 1, draft->arg_len - 2, decoded);
-	if (len < 0)
+	if (!json_is_escaped(text))
 		return fail(-EINVAL, "between its quotes a literal takes JSON's escapes: "
 				     "write a quote as \\\" and a backslash as \\\\");
 	draft->flags = KVSSD_Q_STRING;
 	draft->arg = decoded;
-	draft->arg_len = len;
+	draft->arg_len = json_unescape(text, decoded);
 	return 0;
 }
 

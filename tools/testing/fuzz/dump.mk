@@ -1,4 +1,4 @@
 # SPDX-License-Identifier: MIT
-FUZZ_SOURCES_dump := userspace/kvctl/dump/stream.c
-FUZZ_CFLAGS_dump := -iquote userspace/kvctl -Iuserspace/lib
+FUZZ_SOURCES_dump := userspace/lib/dump_format.c
+FUZZ_CFLAGS_dump := -Iuserspace/lib
 FUZZ_RUNS_dump := 30000

@@ -7,7 +7,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "dump/stream.h"
+#include "dump_format.h"
 
 #define INPUT_MAX (64 << 10)
 
@@ -22,12 +22,13 @@ static char write_payload[DUMP_FRAME_MAX], read_payload[DUMP_FRAME_MAX];
 static uint8_t written[32 * INPUT_MAX];
 static size_t written_len;
 
-static bool write_bytes(const void *data, size_t len)
+static int write_bytes(void *context, const void *data, size_t len)
 {
+	(void)context;
 	assert(len <= sizeof(written) - written_len);
 	memcpy(written + written_len, data, len);
 	written_len += len;
-	return true;
+	return 0;
 }
 
 static struct bytes take(struct bytes *from, size_t len)

@@ -4,10 +4,11 @@
 #include <stdarg.h>
 #include <stdlib.h>
 
+#include "common/json.h"
+#include "common/text.h"
+#include "common/units.h"
 #include "json/scan.h"
-#include "kvctl/json.h"
-#include "kvctl/text.h"
-#include "kvctl/units.h"
+#include "load/json_syntax.h"
 
 #include <cmocka.h>
 
@@ -80,7 +81,9 @@ static size_t count_values(struct span value)
 /* The count of its values, or 0 if it is no object. */
 static size_t judge(const char *text, size_t len)
 {
-	char *exact = malloc(len);
+	char *exact = malloc(len), *ended = xmemdup(text, len);
+	const char *start = json_skip_space(ended);
+	struct json_scan scan = json_scan(start, ended + len, 0);
 	struct document document;
 	struct span object;
 	size_t count = 0;
@@ -91,6 +94,10 @@ static size_t judge(const char *text, size_t len)
 	if (json_is_object((struct span){ exact, len }, &object))
 		count = count_values(object);
 	assert_int_equal(count > 0, document_is_object(&document));
+	/* The loader explains a fault with a scanner of its own, which must agree. */
+	assert_int_equal(count > 0,
+			 *start == '{' && !scan.error && json_skip_space(scan.stop) == ended + len);
+	free(ended);
 	free(exact);
 	return count;
 }

@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* find and scan. The device does all the filtering, sorting and adding up. */
-#include <errno.h>
-
 #include "message.h"
 #include "output.h"
 #include "query/hints.h"
@@ -95,8 +93,6 @@ COMMAND(find) = {
 	.options = find_options,
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
-	.min_operands = 1,
-	.max_operands = INT_MAX,
 	.run = run_find,
 };
 
@@ -108,7 +104,5 @@ COMMAND(scan) = {
 		    "kvctl scan data.img:alice --from a --to n --format csv\n",
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_scan,
 };

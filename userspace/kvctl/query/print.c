@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "json.h"
 #include "message.h"
 #include "output.h"
 #include "query/print.h"
@@ -136,7 +137,8 @@ static bool print_raw(struct printer *printer, struct span selected)
 	if (printer->malformed)
 		return false;
 	value = (struct span){ selected.data + start, selected.len - start - 1 };
-	return print_bare(printer, json_text(value, &printer->scratch));
+	printer->malformed = !json_is_escaped((struct span){ value.data + 1, value.len - 2 });
+	return !printer->malformed && print_bare(printer, json_text(value, &printer->scratch));
 }
 
 static void mark_seen_paths(struct printer *printer, struct span selected)
@@ -198,53 +200,29 @@ static void add_double(struct buffer *out, double number)
 	buffer_add_string(out, text);
 }
 
-/* Any cell but a string. False if it is malformed. */
-static bool add_cell_as_json(struct buffer *out, const struct kvssd_cell *cell, const void *data)
+/* A string's bytes, or any other cell's JSON. kvssd_row_cell() has checked its length. */
+static void add_cell(struct buffer *out, const struct kvssd_cell *cell, const void *data)
 {
 	static const char *const words[] = { "null", "false", "true" };
 	union {
 		int64_t integer;
 		uint64_t natural;
 		double real;
-	} number;
+	} number = {};
 
-	if (cell->type <= KVSSD_CELL_TRUE) {
+	memcpy(&number, data, cell->len == sizeof(number) ? sizeof(number) : 0);
+	if (cell->type <= KVSSD_CELL_TRUE)
 		buffer_add_string(out, words[cell->type]);
-		return true;
-	}
-	if (cell->type == KVSSD_CELL_JSON) {
+	else if (cell->type == KVSSD_CELL_STRING)
+		buffer_add(out, data, cell->len);
+	else if (cell->type == KVSSD_CELL_JSON)
 		add_json_line(out, (struct span){ data, cell->len });
-		return true;
-	}
-	if (cell->type > KVSSD_CELL_DOUBLE || cell->len != sizeof(number))
-		return false;
-	memcpy(&number, data, sizeof(number));
-	if (cell->type == KVSSD_CELL_INT)
+	else if (cell->type == KVSSD_CELL_INT)
 		buffer_printf(out, "%" PRId64, number.integer);
 	else if (cell->type == KVSSD_CELL_UINT)
 		buffer_printf(out, "%" PRIu64, number.natural);
 	else
 		add_double(out, number.real);
-	return true;
-}
-
-/* A cell's JSON or, for a string, its bytes. False at the end or on a malformed cell. */
-static bool next_cell(struct printer *printer, const struct kvssd_row *row, size_t *position,
-		      enum kvssd_cell_type *type, struct span *text)
-{
-	struct kvssd_cell cell;
-	const void *data;
-
-	printer->scratch.len = 0;
-	if (kvssd_row_cell(row, position, &cell, &data) != 1)
-		return false;
-	if (cell.type == KVSSD_CELL_STRING)
-		buffer_add(&printer->scratch, data, cell.len);
-	else if (!add_cell_as_json(&printer->scratch, &cell, data))
-		return false;
-	*type = cell.type;
-	*text = (struct span){ buffer_string(&printer->scratch), printer->scratch.len };
-	return true;
 }
 
 static void print_group_member(struct printer *printer, struct buffer *out, size_t index,
@@ -275,17 +253,21 @@ static bool print_group(struct printer *printer, const struct kvssd_row *row)
 
 	for (size_t i = 0; i < request->member_count; i++) {
 		struct result_member *member = &request->members[i];
-		enum kvssd_cell_type type;
+		struct kvssd_cell cell;
+		const void *data;
 		struct span text;
 
-		printer->malformed = !next_cell(printer, row, &position, &type, &text);
+		printer->malformed = kvssd_row_cell(row, &position, &cell, &data) != 1;
 		if (printer->malformed)
 			return false;
-		member->seen |= type != KVSSD_CELL_NULL;
+		printer->scratch.len = 0;
+		add_cell(&printer->scratch, &cell, data);
+		text = (struct span){ buffer_string(&printer->scratch), printer->scratch.len };
+		member->seen |= cell.type != KVSSD_CELL_NULL;
 		if (!member->attr)
 			printer->matches += strtoull(text.data, NULL, 10);
 		if (!request->explain && request->shape == SHAPE_GROUPS)
-			print_group_member(printer, out, i, type, text);
+			print_group_member(printer, out, i, cell.type, text);
 	}
 	if (request->explain || request->shape == SHAPE_COUNT)
 		return true;

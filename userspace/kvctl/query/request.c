@@ -1,10 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <stdlib.h>
 
-#include "memory.h"
 #include "message.h"
 #include "query/request.h"
+#include "term.h"
 
 #define QUOTED_MAX 60 /* bytes of an argument that a message repeats */
 
@@ -37,15 +36,6 @@ static const char *const aggregate_options[] = {
 	[KVSSD_MAX] = "max",
 	[KVSSD_AVG] = "avg",
 };
-
-size_t attr_span(const char *text, const char *stops)
-{
-	size_t len = 0;
-
-	while (!strchr(stops, text[len]))
-		len += text[len] == '\\' && text[len + 1] ? 2 : 1;
-	return len;
-}
 
 int request_refusal(int err, const struct arg *arg)
 {

@@ -61,7 +61,4 @@ int request_parse_terms(struct request *request, const struct args *args);
 int request_refusal(int err, const struct arg *arg);
 void request_free(struct request *request);
 
-/* How many bytes of text come before an unescaped one of stops. */
-size_t attr_span(const char *text, const char *stops);
-
 #endif

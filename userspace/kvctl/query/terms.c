@@ -1,22 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* Hands find's terms and filters to the library, and remembers them for hints. */
-#include <errno.h>
-#include <search.h>
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "memory.h"
 #include "message.h"
 #include "query/request.h"
+#include "string_set.h"
 #include "term.h"
-
-/* The distinct lines of a file. */
-struct line_set {
-	void *tree;
-	char **lines;
-	size_t count;
-	size_t bytes;
-};
 
 static void remember(struct request *request, const char *text, char *attr, const char *other_attr)
 {
@@ -64,34 +54,15 @@ static int add_condition(struct request *request, const struct arg *arg)
 	return arg_is(arg, "or") ? kvssd_query_or(request->query) : 0;
 }
 
-static int compare_lines(const void *a, const void *b)
-{
-	return strcmp(a, b);
-}
-
-static void line_set_add(struct line_set *set, const char *line, size_t len)
-{
-	char *copy;
-
-	if (tfind(line, &set->tree, compare_lines))
-		return;
-	copy = xmemdup(line, len);
-	tsearch(copy, &set->tree, compare_lines);
-	if (!(set->count & (set->count - 1)))
-		set->lines = xreallocarray(set->lines, set->count * 2, sizeof(char *));
-	set->lines[set->count++] = copy;
-	set->bytes += sizeof(uint16_t) + len;
-}
-
 /* Stops early where the library is sure to refuse the lines. */
-static int read_lines(FILE *file, const char *path, struct line_set *set)
+static int read_lines(FILE *file, const char *path, struct string_set *set)
 {
 	struct buffer line = {};
 	int status = STATUS_OK;
-	size_t number = 0;
+	size_t number = 0, bytes = 0;
 
-	for (int c = 0; c != EOF && !status && set->bytes <= KVSSD_REQUEST_MAX;) {
-		size_t mark = 0;
+	for (int c = 0; c != EOF && !status && bytes <= KVSSD_REQUEST_MAX;) {
+		size_t mark = 0, known = set->count;
 
 		line.len = 0;
 		while ((c = getc_unlocked(file)) != EOF && c != '\n' &&
@@ -105,8 +76,8 @@ static int read_lines(FILE *file, const char *path, struct line_set *set)
 		if (strlen(buffer_string(&line)) < line.len)
 			status = failure("%s: line %zu holds a NUL; --in takes lines of UTF-8",
 					 path, number);
-		else
-			line_set_add(set, line.data + mark, line.len - mark);
+		else if (string_set_add(set, span_of(line.data + mark)) == known)
+			bytes += sizeof(uint16_t) + line.len - mark;
 	}
 	if (!status && ferror(file))
 		status = system_failure("%s", path);
@@ -118,7 +89,7 @@ static int add_in(struct request *request, const struct arg *arg, const char *at
 		  const char *path)
 {
 	FILE *file = strcmp(path, "-") ? fopen(path, "re") : stdin;
-	struct line_set set = {};
+	struct string_set set = {};
 	int status;
 
 	if (!file)
@@ -127,11 +98,9 @@ static int add_in(struct request *request, const struct arg *arg, const char *at
 		return usage_error("only one --in can read stdin");
 	status = read_lines(file, path, &set);
 	if (!status)
-		status = request_refusal(kvssd_query_in(request->query, attr,
-							(const char *const *)set.lines, set.count),
-					 arg);
-	tdestroy(set.tree, free);
-	free(set.lines);
+		status = request_refusal(
+			kvssd_query_in(request->query, attr, set.strings, set.count), arg);
+	string_set_free(&set);
 	if (file != stdin)
 		fclose(file);
 	return status;

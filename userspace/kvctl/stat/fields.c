@@ -1,7 +1,9 @@
 // SPDX-License-Identifier: MIT
 #include <inttypes.h>
-#include <stdio.h>
+#include <stddef.h>
+#include <uuid/uuid.h>
 
+#include "libraries.h"
 #include "stat/fields.h"
 #include "text.h"
 
@@ -93,14 +95,15 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 
 struct uuid_text format_uuid(const uint8_t uuid[16])
 {
+	static struct {
+		LAZY_POINTER(uuid_unparse_lower);
+	} calls;
+	static const struct lazy_symbol symbols[] = { LAZY_SYMBOL(calls, uuid_unparse_lower), {} };
+	static struct lazy_library libuuid = { "libuuid.so.1", symbols, false };
 	struct uuid_text formatted;
-	char *next = formatted.text;
 
-	for (int i = 0; i < 16; i++) {
-		if (i == 4 || i == 6 || i == 8 || i == 10)
-			*next++ = '-';
-		next += snprintf(next, 3, "%02x", uuid[i]);
-	}
+	library_need(&libuuid);
+	calls.uuid_unparse_lower(uuid, formatted.text);
 	return formatted;
 }
 

@@ -82,7 +82,7 @@ static int add_node(struct listing *listing, const char *path)
 	err = kvssd_stat(tenant.kv, &stat);
 	if (!err)
 		add_tenant(listing, &stat, path);
-	return tenant_close(&tenant, false, err ? tenant_failure(&tenant, err) : STATUS_OK);
+	return tenant_finish(&tenant, false, err);
 }
 
 /* One that fails does not hide the rest. */
@@ -149,6 +149,5 @@ COMMAND(list) = {
 		    "kvctl list data.img --json\n",
 	.options = options,
 	.group = GROUP_TENANTS,
-	.max_operands = 1,
 	.run = run_list,
 };

@@ -133,7 +133,7 @@ static int stat_tenant(const char *name, enum stat_form form, bool wait)
 	err = kvssd_stat(tenant.kv, &stat);
 	if (!err && stat.bulk_pending && wait)
 		err = kvssd_settle(tenant.kv) ?: kvssd_stat(tenant.kv, &stat);
-	status = tenant_close(&tenant, false, err ? tenant_failure(&tenant, err) : STATUS_OK);
+	status = tenant_finish(&tenant, false, err);
 	if (status)
 		return status;
 
@@ -202,7 +202,5 @@ COMMAND(stat) = {
 		    "kvctl stat /dev/kvssdctl0 --format prometheus > kvssd.prom\n",
 	.options = options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_stat,
 };

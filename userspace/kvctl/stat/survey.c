@@ -1,20 +1,10 @@
 // SPDX-License-Identifier: MIT
-#include <errno.h>
 #include <stdlib.h>
 
-#include "memory.h"
 #include "message.h"
 #include "stat/survey.h"
 #include "target.h"
 #include "units.h"
-
-static void survey_add(struct survey *survey, const struct kvssd_tenant_stat *stat)
-{
-	if (!(survey->count & (survey->count - 1)))
-		survey->tenants =
-			xreallocarray(survey->tenants, survey->count * 2 + 1, sizeof(*stat));
-	survey->tenants[survey->count++] = *stat;
-}
 
 static int compare_names(const void *a, const void *b)
 {
@@ -23,18 +13,14 @@ static int compare_names(const void *a, const void *b)
 	return strcmp(first->tenant.name, second->tenant.name);
 }
 
-static void survey_sort(struct survey *survey)
-{
-	if (survey->count)
-		qsort(survey->tenants, survey->count, sizeof(*survey->tenants), compare_names);
-}
-
 static int add_tenants(struct survey *survey, const struct device *device)
 {
 	struct kvssd_tenant *tenants = NULL;
 	int count = kvssd_tenant_list(device->dev, &tenants);
-	int status = count < 0 ? library_failure(count, "%s", device->name) : STATUS_OK;
 
+	if (count < 0)
+		return count;
+	survey->tenants = xcalloc(count, sizeof(*survey->tenants));
 	for (int i = 0; i < count; i++) {
 		struct kvssd_tenant_stat stat;
 		int err = device_stat_tenant(device, tenants[i].name, &stat);
@@ -48,11 +34,11 @@ static int add_tenants(struct survey *survey, const struct device *device)
 			stat.state = err == -EUCLEAN ? KVSSD_TENANT_DAMAGED : 0;
 		}
 		if (err != -ENODEV)
-			survey_add(survey, &stat);
+			survey->tenants[survey->count++] = stat;
 	}
 	free(tenants);
-	survey_sort(survey);
-	return status;
+	qsort(survey->tenants, survey->count, sizeof(*survey->tenants), compare_names);
+	return 0;
 }
 
 int survey_take(struct survey *survey, const char *device_name, bool with_tenants)
@@ -66,11 +52,7 @@ int survey_take(struct survey *survey, const char *device_name, bool with_tenant
 		return status;
 	survey->taken = monotonic_seconds();
 	err = kvssd_device_stat(device.dev, &survey->device);
-	if (err)
-		status = library_failure(err, "%s", device_name);
-	else if (with_tenants)
-		status = add_tenants(survey, &device);
-	return device_close(&device, status);
+	return device_finish(&device, err || !with_tenants ? err : add_tenants(survey, &device));
 }
 
 void survey_free(struct survey *survey)

@@ -178,7 +178,5 @@ COMMAND(top) = {
 		    "kvctl top nvme-tcp://127.0.0.1:4420 --interval 5 --count 12 > minute.log\n",
 	.options = options,
 	.group = GROUP_DEVICES,
-	.min_operands = 1,
-	.max_operands = 1,
 	.run = run_top,
 };

@@ -1,0 +1,24 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * Two failures can strike in almost any line, and leave nothing to do but give up:
+ * memory runs out, or a library that is loaded on first use is missing. Both jump to
+ * *fatal_escape, which a thread sets beforehand. kvctl then exits, and kvssd_load()
+ * returns the error. libkvssd and kvssdd set none, so they call nothing that jumps.
+ */
+#ifndef KVSSD_COMMON_FATAL_H
+#define KVSSD_COMMON_FATAL_H
+
+#include <errno.h>
+#include <setjmp.h>
+
+#include "error.h"
+
+extern __thread jmp_buf *fatal_escape;
+/* After a jump: a negative errno, which error_detail() describes. */
+extern __thread int fatal_error;
+
+_Noreturn void fatal(int err);
+
+#define out_of_memory() fatal(fail(-ENOMEM, "out of memory"))
+
+#endif

@@ -1,0 +1,111 @@
+// SPDX-License-Identifier: MIT
+/* dump and restore. */
+#include <errno.h>
+#include <unistd.h>
+
+#include "command.h"
+#include "message.h"
+#include "output.h"
+#include "progress.h"
+#include "target.h"
+#include "units.h"
+
+static int write_to_output(void *context, const void *data, size_t len)
+{
+	bool *failed = context;
+
+	buffer_add(&output, data, len);
+	*failed = !output_flush_if_full();
+	return *failed ? -EPIPE : 0;
+}
+
+static int run_dump(const struct args *args)
+{
+	bool output_failed = false;
+	struct tenant tenant;
+	int status, err;
+
+	if (output_is_terminal())
+		return usage_error("a dump is binary; send it to a file or a pipe");
+	status = tenant_open(&tenant, args->operands[0], O_RDONLY);
+	if (status)
+		return status;
+	err = kvssd_dump(tenant.kv, write_to_output, progress_report, &output_failed);
+	status = tenant_finish(&tenant, false, output_failed ? 0 : err);
+	if (output_flush())
+		return status;
+	/* Unlike rows, half a dump is of no use, so a reader that leaves is a failure. */
+	return output_reader_left() ? failure("the dump's reader left before its end") :
+				      STATUS_FAILED;
+}
+
+static int restore_into(const struct tenant *tenant, struct kvssd_restore *restore,
+			struct kvssd_dump_totals totals)
+{
+	struct kvssd_tenant_stat stat;
+	int err = kvssd_stat(tenant->kv, &stat);
+	uint64_t stored;
+	bool fits;
+
+	if (err)
+		return tenant_failure(tenant, err);
+	fits = !stat.tenant.quota || totals.bytes <= stat.tenant.quota;
+	if (stat.keys && fits)
+		note("%s is not empty; its keys that the dump lacks are kept", tenant->name);
+	err = kvssd_restore_run(restore, tenant->kv, &stored);
+	if (!err)
+		return STATUS_OK;
+	if (!fits)
+		return library_failure(err, "%s", tenant->name);
+	if (err == -EINTR || err == -EBADMSG)
+		failure("%s", kvssd_strerror(err));
+	else
+		tenant_failure(tenant, err);
+	note("%s of %s records were restored; it is safe to run restore again",
+	     format_count(stored).text, format_count(totals.records).text);
+	return STATUS_FAILED;
+}
+
+static int run_restore(const struct args *args)
+{
+	struct kvssd_dump_totals totals;
+	struct kvssd_restore *restore;
+	struct tenant tenant;
+	int status, err;
+
+	if (isatty(STDIN_FILENO))
+		return usage_error("restore reads a dump from stdin: kvctl restore TENANT < FILE");
+	err = kvssd_restore_new(STDIN_FILENO, progress_report, NULL, &totals, &restore);
+	if (err)
+		return failure("%s", kvssd_strerror(err));
+	status = tenant_open(&tenant, args->operands[0], O_RDWR);
+	if (!status)
+		status = tenant_close(&tenant, !args_flag(args, "no-sync"),
+				      restore_into(&tenant, restore, totals));
+	kvssd_restore_free(restore);
+	return status;
+}
+
+COMMAND(dump) = {
+	.name = "dump",
+	.operands = "TENANT",
+	.summary = "write a tenant's records and index definitions to stdout",
+	.details = "The dump is checksummed, and shows the tenant as it was at one moment.\n",
+	.examples = "kvctl dump data.img:alice > alice.dump\n"
+		    "kvctl dump data.img:alice | gzip > alice.dump.gz\n",
+	.group = GROUP_TENANTS,
+	.run = run_dump,
+};
+
+COMMAND(restore) = {
+	.name = "restore",
+	.operands = "TENANT",
+	.summary = "store the records and indexes of a dump from stdin",
+	.details = "The whole dump is checked first: a truncated or damaged one changes nothing.\n"
+		   "Its records replace those with the same keys, and other keys stay.\n",
+	.examples = "kvctl restore data.img:alice < alice.dump\n"
+		    "kvctl dump data.img:alice | kvctl restore /dev/kvssd/by-name/alice\n",
+	.shared_options = sync_options,
+	.group = GROUP_TENANTS,
+	.run = run_restore,
+};

@@ -1,2 +1,0 @@
-# SPDX-License-Identifier: MIT
-KVCTL_LIBS += -lz -lcsv

@@ -1,0 +1,79 @@
+// SPDX-License-Identifier: MIT
+/* Indexes and records go in sorted order, so that equal tenants give equal dumps. */
+#include <errno.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "dump_format.h"
+#include "error.h"
+
+static int compare_indexes(const void *a, const void *b)
+{
+	const struct kvssd_index *first = a, *second = b;
+
+	return strcmp(first->attr, second->attr) ?: (int)first->kind - (int)second->kind;
+}
+
+static int write_item(struct dump_writer *writer, struct dump_item item)
+{
+	int err = dump_write(writer, &item);
+
+	return err ? fail(err, "cannot write the dump: %s", strerror(-err)) : 0;
+}
+
+static int write_indexes(struct kvssd *kv, struct dump_writer *writer)
+{
+	struct kvssd_index indexes[KVSSD_INDEXES_MAX];
+	int count = kvssd_index_list(kv, indexes), err = 0;
+
+	if (count < 0)
+		return count;
+	qsort(indexes, count, sizeof(*indexes), compare_indexes);
+	for (const struct kvssd_index *index = indexes; index < indexes + count && !err; index++)
+		err = write_item(writer, (struct dump_item){ DUMP_INDEX, index->kind, index->attr,
+							     .key_len = strlen(index->attr) });
+	return err;
+}
+
+static int write_records(struct kvssd_cursor *cursor, struct dump_writer *writer,
+			 kvssd_progress_fn progress, uint64_t total_bytes)
+{
+	struct kvssd_row row;
+	int more;
+
+	while ((more = kvssd_cursor_next(cursor, &row)) > 0) {
+		int err =
+			write_item(writer, (struct dump_item){ DUMP_RECORD, 0, row.key, row.key_len,
+							       row.value, row.value_len });
+		const struct kvssd_progress done = { KVSSD_STAGE_DUMP, writer->totals.records,
+						     writer->totals.bytes, total_bytes };
+
+		if (err)
+			return err;
+		if (progress && progress(writer->context, &done))
+			return fail(-EINTR, "interrupted");
+	}
+	return more ?: write_item(writer, (struct dump_item){ .type = DUMP_END });
+}
+
+int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progress, void *context)
+{
+	struct dump_writer writer = { write, context, .payload = malloc(DUMP_FRAME_MAX) };
+	struct kvssd_cursor *cursor = NULL;
+	struct kvssd_query *query = NULL;
+	struct kvssd_tenant_stat stat;
+	int err;
+
+	if (!writer.payload)
+		return fail_plainly(-ENOMEM);
+	err = kvssd_stat(kv, &stat) ?: kvssd_query_new(&query);
+	if (!err)
+		err = kvssd_query_key_order(query) ?: kvssd_find(kv, query, &cursor);
+	if (!err)
+		err = write_indexes(kv, &writer) ?:
+			      write_records(cursor, &writer, progress, stat.bytes);
+	kvssd_cursor_close(cursor);
+	kvssd_query_free(query);
+	free(writer.payload);
+	return err;
+}

@@ -1,0 +1,204 @@
+// SPDX-License-Identifier: MIT
+/* A restore reads its dump twice: it stores nothing until the whole has proved sound. */
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "dump_format.h"
+#include "error.h"
+#include "file.h"
+#include "term.h"
+#include "units.h"
+
+#define BATCH_BYTES (1U << 20)
+#define BATCH_RECORDS 8192
+#define CANNOT_COPY "cannot keep the dump in $TMPDIR or /var/tmp"
+
+struct kvssd_restore {
+	int fd;
+	off_t start;
+	int copy; /* a scratch file with all that was read from a pipe, or -1 */
+	kvssd_progress_fn progress;
+	void *context;
+	struct kvssd_dump_totals totals;
+	int read_error;
+	char payload[DUMP_FRAME_MAX];
+};
+
+static ssize_t read_dump(void *source, void *data, size_t len)
+{
+	struct kvssd_restore *restore = source;
+	bool copies = restore->copy >= 0 && restore->fd != restore->copy;
+	ssize_t got = read_fully(restore->fd, data, len);
+
+	if (got >= 0 && (!copies || write_fully(restore->copy, data, got)))
+		return got;
+	restore->read_error = fail_errno(got < 0 ? "cannot read the dump" : CANNOT_COPY);
+	return -1;
+}
+
+static int refuse(const struct dump_reader *reader, enum dump_result result, const char *outcome)
+{
+	switch (result) {
+	case DUMP_EMPTY:
+		return fail(-EBADMSG, "the dump is truncated: it is empty%s", outcome);
+	case DUMP_FOREIGN:
+		return fail(-EBADMSG, "the input is not a kvssd dump (is it compressed?)%s",
+			    outcome);
+	case DUMP_NEWER:
+		return fail(-EPROTONOSUPPORT,
+			    "the dump is from a newer kvssd, in a version that this one lacks%s",
+			    outcome);
+	case DUMP_TRUNCATED:
+		return fail(-EBADMSG, "the dump is truncated: it ends after %s bytes%s",
+			    format_count(reader->offset).text, outcome);
+	case DUMP_DAMAGED:
+		return fail(-EBADMSG, "the dump is damaged, in the part that starts at byte %s%s",
+			    format_count(reader->frame_offset).text, outcome);
+	default:
+		return ((const struct kvssd_restore *)reader->source)->read_error;
+	}
+}
+
+static int report(const struct kvssd_restore *restore, struct kvssd_progress done)
+{
+	if (restore->progress && restore->progress(restore->context, &done))
+		return fail(-EINTR, "interrupted");
+	return 0;
+}
+
+static int check(struct kvssd_restore *restore, uint64_t size)
+{
+	struct dump_reader reader = { read_dump, restore, .payload = restore->payload };
+	struct dump_item item = {};
+	int err = 0;
+
+	while (!err && item.type != DUMP_END) {
+		enum dump_result result = dump_read(&reader, &item);
+
+		if (!result && item.type == DUMP_INDEX && attr_check(item.key, item.key_len))
+			result = DUMP_DAMAGED;
+		if (result)
+			return refuse(&reader, result, "; nothing was restored");
+		err = report(restore,
+			     (struct kvssd_progress){ KVSSD_STAGE_CHECK, reader.totals.records,
+						      reader.offset, size });
+	}
+	restore->totals = reader.totals;
+	return err;
+}
+
+static int check_file(struct kvssd_restore *restore)
+{
+	off_t end;
+
+	restore->start = lseek(restore->fd, 0, SEEK_CUR);
+	end = lseek(restore->fd, 0, SEEK_END);
+	lseek(restore->fd, restore->start, SEEK_SET);
+	return check(restore, end - restore->start);
+}
+
+static int check_pipe(struct kvssd_restore *restore)
+{
+	int err;
+
+	restore->copy = scratch_file();
+	err = restore->copy < 0 ? fail_errno(CANNOT_COPY) : check(restore, 0);
+	restore->fd = restore->copy;
+	return err;
+}
+
+int kvssd_restore_new(int fd, kvssd_progress_fn progress, void *context,
+		      struct kvssd_dump_totals *totals, struct kvssd_restore **restore)
+{
+	struct kvssd_restore *made = calloc(1, sizeof(*made));
+	int err;
+
+	*restore = NULL;
+	if (!made)
+		return fail_plainly(-ENOMEM);
+	made->fd = fd;
+	made->copy = -1;
+	made->progress = progress;
+	made->context = context;
+	err = is_seekable(fd) ? check_file(made) : check_pipe(made);
+	*totals = made->totals;
+	if (err)
+		kvssd_restore_free(made);
+	else
+		*restore = made;
+	return err;
+}
+
+void kvssd_restore_free(struct kvssd_restore *restore)
+{
+	if (restore && restore->copy >= 0)
+		close(restore->copy);
+	free(restore);
+}
+
+static int write_batch(struct kvssd *kv, struct kvssd_batch *batch, uint64_t *stored)
+{
+	size_t count = kvssd_batch_count(batch);
+	int err = count ? kvssd_write(kv, batch, 0) : 0;
+
+	*stored += err ? 0 : count;
+	kvssd_batch_clear(batch);
+	return err;
+}
+
+static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct dump_item *item,
+		      uint64_t *stored)
+{
+	int err;
+
+	if (item->type == DUMP_END)
+		return write_batch(kv, batch, stored);
+	if (item->type == DUMP_INDEX) {
+		char attr[KVSSD_ATTR_MAX + 1] = "";
+
+		err = kvssd_index_create(kv, memcpy(attr, item->key, item->key_len), item->kind);
+		return err == -EEXIST ? 0 : err;
+	}
+	err = kvssd_batch_put(batch, item->key, item->key_len, item->value, item->value_len, 0);
+	if (!err &&
+	    (kvssd_batch_bytes(batch) >= BATCH_BYTES || kvssd_batch_count(batch) >= BATCH_RECORDS))
+		err = write_batch(kv, batch, stored);
+	return err;
+}
+
+static int check_quota(struct kvssd *kv, uint64_t bytes)
+{
+	struct kvssd_tenant_stat stat;
+	int err = kvssd_stat(kv, &stat);
+
+	if (err || !stat.tenant.quota || bytes <= stat.tenant.quota)
+		return err;
+	return fail(-EDQUOT,
+		    "the dump holds %s, which exceeds the quota of %s; nothing was restored",
+		    format_size(bytes).text, format_size(stat.tenant.quota).text);
+}
+
+int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t *stored)
+{
+	struct dump_reader reader = { read_dump, restore, .payload = restore->payload };
+	struct kvssd_batch *batch = NULL;
+	struct dump_item item = {};
+	int err = check_quota(kv, restore->totals.bytes) ?: kvssd_batch_new(&batch);
+
+	*stored = 0;
+	if (!err && lseek(restore->fd, restore->start, SEEK_SET) < 0)
+		err = fail_errno("cannot read the dump again");
+	while (!err && item.type != DUMP_END) {
+		enum dump_result result = dump_read(&reader, &item);
+		const struct kvssd_progress done = { KVSSD_STAGE_RESTORE, reader.totals.records,
+						     reader.totals.bytes, restore->totals.bytes };
+
+		if (result)
+			err = refuse(&reader, result, "; it changed while it was being restored");
+		else
+			err = report(restore, done) ?: store_item(kv, batch, &item, stored);
+	}
+	kvssd_batch_free(batch);
+	return err;
+}

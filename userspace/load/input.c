@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: MIT
+#include "input.h"
+
+#include "file.h"
+
+#define GROWTH_MAX ((size_t)1 << 20)
+
+static void reset_window(struct input *input, uint64_t line)
+{
+	input->text.len = 0;
+	buffer_string(&input->text);
+	input->at = input->end = input->counted = input->text.data;
+	input->ended = false;
+	input->after_cr = false;
+	input->line = line;
+}
+
+int input_open(struct input *input, const char *path)
+{
+	const char *encoding = input->report->options->encoding;
+
+	reset_window(input, 1);
+	if (encoding && !decoder_name(&input->decoder, encoding))
+		return report_bad_options(input->report,
+					  "unknown encoding '%s'; 'iconv -l' lists them", encoding);
+	return source_open(&input->source, path);
+}
+
+void input_close(struct input *input)
+{
+	source_close(&input->source);
+	decoder_free(&input->decoder);
+	buffer_free(&input->text);
+}
+
+void input_begin_stage(struct input *input, enum kvssd_stage stage)
+{
+	input->report->progress =
+		(struct kvssd_progress){ stage, .total_bytes = input->source.size };
+}
+
+/* LF, CR and CR LF each end one line. */
+static uint64_t count_lines(const char *from, const char *to, bool after_cr)
+{
+	uint64_t count = 0;
+
+	for (const char *p = from; (p = memchr(p, '\r', to - p)); p++)
+		count++;
+	for (const char *p = from; (p = memchr(p, '\n', to - p)); p++)
+		count += p == from ? !after_cr : p[-1] != '\r';
+	return count;
+}
+
+uint64_t input_line(struct input *input, const char *place)
+{
+	if (input->counted < input->at) {
+		input->line += count_lines(input->counted, input->at, input->after_cr);
+		input->after_cr = input->at[-1] == '\r';
+		input->counted = input->at;
+	}
+	return input->line + count_lines(input->at, place, input->after_cr);
+}
+
+static void tell_news(struct input *input, enum decoder_news news, size_t old_len)
+{
+	const char *place = input->at + old_len;
+
+	if (news == DECODED_BY_GUESS)
+		report_note(
+			input->report,
+			"%s: line %" PRIu64
+			" is not UTF-8, so the text is read as Windows-1252; --encoding overrules",
+			input->source.name, input_line(input, place));
+	if (news == DECODED_AGAINST_GUESS)
+		report_note(input->report,
+			    "%s: text after line %" PRIu64
+			    " looks like UTF-8, but is read as Windows-1252; --encoding overrules",
+			    input->source.name, input_line(input, place));
+}
+
+static int read_raw(struct input *input)
+{
+	struct buffer *raw = &input->decoder.raw;
+	int err = source_read(&input->source, raw);
+	const char *format;
+
+	if (err || input->decoder.state != DECODER_NEW)
+		return err;
+	format = foreign_format(raw->data, raw->len);
+	return format ? report_bad_input(input->report, "%s is %s", input->source.name, format) : 0;
+}
+
+static void end_input(struct input *input)
+{
+	input->ended = true;
+	if (input->text.len && input->end[-1] == DOS_END_OF_FILE) {
+		input->text.data[--input->text.len] = '\0';
+		input->end--;
+	}
+}
+
+/* Decodes what has been read, or else reads. The window starts at the buffer's start. */
+static void extend(struct input *input)
+{
+	size_t old_len = input->text.len, raw_len = input->decoder.raw.len;
+	enum decoder_news news = decoder_run(&input->decoder, input->source.ended, &input->text);
+
+	buffer_string(&input->text);
+	input->at = input->counted = input->text.data;
+	input->end = input->at + input->text.len;
+	tell_news(input, news, old_len);
+	if (input->decoder.raw.len < raw_len)
+		return;
+	if (input->source.ended)
+		end_input(input);
+	else
+		input->err = read_raw(input);
+}
+
+bool input_more(struct input *input)
+{
+	size_t kept = input_len(input);
+	size_t wanted = kept + (kept < GROWTH_MAX ? kept : GROWTH_MAX);
+
+	if (input->ended || input->err)
+		return false;
+	input_line(input, input->at);
+	memmove(input->text.data, input->at, kept);
+	input->text.len = kept;
+	/* A long record is parsed anew after each call, so its window grows in large steps. */
+	do {
+		extend(input);
+	} while (!input->ended && !input->err &&
+		 (input->text.len == kept ||
+		  (input->text.len < wanted && source_is_ready(&input->source))));
+	return !input->err && input->text.len > kept;
+}
+
+bool input_want(struct input *input, size_t len)
+{
+	while (input_len(input) < len)
+		if (!input_more(input))
+			return false;
+	return true;
+}
+
+void input_skip_line(struct input *input)
+{
+	while (input_want(input, 1)) {
+		char c = *input->at++;
+
+		if (c == '\r' && input_want(input, 1) && *input->at == '\n')
+			input->at++;
+		if (is_line_end(c))
+			return;
+	}
+}
+
+bool input_skip_bom(struct input *input)
+{
+	if (!input_want(input, 1) || *input->at != UTF8_BOM[0] ||
+	    !input_want(input, UTF8_BOM_LEN) || memcmp(input->at, UTF8_BOM, UTF8_BOM_LEN) != 0)
+		return false;
+	input->at += UTF8_BOM_LEN;
+	return true;
+}
+
+static int spool(struct input *input)
+{
+	int fd = input->source.copy = scratch_file();
+
+	if (fd < 0)
+		return report_errno(input->report, KVSSD_FAULT_PROCESS,
+				    "cannot make a file in $TMPDIR to spool %s",
+				    input->source.name);
+	do {
+		if (!write_fully(fd, input->at, input_len(input)))
+			input->err = report_errno(input->report, KVSSD_FAULT_PROCESS,
+						  "cannot spool %s to $TMPDIR", input->source.name);
+		input->at = input->end;
+	} while (input_more(input));
+	if (input->err)
+		return input->err;
+	decoder_free(&input->decoder);
+	reset_window(input, input->first_line);
+	input->spooled = true;
+	return source_use_copy(&input->source);
+}
+
+int input_mark(struct input *input)
+{
+	input->first_line = input_line(input, input->at);
+	return input->source.seekable ? 0 : spool(input);
+}
+
+int input_rewind(struct input *input)
+{
+	int err = source_rewind(&input->source);
+
+	if (err)
+		return err;
+	decoder_restart(&input->decoder);
+	reset_window(input, input->spooled ? input->first_line : 1);
+	for (uint64_t line = input->line; line < input->first_line; line++)
+		input_skip_line(input);
+	return input->err;
+}

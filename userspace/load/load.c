@@ -1,0 +1,164 @@
+// SPDX-License-Identifier: MIT
+/* kvssd_load(): checks the options, and chooses the key and the reader. */
+#include "load.h"
+
+#include "row.h"
+#include "term.h"
+
+#define KNOWN_FLAGS (2 * KVSSD_LOAD_NO_TITLE - 1)
+
+/* The first option given that only delimited text has a use for, or NULL. */
+static const char *table_option(const struct kvssd_load_options *options)
+{
+	if (options->delimiter || options->columns)
+		return options->delimiter ? "delimiter" : "columns";
+	if (options->numbers && *options->numbers)
+		return "number";
+	if (options->texts && *options->texts)
+		return "text";
+	if (options->decimal)
+		return "decimal";
+	return options->flags & KVSSD_LOAD_SHORT_ROWS ? "short-rows" : NULL;
+}
+
+static int parse_marks(struct load *load)
+{
+	const char *delimiter = load->options->delimiter, *decimal = load->options->decimal;
+
+	if (delimiter && (!strcmp(delimiter, "tab") || !strcmp(delimiter, "\\t")))
+		delimiter = "\t";
+	if (delimiter && (!is_delimiter(*delimiter) || delimiter[1]))
+		return report_bad_options(
+			&load->report,
+			"--delimiter takes 'tab' or one ASCII character other than a quote, not '%s'",
+			delimiter);
+	if (decimal && strcmp(decimal, ".") != 0 && strcmp(decimal, ",") != 0)
+		return report_bad_options(&load->report, "--decimal takes '.' or ',', not '%s'",
+					  decimal);
+	load->delimiter = *(delimiter ?: "");
+	load->decimal = *(decimal ?: "");
+	return 0;
+}
+
+static int parse_list(struct load *load, const char *text, const char *option,
+		      struct name_list *list)
+{
+	int err = attr_list_check(text, option);
+
+	*list = pool_split(load, text);
+	return err ? report_bad_options(&load->report, "%s", error_detail(err)) : 0;
+}
+
+static int parse_options(struct load *load)
+{
+	const struct kvssd_load_options *options = load->options;
+	const char *for_table = table_option(options);
+	int err;
+
+	/* A leading dot is how jq writes a path. */
+	load->root = options->root ? options->root + (*options->root == '.') : NULL;
+	load->pairs = options->flags & KVSSD_LOAD_PAIRS;
+	load->skip_bad = options->flags & KVSSD_LOAD_SKIP_BAD;
+	load->finds_title = !options->columns && !options->skip_lines &&
+			    !(options->flags & KVSSD_LOAD_NO_TITLE);
+	load->sink.numbered = options->flags & KVSSD_LOAD_AUTO_KEY;
+	load->sink.bulk = options->flags & KVSSD_LOAD_BULK;
+	load->sink.sync = !(options->flags & KVSSD_LOAD_NO_SYNC);
+	if (!!options->key + load->sink.numbered + load->pairs > 1)
+		return report_bad_options(&load->report, "--%s and --%s cannot go together",
+					  options->key ? "key" : "auto-key",
+					  options->key && load->sink.numbered ? "auto-key" :
+										"pairs");
+	if (for_table && (load->root || load->pairs))
+		return report_bad_options(&load->report,
+					  "--%s is for JSON, and --%s for delimited text",
+					  load->root ? "root" : "pairs", for_table);
+	err = parse_marks(load) ?: parse_list(load, options->key, "key", &load->key_attrs);
+	if (!err)
+		err = parse_list(load, options->columns, "columns", &load->columns);
+	for (size_t i = 0; i < load->columns.count; i++)
+		load->columns.names[i] = pool_unescape(load, load->columns.names[i]);
+	return err;
+}
+
+static int choose_key(struct load *load)
+{
+	const char *own = load->sink.seen.tenant.key_attr;
+
+	if (load->key_attrs.count || load->pairs || load->sink.numbered)
+		return 0;
+	if (*own)
+		return parse_list(load, own, "key", &load->key_attrs);
+	return report_bad_options(
+		&load->report,
+		"%s has no key attribute of its own; give --key ATTR, --auto-key or --pairs",
+		load->sink.name);
+}
+
+static int read_records(struct load *load)
+{
+	struct input *input = &load->input;
+	const char *for_table = table_option(load->options);
+
+	input_begin_stage(input, KVSSD_STAGE_LOAD);
+	input_skip_bom(input);
+	for (uint64_t i = 0; i < load->options->skip_lines && input_want(input, 1); i++)
+		input_skip_line(input);
+	if (load->root || load->pairs)
+		return load_json(load);
+	if (load->delimiter || load->columns.count || !looks_like_json(input))
+		return load_table(load);
+	if (for_table)
+		report_note(&load->report,
+			    "%s is JSON, which has its own types, so --%s does nothing",
+			    input->source.name, for_table);
+	return load_json(load);
+}
+
+static int run(struct load *load, const char *path)
+{
+	int err;
+
+	if (setjmp(*fatal_escape))
+		return report_failure(&load->report, KVSSD_FAULT_PROCESS, fatal_error, "%s",
+				      error_detail(fatal_error));
+	pool_init(load);
+	/* The input comes before the tenant: opening a named pipe waits for its writer. */
+	err = parse_options(load) ?: input_open(&load->input, path);
+	if (!err)
+		err = sink_open(&load->sink, !load->input.source.seekable);
+	return err ?: choose_key(load) ?: read_records(load);
+}
+
+int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_options *options,
+	       struct kvssd_load_result *result)
+{
+	struct load load = {
+		.options = options,
+		.report = { options, result },
+		.input = { .report = &load.report,
+			   .source = { .report = &load.report,
+				       .fd = -1,
+				       .copy = -1,
+				       .before_wait = sink_idle,
+				       .context = &load.sink } },
+		.sink = { .report = &load.report, .name = tenant },
+	};
+	jmp_buf escape, *outer = fatal_escape;
+	int err;
+
+	*result = (struct kvssd_load_result){};
+	if (options->size != sizeof(*options) || options->flags & ~KNOWN_FLAGS)
+		return report_bad_options(&load.report, "the options have an unknown size or flag");
+	fatal_escape = &escape;
+	err = run(&load, path);
+	fatal_escape = outer;
+	err = sink_close(&load.sink, err);
+	table_free(load.table);
+	input_close(&load.input);
+	obstack_free(&load.pool, NULL);
+	buffer_free(&load.key);
+	buffer_free(&load.value);
+	buffer_free(&load.scratch);
+	return err;
+}
