@@ -42,6 +42,8 @@ void *allocate(size_t size);
 double seconds(void);
 double cpu_seconds(void);
 double peak_mebibytes(void);
+/* By all threads of the process, to any file. */
+double bytes_written(void);
 /* Sorts the samples. */
 double percentile(double *samples, size_t count, double part);
 /* The child ends with its parent. */
@@ -124,6 +126,8 @@ void bench_scale(void);
 void bench_sizes(void);
 void bench_ycsb(void);
 void bench_stress(void);
+void bench_space(void);
+void bench_queue(void);
 void bench_bulk(void);
 void bench_fabric(void);
 void bench_queries(void);

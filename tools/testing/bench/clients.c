@@ -14,6 +14,7 @@ struct slot {
 	struct kvssd_call call;
 	struct client *client;
 	uint64_t record;
+	uint32_t prefix; /* of its keys; 0 is none */
 	uint32_t ioctl;
 	double start;
 	char buf[MODEL_VALUE_SIZE];
@@ -42,13 +43,15 @@ static void start_call(struct crowd *crowd, struct slot *slot, uint32_t ioctl, c
 		       uint32_t len)
 {
 	bool keyed = ioctl == KVSSD_IOC_GET || ioctl == KVSSD_IOC_PUT;
+	uint32_t prefix_len = slot->prefix ? sizeof(slot->prefix) : 0;
 	struct kvssd_io io = { .data = (uintptr_t)data,
 			       .data_len = len,
 			       .flags = slot->client->flags,
-			       .key_len = keyed * KEY_LEN };
+			       .key_len = keyed * (prefix_len + KEY_LEN) };
 
 	must(kvssd_call_init(&slot->call, ioctl, &io));
-	key_of(slot->record, (char *)slot->call.key);
+	memcpy(slot->call.key, &slot->prefix, prefix_len);
+	key_of(slot->record, (char *)slot->call.key + prefix_len);
 	slot->call.nsid = slot->client->kv->channel.nsid;
 	slot->call.max_transfer = KVSSD_CHUNK_MAX;
 	slot->call.handle = SCAN_CURSOR;
@@ -129,6 +132,14 @@ static void end_call(struct crowd *crowd, struct slot *slot, double begin)
 		crowd->limited--;
 }
 
+static uint32_t prefix_of(const struct model *model, const struct kvssd *kv)
+{
+	for (uint32_t i = 0; model->one_tenant && i < model->tenant_count; i++)
+		if (model->tenants[i] == kv)
+			return i + 1;
+	return 0;
+}
+
 void clients_run(struct model *model, struct client *clients, size_t count)
 {
 	struct crowd crowd = { .model = model, .random = sim_now(model->sim) };
@@ -144,6 +155,7 @@ void clients_run(struct model *model, struct client *clients, size_t count)
 	for (size_t i = 0; i < count; i++) {
 		for (unsigned int n = 0; n < clients[i].depth; n++, slot++) {
 			slot->client = &clients[i];
+			slot->prefix = prefix_of(model, clients[i].kv);
 			start_next(&crowd, slot);
 		}
 	}
@@ -172,10 +184,12 @@ void tenants_create(struct model *model, struct kvssd **kvs, size_t count)
 	if (model->tenant_count + count > MODEL_TENANTS_MAX)
 		die("too many tenants");
 	for (size_t i = 0; i < count; i++) {
+		size_t number = model->one_tenant ? 0 : model->tenant_count;
 		struct kvssd_tenant tenant = { 0 };
 
-		(void)snprintf(tenant.name, sizeof(tenant.name), "t%zu", model->tenant_count);
-		must(kvssd_tenant_create(&model->device, &tenant));
+		(void)snprintf(tenant.name, sizeof(tenant.name), "t%zu", number);
+		if (number == model->tenant_count)
+			must(kvssd_tenant_create(&model->device, &tenant));
 		must(kvssd_tenant_open(&model->device, tenant.name, O_RDWR, &kvs[i]));
 		model->tenants[model->tenant_count++] = kvs[i];
 	}

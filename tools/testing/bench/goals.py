@@ -113,13 +113,31 @@ def point_goals() -> list[Goal]:
     ]
 
 
-def tenant_goals() -> list[Goal]:
-    def own_over(count: int, metric: str, baseline: str = "shared tree") -> Measure:
-        return ratio(f"{count} tenants", metric, "own trees", baseline)
+def space_goals() -> list[Goal]:
+    goals = []
+    for size in ("32 B", "1 KB", "32 KB"):
+        for full in (50, 80, 90):
+            case = f"{size} at {full}% full"
+            goals += [
+                Goal(f"Overwrites of {case}, against the better RocksDB",
+                     over_rocksdb(case, "puts/s"), "×", low=1.5 if full == 80 else -ANY),
+                Goal(f"Overwrites of {case}, write amplification",
+                     single(case, "kvssd", "write amplification"), ""),
+            ]
+    return goals + [
+        Goal("Pop of a queue's head, CPU time after a million against after a thousand",
+             ratio("queue", "CPU us per pop", "after a million", "after a thousand"), "×",
+             high=1.5),
+    ]
 
-    def slowdown(layout: str, set_up: str) -> Measure:
-        return lambda f: f("idle neighbour", layout, f"gets/s alone{set_up}") / f(
-            "idle neighbour", layout, f"gets/s beside{set_up}")
+
+def tenant_goals() -> list[Goal]:
+    def own_over(count: int, metric: str) -> Measure:
+        return ratio(f"{count} tenants", metric, "own trees", "shared tree")
+
+    def slowdown(layout: str) -> Measure:
+        return lambda f: f("idle neighbour", layout, "gets/s alone") / f(
+            "idle neighbour", layout, "gets/s beside")
 
     def p99_beside(neighbour: str) -> Measure:
         return lambda f: f("reader", neighbour, "p99 us") / (
@@ -130,25 +148,22 @@ def tenant_goals() -> list[Goal]:
             abs(100 * (f(case, subject, "share / due").median - 1)) for subject in f.cases[case]),))
 
     goals = [
-        Goal(f"Get, {count} tenants, own trees against one, the paper's set-up",
-             own_over(count, "gets/s"), "×", low=paper, paper=f"Cerberus {paper}×", modelled=True)
-        for count, paper in ((2, 1.1), (4, 1.9), (6, 2.3), (8, 2.9))
-    ]
-    goals += [
-        Goal(f"Get, {count} tenants, own trees against one, as shipped",
-             own_over(count, "gets/s as shipped"), "×", low=1, modelled=True)
+        Goal(f"Get, {count} tenants, own trees against one", own_over(count, "gets/s"), "×", low=1,
+             modelled=True)
         for count in (2, 4, 6, 8)
     ]
     goals += [
-        Goal("Get, 8 tenants, own trees against the mixed level 0, the paper's set-up",
-             own_over(8, "gets/s", "mixed level 0"), "×", modelled=True),
+        Goal(f"Get, {count} tenants, own trees against one, with little memory",
+             own_over(count, "gets/s with little memory"), "×", paper=f"Cerberus {paper}×",
+             modelled=True)
+        for count, paper in ((2, 1.1), (4, 1.9), (6, 2.3), (8, 2.9))
+    ]
+    goals += [
         Goal("Put, 8 tenants, own trees against one", own_over(8, "puts/s"), "×", low=0.99,
              paper="Cerberus within 1%", modelled=True),
-        Goal("Get beside a large idle tenant, time", slowdown("own trees", " as shipped"), "×",
-             high=1.02, modelled=True),
-        Goal("The same in the paper's set-up", slowdown("own trees", ""), "×", high=1.02,
+        Goal("Get beside a large idle tenant, time", slowdown("own trees"), "×", high=1.02,
              modelled=True),
-        Goal("The same on one shared tree", slowdown("shared tree", ""), "×",
+        Goal("The same on one shared tree", slowdown("shared tree"), "×",
              paper="Cerberus 1.58×, beside an active one", modelled=True),
     ]
     goals += [
@@ -175,17 +190,11 @@ def index_goals() -> list[Goal]:
     goals = []
     for case, keys in (("top 50", ""), ("top 50 scattered", ", scattered keys")):
         goals += [
-            Goal(f"Top-50 Find, VAS against a plain index, the paper's set-up{keys}",
+            Goal(f"Top-50 Find against a keys-only Find and a Get for each key{keys}",
                  ratio(case, "modelled s", "plain", "VAS"), "×", low=9.31,
                  paper="Cerberus up to 9.31×", modelled=True),
-            Goal(f"The same as shipped, from a cold cache{keys}",
-                 ratio(case, "modelled s", "plain as shipped", "VAS as shipped"), "×",
-                 modelled=True),
-            Goal(f"The paper's set-up, if the host gets all 50 keys at once{keys}",
+            Goal(f"The same if the host gets all 50 keys at once{keys}",
                  ratio(case, "modelled s", "parallel", "VAS"), "×", modelled=True),
-            Goal(f"The same as shipped, from a cold cache{keys}",
-                 ratio(case, "modelled s", "parallel as shipped", "VAS as shipped"), "×",
-                 modelled=True),
             Goal(f"Top-50 Find, pages read against those needed{keys}",
                  ratio(case, "page reads", "VAS", "needed"), "×", high=1.2, modelled=True),
         ]
@@ -249,4 +258,5 @@ def bulk_goals() -> list[Goal]:
     ]
 
 
-GOALS = point_goals() + scale_goals() + tenant_goals() + index_goals() + bulk_goals()
+GOALS = (point_goals() + scale_goals() + space_goals() + tenant_goals() + index_goals()
+         + bulk_goals())

@@ -60,10 +60,10 @@ static void time_finds(struct model *model, struct kvssd *kv, const char *subjec
 }
 
 /*
- * The paper's plain index looks its keys up one by one. This one keeps all the
- * dies busy: it takes the keys from the index alone, and gets them all at once.
+ * An index without addresses: the keys come from the index alone, and gets follow.
+ * The paper's looks them up one by one. With a depth of TOP, all the dies are busy.
  */
-static void find_and_get(struct kvssd *kv, const char *country)
+static void find_and_get(struct kvssd *kv, const char *country, size_t depth)
 {
 	static char keys[TOP][KVSSD_KEY_MAX], values[TOP][2048];
 	struct kvssd_query *query = top_of(country);
@@ -80,22 +80,24 @@ static void find_and_get(struct kvssd *kv, const char *country)
 			die("%s has fewer than %d keys", country, TOP);
 		must(kvssd_queue_get(queue, memcpy(keys[i], row.key, row.key_len), row.key_len,
 				     values[i], sizeof(values[i]), NULL));
+		if ((i + 1) % depth)
+			continue;
+		for (ssize_t n = must(kvssd_queue_wait(queue, done, depth, depth)); n--;)
+			must(done[n].result);
 	}
-	for (ssize_t i = must(kvssd_queue_wait(queue, done, TOP, TOP)); i--;)
-		must(done[i].result);
 	kvssd_queue_free(queue);
 	must(kvssd_cursor_close(cursor));
 	kvssd_query_free(query);
 }
 
-static void time_parallel_gets(struct model *model, struct kvssd *kv, const char *subject)
+static void time_gets(struct model *model, struct kvssd *kv, const char *subject, size_t depth)
 {
 	double time = 0;
 
 	for (size_t i = 0; i < ARRAY_SIZE(countries); i++) {
 		model_remount(model);
 		time -= model_seconds(model);
-		find_and_get(kv, countries[i]);
+		find_and_get(kv, countries[i], depth);
 		time += model_seconds(model);
 	}
 	figure_of(subject, "modelled s", time / 4);
@@ -164,15 +166,28 @@ static size_t value_pages(struct kvssd *kv, const char *country, const char *fla
 	return count;
 }
 
+/* What each zone holds, one after another. */
+static char *copy_flash(struct sim *sim, size_t *len)
+{
+	uint32_t zones = sim_port(sim)->geometry.zone_count;
+	char *flash;
+
+	*len = 0;
+	for (uint32_t zone = 0; zone < zones; zone++)
+		*len += sim_zone_written(sim, zone);
+	flash = allocate(*len);
+	for (size_t zone = 0, at = 0; zone < zones; at += sim_zone_written(sim, zone++))
+		sim_peek(sim, zone, 0, flash + at, sim_zone_written(sim, zone));
+	return flash;
+}
+
 /* The rows' own pages, and in each run of the index, one to find the block and the block. */
 static void count_needed(struct model *model, struct kvssd *kv)
 {
 	const struct tenant *tenant = tenant_find(model->fw, kv->channel.nsid);
-	uint32_t zone = tenant->log.segments[0].zone, len = sim_zone_written(model->sim, zone);
-	char *flash = allocate(len);
-	size_t pages = 0;
+	size_t pages = 0, len;
+	char *flash = copy_flash(model->sim, &len);
 
-	sim_peek(model->sim, zone, 0, flash, len);
 	for (size_t i = 0; i < ARRAY_SIZE(countries); i++)
 		pages += value_pages(kv, countries[i], flash, len) +
 			 2UL * tenant->indexes[0]->tree->run_count;
@@ -196,8 +211,9 @@ static void top_finds(const void *scattered)
 	}
 	must(kvssd_index_create(kv, "country_code", KVSSD_INDEX_VALUE));
 	dataset_store(&glaciers, kv);
-	time_finds(model, kv, "VAS as shipped");
-	time_parallel_gets(model, kv, "parallel as shipped");
+	time_finds(model, kv, "VAS");
+	time_gets(model, kv, "plain", 1);
+	time_gets(model, kv, "parallel", TOP);
 	count_needed(model, kv);
 }
 

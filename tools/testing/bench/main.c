@@ -15,7 +15,8 @@ static const struct section {
 } sections[] = {
 	{ "point", bench_point, false },    { "scale", bench_scale, false },
 	{ "sizes", bench_sizes, false },    { "ycsb", bench_ycsb, false },
-	{ "stress", bench_stress, false },  { "bulk", bench_bulk, false },
+	{ "stress", bench_stress, false },  { "space", bench_space, false },
+	{ "queue", bench_queue, false },    { "bulk", bench_bulk, false },
 	{ "fabric", bench_fabric, false },  { "queries", bench_queries, true },
 	{ "flash", bench_flash, true },	    { "indexes", bench_indexes, true },
 	{ "tenants", bench_tenants, true }, { "isolation", bench_isolation, true },

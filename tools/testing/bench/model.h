@@ -22,6 +22,8 @@ struct model {
 	struct fw_host host;
 	struct kvssd *tenants[MODEL_TENANTS_MAX]; /* of tenants_create() */
 	size_t tenant_count;
+	/* Cerberus's baseline: those are handles on one tenant, each with a prefix to its keys. */
+	bool one_tenant;
 };
 
 struct model *model_create(size_t arena_size);

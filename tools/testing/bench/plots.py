@@ -11,8 +11,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from figures import Figures, Series, number
 
 COLOURS = {"kvssd": "#0072b2", "RocksDB": "#d55e00", "BlobDB": "#e69f00", "LMDB": "#009e73",
-           "bare": "#888888", "own trees": "#0072b2", "mixed level 0": "#e69f00",
-           "shared tree": "#d55e00"}
+           "bare": "#888888", "own trees": "#0072b2", "shared tree": "#d55e00"}
 ENGINES = ("kvssd", "RocksDB", "BlobDB", "LMDB", "bare")
 SIZES = ("32 B", "256 B", "1 KB", "4 KB", "32 KB", "1 MiB")
 TENANTS = ("1 tenant", "2 tenants", "4 tenants", "6 tenants", "8 tenants")
@@ -54,11 +53,12 @@ def ycsb(figure: Figure, f: Figures) -> None:
 
 
 def tenants(figure: Figure, f: Figures) -> None:
-    panels = (("gets/s", "Gets a second (modelled)"), ("tree depth", "Runs in the tree"),
-              ("filter loads per get", "Filter loads per get"))
+    panels = (("gets/s with little memory", "Gets a second (modelled)"),
+              ("tree depth", "Runs in the tree"),
+              ("filter loads per get with little memory", "Filter loads per get"))
     for axes, (metric, title) in zip(figure.subplots(1, 3), panels):
         rows = {name: [f(case, name, metric) for case in TENANTS]
-                for name in ("own trees", "mixed level 0", "shared tree")}
+                for name in ("own trees", "shared tree")}
         bars(axes, title, [case.split()[0] for case in TENANTS], rows)
         axes.set_xlabel("tenants")
 

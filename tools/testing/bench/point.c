@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Random puts and gets: at the goals' sizes, and at others. */
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "store.h"
@@ -10,20 +9,6 @@ struct workload {
 	uint64_t count, gets, cold_gets;
 	size_t size;
 };
-
-static double bytes_written(void)
-{
-	FILE *file = fopen("/proc/self/io", "r");
-	double bytes = 0;
-	char line[128];
-
-	while (file && fgets(line, sizeof(line), file))
-		if (line[0] == 'w' && line[1] == 'c')
-			bytes = strtod(line + sizeof("wchar:"), NULL);
-	if (file)
-		fclose(file);
-	return bytes;
-}
 
 static void put_and_get(const void *arg)
 {

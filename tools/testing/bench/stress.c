@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Synced writes, several threads, tail latency, and overwrites on a full device. */
+/* Synced writes, several threads, and tail latency. */
 #include <pthread.h>
 #include <stdlib.h>
 
@@ -117,38 +117,6 @@ static void paced_latency(const void *type)
 	time_large_puts(type, LARGE_VALUE_SIZE / PACE_BYTES);
 }
 
-/* kvssd has a quarter more room than its data takes. The peers have no limit. */
-static void overwrite(const void *arg)
-{
-	const struct store_type *type = arg;
-	uint64_t capacity = scaled(128 << 20, 512 << 20), random = 1;
-	uint64_t count = capacity / 10 * 8 / (KEY_LEN + VALUE_SIZE);
-	void *store = store_open_warm(type, capacity, 2 * count, VALUE_SIZE);
-	uint16_t *versions = allocate(count * sizeof(*versions));
-	char key[KEY_LEN], buf[VALUE_SIZE];
-	double start = 0;
-
-	store_fill(type, store, count, VALUE_SIZE);
-	/* The first half uses up the free space. */
-	for (uint64_t op = 0; op < 2 * count; op++) {
-		uint64_t i = random_next(&random) % count;
-
-		if (op == count)
-			start = seconds();
-		key_of(i, key);
-		type->put(store, i, key, value_of(i, ++versions[i]), VALUE_SIZE, false);
-	}
-	type->sync(store);
-	figure("puts/s", (double)count / (seconds() - start));
-	figure("disk MiB at the end", disk_mebibytes());
-	for (uint64_t i = 0; i < count; i += 10) {
-		key_of(i, key);
-		check_value(i, versions[i], buf, type->get(store, i, key, buf, VALUE_SIZE),
-			    VALUE_SIZE);
-	}
-	free(versions);
-}
-
 void bench_stress(void)
 {
 	static const struct store_type *const types[] = { &store_kvssd, &store_rocksdb,
@@ -158,7 +126,6 @@ void bench_stress(void)
 		trial("threads", types[i]->name, threads, types[i]);
 		trial("32 KB latency", types[i]->name, latency, types[i]);
 		trial("32 KB paced latency", types[i]->name, paced_latency, types[i]);
-		trial("80% full", types[i]->name, overwrite, types[i]);
 	}
 	trial("32 KB latency", store_kvssd_hash.name, latency, &store_kvssd_hash);
 	trial("32 KB paced latency", store_kvssd_hash.name, paced_latency, &store_kvssd_hash);

@@ -155,6 +155,20 @@ double peak_mebibytes(void)
 	return (double)usage.ru_maxrss / 1024;
 }
 
+double bytes_written(void)
+{
+	FILE *file = fopen("/proc/self/io", "r");
+	double bytes = 0;
+	char line[128];
+
+	while (file && fgets(line, sizeof(line), file))
+		if (line[0] == 'w' && line[1] == 'c')
+			bytes = strtod(line + sizeof("wchar:"), NULL);
+	if (file)
+		fclose(file);
+	return bytes;
+}
+
 static int compare_samples(const void *a, const void *b)
 {
 	return (*(const double *)a > *(const double *)b) -
