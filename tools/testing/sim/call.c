@@ -97,12 +97,27 @@ bool call_poll(struct call *call)
 	return false;
 }
 
-int rig_call(struct rig *rig, struct call_args args)
+static int wait_for_own(struct rig *rig)
 {
-	call_start(rig, &rig->own, args);
 	while (!call_poll(&rig->own))
 		rig_step(rig, FW_NEVER);
 	return rig->own.result;
+}
+
+int rig_call(struct rig *rig, struct call_args args)
+{
+	call_start(rig, &rig->own, args);
+	return wait_for_own(rig);
+}
+
+int rig_call_unlimited(struct rig *rig, struct call_args args)
+{
+	uint32_t max_transfer = rig->max_transfer;
+
+	rig->max_transfer = KVSSD_CHUNK_MAX;
+	call_start(rig, &rig->own, args);
+	rig->max_transfer = max_transfer;
+	return wait_for_own(rig);
 }
 
 int rig_read_rows(struct rig *rig, struct call_args args)

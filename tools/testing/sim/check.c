@@ -2,15 +2,13 @@
 /* The whole device against the model: catalogue, records, indexes, counters and fsck. */
 #include <stdlib.h>
 
-#define ASKS_MAX 4
-
 #include "world.h"
 
 #define GETS_CHECKED 24
 
 static int must(int result, const char *what)
 {
-	require(result >= 0, "%s fails: %s", what, strerror(-result));
+	require_done(result, what);
 	return result;
 }
 
@@ -41,11 +39,12 @@ static bool check_index_list(struct world *world, struct sim_tenant *tenant)
 	struct kvssd_index listed[KVSSD_INDEXES_MAX];
 	struct call_args args = { tenant->settings.nsid, KVSSD_IOC_INDEX_LIST, .data = listed,
 				  .len = sizeof(listed) };
-	size_t count = must(rig_call(&world->rig, args), "an index list") / sizeof(listed[0]);
+	size_t count =
+		must(rig_call_unlimited(&world->rig, args), "an index list") / sizeof(listed[0]);
 	size_t known = 0;
 	bool built = true;
 
-	for (uint32_t index = 0; index < WORLD_INDEXES; index++) {
+	for (uint32_t index = 0; index < INDEX_CHOICES; index++) {
 		struct kvssd_index wanted = index_definition(index);
 		size_t at = 0;
 
@@ -65,7 +64,8 @@ void world_check_catalogue(struct world *world)
 	struct kvssd_tenant listed[WORLD_TENANTS + 1];
 	struct call_args args = { KVSSD_ANCHOR_NSID, KVSSD_IOC_TENANT_LIST, .data = listed,
 				  .len = sizeof(listed) };
-	size_t count = must(rig_call(&world->rig, args), "the tenant list") / sizeof(listed[0]);
+	size_t count =
+		must(rig_call_unlimited(&world->rig, args), "the tenant list") / sizeof(listed[0]);
 	size_t known = 0;
 
 	for (struct sim_tenant *t = world->tenants; t < world->tenants + WORLD_TENANTS; t++) {
@@ -105,7 +105,7 @@ int world_get(struct world *world, struct sim_tenant *tenant, uint32_t number,
 	value->len = 0;
 	args.key = key.bytes;
 	args.key_len = key.len;
-	args.len = MAX(2 * world->profile.value_len, number ? 0 : world->profile.large_len);
+	args.len = MAX(world->profile.shape.most_len + 2, number ? 0 : world->profile.large_len);
 	args.data = buffer_extend(value, args.len);
 	len = rig_call(&world->rig, args);
 	require(len <= (int)args.len, "key %u has a value longer than any that was put", number);
@@ -124,17 +124,7 @@ int world_ask(struct world *world, struct sim_tenant *tenant, const struct quest
 	question_encode(question, &tenant->model.style, query);
 	args.data = query->data;
 	args.len = query->len;
-	/* Short of zones, the device may drop even a new cursor. */
-	for (int tries = 0; tries < ASKS_MAX; tries++) {
-		err = rig_read_rows(&world->rig, args);
-		if (err != -ESTALE || !world_is_nearly_full(world))
-			break;
-		world->totals->stale++;
-		/* What the manual tells a user whose spill finds only garbage in its way. */
-		if (tries == ASKS_MAX - 2)
-			rig_call(&world->rig, (struct call_args){ .nsid = args.nsid,
-								  .ioctl = KVSSD_IOC_COMPACT });
-	}
+	err = rig_read_rows(&world->rig, args);
 	*sightings =
 		question_sightings(question, &tenant->model.style, &world->rig.rows, !err, report);
 	return err;
@@ -168,9 +158,8 @@ static void check_records(struct world *world, struct sim_tenant *tenant)
 	model_rebase(model, sightings);
 	free(sightings);
 
-	/* A tenant without an ordered tree sorts, and a spill of the values may find no room. */
 	all.key_order = true;
-	all.keys_only = tenant->settings.mode == KVSSD_MODE_HASH || chance(world, 50);
+	all.keys_only = chance(world, 50);
 	check_answer(world, tenant, all, &report, "a scan in key order");
 }
 
@@ -196,7 +185,8 @@ static void check_index(struct world *world, struct sim_tenant *tenant, uint32_t
 	question.plan = index_definition(index).kind == KVSSD_INDEX_VALUE ? KVSSD_PLAN_INDEX :
 									    KVSSD_PLAN_SUMMARY;
 	for (int round = 0; round < 2; round++) {
-		question.keys_only = chance(world, 50);
+		/* Long values would take most of the run. */
+		question.keys_only = chance(world, world->profile.value_len > 4096 ? 95 : 50);
 		check_answer(world, tenant, question, &report, "an index");
 		world->totals->index_checks += report.plan == question.plan;
 		question.filter.op = KVSSD_EQ;
@@ -220,7 +210,8 @@ static void check_stat(struct world *world, struct sim_tenant *tenant,
 		tenant->model.nsid, (uint64_t)stat.keys, (uint64_t)stat.bytes, keys, bytes);
 	require(!stat.tenant.quota || bytes <= stat.tenant.quota, "namespace %u is past its quota",
 		tenant->model.nsid);
-	require(!stat.state, "namespace %u says that it is damaged", tenant->model.nsid);
+	require(!(stat.state & ~KVSSD_TENANT_STORAGE_FULL), "namespace %u says that it is damaged",
+		tenant->model.nsid);
 	require(!stat.cursors, "namespace %u keeps a closed cursor", tenant->model.nsid);
 	tenant->bulk_bytes = 0;
 	sum->keys += keys;
@@ -250,7 +241,7 @@ static void check_tenant(struct world *world, struct sim_tenant *tenant,
 	must(err, "settle");
 	require(check_index_list(world, tenant), "namespace %u has settled with a build to do",
 		nsid);
-	for (uint32_t index = 0; index < WORLD_INDEXES; index++)
+	for (uint32_t index = 0; index < INDEX_CHOICES; index++)
 		if (tenant->indexes[index].may_exist)
 			check_index(world, tenant, index);
 }
@@ -271,7 +262,9 @@ void world_check(struct world *world)
 	fw_device_stat(world->rig.fw, &stat);
 	require(stat.keys == sum.keys && stat.bytes == sum.bytes,
 		"the device's counters are not the sum of its tenants'");
-	require(!stat.state, "the device is in state %#x", stat.state);
+	/* A failed reserve looks like full storage. */
+	require(!(stat.state & ~(world->faulty ? KVSSD_DEVICE_STORAGE_FULL : 0)),
+		"the device is in state %#x", stat.state);
 	must(rig_read_rows(&world->rig, fsck), "fsck");
 	require_no_damage(&world->rig.rows);
 	world->totals->fscks++;

@@ -43,7 +43,7 @@ static struct sighting *scan(struct world *world, struct sim_tenant *tenant)
 	struct sighting *sightings;
 	int err = world_ask(world, tenant, &all, &report, &sightings);
 
-	require(!err, "a scan of namespace %u fails: %s", tenant->model.nsid, strerror(-err));
+	require_done(err, "a scan");
 	return sightings;
 }
 
@@ -129,14 +129,15 @@ static bool read_damaged(struct world *world, struct sim_tenant *tenant,
 			err);
 		hurt |= err != 0;
 	}
-	for (uint32_t i = 0; i < 2 * (ATTRS + 1); i++) {
+	for (uint32_t i = 0; i < 2 * (ATTR_KINDS + 1); i++) {
 		struct question question = { .to = model->style.count, .key_order = i % 2 };
 
-		if (i / 2 < ATTRS)
+		if (i / 2 < ATTR_KINDS)
 			question.filter =
 				(struct filter){ i / 2, KVSSD_EQ, pick(world, ATTR_VALUES) };
 		err = world_ask(world, tenant, &question, &report, &sightings);
-		require(!err || err == -EUCLEAN, "a query over damage fails: %s", strerror(-err));
+		if (err != -EUCLEAN)
+			require_done(err, "a query over damage");
 		model_check_all(model, model_now(model), sightings, &question.filter,
 				"a query over damage");
 		free(sightings);
@@ -183,7 +184,7 @@ static bool run_fsck(struct accident *accident, bool repair)
 	uint32_t offset = 0;
 	struct row row;
 
-	require(!err, "fsck fails: %s", strerror(-err));
+	require_done(err, "fsck");
 	while (buffer_next_row(&rig->rows, &offset, &row))
 		note_damage(accident, &row, repair);
 	return offset;
@@ -251,7 +252,8 @@ static void repair(struct accident *accident)
 void scenario_damage(uint64_t seed, struct totals *totals)
 {
 	struct world_plan plan = { .seed = seed, .cuts = 2 };
-	struct sim_config config = sim_media_pick(seed);
+	struct shape shape = world_shape(seed);
+	struct sim_config config = sim_media_pick(seed, &shape);
 	struct accident accident = { 0 };
 	struct sim_media media;
 	struct world *world;
@@ -280,6 +282,8 @@ void scenario_damage(uint64_t seed, struct totals *totals)
 	if (!accident.beyond_repair) {
 		world_check(world);
 		world_play(world, &plan);
+	} else {
+		require_live(&world->rig);
 	}
 	world_close(world);
 	sim_media_close(&media);

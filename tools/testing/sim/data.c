@@ -4,15 +4,26 @@
 #include <stdio.h>
 
 #define NUMBER_BYTES 3
-#define JSON_LEN_MIN 64
+#define ID_LEN_MIN 64 /* from here on, a value starts with its id */
+#define ID_BYTES 16
+#define PAD_BYTES 7
+#define ELEMENT_STRIDE 7 /* shares no factor with ATTR_VALUES, so that elements differ */
 
-const char *const attr_names[ATTRS] = { "n", "s", "a" };
+const char *const attr_names[ATTRS] = { "n", "s", "a", "o", "t", "b", "p", "u",
+					"c", "q", "v", "d", "r", "w", "e", "m" };
+
+uint32_t key_size_min(const struct key_style *style)
+{
+	return style->prefix_len + NUMBER_BYTES;
+}
 
 uint32_t key_size(const struct key_style *style, uint32_t number)
 {
-	uint32_t len = style->prefix_len + NUMBER_BYTES;
+	uint32_t len = key_size_min(style);
 	uint64_t random = number;
 
+	if (style->bare)
+		return len;
 	if (!random_percent(&random, style->long_percent))
 		return len + random_below(&random, 24);
 	return random_percent(&random, 20) ? KVSSD_KEY_MAX :
@@ -44,32 +55,82 @@ uint32_t key_number(const struct key_style *style, const uint8_t *bytes, uint32_
 	return number;
 }
 
-static bool is_json(const struct value *value)
+static uint32_t elements_of(uint32_t attr)
 {
-	return value->len >= JSON_LEN_MIN && value->id % 8;
+	return attr % ATTR_KINDS == ATTR_ARRAY ? 2 + attr / ATTR_KINDS * 2 : 1;
 }
 
-/* The number rises with the id, so that summaries have pages to skip. */
-static uint32_t attr_value(uint64_t id, enum attr attr, uint32_t element)
+/* With its comma. Every number takes two columns, so that the id changes no length. */
+static uint32_t member_bytes(uint32_t attr)
 {
-	uint64_t pick = attr == ATTR_NUMBER ? id / 16 : mix64(id * 8 + attr * 2ULL + element);
+	static const uint32_t brackets[ATTR_KINDS] = { 0, 3, 2 };
 
-	return (uint32_t)(pick % ATTR_VALUES);
+	return 4 + brackets[attr % ATTR_KINDS] + 3 * elements_of(attr);
 }
 
-static void write_json(uint64_t id, uint32_t len, uint8_t *bytes)
+/* How many attributes a value has. They are always the first ones. */
+static uint32_t attrs_of(const struct value *value)
 {
-	int head = snprintf((char *)bytes, len,
-			    "{\"id\":%" PRIu64 ",\"n\":%u,\"s\":\"w%02u\",\"a\":[%u,%u],\"p\":\"",
-			    id, attr_value(id, ATTR_NUMBER, 0), attr_value(id, ATTR_TEXT, 0),
-			    attr_value(id, ATTR_ARRAY, 0), attr_value(id, ATTR_ARRAY, 1));
-	uint8_t *p = bytes + head, *end = bytes + len - 2;
+	uint32_t attr = 0, used = 1 + (value->len >= ID_LEN_MIN ? ID_BYTES : 0);
 
-	for (; p + 8 <= end; p += 8)
-		store64(p, (load64(p) & 0x0f0f0f0f0f0f0f0fULL) + 0x6161616161616161ULL);
+	while (value->id % VALUE_ID_BINARY && attr < ATTRS &&
+	       (used += member_bytes(attr)) <= value->len)
+		attr++;
+	return attr;
+}
+
+/* The first number rises with the id, so that summaries have pages to skip. */
+static uint32_t attr_value(uint64_t id, uint32_t attr, uint32_t element)
+{
+	uint64_t pick = attr == ATTR_NUMBER ? id / 16 : mix64(id * ATTRS + attr) >> 8;
+
+	return (uint32_t)((pick + (uint64_t)element * ELEMENT_STRIDE) % ATTR_VALUES);
+}
+
+static char *write_member(char *p, uint64_t id, uint32_t attr)
+{
+	static const char *const before[] = { "\":", "\":\"w", "\":[" };
+	static const char *const after[] = { ",", "\",", "]," };
+	uint32_t kind = attr % ATTR_KINDS;
+
+	*p++ = '"';
+	p = stpcpy(stpcpy(p, attr_names[attr]), before[kind]);
+	for (uint32_t i = 0; i < elements_of(attr); i++) {
+		uint32_t number = attr_value(id, attr, i);
+
+		if (i)
+			*p++ = ',';
+		*p++ = (char)(number < 10 && kind != ATTR_TEXT ? ' ' : '0' + number / 10);
+		*p++ = (char)('0' + number % 10);
+	}
+	memcpy(p, after[kind], strlen(after[kind]));
+	return p + strlen(after[kind]);
+}
+
+/* Makes letters of the noise that is there. */
+static void write_padding(char *p, char *end)
+{
+	p = stpcpy(p, "\"z\":\"");
+	for (end -= 2; p + 8 <= end; p += 8)
+		store64(p, (load64(p) & 0x0f0f0f0f0f0f0f00ULL) + 0x6161616161616161ULL);
 	memset(p, 'x', end - p);
-	end[0] = '"';
-	end[1] = '}';
+	*end = '"';
+}
+
+static void write_json(const struct value *value, char *p)
+{
+	char *end = p + value->len;
+
+	*p++ = '{';
+	if (value->len >= ID_LEN_MIN)
+		p += snprintf(p, ID_BYTES + 1, "\"id\":%-10" PRIu64 ",", value->id);
+	for (uint32_t attr = 0, count = attrs_of(value); attr < count; attr++)
+		p = write_member(p, value->id, attr);
+	if (end - p >= PAD_BYTES)
+		write_padding(p, end);
+	else
+		memset(p - 1, ' ', end - p);
+	end[-1] = '}';
 }
 
 struct value value_make(uint64_t id, uint32_t len, uint8_t *bytes)
@@ -84,8 +145,8 @@ struct value value_make(uint64_t id, uint32_t len, uint8_t *bytes)
 		memset(bytes, 0xff, len);
 	else
 		random_fill(&random, bytes, len);
-	if (is_json(&value))
-		write_json(id, len, bytes);
+	if (attrs_of(&value))
+		write_json(&value, (char *)bytes);
 	else if (len)
 		bytes[0] |= 0x80 * (bytes[0] != 0);
 	value.hash = value_hash(bytes, len);
@@ -101,11 +162,18 @@ uint64_t value_hash(const uint8_t *bytes, uint32_t len)
 	return mix64(hash) ^ bytes_head(bytes, len);
 }
 
+uint32_t value_rank(const struct value *value)
+{
+	return attrs_of(value) > ATTR_TEXT ? attr_value(value->id, ATTR_TEXT, 0) : ATTR_VALUES;
+}
+
 bool filter_passes(const struct filter *filter, const struct value *value)
 {
 	if (!value->present || !filter->op)
 		return value->present;
-	for (uint32_t i = 0; is_json(value) && i < (filter->attr == ATTR_ARRAY ? 2U : 1U); i++) {
+	if (filter->attr >= attrs_of(value))
+		return false;
+	for (uint32_t i = 0; i < elements_of(filter->attr); i++) {
 		uint32_t has = attr_value(value->id, filter->attr, i);
 
 		if (filter->op == KVSSD_EQ ? has == filter->literal :
@@ -118,8 +186,9 @@ bool filter_passes(const struct filter *filter, const struct value *value)
 void filter_encode(const struct filter *filter, struct buffer *query)
 {
 	char literal[16];
-	int len = snprintf(literal, sizeof(literal), filter->attr == ATTR_TEXT ? "w%02u" : "%u",
-			   filter->literal);
+	int len =
+		snprintf(literal, sizeof(literal),
+			 filter->attr % ATTR_KINDS == ATTR_TEXT ? "w%02u" : "%u", filter->literal);
 
 	if (filter->op)
 		buffer_add_clause(query, KVSSD_Q_TERM, filter->op, attr_names[filter->attr],

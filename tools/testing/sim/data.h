@@ -5,6 +5,7 @@
 
 #include "rig.h"
 
+#define ATTRS 16
 #define ATTR_VALUES 40 /* each attribute holds numbers below this */
 
 /* Keys sort as their numbers do. */
@@ -12,6 +13,7 @@ struct key_style {
 	uint32_t count;
 	uint32_t prefix_len; /* that all share */
 	uint32_t long_percent;
+	bool bare; /* nothing follows the number */
 };
 
 struct key {
@@ -23,23 +25,26 @@ struct key {
 #define VALUE_ID_ZEROS 8
 #define VALUE_ID_ONES 16
 
-/* A JSON object if there is room and the id says so, and else any bytes. */
+#define VALUE_ID_BINARY 8 /* ids that this divides give no JSON */
+
+/* A JSON object with as many attributes as fit, or any bytes. */
 struct value {
 	bool present;
 	uint32_t len;
 	uint64_t id, hash;
 };
 
+/* The first attributes. Later ones repeat these kinds, with longer arrays. */
 enum attr {
 	ATTR_NUMBER,
 	ATTR_TEXT,
 	ATTR_ARRAY,
-	ATTRS,
+	ATTR_KINDS,
 };
 
 /* With op 0, every record passes. */
 struct filter {
-	enum attr attr;
+	uint32_t attr;
 	enum kvssd_compare op; /* EQ, LT or GE */
 	uint32_t literal;
 };
@@ -48,10 +53,13 @@ extern const char *const attr_names[ATTRS];
 
 void key_make(const struct key_style *style, uint32_t number, struct key *key);
 uint32_t key_size(const struct key_style *style, uint32_t number);
+uint32_t key_size_min(const struct key_style *style);
 /* Fails the run unless key_make() gives these bytes. */
 uint32_t key_number(const struct key_style *style, const uint8_t *bytes, uint32_t len);
 struct value value_make(uint64_t id, uint32_t len, uint8_t *bytes);
 uint64_t value_hash(const uint8_t *bytes, uint32_t len);
+/* Where a sort by ATTR_TEXT puts it. */
+uint32_t value_rank(const struct value *value);
 bool filter_passes(const struct filter *filter, const struct value *value);
 void filter_encode(const struct filter *filter, struct buffer *query);
 

@@ -1,28 +1,30 @@
 // SPDX-License-Identifier: MIT
 #include "ledger.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
-void bench_open(struct bench *bench, const struct sim_config *media, const struct fw_config *core,
-		struct totals *totals)
+#define UNUSED_KEYS_PER_GET 16
+
+void bench_open(struct bench *bench, const struct sim_config *media, struct fw_config core,
+		const struct shape *shape, struct totals *totals)
 {
-	*bench = (struct bench){ .random = media->seed, .totals = totals };
+	*bench = (struct bench){ .shape = *shape, .random = media->seed, .totals = totals };
+	if (shape_needs_full_arena(shape))
+		core.arena_size = FW_ARENA_FULL;
+	trace("shape: %s", shape_text(shape));
 	sim_media_open(&bench->media, media);
-	rig_open(&bench->rig, &bench->media.media, core);
+	rig_open(&bench->rig, &bench->media.media, &core);
 	rig_mount(&bench->rig);
 }
 
-void bench_open_small(struct bench *bench, uint64_t seed, struct totals *totals)
+void bench_open_small(struct bench *bench, uint64_t seed, const struct shape *shape,
+		      struct totals *totals)
 {
-	struct sim_config media = sim_media_pick(seed);
-	struct fw_config core = { .arena_size = 2ULL * FW_ARENA_MIN };
+	struct sim_config media = sim_media_pick(seed, shape);
 
-	bench_open(bench, &media, &core, totals);
-}
-
-static void require_done(int result, const char *what)
-{
-	require(result >= 0, "%s fails: %s", what, strerror(-result));
+	bench_open(bench, &media, (struct fw_config){ .arena_size = 2ULL * FW_ARENA_MIN }, shape,
+		   totals);
 }
 
 static void require_clean(struct bench *bench)
@@ -36,8 +38,15 @@ static void require_clean(struct bench *bench)
 
 void bench_close(struct bench *bench)
 {
+	require_live(&bench->rig);
 	require_clean(bench);
 	rig_unmount(&bench->rig);
+	bench_abandon(bench);
+}
+
+void bench_abandon(struct bench *bench)
+{
+	rig_power_cycle(&bench->rig);
 	rig_close(&bench->rig);
 	sim_media_close(&bench->media);
 }
@@ -65,9 +74,21 @@ uint64_t bench_stored_bytes(const struct bench *bench)
 	return sim_counters(bench->media.sim)->stored_bytes;
 }
 
-struct kvssd_tenant bench_pick_settings(struct bench *bench)
+uint32_t bench_percent_full(struct bench *bench, uint32_t more)
 {
-	return (struct kvssd_tenant){ .name = "first", .mode = random_percent(&bench->random, 30) };
+	struct kvssd_device_stat stat = bench_stat(bench);
+
+	return (uint32_t)(100 * (stat.used_bytes + more) /
+			  (stat.used_bytes + stat.available_bytes));
+}
+
+/* A longer value than any before may need room for a few more of its size. */
+void bench_require_full(struct bench *bench, uint32_t len)
+{
+	require(!(bench_stat(bench).state & KVSSD_DEVICE_STORAGE_FULL),
+		"a full device blames its storage");
+	require_space(bench_percent_full(bench, 3 * len) >= 90, "it refuses puts at %u%% full",
+		      bench_percent_full(bench, 0));
 }
 
 void ledger_create(struct ledger *ledger, struct bench *bench, uint32_t keys,
@@ -78,8 +99,20 @@ void ledger_create(struct ledger *ledger, struct bench *bench, uint32_t keys,
 	int nsid = rig_call(&bench->rig, create);
 
 	require_done(nsid, "create");
-	*ledger = (struct ledger){ .bench = bench, .nsid = nsid, .style.count = keys };
+	*ledger = (struct ledger){ .bench = bench, .nsid = nsid, .style = bench->shape.style };
+	ledger->style.count = keys;
 	ledger->values = zalloc(keys * sizeof(*ledger->values));
+}
+
+void ledger_create_shaped(struct ledger *ledger, struct bench *bench, uint32_t number,
+			  uint32_t keys)
+{
+	struct kvssd_tenant settings = { .mode = shape_mode(&bench->shape, number) };
+
+	snprintf(settings.name, sizeof(settings.name), "tenant%u", number);
+	ledger_create(ledger, bench, keys, settings);
+	for_each_index(index, shape_indexes(&bench->shape, number))
+		ledger_add_index(ledger, index);
 }
 
 void ledger_free(struct ledger *ledger)
@@ -107,14 +140,24 @@ static int call_on_index(struct ledger *ledger, uint32_t ioctl, uint32_t index)
 	return rig_call(&ledger->bench->rig, args);
 }
 
+int ledger_try_add_index(struct ledger *ledger, uint32_t index)
+{
+	int result = call_on_index(ledger, KVSSD_IOC_INDEX_CREATE, index);
+
+	if (result >= 0)
+		ledger->indexes |= INDEX_BIT(index);
+	return result;
+}
+
 void ledger_add_index(struct ledger *ledger, uint32_t index)
 {
-	require_done(call_on_index(ledger, KVSSD_IOC_INDEX_CREATE, index), "index create");
+	require_done(ledger_try_add_index(ledger, index), "index create");
 }
 
 void ledger_drop_index(struct ledger *ledger, uint32_t index)
 {
 	require_done(call_on_index(ledger, KVSSD_IOC_INDEX_DROP, index), "index drop");
+	ledger->indexes &= ~INDEX_BIT(index);
 }
 
 int ledger_call(struct ledger *ledger, uint32_t ioctl)
@@ -164,7 +207,7 @@ int ledger_try_put(struct ledger *ledger, uint32_t key, uint32_t len)
 	return result;
 }
 
-int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint32_t len)
+int ledger_try_bulk_of(struct ledger *ledger, const uint32_t *keys, uint32_t count, uint32_t len)
 {
 	struct call_args args = { ledger->nsid, KVSSD_IOC_BATCH, .flags = KVSSD_BULK };
 	struct value *values = zalloc(count * sizeof(*values));
@@ -175,7 +218,7 @@ int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint3
 	for (uint32_t i = 0; i < count; i++) {
 		struct key key;
 
-		key_make(&ledger->style, first + i, &key);
+		key_make(&ledger->style, keys[i], &key);
 		values[i] =
 			value_make(++ledger->bench->last_id, len,
 				   buffer_add_op(batch, KVSSD_OP_PUT, 0, key.bytes, key.len, len));
@@ -184,9 +227,33 @@ int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint3
 	args.len = batch->len;
 	result = rig_call(&ledger->bench->rig, args);
 	for (uint32_t i = 0; !result && i < count; i++)
-		enter(ledger, first + i, values[i]);
+		enter(ledger, keys[i], values[i]);
 	free(values);
 	return result;
+}
+
+int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint32_t len)
+{
+	uint32_t *keys = zalloc(count * sizeof(*keys));
+	int result;
+
+	for (uint32_t i = 0; i < count; i++)
+		keys[i] = first + i;
+	result = ledger_try_bulk_of(ledger, keys, count, len);
+	free(keys);
+	return result;
+}
+
+void ledger_rewrite(struct ledger *ledger, uint32_t key)
+{
+	const struct value *old = &ledger->values[key];
+	uint64_t *last_id = &ledger->bench->last_id;
+
+	if (!old->present)
+		return;
+	while (!((*last_id + 1) % VALUE_ID_BINARY) != !(old->id % VALUE_ID_BINARY))
+		++*last_id;
+	require_done(ledger_try_put(ledger, key, old->len), "an overwrite of the same size");
 }
 
 void ledger_put(struct ledger *ledger, uint32_t key, uint32_t len)
@@ -203,7 +270,7 @@ void ledger_delete(struct ledger *ledger, uint32_t key)
 
 void ledger_forget(struct ledger *ledger, uint32_t key)
 {
-	enter(ledger, key, (struct value){ 0 });
+	enter(ledger, key, (struct value){ .id = ledger->values[key].id });
 }
 
 void ledger_check(struct ledger *ledger)
@@ -212,9 +279,13 @@ void ledger_check(struct ledger *ledger)
 
 	for (uint32_t key = 0; key < ledger->style.count; key++) {
 		const struct value *value = &ledger->values[key];
-		const uint8_t *bytes = resize_buffer(ledger, value->len);
-		int result = call_on_key(ledger, KVSSD_IOC_GET, key);
+		const uint8_t *bytes;
+		int result;
 
+		if (!value->id && key % UNUSED_KEYS_PER_GET)
+			continue;
+		bytes = resize_buffer(ledger, value->len);
+		result = call_on_key(ledger, KVSSD_IOC_GET, key);
 		require(result == (value->present ? (int)value->len : -ENOENT),
 			"a get of key %u answers %d", key, result);
 		require(!value->present || value_hash(bytes, value->len) == value->hash,
@@ -225,50 +296,82 @@ void ledger_check(struct ledger *ledger)
 	require(stat.keys == ledger->keys && stat.bytes == ledger->bytes, "stat is not exact");
 }
 
-/* Returns the plan that the device took. */
-static uint32_t check_answer(struct ledger *ledger, const struct question *question,
-			     const char *what)
+struct call_args ledger_query(struct ledger *ledger, const struct question *question)
 {
-	struct rig *rig = &ledger->bench->rig;
 	struct buffer *query = &ledger->buffer;
-	struct kvssd_query_report report;
-	struct sighting *seen;
 
 	query->len = 0;
 	question_encode(question, &ledger->style, query);
-	require_done(
-		rig_read_rows(rig, (struct call_args){ ledger->nsid, KVSSD_IOC_QUERY,
-						       .data = query->data, .len = query->len }),
-		what);
-	seen = question_sightings(question, &ledger->style, &rig->rows, true, &report);
+	return (struct call_args){ ledger->nsid, KVSSD_IOC_QUERY, .data = query->data,
+				   .len = query->len };
+}
+
+static void require_sorted(struct ledger *ledger, const struct buffer *rows,
+			   const struct value *values)
+{
+	uint64_t passed = 0;
+	uint32_t offset = 0;
+	struct row row;
+
+	while (buffer_next_row(rows, &offset, &row) && row.type == KVSSD_ROW_RECORD) {
+		uint32_t key = key_number(&ledger->style, row.key, row.key_len);
+		uint64_t place = (uint64_t)value_rank(&values[key]) << 32 | key;
+
+		require(place >= passed, "a sort gives key %u out of turn", key);
+		passed = place;
+	}
+}
+
+uint32_t ledger_check_rows(struct ledger *ledger, const struct question *question,
+			   const struct buffer *rows, bool whole, const struct value *values)
+{
+	struct kvssd_query_report report = { 0 };
+	struct sighting *seen = question_sightings(question, &ledger->style, rows, whole, &report);
+
 	for (uint32_t key = 0; key < ledger->style.count; key++)
-		require(filter_passes(&question->filter, &ledger->values[key]) ?
-				seen[key].kind == SAW_VALUE &&
-					seen[key].hash == ledger->values[key].hash :
-				seen[key].kind == SAW_NO_ROW,
-			"%s is wrong on key %u", what, key);
+		require(!seen[key].kind ||
+				sighting_fits(&seen[key], &question->filter, &values[key]),
+			"a query is wrong on key %u of namespace %u", key, ledger->nsid);
+	if (question->sorted)
+		require_sorted(ledger, rows, values);
+	ledger->bench->totals->cursors++;
 	free(seen);
 	return report.plan;
 }
 
+uint32_t ledger_check_answer(struct ledger *ledger, struct question question, const char *what)
+{
+	struct rig *rig = &ledger->bench->rig;
+
+	trace("%s of namespace %u", what, ledger->nsid);
+	question.to = ledger->style.count;
+	require_done(rig_read_rows(rig, ledger_query(ledger, &question)), what);
+	return ledger_check_rows(ledger, &question, &rig->rows, true, ledger->values);
+}
+
 void ledger_check_scan(struct ledger *ledger)
 {
-	check_answer(ledger, &(struct question){ .to = ledger->style.count }, "a scan");
-	ledger->bench->totals->cursors++;
+	ledger_check_answer(ledger, (struct question){ 0 }, "a scan");
 }
 
 void ledger_check_index(struct ledger *ledger, uint32_t index)
 {
 	const struct question question = {
 		.filter = { index / INDEX_KINDS, KVSSD_GE, 0 },
-		.to = ledger->style.count,
 		.plan = index % INDEX_KINDS ? KVSSD_PLAN_SUMMARY : KVSSD_PLAN_INDEX,
 	};
 
 	require_done(ledger_call(ledger, KVSSD_IOC_SETTLE), "settle");
-	require(check_answer(ledger, &question, "an index") == question.plan,
+	require(ledger_check_answer(ledger, question, "an index") == question.plan,
 		"index %u is not used", index);
 	ledger->bench->totals->index_checks++;
+}
+
+void ledger_check_indexes(struct ledger *ledger)
+{
+	require_done(ledger_call(ledger, KVSSD_IOC_SETTLE), "settle");
+	for_each_index(index, ledger->indexes)
+		ledger_check_index(ledger, index);
 }
 
 struct attempt {

@@ -8,6 +8,7 @@
 struct bench {
 	struct sim_media media;
 	struct rig rig;
+	struct shape shape;
 	uint64_t random, last_id;
 	struct totals *totals;
 };
@@ -18,44 +19,63 @@ struct ledger {
 	struct key_style style;
 	struct value *values;
 	uint64_t keys, bytes;
+	uint64_t indexes; /* a mask */
 	struct buffer buffer;
 };
 
 /* Formats and mounts. */
-void bench_open(struct bench *bench, const struct sim_config *media, const struct fw_config *core,
-		struct totals *totals);
+void bench_open(struct bench *bench, const struct sim_config *media, struct fw_config core,
+		const struct shape *shape, struct totals *totals);
 /* The same on the small device that the seed picks. */
-void bench_open_small(struct bench *bench, uint64_t seed, struct totals *totals);
-/* Requires a clean fsck. */
+void bench_open_small(struct bench *bench, uint64_t seed, const struct shape *shape,
+		      struct totals *totals);
+/* Requires that the device is live, and a clean fsck. */
 void bench_close(struct bench *bench);
+void bench_abandon(struct bench *bench);
 /* Syncs, cuts the power and mounts. */
 void bench_crash(struct bench *bench);
 struct kvssd_device_stat bench_stat(struct bench *bench);
 uint64_t bench_stored_bytes(const struct bench *bench);
-
-/* An LSM or a hash tenant. */
-struct kvssd_tenant bench_pick_settings(struct bench *bench);
+/* As it would be with this many bytes more. */
+uint32_t bench_percent_full(struct bench *bench, uint32_t more);
+/* A value of up to this length was refused, which must have had a reason. */
+void bench_require_full(struct bench *bench, uint32_t len);
 
 void ledger_create(struct ledger *ledger, struct bench *bench, uint32_t keys,
 		   struct kvssd_tenant settings);
+/* The shape's tenant of this number, with its indexes. */
+void ledger_create_shaped(struct ledger *ledger, struct bench *bench, uint32_t number,
+			  uint32_t keys);
 void ledger_destroy(struct ledger *ledger);
 void ledger_free(struct ledger *ledger);
 void ledger_add_index(struct ledger *ledger, uint32_t index);
 void ledger_drop_index(struct ledger *ledger, uint32_t index);
-/* These three return the ioctl's result. */
+/* These five return the ioctl's result. */
+int ledger_try_add_index(struct ledger *ledger, uint32_t index);
 int ledger_try_put(struct ledger *ledger, uint32_t key, uint32_t len);
 int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint32_t len);
+int ledger_try_bulk_of(struct ledger *ledger, const uint32_t *keys, uint32_t count, uint32_t len);
 int ledger_call(struct ledger *ledger, uint32_t ioctl);
 void ledger_put(struct ledger *ledger, uint32_t key, uint32_t len);
+/* Puts other bytes of the same length, with as many attributes. An absent key stays so. */
+void ledger_rewrite(struct ledger *ledger, uint32_t key);
 void ledger_delete(struct ledger *ledger, uint32_t key);
 /* The key is gone, though no command of the ledger's has deleted it. */
 void ledger_forget(struct ledger *ledger, uint32_t key);
 /* Gets each key, and requires an exact stat. */
 void ledger_check(struct ledger *ledger);
+/* The call that opens its cursor, valid until the ledger's next command. */
+struct call_args ledger_query(struct ledger *ledger, const struct question *question);
+/* Requires that rows are the answer, or its start, given these values. Returns the plan. */
+uint32_t ledger_check_rows(struct ledger *ledger, const struct question *question,
+			   const struct buffer *rows, bool whole, const struct value *values);
+/* Asks about all keys. Returns the plan. */
+uint32_t ledger_check_answer(struct ledger *ledger, struct question question, const char *what);
 /* Asks for every record, whatever the background is doing. */
 void ledger_check_scan(struct ledger *ledger);
 /* Waits until the index is built, and asks it for every record. */
 void ledger_check_index(struct ledger *ledger, uint32_t index);
+void ledger_check_indexes(struct ledger *ledger);
 
 /*
  * Syncs. Then, each time on a copy of the media, mounts and works until the power

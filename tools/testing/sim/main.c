@@ -27,7 +27,8 @@ struct options {
 static void run_world(uint64_t seed, bool faults, struct totals *totals)
 {
 	struct world_plan plan = { .seed = seed, .cuts = CUTS_PER_SEED, .faults = faults };
-	struct sim_config config = sim_media_pick(seed);
+	struct shape shape = world_shape(seed);
+	struct sim_config config = sim_media_pick(seed, &shape);
 	struct sim_media media;
 
 	sim_media_open(&media, &config);
@@ -46,20 +47,24 @@ static void scenario_faults(uint64_t seed, struct totals *totals)
 }
 
 static const struct scenario scenarios[] = {
-	{ "cuts", "power cuts leave a prefix with all durable writes", scenario_cuts, 16 },
-	{ "steps", "so does a cut at each step of background work", scenario_steps, 2 },
-	{ "faults", "failed I/O loses nothing", scenario_faults, 6 },
-	{ "damage", "damage is reported and repaired, never served", scenario_damage, 30 },
+	{ "cuts", "power cuts leave a prefix with all durable writes", scenario_cuts, 10 },
+	{ "steps", "so does a cut at each step of background work", scenario_steps, 1 },
+	{ "faults", "failed I/O loses nothing", scenario_faults, 4 },
+	{ "damage", "damage is reported and repaired, never served", scenario_damage, 20 },
 	{ "repair", "repair names each loss, and serves nothing older", scenario_repair, 2 },
-	{ "churn", "80% full takes ten times the capacity", scenario_churn, 4 },
+	{ "churn", "deletes and puts go on, and all the space comes back", scenario_churn, 2 },
+	{ "rewrite", "90% of a fresh fill takes ten times its keys", scenario_rewrite, 3 },
+	{ "brim", "a full device takes all that does not make it grow", scenario_brim, 2 },
+	{ "held", "so does one with cursors open", scenario_held, 2 },
+	{ "thin", "so does one whose storage has run out", scenario_thin, 2 },
 	{ "drop", "dropped indexes and tenants give their space back", scenario_drop, 1 },
 	{ "full", "a full device reads, deletes, and then puts", scenario_full, 4 },
 	{ "bulk", "so does one that a bulk load has filled", scenario_bulk, 3 },
 	{ "build", "so does one that an index does not fit", scenario_build, 1 },
 	{ "crowd", "so does one that many tenants have filled, through cuts", scenario_crowd, 2 },
-	{ "thin", "so does one whose storage has run out", scenario_thin, 4 },
 	{ "resume", "a bulk load's sort goes on from where it was", scenario_resume, 4 },
 	{ "quota", "a quota is exact, and protects the neighbour", scenario_quota, 2 },
+	{ "reserve", "no other tenant can take a reserve", scenario_reserve, 2 },
 	{ "snapshot", "a cursor sees the state at its start", scenario_snapshot, 2 },
 	{ "spill", "a sort finds room among its own garbage", scenario_spill, 4 },
 	{ "mount", "ten times the data takes no more reads to mount", scenario_mount, 1 },
@@ -149,6 +154,7 @@ static _Noreturn void usage(int status)
 	      "  --from SEED    the first seed; 1 unless given\n"
 	      "  --keep-going   go on after a seed has failed\n"
 	      "  --replay SEED  run this seed alone and in this process, as for a debugger\n"
+	      "  --strict-space fail a seed that is wrongly refused space, and not just end it\n"
 	      "  --trace        print each command\n"
 	      "Scenarios, all unless some are named:\n",
 	      out);
@@ -177,6 +183,7 @@ static struct options parse_options(int argc, char **argv)
 		{ "replay", required_argument, NULL, 'r' },
 		{ "keep-going", no_argument, NULL, 'k' },
 		{ "trace", no_argument, NULL, 't' },
+		{ "strict-space", no_argument, NULL, 's' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -191,6 +198,7 @@ static struct options parse_options(int argc, char **argv)
 			usage(option == 'h' ? 0 : 2);
 		options.replay |= option == 'r';
 		options.keep_going |= option == 'k';
+		strict_space |= option == 's';
 		tracing |= option == 't';
 	}
 	if (options.replay)

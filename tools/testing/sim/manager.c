@@ -4,9 +4,6 @@
 
 #include "world.h"
 
-#define KEYS_MOST 1500
-#define RECORD_OVERHEAD 100 /* a guess at its header and its entries in the trees */
-
 static const struct presence exists = { .may_exist = true }, lacks = { .may_lack = true },
 			     unsure = { true, true };
 
@@ -38,17 +35,14 @@ static void conclude(struct client *client, struct presence *presence, struct pr
 		*presence = refused;
 }
 
+/* Most tenants have the shape's keys. */
 static struct key_style pick_key_style(struct world *world)
 {
-	static const uint32_t prefix_lens[] = { 0, 0, 0, 5, 14, 200 };
-	struct key_style style = { 0 };
-	uint64_t record;
+	struct key_style style = world->profile.shape.style;
 
-	style.prefix_len = prefix_lens[pick(world, ARRAY_SIZE(prefix_lens))];
-	style.long_percent = 15 * pick(world, 2);
-	record = world->profile.value_len + RECORD_OVERHEAD +
-		 3 * (style.prefix_len + 2 * style.long_percent + 16);
-	style.count = (uint32_t)CLAMP(world->profile.tenant_bytes / record, 2, KEYS_MOST);
+	if (!world->profile.preloads && chance(world, 30))
+		style = shape_pick(random_next(&world->random), "keys").style;
+	style.count = world->profile.keys;
 	return style;
 }
 
@@ -77,7 +71,8 @@ void start_create(struct client *client)
 	model_init(&tenant->model, &style);
 	snprintf(settings->name, sizeof(settings->name), "tenant%d",
 		 (int)(tenant - world->tenants));
-	settings->mode = chance(world, 35) ? KVSSD_MODE_HASH : KVSSD_MODE_LSM;
+	settings->mode =
+		chance(world, world->profile.shape.hash_percent) ? KVSSD_MODE_HASH : KVSSD_MODE_LSM;
 	settings->weight = 1 + pick(world, 400);
 	if (chance(world, world->profile.quota_percent))
 		settings->quota = (uint64_t)style.count * world->profile.value_len / 2 + 4096;
@@ -137,14 +132,6 @@ void start_set(struct client *client)
 			 was_set);
 }
 
-struct kvssd_index index_definition(uint32_t index)
-{
-	struct kvssd_index definition = { .kind = KVSSD_INDEX_VALUE + index % INDEX_KINDS };
-
-	snprintf(definition.attr, sizeof(definition.attr), "%s", attr_names[index / INDEX_KINDS]);
-	return definition;
-}
-
 static void index_created(struct client *client)
 {
 	conclude(client, &client->tenant->indexes[client->index], exists, lacks);
@@ -155,18 +142,12 @@ static void index_dropped(struct client *client)
 	conclude(client, &client->tenant->indexes[client->index], lacks, exists);
 }
 
-void start_index(struct client *client)
+static void toggle_index(struct client *client, uint32_t index)
 {
 	struct sim_tenant *tenant = client->tenant;
-	uint32_t index = pick(client->world, WORLD_INDEXES), count = 0;
+	bool drop = tenant->indexes[index].may_exist;
 	struct kvssd_index definition;
-	bool drop;
 
-	for (int i = 0; i < WORLD_INDEXES; i++)
-		count += tenant->indexes[i].may_exist;
-	while (count >= 3 && !tenant->indexes[index].may_exist)
-		index = (index + 1) % WORLD_INDEXES;
-	drop = tenant->indexes[index].may_exist;
 	if (!may_change(tenant) || (drop && tenant->indexes[index].may_lack))
 		return;
 	client->index = index;
@@ -176,6 +157,38 @@ void start_index(struct client *client)
 	change_catalogue(client, tenant->settings.nsid,
 			 drop ? KVSSD_IOC_INDEX_DROP : KVSSD_IOC_INDEX_CREATE, &definition,
 			 sizeof(definition), drop ? index_dropped : index_created);
+}
+
+static uint64_t indexes_of(const struct client *client)
+{
+	const struct world *world = client->world;
+
+	return shape_indexes(&world->profile.shape, (uint32_t)(client->tenant - world->tenants));
+}
+
+/* The indexes that come and go are the shape's. */
+void start_index(struct client *client)
+{
+	uint64_t mask = indexes_of(client);
+
+	if (!mask)
+		return;
+	for (uint32_t skip = pick(client->world, (uint32_t)__builtin_popcountll(mask)); skip;
+	     skip--)
+		mask &= mask - 1;
+	toggle_index(client, (uint32_t)__builtin_ctzll(mask));
+}
+
+bool preload_index(struct client *client)
+{
+	struct sim_tenant *tenant = client->tenant;
+	uint64_t left = indexes_of(client) >> tenant->next_index;
+
+	if (left && may_change(tenant)) {
+		tenant->next_index += (uint32_t)__builtin_ctzll(left);
+		toggle_index(client, tenant->next_index++);
+	}
+	return left;
 }
 
 static void compacted(struct client *client)

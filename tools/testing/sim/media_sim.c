@@ -43,7 +43,7 @@ static void broken_rule(const char *message)
 	fail("the core broke a rule of its port: %s", message);
 }
 
-struct sim_config sim_media_pick(uint64_t seed)
+struct sim_config sim_media_pick(uint64_t seed, const struct shape *shape)
 {
 	uint64_t random = mix64(seed);
 	struct sim_config config = { .seed = seed, .turn_ns = 20000 };
@@ -69,6 +69,7 @@ struct sim_config sim_media_pick(uint64_t seed)
 	}
 	if (config.flavour == SIM_ZONED)
 		geometry->max_open_zones = FW_OPEN_ZONES_MIN + 4 * random_below(&random, 3);
+	shape_fit_device(shape, geometry);
 	return config;
 }
 

@@ -4,6 +4,7 @@
 #define KVSSD_TESTING_MEDIA_SIM_H
 
 #include "media.h"
+#include "shape.h"
 #include "sim.h"
 
 struct sim_media {
@@ -11,8 +12,8 @@ struct sim_media {
 	struct sim *sim;
 };
 
-/* A small device, whose flavour, geometry and timing follow from the seed. */
-struct sim_config sim_media_pick(uint64_t seed);
+/* A small device for the shape, whose flavour, geometry and timing follow from the seed. */
+struct sim_config sim_media_pick(uint64_t seed, const struct shape *shape);
 void sim_media_open(struct sim_media *media, const struct sim_config *config);
 /* Goes on with a clone. The media that it had is the caller's to destroy. */
 void sim_media_copy(struct sim_media *media, const struct sim *original);

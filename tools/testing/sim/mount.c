@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* What a mount after a power cut reads, at some amount of data and at ten times that. */
-#include "ledger.h"
+#include "fleet.h"
 
 #define CHECKPOINT_BYTES (2U << 20)
-#define VALUE_LEN 1000
-#define KEYS 12000
+#define BYTES (12U << 20)
+#define VALUE_LEN_MIN 500 /* shorter ones would take too long */
+#define VALUE_LEN_MAX 65536 /* longer ones would decide the length of the tail */
+#define INDEXES_MAX 2
 #define SAMPLES 8
 
 struct cost {
@@ -12,7 +14,8 @@ struct cost {
 };
 
 /* The tail's length depends on where the cut falls, so this takes the worst of several. */
-static struct cost worst_mount(uint64_t seed, uint32_t keys, struct totals *totals)
+static struct cost worst_mount(uint64_t seed, const struct shape *shape, uint32_t times,
+			       struct totals *totals)
 {
 	struct sim_config media = {
 		.geometry = { 256, 4U << 20, sim_nand_mlc.page_size, 0, 32 },
@@ -22,22 +25,23 @@ static struct cost worst_mount(uint64_t seed, uint32_t keys, struct totals *tota
 	};
 	struct fw_config core = { .arena_size = FW_ARENA_FULL,
 				  .checkpoint_bytes = CHECKPOINT_BYTES };
+	uint32_t record = shape_record_bytes(shape), keys = times * (BYTES / record);
 	const struct sim_counters *counters;
 	struct cost worst = { 0 };
-	struct ledger ledger;
+	struct fleet fleet;
 	struct bench bench;
 
-	bench_open(&bench, &media, &core, totals);
+	bench_open(&bench, &media, core, shape, totals);
 	counters = sim_counters(bench.media.sim);
-	ledger_create(&ledger, &bench, keys, (struct kvssd_tenant){ .name = "first" });
-	for (uint32_t key = 0; key < keys; key++)
-		ledger_put(&ledger, key, VALUE_LEN);
+	fleet_create(&fleet, &bench);
+	while (fleet.records < keys)
+		fleet_put(&fleet, fleet.records);
 	for (uint32_t sample = 1; sample <= SAMPLES; sample++) {
 		struct cost before;
 
-		for (uint32_t i = 0; i < sample * (2 * CHECKPOINT_BYTES / VALUE_LEN / SAMPLES); i++)
-			ledger_put(&ledger, random_below(&bench.random, keys), VALUE_LEN);
-		require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
+		for (uint32_t i = 0; i < sample * (2 * CHECKPOINT_BYTES / record / SAMPLES); i++)
+			fleet_rewrite(&fleet, fleet_pick(&fleet));
+		require(!ledger_call(fleet.ledgers, KVSSD_IOC_SYNC), "sync fails");
 		rig_power_cycle(&bench.rig);
 		before = (struct cost){ counters->page_reads, sim_now(bench.media.sim) };
 		rig_mount(&bench.rig);
@@ -47,17 +51,19 @@ static struct cost worst_mount(uint64_t seed, uint32_t keys, struct totals *tota
 	}
 	note("%u records of %u bytes: the worst of %u mounts reads %" PRIu64
 	     " pages, in %.1f ms of modelled time",
-	     keys, VALUE_LEN, SAMPLES, worst.pages, (double)worst.ns / NS_PER_MS);
-	require(world_stat(&bench.rig, ledger.nsid).keys == keys, "keys are missing");
-	ledger_free(&ledger);
-	bench_close(&bench);
+	     keys, shape_mean_len(shape), SAMPLES, worst.pages, (double)worst.ns / NS_PER_MS);
+	fleet_close(&fleet);
 	return worst;
 }
 
 void scenario_mount(uint64_t seed, struct totals *totals)
 {
-	struct cost small = worst_mount(seed, KEYS, totals);
-	struct cost large = worst_mount(seed, 10 * KEYS, totals);
+	struct shape shape = shape_pick(seed, "mount");
+	struct cost small, large;
 
+	shape_bound_lens(&shape, VALUE_LEN_MIN, VALUE_LEN_MAX);
+	shape.indexes = MIN(shape.indexes, INDEXES_MAX);
+	small = worst_mount(seed, &shape, 1, totals);
+	large = worst_mount(seed, &shape, 10, totals);
 	require(large.pages <= small.pages + small.pages / 2, "mounting grows with the data");
 }

@@ -123,7 +123,7 @@ void start_query(struct client *client)
 	struct question *question = &client->question;
 
 	*question = (struct question){ .to = style->count };
-	question->filter.attr = pick(world, ATTRS);
+	question->filter.attr = pick(world, CLAMP(world->profile.shape.indexes, ATTR_KINDS, ATTRS));
 	question->filter.op = ops[pick(world, ARRAY_SIZE(ops))];
 	question->filter.literal = pick(world, ATTR_VALUES);
 	if (chance(world, 30)) {

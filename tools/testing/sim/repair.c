@@ -2,24 +2,47 @@
 /* Damage in the places where a repair could bring an old value back, or keep a loss quiet. */
 #include <stdlib.h>
 
-#include "ledger.h"
+#include "fleet.h"
 
 #define KEYS 600
 #define VICTIM (KEYS - 3)
-#define VALUE_LEN 200
+#define VALUE_LEN_MIN 64 /* so that a value can be found by its first bytes */
+#define VALUE_LEN_MAX 500
+#define INDEXES_MAX 3
 
 struct findings {
 	uint64_t counts[KVSSD_DAMAGE_COUNTERS + 1]; /* by kind */
 	bool names_victim;
 };
 
+static uint32_t value_len(const struct bench *bench)
+{
+	return bench->shape.most_len;
+}
+
+/* Only fsck and the check that the device is live look at the neighbours again. */
+static void open_bench(struct bench *bench, uint64_t seed, uint32_t indexes, struct totals *totals)
+{
+	struct shape shape = shape_pick(seed, "repair");
+	struct fleet neighbours;
+
+	shape_bound_lens(&shape, VALUE_LEN_MIN, VALUE_LEN_MAX);
+	shape.indexes = MIN(shape.indexes, indexes);
+	shape.style.prefix_len = MIN(shape.style.prefix_len, 14);
+	bench_open_small(bench, seed, &shape, totals);
+	fleet_create_neighbours(&neighbours, bench, 10);
+	for_each_ledger(ledger, &neighbours)
+		ledger_free(ledger);
+	/* No victim may be all zeros or ones. */
+	bench->last_id = ROUND_UP(bench->last_id, VALUE_ID_PERIOD);
+}
+
 static void fill(struct ledger *ledger, struct bench *bench, uint64_t seed, struct totals *totals)
 {
-	bench_open_small(bench, seed, totals);
-	ledger_create(ledger, bench, KEYS,
-		      (struct kvssd_tenant){ .name = "first", .mode = seed % 2 });
+	open_bench(bench, seed, INDEXES_MAX, totals);
+	ledger_create_shaped(ledger, bench, 0, KEYS);
 	for (uint32_t key = 0; key < KEYS; key++)
-		ledger_put(ledger, key, VALUE_LEN);
+		ledger_put(ledger, key, value_len(bench));
 }
 
 static void finish(struct ledger *ledger)
@@ -60,7 +83,7 @@ static uint32_t harm_all(struct bench *bench, const uint8_t *bytes, uint32_t len
 /* A distance of -1 hits the key, which the header's checksum covers. */
 static void harm_value(struct bench *bench, const struct value *value, int distance)
 {
-	uint8_t bytes[VALUE_LEN];
+	uint8_t bytes[VALUE_LEN_MAX];
 
 	value_make(value->id, value->len, bytes);
 	require(harm_all(bench, bytes, 16, distance) == 1, "the value is not stored once");
@@ -95,7 +118,7 @@ static struct findings run_fsck(struct ledger *ledger, uint32_t flags)
 	struct kvssd_damage damage;
 	struct row row;
 
-	require(!err, "fsck fails: %s", strerror(-err));
+	require_done(err, "fsck");
 	for (uint32_t offset = 0; buffer_next_row(&rig->rows, &offset, &row);) {
 		memcpy(&damage, row.value, sizeof(damage));
 		findings.counts[damage.kind] += damage.count;
@@ -112,7 +135,7 @@ static void unsorted_value_is_damaged(uint64_t seed, struct totals *totals)
 	struct bench bench;
 
 	fill(&ledger, &bench, seed, totals);
-	require(!ledger_try_bulk(&ledger, 0, KEYS, VALUE_LEN), "a bulk load fails");
+	require(!ledger_try_bulk(&ledger, 0, KEYS, value_len(&bench)), "a bulk load fails");
 	require(world_stat(&bench.rig, ledger.nsid).bulk_pending, "the load is sorted already");
 	rig_unmount(&bench.rig);
 	harm_value(&bench, &ledger.values[VICTIM], 8);
@@ -131,7 +154,7 @@ static void put_before_a_delete_is_lost(uint64_t seed, struct totals *totals)
 
 	fill(&ledger, &bench, seed, totals);
 	bench_crash(&bench);
-	ledger_put(&ledger, VICTIM, VALUE_LEN);
+	ledger_put(&ledger, VICTIM, value_len(&bench));
 	lost = ledger.values[VICTIM];
 	ledger_delete(&ledger, VICTIM);
 	require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
@@ -157,7 +180,7 @@ static void both_bitmaps_are_damaged(uint64_t seed, bool tail, struct totals *to
 		ledger_delete(&ledger, key);
 	bench_crash(&bench);
 	if (tail)
-		ledger_put(&ledger, 0, VALUE_LEN);
+		ledger_put(&ledger, 0, value_len(&bench));
 	require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
 	rig_power_cycle(&bench.rig);
 	memset(bits, 0x55, sizeof(bits));
@@ -208,12 +231,10 @@ static void the_device_is_full(uint64_t seed, struct totals *totals)
 	struct bench bench;
 	uint32_t keys = 0;
 
-	bench_open_small(&bench, seed, totals);
-	ledger_create(&ledger, &bench, (uint32_t)(bench_stat(&bench).capacity / VALUE_LEN),
-		      bench_pick_settings(&bench));
-	for (uint32_t attr = 0; attr < seed % (ATTRS + 1); attr++)
-		ledger_add_index(&ledger, attr * INDEX_KINDS);
-	while (!ledger_try_put(&ledger, keys, VALUE_LEN))
+	open_bench(&bench, seed, KVSSD_INDEXES_MAX, totals);
+	ledger_create_shaped(&ledger, &bench, 0,
+			     (uint32_t)(bench_stat(&bench).capacity / value_len(&bench)));
+	while (!ledger_try_put(&ledger, keys, value_len(&bench)))
 		keys++;
 	rig_unmount(&bench.rig);
 	harm_value(&bench, &ledger.values[VICTIM], 8);
@@ -242,7 +263,7 @@ static void repair_is_cut_short(uint64_t seed, struct totals *totals)
 	struct bench bench;
 
 	fill(&ledger, &bench, seed, totals);
-	ledger_put(&ledger, VICTIM, VALUE_LEN);
+	ledger_put(&ledger, VICTIM, value_len(&bench));
 	rig_unmount(&bench.rig);
 	harm_value(&bench, &ledger.values[VICTIM], seed / 2 % 2 ? -1 : 8);
 	ledger_forget(&ledger, VICTIM);

@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: MIT
 /* A bulk load whose sort is cut short again and again. */
-#include "ledger.h"
+#include "fleet.h"
 
 #define KEYS 16000U
 #define BATCH 200U
-#define VALUE_LEN 100U
+#define VALUE_LEN_MIN 64U /* shorter ones are sorted before a checkpoint can end */
+#define VALUE_LEN_MAX 300U
+#define INDEXES_MAX 4U
 #define CUTS 3U
 
 static uint64_t pending(const struct ledger *ledger)
@@ -20,7 +22,10 @@ static uint64_t pending(const struct ledger *ledger)
 static void load(struct ledger *ledger, uint32_t first, uint32_t end)
 {
 	for (uint32_t key = first; key < end; key += BATCH)
-		require(!ledger_try_bulk(ledger, key, BATCH, VALUE_LEN), "a bulk load fails");
+		require_done(
+			ledger_try_bulk(ledger, key, BATCH,
+					shape_len(&ledger->bench->shape, &ledger->bench->random)),
+			"a bulk load");
 }
 
 /* No command asks for it: the device sorts by itself. */
@@ -39,20 +44,23 @@ static void watch_until(struct ledger *ledger, uint64_t left)
 void scenario_resume(uint64_t seed, struct totals *totals)
 {
 	struct fw_config core = { .arena_size = FW_ARENA_MIN, .checkpoint_bytes = 32768 };
-	struct sim_config media = sim_media_pick(seed);
+	struct shape shape = shape_pick(seed, "resume");
+	struct sim_config media;
+	struct fleet neighbours;
 	struct ledger ledger;
 	struct bench bench;
 	uint64_t all, left;
 
+	shape_bound_lens(&shape, VALUE_LEN_MIN, VALUE_LEN_MAX);
+	shape.indexes = MIN(shape.indexes, INDEXES_MAX);
+	media = sim_media_pick(seed, &shape);
 	/* With room to spare, no collection asks for a checkpoint. */
 	media.geometry.zone_size = 1U << 20;
 	/* The sort is slow beside the media, as a large one is. */
 	media.turn_ns = 10 * NS_PER_MS;
-	bench_open(&bench, &media, &core, totals);
-	ledger_create(&ledger, &bench, KEYS,
-		      (struct kvssd_tenant){ .name = "loaded", .mode = seed % 2 });
-	if (seed / 2 % 2)
-		ledger_add_index(&ledger, 0);
+	bench_open(&bench, &media, core, &shape, totals);
+	fleet_create_neighbours(&neighbours, &bench, 2);
+	ledger_create_shaped(&ledger, &bench, 0, KEYS);
 	load(&ledger, 0, KEYS);
 	load(&ledger, KEYS / 4, KEYS / 2);
 	bench_crash(&bench);
@@ -76,6 +84,7 @@ void scenario_resume(uint64_t seed, struct totals *totals)
 	totals->faults += sim_counters(bench.media.sim)->faults;
 	require(!ledger_call(&ledger, KVSSD_IOC_SETTLE), "the sort fails");
 	ledger_check(&ledger);
+	ledger_check_indexes(&ledger);
 	ledger_free(&ledger);
-	bench_close(&bench);
+	fleet_close(&neighbours);
 }

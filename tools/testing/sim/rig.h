@@ -65,6 +65,12 @@ extern bool tracing;
 __attribute__((format(printf, 1, 2))) _Noreturn void fail(const char *format, ...);
 __attribute__((format(printf, 1, 2))) void note(const char *format, ...);
 #define require(condition, ...) ((condition) ? (void)0 : fail(__VA_ARGS__))
+/* The same for a promise about space. */
+extern bool strict_space;
+__attribute__((format(printf, 1, 2))) _Noreturn void fail_for_space(const char *format, ...);
+#define require_space(condition, ...) ((condition) ? (void)0 : fail_for_space(__VA_ARGS__))
+/* The result of a command that has no excuse. */
+void require_done(int result, const char *what);
 #define trace(...) (tracing ? note(__VA_ARGS__) : (void)0)
 void *zalloc(size_t size);
 
@@ -107,6 +113,8 @@ void call_start(struct rig *rig, struct call *call, struct call_args args);
 bool call_poll(struct call *call);
 void call_forget(struct call *call);
 int rig_call(struct rig *rig, struct call_args args);
+/* For a list, which is cut at the limit of a transfer. */
+int rig_call_unlimited(struct rig *rig, struct call_args args);
 /* Opens a cursor, reads it into rig->rows and closes it. */
 int rig_read_rows(struct rig *rig, struct call_args args);
 

@@ -206,6 +206,7 @@ void world_play(struct world *world, const struct world_plan *plan)
 		else
 			cut_round(world);
 	}
+	require_live(&world->rig);
 	unmount(world);
 }
 

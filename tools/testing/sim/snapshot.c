@@ -1,35 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* A cursor outlives every record that it sees, and readers that leave take nothing with them. */
-#include <stdlib.h>
+#include "fleet.h"
+#include "view.h"
 
-#include "ledger.h"
+#define SORTED_LEN_MAX 100 /* a sort keeps values this small, and so spills them */
 
-#define VALUE_LEN 300
-#define SORTED_LEN 100 /* a sort keeps values this small, and so spills them */
-
-static int open_cursor(struct ledger *ledger, const struct question *question)
+static void put(struct ledger *ledger, uint32_t key)
 {
-	struct call_args args = { .nsid = ledger->nsid, .ioctl = KVSSD_IOC_QUERY };
-	int cursor;
-
-	ledger->buffer.len = 0;
-	question_encode(question, &ledger->style, &ledger->buffer);
-	args.data = ledger->buffer.data;
-	args.len = ledger->buffer.len;
-	cursor = rig_call(&ledger->bench->rig, args);
-	require(cursor > 0, "a query fails: %s", strerror(-cursor));
-	return cursor;
-}
-
-static int read_chunk(struct ledger *ledger, int cursor, struct buffer *rows, uint32_t room)
-{
-	struct call_args args = { ledger->nsid, KVSSD_IOC_READ, .len = room, .cursor = cursor };
-	int got;
-
-	args.data = buffer_extend(rows, room);
-	got = rig_call(&ledger->bench->rig, args);
-	rows->len -= room - (got < 0 ? 0 : got & ~KVSSD_READ_MORE);
-	return got;
+	ledger_put(ledger, key, shape_len(&ledger->bench->shape, &ledger->bench->random));
 }
 
 static void change_some(struct ledger *ledger, uint32_t count)
@@ -40,103 +18,90 @@ static void change_some(struct ledger *ledger, uint32_t count)
 		if (random_percent(&ledger->bench->random, 20))
 			ledger_delete(ledger, key);
 		else
-			ledger_put(ledger, key, VALUE_LEN);
+			put(ledger, key);
 	}
 }
 
-static struct value *copy_values(const struct ledger *ledger)
+static void read_while_writing(struct ledger *ledger, struct question question)
 {
-	size_t size = ledger->style.count * sizeof(*ledger->values);
+	uint32_t chunks = 0, room = (uint32_t)(ledger->bytes + 8 * ledger->keys) / 16 + 64;
+	struct view cursor;
 
-	return memcpy(zalloc(size), ledger->values, size);
+	view_open(&cursor, ledger, question);
+	do {
+		change_some(ledger, ledger->style.count / 3 + 1);
+		if (chunks++ == 3)
+			require_done(ledger_call(ledger, KVSSD_IOC_COMPACT), "compact");
+	} while (view_read(&cursor, room));
+	require_done(view_finish(&cursor), "a cursor with room for its records");
 }
 
-static void require_state(struct ledger *ledger, const struct question *question,
-			  struct buffer *rows, const struct value *at_start)
+static int read_a_little(struct ledger *ledger, int cursor)
 {
-	struct kvssd_query_report report;
-	struct sighting *sightings =
-		question_sightings(question, &ledger->style, rows, true, &report);
+	uint8_t byte;
 
-	for (uint32_t key = 0; key < ledger->style.count; key++)
-		require(sighting_fits(&sightings[key], &question->filter, &at_start[key]),
-			"the cursor shows key %u otherwise than at its start", key);
-	ledger->bench->totals->cursors++;
-	free(sightings);
+	return rig_call(&ledger->bench->rig,
+			(struct call_args){ ledger->nsid, KVSSD_IOC_READ, .data = &byte, .len = 1,
+					    .cursor = cursor });
 }
 
-static void close_cursor(struct ledger *ledger, int cursor)
+static void abandon_cursors(struct ledger *ledger)
 {
-	rig_call(&ledger->bench->rig,
-		 (struct call_args){ ledger->nsid, KVSSD_IOC_CLOSE, .cursor = cursor });
-}
-
-static void read_while_writing(struct ledger *ledger, const struct question *question)
-{
-	uint32_t keys = ledger->style.count;
-	struct value *at_start = copy_values(ledger);
-	int cursor = open_cursor(ledger, question), got;
-	struct buffer rows = { 0 };
-
-	for (uint32_t chunk = 0;; chunk++) {
-		change_some(ledger, keys / 3);
-		if (chunk == 3)
-			require(!ledger_call(ledger, KVSSD_IOC_COMPACT), "compact fails");
-		got = read_chunk(ledger, cursor, &rows, keys * VALUE_LEN / 16);
-		require(got >= 0, "the cursor fails: %s", strerror(-got));
-		if (!(got & KVSSD_READ_MORE))
-			break;
-	}
-	close_cursor(ledger, cursor);
-	require_state(ledger, question, &rows, at_start);
-	free(at_start);
-	buffer_release(&rows);
-}
-
-static void abandon_cursors(struct ledger *ledger, const struct question *question)
-{
+	const struct question question = { .to = ledger->style.count, .key_order = true };
 	struct rig *rig = &ledger->bench->rig;
-	int first = open_cursor(ledger, question);
-	struct buffer rows = { 0 };
+	int first = rig_call(rig, ledger_query(ledger, &question));
 
+	require_done(first, "a query");
 	for (int i = 0; i < 1000; i++) {
-		int got = read_chunk(ledger, open_cursor(ledger, question), &rows, 100);
+		int cursor = rig_call(rig, ledger_query(ledger, &question));
 
-		require(got > 0, "a cursor fails after %d were abandoned: %s", i, strerror(-got));
+		require_done(cursor, "a query after some were abandoned");
+		require_done(read_a_little(ledger, cursor), "a read after cursors were abandoned");
 	}
-	require(read_chunk(ledger, first, &rows, 100) == -ESTALE, "a dropped cursor is not stale");
+	require(read_a_little(ledger, first) == -ESTALE, "a dropped cursor is not stale");
 	fw_host_gone(rig->fw, &rig->host);
 	rig_idle(rig, 100 * NS_PER_MS);
 	require(!world_stat(rig, ledger->nsid).cursors, "cursors outlive their host");
-	buffer_release(&rows);
+}
+
+/* The keys that take about one part in so many of the room, with the first tenant's indexes. */
+static uint32_t keys_for(struct bench *bench, uint32_t part)
+{
+	struct shape keys_alone = bench->shape;
+
+	shape_bound_lens(&keys_alone, 0, 0);
+	return (uint32_t)(bench_stat(bench).available_bytes / part /
+			  (shape_record_bytes(&bench->shape) +
+			   2 * bench->shape.indexes * shape_record_bytes(&keys_alone))) +
+	       1;
 }
 
 void scenario_snapshot(uint64_t seed, struct totals *totals)
 {
-	struct sim_config media = sim_media_pick(seed);
 	struct fw_config core = { .arena_size = FW_ARENA_FULL, .memtable_entries = 128 };
-	struct question in_log_order = { 0 }, in_key_order, by_index;
+	struct question by_index = { .filter = { ATTR_NUMBER, KVSSD_GE, 5 },
+				     .plan = KVSSD_PLAN_INDEX };
+	struct shape shape = shape_pick(seed, "snapshot");
+	struct sim_config media;
+	struct fleet neighbours;
 	struct ledger ledger;
 	struct bench bench;
 
-	bench_open(&bench, &media, &core, totals);
-	in_log_order.to = (uint32_t)MIN(bench_stat(&bench).available_bytes / 8 / VALUE_LEN, 2000);
-	in_key_order = by_index = in_log_order;
-	in_key_order.key_order = true;
-	by_index.filter = (struct filter){ ATTR_NUMBER, KVSSD_GE, 5 };
-	by_index.plan = KVSSD_PLAN_INDEX;
-
-	ledger_create(&ledger, &bench, in_log_order.to,
-		      (struct kvssd_tenant){ .name = "first", .mode = seed % 2 });
-	ledger_add_index(&ledger, ATTR_NUMBER * INDEX_KINDS);
+	shape.indexes = MIN(shape.indexes, KVSSD_INDEXES_MAX - 1);
+	media = sim_media_pick(seed, &shape);
+	bench_open(&bench, &media, core, &shape, totals);
+	fleet_create_neighbours(&neighbours, &bench, 50);
+	ledger_create_shaped(&ledger, &bench, 0, MIN(keys_for(&bench, 8), 2000));
+	if (!(ledger.indexes & INDEX_BIT(ATTR_NUMBER * INDEX_KINDS)))
+		ledger_add_index(&ledger, ATTR_NUMBER * INDEX_KINDS);
 	change_some(&ledger, 2 * ledger.style.count);
-	abandon_cursors(&ledger, &in_key_order);
-	read_while_writing(&ledger, &in_log_order);
-	read_while_writing(&ledger, &in_key_order);
-	read_while_writing(&ledger, &by_index);
+	abandon_cursors(&ledger);
+	read_while_writing(&ledger, (struct question){ 0 });
+	read_while_writing(&ledger, (struct question){ .key_order = true });
+	read_while_writing(&ledger, by_index);
 	ledger_check(&ledger);
 	ledger_free(&ledger);
-	bench_close(&bench);
+	fleet_close(&neighbours);
 }
 
 /* Spreads garbage through all the zones, most of which keep too much live to be tidied. */
@@ -144,55 +109,42 @@ static void age(struct ledger *ledger)
 {
 	uint32_t keys = ledger->style.count;
 
-	for (uint32_t i = 0; i < 4 * keys; i++)
-		ledger_put(ledger, i < keys ? i : random_below(&ledger->bench->random, keys),
-			   SORTED_LEN);
+	for (uint32_t i = 0; i < 3 * keys; i++)
+		put(ledger, ledger->keys < keys ? i : random_below(&ledger->bench->random, keys));
 }
 
-/* Only a change to the tenant, made this long after the start, excuses ESTALE. */
+/* The tenant changes this long after the start of the sort. */
 static void sort_when_aged(struct ledger *ledger, uint64_t change_after_ns)
 {
-	const struct question sorted = { .to = ledger->style.count, .sorted = true };
-	struct buffer rows = { 0 };
-	struct value *at_start;
-	int cursor, got;
+	struct view cursor;
 
 	age(ledger);
-	at_start = copy_values(ledger);
-	cursor = open_cursor(ledger, &sorted);
+	view_open(&cursor, ledger, (struct question){ .sorted = true });
 	if (change_after_ns != FW_NEVER) {
 		rig_idle(&ledger->bench->rig, change_after_ns);
-		ledger_delete(ledger, 0);
+		put(ledger, 0);
 	}
-	do
-		got = read_chunk(ledger, cursor, &rows, 65536);
-	while (got > 0 && got & KVSSD_READ_MORE);
-	close_cursor(ledger, cursor);
-	if (got == -ESTALE && change_after_ns != FW_NEVER) {
-		ledger->bench->totals->stale++;
-	} else {
-		require(got >= 0, "a sort fails: %s", strerror(-got));
-		require_state(ledger, &sorted, &rows, at_start);
-	}
-	free(at_start);
-	buffer_release(&rows);
+	require_done(view_finish(&cursor), "a sort among garbage");
 }
 
 void scenario_spill(uint64_t seed, struct totals *totals)
 {
-	struct sim_config media = sim_media_pick(seed);
-	struct fw_config core = { .arena_size = FW_ARENA_MIN };
+	struct shape shape = shape_pick(seed, "spill");
+	struct sim_config media;
+	struct fleet neighbours;
 	struct ledger ledger;
 	struct bench bench;
 
-	bench_open(&bench, &media, &core, totals);
-	ledger_create(&ledger, &bench,
-		      (uint32_t)(bench_stat(&bench).available_bytes / 5 / SORTED_LEN),
-		      bench_pick_settings(&bench));
+	shape_bound_lens(&shape, 0, SORTED_LEN_MAX);
+	media = sim_media_pick(seed, &shape);
+	bench_open(&bench, &media, (struct fw_config){ .arena_size = FW_ARENA_MIN }, &shape,
+		   totals);
+	fleet_create_neighbours(&neighbours, &bench, 40);
+	ledger_create_shaped(&ledger, &bench, 0, keys_for(&bench, 2));
 	sort_when_aged(&ledger, FW_NEVER);
 	sort_when_aged(&ledger, 0);
 	sort_when_aged(&ledger, random_below(&bench.random, 1000) * NS_PER_MS);
 	ledger_check(&ledger);
 	ledger_free(&ledger);
-	bench_close(&bench);
+	fleet_close(&neighbours);
 }

@@ -1,29 +1,35 @@
 // SPDX-License-Identifier: MIT
 /* Background work changes no answer, at whichever of its writes the power goes. */
-#include "ledger.h"
+#include "fleet.h"
 
-#define KEYS 500
-#define VALUE_LEN 400
+#define BYTES 200000 /* of the tenant whose work is cut */
+#define VALUE_LEN_MAX 8000
+#define INDEXES_MAX 2 /* each adds writes, and a check after every one of them */
 #define INDEX (ATTR_ARRAY * INDEX_KINDS)
 #define TIDY_NS (2 * NS_PER_SECOND) /* an idle device has collected its garbage by then */
+
+static void put(struct ledger *ledger, uint32_t key)
+{
+	ledger_put(ledger, key, shape_len(&ledger->bench->shape, &ledger->bench->random));
+}
 
 /* Old versions and deleted records lie among the live ones, in each zone. */
 static void make_garbage(struct ledger *ledger)
 {
-	for (uint32_t key = 0; key < KEYS; key++)
-		ledger_put(ledger, key, VALUE_LEN);
-	for (uint32_t key = 0; key < KEYS; key++) {
+	for (uint32_t key = 0; key < ledger->style.count; key++)
+		put(ledger, key);
+	for (uint32_t key = 0; key < ledger->style.count; key++) {
 		if (key % 8 > 2)
 			ledger_delete(ledger, key);
 		else if (key % 8)
-			ledger_put(ledger, key, VALUE_LEN);
+			put(ledger, key);
 	}
 }
 
 static void check(struct ledger *ledger)
 {
 	ledger_check(ledger);
-	ledger_check_index(ledger, INDEX);
+	ledger_check_indexes(ledger);
 }
 
 /* The mount has done it. */
@@ -34,13 +40,13 @@ static void recover(struct ledger *ledger)
 
 static void settle(struct ledger *ledger)
 {
-	require(!ledger_call(ledger, KVSSD_IOC_SETTLE), "settle fails");
+	require_done(ledger_call(ledger, KVSSD_IOC_SETTLE), "settle");
 	rig_settle(&ledger->bench->rig);
 }
 
 static void compact(struct ledger *ledger)
 {
-	require(!ledger_call(ledger, KVSSD_IOC_COMPACT), "compact fails");
+	require_done(ledger_call(ledger, KVSSD_IOC_COMPACT), "compact");
 	rig_settle(&ledger->bench->rig);
 }
 
@@ -70,12 +76,18 @@ static void add_filler(struct bench *bench)
 
 void scenario_steps(uint64_t seed, struct totals *totals)
 {
+	struct shape shape = shape_pick(seed, "steps");
+	struct fleet neighbours;
 	struct ledger ledger;
 	struct bench bench;
 
-	bench_open_small(&bench, seed, totals);
-	ledger_create(&ledger, &bench, KEYS, bench_pick_settings(&bench));
-	ledger_add_index(&ledger, INDEX);
+	shape_bound_lens(&shape, 0, VALUE_LEN_MAX);
+	shape.indexes = MIN(shape.indexes, INDEXES_MAX);
+	bench_open_small(&bench, seed, &shape, totals);
+	fleet_create_neighbours(&neighbours, &bench, 10);
+	ledger_create_shaped(&ledger, &bench, 0, BYTES / shape_record_bytes(&shape));
+	if (!(ledger.indexes & INDEX_BIT(INDEX)))
+		ledger_add_index(&ledger, INDEX);
 	make_garbage(&ledger);
 	add_filler(&bench);
 	ledger_cut_each_step(&ledger, "collection", collect, check);
@@ -83,11 +95,12 @@ void scenario_steps(uint64_t seed, struct totals *totals)
 	make_garbage(&ledger);
 	ledger_cut_each_step(&ledger, "compact", compact, check);
 
-	ledger_put(&ledger, 0, VALUE_LEN);
+	put(&ledger, 0);
 	ledger_delete(&ledger, 1);
 	ledger_cut_each_step(&ledger, "recovery", recover, check);
 
-	require(!ledger_try_bulk(&ledger, 0, KEYS, VALUE_LEN), "a bulk load fails");
+	require_done(ledger_try_bulk(&ledger, 0, ledger.style.count, shape_mean_len(&shape)),
+		     "a bulk load");
 	ledger_cut_each_step(&ledger, "a bulk load's sort", settle, check);
 
 	ledger_drop_index(&ledger, INDEX);
@@ -95,5 +108,5 @@ void scenario_steps(uint64_t seed, struct totals *totals)
 	ledger_cut_each_step(&ledger, "an index build", settle, check);
 
 	ledger_free(&ledger);
-	bench_close(&bench);
+	fleet_close(&neighbours);
 }

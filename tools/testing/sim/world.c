@@ -4,6 +4,11 @@
 
 #include <stdlib.h>
 
+#define KEYS_MOST 1500
+#define PRELOADED_KEYS_MOST 100000 /* of all tenants: enough to fill a device with tiny records */
+#define ENTRY_BYTES 16 /* a guess at what an index takes for a record */
+#define ACTION_BYTES 131072 /* a longer write counts as several actions */
+
 static void do_nothing(struct client *client)
 {
 	(void)client;
@@ -28,26 +33,43 @@ static const struct {
 	[DO_FSCK] = { start_fsck, 1 },
 };
 
+struct shape world_shape(uint64_t seed)
+{
+	return shape_pick(seed, "world");
+}
+
+/* Some seeds have more keys than the device can hold. */
+static uint32_t pick_key_count(struct world *world, uint64_t available)
+{
+	const struct shape *shape = &world->profile.shape;
+	uint64_t bytes = available * shape->percent_full * (chance(world, 20) ? 2 : 1) / 100;
+	uint64_t record = shape_record_bytes(shape) + shape->indexes * ENTRY_BYTES;
+	uint32_t most = world->profile.preloads ? PRELOADED_KEYS_MOST / shape->tenants : KEYS_MOST;
+
+	return (uint32_t)CLAMP(bytes / shape->tenants / record, 2, most);
+}
+
 static void pick_profile(struct world *world, uint64_t available)
 {
-	static const uint32_t value_lens[] = { 40, 120, 120, 400, 400, 1500, 6000 };
 	struct profile *profile = &world->profile;
+	const struct shape *shape = &profile->shape;
 
-	profile->tenants = 1 + pick(world, WORLD_TENANTS);
 	profile->clients = 1 + pick(world, WORLD_CLIENTS);
 	for (int i = 0; i < ACTIONS; i++)
 		profile->weights[i] = actions[i].weight * (pick(world, 4) + (i == DO_PUT));
 	profile->sync_percent = 10 * pick(world, 3) + pick(world, 3);
 	profile->hot_percent = 20 * pick(world, 3);
 	profile->quota_percent = 30 * pick(world, 3);
-	profile->value_len = value_lens[pick(world, ARRAY_SIZE(value_lens))];
+	profile->value_len = shape_mean_len(shape);
+	profile->starts_indexed = chance(world, 70);
+	profile->preloads = chance(world, 15);
 	available = MIN(available, 32U << 20);
-	profile->tenant_bytes = available * (10 + pick(world, chance(world, 15) ? 200 : 40)) / 100 /
-				profile->tenants;
-	profile->large_len = (uint32_t)MIN(available / 8 / profile->tenants, KVSSD_VALUE_MAX);
+	profile->keys = pick_key_count(world, available);
+	profile->batch_len = (uint32_t)MIN(available / 16 / shape->tenants, KVSSD_VALUE_MAX / 2);
+	profile->large_len = chance(world, 60) ? 2 * profile->batch_len : 0;
 	world->rig.max_transfer = 4096U << 4 * pick(world, 3);
-	trace("profile: %u tenants of %" PRIu64 " bytes, %u clients, values of %u",
-	      profile->tenants, profile->tenant_bytes, profile->clients, profile->value_len);
+	trace("profile: %s; %u keys each%s, %u clients", shape_text(shape), profile->keys,
+	      profile->preloads ? ", preloaded" : "", profile->clients);
 }
 
 static struct fw_config pick_config(struct world *world, const struct world_plan *plan)
@@ -56,7 +78,9 @@ static struct fw_config pick_config(struct world *world, const struct world_plan
 
 	if (!config.arena_size)
 		config.arena_size =
-			chance(world, 10) ? FW_ARENA_FULL : FW_ARENA_MIN << pick(world, 2);
+			chance(world, 10) || shape_needs_full_arena(&world->profile.shape) ?
+				FW_ARENA_FULL :
+				FW_ARENA_MIN << pick(world, 2);
 	if (chance(world, 90))
 		config.memtable_entries = 16U << pick(world, 5);
 	if (chance(world, 80))
@@ -77,6 +101,8 @@ struct world *world_open(struct media *media, const struct world_plan *plan, str
 	world->last_nsid = KVSSD_ANCHOR_NSID;
 	for (int i = 0; i < WORLD_CLIENTS; i++)
 		world->clients[i].world = world;
+	world->profile.shape = world_shape(plan->seed);
+	shape_shrink(&world->profile.shape, &media->port->geometry);
 	config = pick_config(world, plan);
 	rig_open(&world->rig, media, &config);
 	rig_mount(&world->rig);
@@ -106,6 +132,7 @@ void client_call(struct client *client, struct call_args args, void (*then)(stru
 	      _IOC_NR(args.ioctl), args.nsid, args.len, args.flags, client->tenant->model.tick);
 	client->then = then;
 	client->calling = true;
+	client->ioctl = args.ioctl;
 	call_start(&client->world->rig, &client->call, args);
 }
 
@@ -134,6 +161,25 @@ bool world_is_nearly_full(struct world *world)
 	return stat.available_bytes < stat.used_bytes / 2;
 }
 
+/* Only what adds to the device may be refused for lack of space. */
+static bool may_need_space(const struct client *client)
+{
+	switch (client->ioctl) {
+	case KVSSD_IOC_PUT:
+	case KVSSD_IOC_BATCH:
+		for (uint32_t i = 0; i < client->change_count; i++)
+			if (client->changes[i].type == KVSSD_OP_PUT)
+				return true;
+		return false;
+	case KVSSD_IOC_TENANT_CREATE:
+	case KVSSD_IOC_INDEX_CREATE:
+	case KVSSD_IOC_SETTLE:
+		return true;
+	default:
+		return false;
+	}
+}
+
 bool client_excused(struct client *client)
 {
 	struct world *world = client->world;
@@ -146,11 +192,15 @@ bool client_excused(struct client *client)
 		return true;
 	if (world->faulty && (err == EIO || err == EROFS || err == ENOSPC))
 		return true;
+	require_space(err != ENOSPC || (may_need_space(client) && world_is_nearly_full(world)),
+		      "ioctl %#x on namespace %u finds no space, on a device that is %s full",
+		      _IOC_NR(client->ioctl), client->call.request.command.nsid,
+		      world_is_nearly_full(world) ? "nearly" : "far from");
 	if (err == ESTALE)
 		totals->stale++;
 	else if (err == ENOBUFS && world->rig.config.arena_size < FW_ARENA_FULL)
 		totals->no_memory++;
-	else if (err == ENOSPC && world_is_nearly_full(world))
+	else if (err == ENOSPC)
 		totals->no_space++;
 	else
 		fail("command %#x on namespace %u fails with status %#x (%s)",
@@ -171,10 +221,18 @@ static enum action pick_action(struct world *world)
 	return action;
 }
 
+static bool preload(struct client *client)
+{
+	const struct profile *profile = &client->world->profile;
+
+	return (profile->starts_indexed && preload_index(client)) ||
+	       (profile->preloads && preload_keys(client));
+}
+
 static void start_action(struct client *client)
 {
 	struct world *world = client->world;
-	struct sim_tenant *tenant = &world->tenants[pick(world, world->profile.tenants)];
+	struct sim_tenant *tenant = &world->tenants[pick(world, world->profile.shape.tenants)];
 
 	world->actions_left--;
 	client->tenant = tenant;
@@ -183,8 +241,9 @@ static void start_action(struct client *client)
 	client->change_count = 0;
 	if (!tenant->presence.may_exist && !tenant->users)
 		start_create(client);
-	else if (tenant->presence.may_exist && tenant->settings.nsid)
+	else if (tenant->presence.may_exist && tenant->settings.nsid && !preload(client))
 		actions[pick_action(world)].start(client);
+	world->actions_left -= MIN(world->actions_left, client->data.len / ACTION_BYTES);
 	if (!client->then)
 		client_sleep(client, do_nothing);
 	tenant->users++;

@@ -7,11 +7,10 @@
 #define KVSSD_TESTING_WORLD_H
 
 #include "model.h"
+#include "shape.h"
 
-#define WORLD_TENANTS 5
+#define WORLD_TENANTS SHAPE_TENANTS_MAX
 #define WORLD_CLIENTS 8
-#define INDEX_KINDS 3
-#define WORLD_INDEXES (ATTRS * INDEX_KINDS)
 
 enum action {
 	DO_PUT,
@@ -34,12 +33,15 @@ enum action {
 
 /* Each seed leans another way, and leaves some actions out altogether. */
 struct profile {
-	uint32_t tenants, clients;
+	struct shape shape;
+	uint32_t clients;
 	uint32_t weights[ACTIONS];
 	uint32_t sync_percent, hot_percent, quota_percent;
 	uint32_t value_len; /* on average */
 	uint32_t large_len; /* the most for a tenant's first key */
-	uint64_t tenant_bytes;
+	uint32_t batch_len;
+	uint32_t keys; /* of each tenant */
+	bool starts_indexed, preloads; /* a new tenant gets its indexes, or all its keys, at once */
 };
 
 /* While a command is under way or has an unknown outcome, both may be true. */
@@ -48,11 +50,12 @@ struct presence {
 };
 
 struct sim_tenant {
-	struct presence presence, indexes[WORLD_INDEXES];
+	struct presence presence, indexes[INDEX_CHOICES];
 	struct kvssd_tenant settings, next_settings;
 	bool changing; /* a command on the catalogue is under way */
 	bool unsure_of_settings; /* they are either of the two */
 	uint32_t users;
+	uint32_t next_index, next_key; /* how far its preload has come */
 	uint64_t bulk_bytes; /* sent since the last check; a quota counts repeats */
 	struct model model;
 };
@@ -88,6 +91,7 @@ struct client {
 	struct call call;
 	void (*then)(struct client *client); /* NULL if it has nothing to do */
 	bool calling;
+	uint32_t ioctl; /* of the last call */
 	uint64_t wake_ns;
 	uint32_t start; /* tick */
 	struct buffer data, rows;
@@ -146,6 +150,8 @@ void world_run(struct media *media, const struct world_plan *plan, struct totals
 void world_play(struct world *world, const struct world_plan *plan);
 
 /* world.c */
+/* The shape that world_open() starts from, for those who can size the media to it. */
+struct shape world_shape(uint64_t seed);
 /* Formats and mounts. */
 struct world *world_open(struct media *media, const struct world_plan *plan, struct totals *totals);
 void world_close(struct world *world);
@@ -176,7 +182,12 @@ void start_destroy(struct client *client);
 void start_set(struct client *client);
 void start_index(struct client *client);
 void start_compact(struct client *client);
-struct kvssd_index index_definition(uint32_t index);
+/* Each takes the next step of a preload. False if it has none left. */
+bool preload_index(struct client *client);
+bool preload_keys(struct client *client);
+
+/* live.c: ends a scenario. It changes what the tenants hold. */
+void require_live(struct rig *rig);
 
 /* question.c */
 void question_encode(const struct question *question, const struct key_style *style,

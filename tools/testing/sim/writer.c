@@ -8,11 +8,11 @@ static uint32_t pick_length(struct client *client, uint32_t key)
 {
 	struct world *world = client->world;
 
-	if (!key && chance(world, 8))
+	if (!key && world->profile.large_len && chance(world, 8))
 		return pick(world, world->profile.large_len + 1);
 	if (chance(world, 4))
 		return pick(world, 3);
-	return pick(world, 2 * world->profile.value_len);
+	return shape_len(&world->profile.shape, &world->random);
 }
 
 static uint32_t pick_condition(struct world *world, enum kvssd_op_type type, uint32_t percent)
@@ -191,7 +191,7 @@ void start_delete(struct client *client)
 
 static bool batch_has_room(const struct client *client)
 {
-	return client->data.len < client->world->profile.large_len / 2;
+	return client->data.len < client->world->profile.batch_len;
 }
 
 void start_batch(struct client *client)
@@ -230,6 +230,22 @@ void start_bulk(struct client *client)
 	while (--count && batch_has_room(client));
 	client->tenant->bulk_bytes += client->data.len;
 	send_batch(client, KVSSD_BULK);
+}
+
+bool preload_keys(struct client *client)
+{
+	struct sim_tenant *tenant = client->tenant;
+	uint32_t count = tenant->model.style.count;
+
+	if (tenant->next_key == count)
+		return false;
+	do
+		add_change(client, KVSSD_OP_PUT, 0,
+			   shape_key(&client->world->profile.shape, tenant->next_key++, count));
+	while (tenant->next_key < count && client->change_count < CHANGES_MAX &&
+	       batch_has_room(client));
+	send_batch(client, 0);
+	return true;
 }
 
 static void synced(struct client *client)
