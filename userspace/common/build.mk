@@ -4,10 +4,9 @@ COMMON_OBJECTS := $(call objects,$(wildcard userspace/common/*.c))
 COMMON_INCLUDE := -iquote userspace/common -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64
 COMMON_ARCHIVE := $(B)/obj/libcommon.a
 
-# libunistring is loaded by name at run time, and that name differs between Debian 12 and 13.
 UNISTRING_SONAME = $(shell objdump -p "$$($(CC) -print-file-name=libunistring.so)" | \
 	sed -n 's/ *SONAME *//p')
-COMMON_DEFINES = '-DUNISTRING_SONAME="$(UNISTRING_SONAME)"'
+COMMON_DEFINES = '-DLIBUNISTRING="$(UNISTRING_SONAME)"'
 
 $(COMMON_OBJECTS): FOLDER_CFLAGS = $(COMMON_INCLUDE) $(CORE_INCLUDE) $(COMMON_DEFINES)
 

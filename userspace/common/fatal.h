@@ -12,6 +12,7 @@
 #include <setjmp.h>
 
 #include "error.h"
+#include "lazy.h"
 
 extern __thread jmp_buf *fatal_escape;
 /* After a jump: a negative errno, which error_detail() describes. */
@@ -20,5 +21,15 @@ extern __thread int fatal_error;
 _Noreturn void fatal(int err);
 
 #define out_of_memory() fatal(fail(-ENOMEM, "out of memory"))
+
+/* LAZY(LIBZ, inflate)(stream, flush) loads the library the first time that it is reached. */
+#define LAZY(soname, function) \
+	({ \
+		static void *address; \
+		(__typeof__(function) *)(__atomic_load_n(&address, __ATOMIC_ACQUIRE) ?: \
+						 lazy_function(soname, #function, &address)); \
+	})
+
+void *lazy_function(const char *soname, const char *name, void **address);
 
 #endif

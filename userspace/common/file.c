@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "file.h"
+#include "span.h"
 
 /* Another program may have made a descriptor that we share non-blocking. */
 static bool became_ready(int fd, short events)
@@ -76,7 +77,7 @@ int scratch_file(void)
 	const char *folders[] = { secure_getenv("TMPDIR"), "/var/tmp", "/tmp" };
 	int fd = -1;
 
-	for (size_t i = 0; i < sizeof(folders) / sizeof(*folders) && fd < 0; i++)
+	for (size_t i = 0; i < ARRAY_SIZE(folders) && fd < 0; i++)
 		if (folders[i] && *folders[i])
 			fd = scratch_file_in(folders[i]);
 	return fd;

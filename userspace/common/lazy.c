@@ -22,7 +22,7 @@ static int load(struct lazy_library *library)
 		}
 		memcpy(symbol->pointer, &address, sizeof(address));
 	}
-	__atomic_store_n(&library->loaded, true, __ATOMIC_RELEASE);
+	library->loaded = true;
 	return 0;
 }
 

@@ -5,12 +5,17 @@
  *
  *	static struct { LAZY_POINTER(RAND_bytes); } crypto;
  *	static const struct lazy_symbol symbols[] = { LAZY_SYMBOL(crypto, RAND_bytes), {} };
- *	static struct lazy_library libcrypto = { "libcrypto.so.3", symbols, false };
+ *	static struct lazy_library libcrypto = { LIBCRYPTO, symbols, false };
  */
 #ifndef KVSSD_COMMON_LAZY_H
 #define KVSSD_COMMON_LAZY_H
 
 #include <stdbool.h>
+
+#define LIBCRYPTO "libcrypto.so.3"
+#define LIBUUID "libuuid.so.1"
+#define LIBZ "libz.so.1"
+/* The build defines LIBUNISTRING, which differs between releases of Debian. */
 
 /* NOLINTNEXTLINE(bugprone-macro-parentheses): it declares a member */
 #define LAZY_POINTER(function) __typeof__(function) *function

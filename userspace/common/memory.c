@@ -4,15 +4,6 @@
 
 #include "memory.h"
 
-__thread jmp_buf *fatal_escape;
-__thread int fatal_error;
-
-void fatal(int err)
-{
-	fatal_error = err;
-	longjmp(*fatal_escape, 1);
-}
-
 static void *checked(void *memory)
 {
 	if (!memory)

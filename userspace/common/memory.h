@@ -11,7 +11,6 @@
 #include "fatal.h"
 #include "span.h"
 
-#define ARRAY_SIZE(a) (sizeof(a) / sizeof((a)[0]))
 #define PRINTF_LIKE(string, first) __attribute__((format(printf, string, first)))
 
 void *xcalloc(size_t count, size_t size) __attribute__((returns_nonnull));

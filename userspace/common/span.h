@@ -5,6 +5,8 @@
 
 #include <string.h>
 
+#define ARRAY_SIZE(a) (sizeof(a) / sizeof((a)[0]))
+
 struct span {
 	const char *data;
 	size_t len;

@@ -19,6 +19,13 @@ static const struct {
 	{ "=", KVSSD_EQ },  { "<", KVSSD_LT },	{ ">", KVSSD_GT },
 };
 
+const char *const aggregate_names[] = {
+	[KVSSD_SUM] = "sum",
+	[KVSSD_MIN] = "min",
+	[KVSSD_MAX] = "max",
+	[KVSSD_AVG] = "avg",
+};
+
 static int explain_field(const char *attr)
 {
 	const char *offset = attr + strlen(FIELD_PREFIX);

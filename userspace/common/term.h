@@ -16,6 +16,9 @@ struct term {
 	const char *rest; /* the literal or other attribute, up to the end of the term */
 };
 
+/* As in "sum(ATTR)", by enum kvssd_aggregate. */
+extern const char *const aggregate_names[];
+
 int attr_check(const char *attr, size_t len);
 int term_split(const char *text, struct term *term);
 /* How many bytes of text come before one of stops that no backslash escapes. */

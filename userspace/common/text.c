@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-#include "libraries.h"
+#include <openssl/evp.h>
+#include <unistr.h>
+#include <uniwidth.h>
+
 #include "text.h"
 
 #define EACH_BYTE(byte) (0x0101010101010101ULL * (byte))
@@ -22,10 +25,8 @@ size_t utf8_decode(const char *text, size_t len, uint32_t *point)
 {
 	int char_len = 1;
 
-	if (*text & 0x80) {
-		library_need(&libunistring);
-		char_len = unistring.u8_mbtoucr(point, (const uint8_t *)text, len);
-	}
+	if (*text & 0x80)
+		char_len = LAZY(LIBUNISTRING, u8_mbtoucr)(point, (const uint8_t *)text, len);
 	if (char_len <= 1)
 		*point = (uint8_t)*text;
 	return char_len < 0 ? 0 : char_len;
@@ -37,16 +38,14 @@ bool is_utf8(const char *text, size_t len)
 
 	if (ascii == len)
 		return true;
-	library_need(&libunistring);
-	return !unistring.u8_check((const uint8_t *)text + ascii, len - ascii);
+	return !LAZY(LIBUNISTRING, u8_check)((const uint8_t *)text + ascii, len - ascii);
 }
 
 size_t text_width(const char *text, size_t len)
 {
 	if (ascii_len(text, len) == len)
 		return len;
-	library_need(&libunistring);
-	return unistring.u8_width((const uint8_t *)text, len, "UTF-8");
+	return LAZY(LIBUNISTRING, u8_width)((const uint8_t *)text, len, "UTF-8");
 }
 
 /* C0, DEL and C1, and the marks that reorder the text after them. */
@@ -137,8 +136,7 @@ void add_base64(struct buffer *out, const void *data, size_t len)
 {
 	uint8_t *room = (uint8_t *)buffer_room(out, (len + 2) / 3 * 4);
 
-	library_need(&libcrypto);
-	out->len += crypto.EVP_EncodeBlock(room, data, (int)len);
+	out->len += LAZY(LIBCRYPTO, EVP_EncodeBlock)(room, data, (int)len);
 }
 
 /* libcrypto skips space, and takes '=' anywhere for a zero, so we check the form first. */
@@ -148,12 +146,11 @@ bool add_from_base64(struct buffer *out, struct span text)
 	size_t digits = 0, padding = 0;
 	int len;
 
-	library_need(&libcrypto);
 	while (digits < text.len && (uint8_t)text.data[digits] > ' ' && text.data[digits] != '=')
 		digits++;
 	while (digits + padding < text.len && text.data[digits + padding] == '=')
 		padding++;
-	len = crypto.EVP_DecodeBlock(room, (const uint8_t *)text.data, (int)text.len);
+	len = LAZY(LIBCRYPTO, EVP_DecodeBlock)(room, (const uint8_t *)text.data, (int)text.len);
 	if (digits + padding < text.len || padding > 2 || (size_t)len != text.len / 4 * 3 ||
 	    text.len % 4)
 		return false;

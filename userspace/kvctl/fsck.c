@@ -16,12 +16,44 @@ struct findings {
 	bool data_lost;
 };
 
+/* Between the two texts stands the row's key in quotes, or a count of the noun. */
+static const struct {
+	const char *before, *noun, *after;
+	bool loses_data;
+} kinds[] = {
+	[KVSSD_DAMAGE_VALUE] = { "the value of the key '", NULL, "' is damaged and lost", true },
+	[KVSSD_DAMAGE_RECORDS] = { "lost ", "damaged record", ", keys unknown", true },
+	[KVSSD_DAMAGE_TAIL] = { "lost ", "synced write", ", keys unknown, so older or deleted values may be back", true },
+	[KVSSD_DAMAGE_TREE] = { .before = "the key tree is damaged" },
+	[KVSSD_DAMAGE_INDEX] = { "the index on '", .after = "' is damaged" },
+	[KVSSD_DAMAGE_BITMAP] = { "the live bits of ", "record", .after = " are damaged" },
+	[KVSSD_DAMAGE_COPY] = { .before = "one of two copies of metadata is damaged" },
+	[KVSSD_DAMAGE_COUNTERS] = { .before = "the counts of keys and bytes disagree with the log" },
+};
+
+/* Returns whether this kind of damage costs data. */
+static bool print_damage(const struct kvssd_damage *damage, const struct kvssd_row *row)
+{
+	const uint32_t kind = damage->kind;
+
+	if (kind >= ARRAY_SIZE(kinds) || !kinds[kind].before) {
+		buffer_printf(&output, "damage of kind %u", kind);
+		return false;
+	}
+	buffer_add_string(&output, kinds[kind].before);
+	if (kinds[kind].noun)
+		buffer_printf(&output, "%s %s%s", format_count(damage->count).text, kinds[kind].noun, plural(damage->count));
+	else if (kinds[kind].after)
+		add_printable(&output, row->key, row->key_len, "");
+	buffer_add_string(&output, kinds[kind].after ?: "");
+	return kinds[kind].loses_data;
+}
+
 static void print_owner(const struct findings *findings, uint32_t nsid)
 {
 	for (int i = 0; i < findings->tenant_count; i++) {
 		if (findings->tenants[i].nsid == nsid) {
-			add_printable(&output, findings->tenants[i].name,
-				      strlen(findings->tenants[i].name), "");
+			buffer_add_string(&output, findings->tenants[i].name);
 			return;
 		}
 	}
@@ -31,61 +63,12 @@ static void print_owner(const struct findings *findings, uint32_t nsid)
 		buffer_add_string(&output, "(device)");
 }
 
-static void print_named(const char *before, const struct kvssd_row *row, const char *after)
-{
-	buffer_printf(&output, "%s '", before);
-	add_printable(&output, row->key, row->key_len, "");
-	buffer_printf(&output, "' %s", after);
-}
-
-/* Returns whether this kind of damage costs data. */
-static bool print_damage(const struct kvssd_damage *damage, const struct kvssd_row *row)
-{
-	const struct figure count = format_count(damage->count);
-
-	switch (damage->kind) {
-	case KVSSD_DAMAGE_VALUE:
-		print_named("the value of the key", row, "is damaged and lost");
-		return true;
-	case KVSSD_DAMAGE_RECORDS:
-		buffer_printf(&output, "lost %s damaged record%s, keys unknown", count.text,
-			      plural(damage->count));
-		return true;
-	case KVSSD_DAMAGE_TAIL:
-		buffer_printf(&output,
-			      "lost %s synced write%s, keys unknown, so older or deleted values "
-			      "may be back",
-			      count.text, plural(damage->count));
-		return true;
-	case KVSSD_DAMAGE_TREE:
-		buffer_add_string(&output, "the key tree is damaged");
-		return false;
-	case KVSSD_DAMAGE_INDEX:
-		print_named("the index on", row, "is damaged");
-		return false;
-	case KVSSD_DAMAGE_BITMAP:
-		buffer_printf(&output, "the live bits of %s record%s are damaged", count.text,
-			      plural(damage->count));
-		return false;
-	case KVSSD_DAMAGE_COPY:
-		buffer_add_string(&output, "one of two copies of metadata is damaged");
-		return false;
-	case KVSSD_DAMAGE_COUNTERS:
-		buffer_add_string(&output, "the counts of keys and bytes disagree with the log");
-		return false;
-	default:
-		buffer_printf(&output, "damage of kind %u", damage->kind);
-		return false;
-	}
-}
-
 static void print_finding(struct findings *findings, const struct kvssd_row *row)
 {
-	struct kvssd_damage damage = {};
+	struct kvssd_damage damage;
 	bool lost;
 
-	memcpy(&damage, row->value,
-	       row->value_len < sizeof(damage) ? row->value_len : sizeof(damage));
+	memcpy(&damage, row->value, sizeof(damage));
 	print_owner(findings, damage.nsid);
 	buffer_add_string(&output, ": ");
 	lost = print_damage(&damage, row);

@@ -55,8 +55,12 @@ bool call_advance(struct call *call)
 		return false;
 	}
 	if (!kvssd_call_complete(&call->state, call->command.status, call->command.result) &&
-	    !kvssd_call_restart(&call->state))
+	    !kvssd_call_restart(&call->state)) {
+		/* A transport has described its own failure; the device's status has no detail. */
+		if (call->state.result < 0)
+			error_forget();
 		return false;
+	}
 	prepare_command(call);
 	return true;
 }

@@ -109,9 +109,6 @@ static int run_on_transport(struct channel *channel, const struct request *reque
 	if (err)
 		return err;
 	call_finish(&call, channel->transport);
-	/* A transport describes its own failures. */
-	if (call.state.result < 0 && !call.command.error)
-		fail_plainly(call.state.result);
 	return request_end(channel, request, call.state.result, call.state.epoch);
 }
 

@@ -51,13 +51,6 @@ static const struct {
 	[KVSSD_Q_PLAN] = { 1, "plan" },
 };
 
-static const char *const aggregate_names[] = {
-	[KVSSD_SUM] = "sum",
-	[KVSSD_MIN] = "min",
-	[KVSSD_MAX] = "max",
-	[KVSSD_AVG] = "avg",
-};
-
 int kvssd_query_new(struct kvssd_query **query)
 {
 	*query = calloc(1, sizeof(**query));

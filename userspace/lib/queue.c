@@ -8,37 +8,27 @@
  * Long keys and large values wait in the device's memory between their commands.
  * A deep queue of them would overrun it, so only this much starts at once.
  */
-#define LOAD_MAX KVSSD_REQUEST_MAX /* or the largest request could never start */
-#define LOAD_OF_LONG_KEY (32U << 10)
+#define STAGED_MAX KVSSD_REQUEST_MAX /* or the largest request could never start */
+#define STAGED_FOR_LONG_KEY (32U << 10)
 #define NODE_TRANSFER (128U << 10)
 
-static void list_add(struct slot_list *list, struct queue_slot *slot)
+static struct queue_slot *pop_slot(struct transport_inbox *list)
 {
-	slot->next = NULL;
-	*(list->first ? &list->last->next : &list->first) = slot;
-	list->last = slot;
+	return (struct queue_slot *)transport_pop(list);
 }
 
-static struct queue_slot *list_pop(struct slot_list *list)
-{
-	struct queue_slot *slot = list->first;
-
-	list->first = slot->next;
-	return slot;
-}
-
-static size_t load_of(const struct channel *channel, const struct kvssd_io *io)
+static size_t staged_bytes(const struct channel *channel, const struct kvssd_io *io)
 {
 	if (io->data_len > (channel->transport ? channel->transport->max_transfer : NODE_TRANSFER))
 		return io->data_len;
-	return io->key_len > KVSSD_INLINE_KEY_MAX ? LOAD_OF_LONG_KEY : 0;
+	return io->key_len > KVSSD_INLINE_KEY_MAX ? STAGED_FOR_LONG_KEY : 0;
 }
 
 static void start(struct kvssd_queue *queue, struct queue_slot *slot)
 {
 	int err;
 
-	queue->load += slot->load;
+	queue->staged += slot->staged;
 	err = queue->ops->start(queue, slot);
 	if (err)
 		queue_complete(queue, slot, err, 0);
@@ -49,9 +39,9 @@ static bool start_held(struct kvssd_queue *queue)
 {
 	bool started = false;
 
-	for (; queue->held.first && queue->load + queue->held.first->load <= LOAD_MAX;
+	for (; queue->held.first && queue->staged + ((struct queue_slot *)queue->held.first)->staged <= STAGED_MAX;
 	     started = true)
-		start(queue, list_pop(&queue->held));
+		start(queue, pop_slot(&queue->held));
 	return started;
 }
 
@@ -67,8 +57,8 @@ static int progress(struct kvssd_queue *queue, bool wait)
 void queue_complete(struct kvssd_queue *queue, struct queue_slot *slot, int result, uint32_t epoch)
 {
 	slot->result = request_end(queue->channel, &slot->request, result, epoch);
-	list_add(&queue->finished, slot);
-	queue->load -= slot->load;
+	transport_push(&queue->finished, &slot->call.command);
+	queue->staged -= slot->staged;
 	queue->ended++;
 	queue->in_flight--;
 }
@@ -102,8 +92,6 @@ static bool take_answers(struct kvssd_queue *queue, bool wait)
 			continued = true;
 			continue;
 		}
-		if (state->result < 0 && !slot->call.command.error)
-			fail_plainly(state->result);
 		queue_complete(queue, slot, state->result, state->epoch);
 	}
 	return continued;
@@ -133,10 +121,8 @@ int kvssd_queue_new(struct kvssd *kv, unsigned int depth, struct kvssd_queue **q
 		return fail_plainly(-ENOMEM);
 	made->channel = &kv->channel;
 	made->depth = depth;
-	while (depth--) {
-		made->slots[depth].next = made->unused;
-		made->unused = &made->slots[depth];
-	}
+	while (depth--)
+		transport_push(&made->unused, &made->slots[depth].call.command);
 	if (kv->channel.transport)
 		made->ops = &transport_queue_ops;
 	else
@@ -158,7 +144,7 @@ void kvssd_queue_free(struct kvssd_queue *queue)
 
 static int enqueue(struct kvssd_queue *queue, const struct request *request, void *tag)
 {
-	struct queue_slot *slot = queue->unused;
+	struct queue_slot *slot = (struct queue_slot *)queue->unused.first;
 	int err;
 
 	if (!slot)
@@ -168,11 +154,11 @@ static int enqueue(struct kvssd_queue *queue, const struct request *request, voi
 	err = request_begin(queue->channel, &slot->request);
 	if (err)
 		return err;
-	queue->unused = slot->next;
+	transport_pop(&queue->unused);
 	queue->in_flight++;
-	slot->load = load_of(queue->channel, &request->io);
-	if (slot->load) {
-		list_add(&queue->held, slot);
+	slot->staged = staged_bytes(queue->channel, &request->io);
+	if (slot->staged) {
+		transport_push(&queue->held, &slot->call.command);
 		start_held(queue);
 	} else {
 		start(queue, slot);
@@ -236,11 +222,10 @@ int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *complet
 		err = progress(queue, true);
 
 	for (; queue->ended && (unsigned int)count < max; queue->ended--) {
-		struct queue_slot *slot = list_pop(&queue->finished);
+		struct queue_slot *slot = pop_slot(&queue->finished);
 
 		completions[count++] = (struct kvssd_completion){ slot->tag, slot->result };
-		slot->next = queue->unused;
-		queue->unused = slot;
+		transport_push(&queue->unused, &slot->call.command);
 	}
 	return count ? count : err;
 }

@@ -10,12 +10,7 @@ struct queue_slot {
 	struct request request;
 	void *tag;
 	int result;
-	size_t load; /* on the device's memory */
-	struct queue_slot *next;
-};
-
-struct slot_list {
-	struct queue_slot *first, *last;
+	size_t staged; /* bytes that it keeps in the device's memory between its commands */
 };
 
 struct queue_ops {
@@ -33,9 +28,8 @@ struct kvssd_queue {
 	struct io_uring *ring;
 
 	unsigned int depth, in_flight, ended;
-	size_t load;
-	struct queue_slot *unused;
-	struct slot_list held, finished;
+	size_t staged;
+	struct transport_inbox unused, held, finished; /* slots that no transport has */
 	struct queue_slot slots[];
 };
 

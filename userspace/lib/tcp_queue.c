@@ -36,16 +36,6 @@ static struct progress *progress_of(struct transport_command *command)
 	return (struct progress *)command->private;
 }
 
-static struct transport_command *pop(struct transport_inbox *list)
-{
-	struct transport_command *command = list->first;
-
-	list->first = command->next;
-	if (!list->first)
-		list->last = NULL;
-	return command;
-}
-
 static int nonsense(const char *what)
 {
 	return fail(-EPROTO, "the device broke the NVMe/TCP protocol: %s", what);
@@ -200,7 +190,7 @@ static size_t gather(struct tcp_queue *queue, struct iovec *vectors)
 int tcp_queue_send(struct tcp_queue *queue)
 {
 	while (queue->backlog.first && queue->in_flight < queue->depth)
-		put_capsule(queue, pop(&queue->backlog));
+		put_capsule(queue, transport_pop(&queue->backlog));
 	while (queue->output.first) {
 		struct iovec vectors[VECTORS_MAX];
 		ssize_t len = tcp_send(queue->fd, vectors, gather(queue, vectors));
@@ -210,7 +200,7 @@ int tcp_queue_send(struct tcp_queue *queue)
 		queue->sent += (size_t)len;
 		while (queue->output.first &&
 		       queue->sent >= progress_of(queue->output.first)->pdu.header.len) {
-			struct transport_command *command = pop(&queue->output);
+			struct transport_command *command = transport_pop(&queue->output);
 			struct progress *progress = progress_of(command);
 
 			queue->sent -= progress->pdu.header.len;
@@ -361,7 +351,7 @@ void tcp_queue_fail(struct tcp_queue *queue, int err)
 		queue->slots[i] = NULL;
 	}
 	while (queue->backlog.first) {
-		struct transport_command *command = pop(&queue->backlog);
+		struct transport_command *command = transport_pop(&queue->backlog);
 
 		command->error = err;
 		transport_deliver(command);

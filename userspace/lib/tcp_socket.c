@@ -1,19 +1,10 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <netinet/tcp.h>
-#include <time.h>
 #include <unistd.h>
 
 #include "error.h"
 #include "tcp_socket.h"
-
-uint64_t tcp_clock_ms(void)
-{
-	struct timespec now;
-
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / 1000000;
-}
 
 int tcp_poll(struct pollfd *fds, nfds_t count, uint64_t deadline_ms)
 {

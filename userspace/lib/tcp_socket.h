@@ -5,9 +5,11 @@
 
 #include <netdb.h>
 #include <poll.h>
-#include <stdint.h>
 
-uint64_t tcp_clock_ms(void);
+#include "units.h"
+
+#define tcp_clock_ms() ((uint64_t)(monotonic_seconds() * 1000))
+
 /* Returns a socket. */
 int tcp_connect(const struct addrinfo *address, uint64_t deadline_ms);
 /* 0 when one is ready, or -ETIMEDOUT. */

@@ -76,6 +76,16 @@ static inline void transport_push(struct transport_inbox *list, struct transport
 	list->last = command;
 }
 
+static inline struct transport_command *transport_pop(struct transport_inbox *list)
+{
+	struct transport_command *command = list->first;
+
+	list->first = command->next;
+	if (!list->first)
+		list->last = NULL;
+	return command;
+}
+
 static inline void transport_deliver(struct transport_command *command)
 {
 	transport_push(command->inbox, command);

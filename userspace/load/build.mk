@@ -8,7 +8,7 @@ LOAD_MAP := userspace/load/libkvssd-load.map
 PRODUCTS += $(B)/lib/libkvssd-load.so $(B)/lib/pkgconfig/kvssd-load.pc $(B)/include/kvssd_load.h
 INSTALLS += install-load
 
-$(LOAD_OBJECTS): FOLDER_CFLAGS := $(LOAD_INCLUDE)
+$(LOAD_OBJECTS): FOLDER_CFLAGS = $(LOAD_INCLUDE) $(COMMON_DEFINES)
 
 # libkvssd.so comes before the archive, which then gives only common code and the JSON scanner.
 $(LOAD_SHARED): $(LOAD_OBJECTS) $(B)/lib/libkvssd.so $(LIB_ARCHIVE) $(LOAD_MAP)

@@ -61,8 +61,7 @@ static bool proves(const struct column *column, const struct reading *reading,
 
 /* What the whole file shows of its decimal mark. */
 struct convention {
-	struct report *report;
-	const char *source;
+	struct input *input;
 	bool given;
 	bool point;
 	bool comma;
@@ -92,17 +91,14 @@ static int settle_ambiguous(struct column *column, const struct convention *file
 	const struct cited_cell *cell = &column->point.first_grouped;
 
 	if (column->type == COLUMN_NUMBER)
-		return report_bad_input(
-			file->report,
+		return report_bad_input(file->input->report,
 			"%s: line %" PRIu64
 			": '%s' in column '%s' may have a decimal comma or thousands; --decimal settles it",
-			file->source, cell->line, cell->text, column->name);
+			file->input->source.name, cell->line, cell->text, column->name);
 	column->type = COLUMN_TEXT;
 	if (column->point.numbers == column->cells)
-		report_note(file->report,
-			    "%s: column '%s' stays text, because '%s' on line %" PRIu64
-			    " may have a decimal comma or thousands; --decimal settles it",
-			    file->source, column->name, cell->text, cell->line);
+		input_remark(file->input, "column '%s' stays text, because '%s' on line %" PRIu64
+			    " may have a decimal comma or thousands; --decimal settles it", column->name, cell->text, cell->line);
 	return 0;
 }
 
@@ -114,22 +110,13 @@ static void tell_of_marks(const struct column *column, const struct reading *rea
 	if (file->given)
 		return;
 	if (cell->text)
-		report_note(
-			file->report,
-			"%s: column '%s' is read as numbers with marks between thousands, as in '%s' on line %" PRIu64
-			"; --decimal or --text overrules",
-			file->source, column->name, cell->text, cell->line);
+		input_remark(file->input, "column '%s' is read as numbers with marks between thousands, as in '%s' on line %" PRIu64
+			"; --decimal or --text overrules", column->name, cell->text, cell->line);
 	else if (column->decimal == ',' && reading->forms & NUMBER_FRACTION)
-		report_note(
-			file->report,
-			"%s: column '%s' is read as numbers with a decimal comma; --decimal or --text overrules",
-			file->source, column->name);
+		input_remark(file->input, "column '%s' is read as numbers with a decimal comma; --decimal or --text overrules", column->name);
 	else if (file->semicolons && !file->point && column->comma.numbers == column->cells &&
 		 column->comma.first_grouped.text)
-		report_note(
-			file->report,
-			"%s: '%s' in column '%s' is read with a decimal point; '--decimal ,' reads it as thousands",
-			file->source, column->comma.first_grouped.text, column->name);
+		input_remark(file->input, "'%s' in column '%s' is read with a decimal point; '--decimal ,' reads it as thousands", column->comma.first_grouped.text, column->name);
 }
 
 static int decide(struct column *column, const struct convention *file)
@@ -150,23 +137,15 @@ static int decide(struct column *column, const struct convention *file)
 	column->type = COLUMN_TEXT;
 	if (others && !column->has_words && !reading->numbers &&
 	    is_amount(span_of(reading->first_other.text)))
-		report_note(
-			file->report,
-			"%s: column '%s' stays text because its numbers have units, as in '%s' on line %" PRIu64,
-			file->source, column->name, reading->first_other.text,
+		input_remark(file->input, "column '%s' stays text because its numbers have units, as in '%s' on line %" PRIu64, column->name, reading->first_other.text,
 			reading->first_other.line);
 	else if (!file->given && column->comma.numbers == column->cells && column->cells)
-		report_note(file->report,
-			    "%s: column '%s' stays text, though '%s' on line %" PRIu64
-			    " may have marks between thousands; '--decimal ,' reads it so",
-			    file->source, column->name, reading->first_other.text,
+		input_remark(file->input, "column '%s' stays text, though '%s' on line %" PRIu64
+			    " may have marks between thousands; '--decimal ,' reads it so", column->name, reading->first_other.text,
 			    reading->first_other.line);
 	else if (others && reading->numbers && (others <= reading->numbers || others <= FEW_CELLS))
-		report_note(
-			file->report,
-			"%s: column '%s' stays text because of %s cell%s, the first '%s' on line %" PRIu64
-			"; --number or --text settles it",
-			file->source, column->name, format_count(others).text, plural(others),
+		input_remark(file->input, "column '%s' stays text because of %s cell%s, the first '%s' on line %" PRIu64
+			"; --number or --text settles it", column->name, format_count(others).text, plural(others),
 			reading->first_other.text, reading->first_other.line);
 	return 0;
 }
@@ -174,8 +153,7 @@ static int decide(struct column *column, const struct convention *file)
 int columns_decide(struct columns *columns, struct load *load, char delimiter)
 {
 	struct convention file = {
-		.report = &load->report,
-		.source = load->input.source.name,
+		.input = &load->input,
 		.given = load->decimal,
 		.comma = load->decimal == ',',
 		.semicolons = delimiter == ';',
@@ -192,9 +170,7 @@ int columns_decide(struct columns *columns, struct load *load, char delimiter)
 		struct column *column = &columns->all[i];
 
 		if (column->unnamed && column->cells)
-			report_note(file.report,
-				    "%s: column %zu has no name, so it is stored as '%s'",
-				    file.source, i + 1, column->name);
+			input_remark(file.input, "column %zu has no name, so it is stored as '%s'", i + 1, column->name);
 		if (column->type != COLUMN_TEXT)
 			err = decide(column, &file);
 	}

@@ -124,8 +124,7 @@ static void skip_broken(struct json_reader *reader, bool in_array)
 		}
 	}
 	if (last > first)
-		report_note(input->report, "%s: the skipped record ends on line %" PRIu64,
-			    input->source.name, last);
+		input_remark(input, "the skipped record ends on line %" PRIu64, last);
 }
 
 static int reject_broken(struct json_reader *reader, struct json_scan scan, bool in_array)
@@ -170,9 +169,7 @@ int reader_record(struct json_reader *reader, struct json_scan scan, bool in_arr
 	if (!reader->records++) {
 		reader->of_objects = is_object;
 		if (!is_object && reader->load->sink.numbered)
-			report_note(input->report,
-				    "%s: the records are not objects, so they have no attributes",
-				    input->source.name);
+			input_remark(input, "the records are not objects, so they have no attributes");
 	}
 	err = store_json(reader, scan);
 	reader->after_line = is_line_end(*scan.stop);

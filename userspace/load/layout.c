@@ -150,10 +150,7 @@ static int choose_separator(struct load *load, struct row *row, struct sample *b
 			"%s: either '%c' or '%c' could be the separator; --delimiter settles it",
 			name, best->delimiter, rival);
 	if (rival)
-		report_note(
-			&load->report,
-			"%s: the separator is taken to be '%c', not '%c'; --delimiter overrules",
-			name, best->delimiter, rival);
+		input_remark(&load->input, "the separator is taken to be '%c', not '%c'; --delimiter overrules", best->delimiter, rival);
 	return 0;
 }
 
@@ -245,10 +242,8 @@ int layout_detect(struct load *load, struct row *row)
 	if (sample.count)
 		input->at = sample.rows[header].text;
 	if (header)
-		report_note(&load->report,
-			    "%s: the header is on line %" PRIu64
-			    ", and the text above it is left out; --skip-lines overrules",
-			    input->source.name, input_line(input, input->at));
+		input_remark(input, "the header is on line %" PRIu64
+			    ", and the text above it is left out; --skip-lines overrules", input_line(input, input->at));
 	padded = is_padded(input->at, sample.delimiter);
 	/* One row of data proves less than a header does. */
 	for (size_t i = 1; i < sample.count && load->columns.count; i++)

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* What happens to a record of any format once it has been read. */
-#include <inttypes.h>
 #include <stdio.h>
 
 #include "units.h"

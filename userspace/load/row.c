@@ -2,9 +2,9 @@
 #include "row.h"
 
 #include <stdlib.h>
+#include <unicase.h>
 
 #include "input.h"
-#include "libraries.h"
 #include "text.h"
 
 void row_set_dialect(struct row *row, char delimiter, bool padded)
@@ -162,7 +162,7 @@ static ucs4_t take_folded(struct span *name, bool escaped)
 		p += utf8_decode(p, end - p, &point) ?: 1;
 	*name = (struct span){ p, end - p };
 	if (point >= 0x80)
-		return unistring.uc_tolower(point);
+		return LAZY(LIBUNISTRING, uc_tolower)(point);
 	return point >= 'A' && point <= 'Z' ? point | 0x20 : point;
 }
 

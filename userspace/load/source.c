@@ -7,7 +7,6 @@
 #include <unistd.h>
 
 #include "file.h"
-#include "libraries.h"
 
 #define MAGIC_BYTES 4
 #define PIPE_BYTES (1 << 20)
@@ -118,16 +117,16 @@ static int read_gzip(struct source *source, struct buffer *out)
 				break;
 			stream->next_in++;
 		}
-		result = source->inside_member ? zlib.inflate(stream, Z_SYNC_FLUSH) : Z_OK;
+		result = source->inside_member ? LAZY(LIBZ, inflate)(stream, Z_SYNC_FLUSH) : Z_OK;
 		if (result == Z_STREAM_END) {
 			source->inside_member = false;
-			zlib.inflateReset(stream);
+			LAZY(LIBZ, inflateReset)(stream);
 		} else if (result == Z_MEM_ERROR) {
 			out_of_memory();
 		} else if (result != Z_OK && result != Z_BUF_ERROR) {
 			return report_bad_input(source->report, "%s: the gzip data is damaged: %s",
 						source->name,
-						stream->msg ? stream->msg : zlib.zError(result));
+						stream->msg ? stream->msg : LAZY(LIBZ, zError)(result));
 		}
 		if (stream->avail_out < SOURCE_CHUNK) {
 			out->len += SOURCE_CHUNK - stream->avail_out;
@@ -159,8 +158,7 @@ static int read_first(struct source *source, struct buffer *out)
 		source->ended = first->len == before;
 		return 0;
 	}
-	library_need(&libz);
-	if (zlib.inflateInit2_(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION, sizeof(z_stream)))
+	if (LAZY(LIBZ, inflateInit2_)(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION, sizeof(z_stream)))
 		out_of_memory();
 	source->gzip = true;
 	source->stream.next_in = (Bytef *)first->data;
@@ -188,7 +186,7 @@ int source_rewind(struct source *source)
 		return report_errno(source->report, KVSSD_FAULT_INPUT, "cannot read %s again",
 				    source->name);
 	if (source->gzip)
-		zlib.inflateReset(&source->stream);
+		LAZY(LIBZ, inflateReset)(&source->stream);
 	source->stream.avail_in = 0;
 	source->inside_member = false;
 	source->ended = false;
@@ -212,7 +210,7 @@ int source_use_copy(struct source *source)
 void source_close(struct source *source)
 {
 	if (source->gzip)
-		zlib.inflateEnd(&source->stream);
+		LAZY(LIBZ, inflateEnd)(&source->stream);
 	if (source->fd >= 0)
 		close(source->fd);
 	if (source->copy >= 0)

@@ -37,19 +37,12 @@ static void survey_row(struct table *table)
 
 static void tell_of_rows(const struct table *table)
 {
-	const char *source = table->input->source.name;
-
 	if (table->long_rows && 2 * table->long_rows <= table->rows)
-		report_note(
-			table->input->report,
-			"%s: line %" PRIu64
-			" has more separators than most; check that no cell holds one without quotes",
-			source, table->first_long_line);
+		input_remark(table->input, "line %" PRIu64
+			" has more separators than most; check that no cell holds one without quotes", table->first_long_line);
 	if (table->total_line)
-		report_note(table->input->report,
-			    "%s: line %" PRIu64
-			    " looks like a row of totals, and is read as a record like the others",
-			    source, table->total_line);
+		input_remark(table->input, "line %" PRIu64
+			    " looks like a row of totals, and is read as a record like the others", table->total_line);
 }
 
 static int survey(struct table *table)

@@ -6,6 +6,7 @@
 
 #define SAMPLE_RECORDS 200
 #define SAMPLE_BYTES (4 << 20)
+#define NEVER_TYPED "the attribute '%s' is never %s, the type of the literal in '%s'"
 
 void hints_watch(struct hints *hints, const struct kvssd_row *row)
 {
@@ -89,29 +90,26 @@ static bool is_never_present(struct kvssd *kv, const char *attr)
 	return explain.report.never_present & 1;
 }
 
-/* Ends the note that starts at start, or drops it if it has been made before. */
-static void end_note(struct hints *hints, size_t start)
+/* A note that has been made before is dropped. */
+static PRINTF_LIKE(2, 3) void add_note(struct hints *hints, const char *format, ...)
 {
-	const char *notes = buffer_string(&hints->notes);
+	struct buffer text = {};
+	va_list list;
 
-	for (const char *old = notes; old < notes + start; old += strlen(old) + 1) {
-		if (!strcmp(old, notes + start)) {
-			hints->notes.len = start;
-			return;
-		}
-	}
-	hints->notes.len++;
+	va_start(list, format);
+	buffer_vprintf(&text, format, list);
+	va_end(list);
+	string_set_add(&hints->notes, span_of(text.data));
+	buffer_free(&text);
 }
 
 static void note_never_present(struct hints *hints, struct kvssd *kv, const char *attr)
 {
 	struct suggestion suggestion = { .typed = attr };
 	bool has_records = offer_sample(&suggestion, kv);
-	size_t start = hints->notes.len;
 
-	buffer_printf(&hints->notes, "no record has the attribute '%s'%s", attr,
+	add_note(hints, "no record has the attribute '%s'%s", attr,
 		      has_records ? suggest_phrase(&suggestion, "") : "; the tenant is empty");
-	end_note(hints, start);
 }
 
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr)
@@ -122,36 +120,29 @@ void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr)
 
 static void note_never_typed(struct hints *hints, const struct request_term *asked)
 {
-	size_t start = hints->notes.len;
 	struct term term;
-	bool as_number;
 
 	if (term_split(asked->text, &term))
 		return;
-	as_number = term.op != KVSSD_PREFIX && json_is_only_number(span_of(term.rest));
-	buffer_printf(&hints->notes,
-		      "the attribute '%s' is never %s, the type of the literal in '%s'",
-		      asked->attr, as_number ? "a number" : "a string", asked->text);
-	if (as_number)
-		buffer_printf(&hints->notes, "; to compare it as text, write '%.*s\"%s\"'",
-			      (int)(term.rest - asked->text), asked->text, term.rest);
-	end_note(hints, start);
+	if (term.op != KVSSD_PREFIX && json_is_only_number(span_of(term.rest)))
+		add_note(hints, NEVER_TYPED "; to compare it as text, write '%.*s\"%s\"'", asked->attr, "a number", asked->text,
+			 (int)(term.rest - asked->text), asked->text, term.rest);
+	else
+		add_note(hints, NEVER_TYPED, asked->attr, "a string", asked->text);
 }
 
 /* "a==1" and "a=>1" are well-formed, but seldom mean what they say. */
 static void note_foreign_operator(struct hints *hints, const struct request_term *asked)
 {
 	const char *after = asked->text + strlen(asked->attr);
-	size_t start = hints->notes.len;
 
 	after += strspn(after, " ");
 	if (strspn(after, "=<>") < 2 || !strncmp(after, "<=", 2) || !strncmp(after, ">=", 2))
 		return;
-	buffer_printf(&hints->notes,
+	add_note(hints,
 		      "'%.2s' is no operator, so '%s' compares with the text '%s'; "
 		      "the operators are = != < <= > >= ^=",
 		      after, asked->text, after + 1);
-	end_note(hints, start);
 }
 
 static void gather_for_term(struct hints *hints, struct kvssd *kv, const struct request_term *term,
@@ -186,7 +177,7 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 
 void hints_print(struct hints *hints)
 {
-	for (size_t at = 0; at < hints->notes.len; at += strlen(hints->notes.data + at) + 1)
-		note("%s", hints->notes.data + at);
-	buffer_free(&hints->notes);
+	for (size_t i = 0; i < hints->notes.count; i++)
+		note("%s", hints->notes.strings[i]);
+	string_set_free(&hints->notes);
 }

@@ -5,13 +5,14 @@
 
 #include "json.h"
 #include "query/request.h"
+#include "string_set.h"
 
 /* It starts zeroed. */
 struct hints {
 	char last_key[KVSSD_KEY_MAX];
 	size_t last_key_len;
 	bool left_key_order;
-	struct buffer notes; /* each ends in a NUL */
+	struct string_set notes;
 };
 
 /* For each row of a sorted query: rows in key order suggest that the sort found nothing. */

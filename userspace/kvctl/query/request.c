@@ -30,13 +30,6 @@ const struct command_option request_options[] = {
 	{}
 };
 
-static const char *const aggregate_options[] = {
-	[KVSSD_SUM] = "sum",
-	[KVSSD_MIN] = "min",
-	[KVSSD_MAX] = "max",
-	[KVSSD_AVG] = "avg",
-};
-
 int request_refusal(int err, const struct arg *arg)
 {
 	const char *cut = strlen(arg->value) > QUOTED_MAX ? "..." : "";
@@ -58,7 +51,7 @@ int request_refusal(int err, const struct arg *arg)
 static enum kvssd_aggregate aggregate_of(const struct arg *arg)
 {
 	for (enum kvssd_aggregate what = KVSSD_SUM; what <= KVSSD_AVG; what++)
-		if (arg_is(arg, aggregate_options[what]))
+		if (arg_is(arg, aggregate_names[what]))
 			return what;
 	return 0;
 }
@@ -115,7 +108,7 @@ static int add_member(struct request *request, const struct arg *arg, const char
 {
 	enum kvssd_aggregate what = aggregate_of(arg);
 	char *attr = xmemdup(text, len);
-	char *name = what ? xasprintf("%s(%s)", aggregate_options[what], attr) : xmemdup(text, len);
+	char *name = what ? xasprintf("%s(%s)", aggregate_names[what], attr) : xmemdup(text, len);
 	bool repeated = has_member(request, name);
 	int err = 0;
 

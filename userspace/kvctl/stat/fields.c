@@ -3,7 +3,6 @@
 #include <stddef.h>
 #include <uuid/uuid.h>
 
-#include "libraries.h"
 #include "stat/fields.h"
 #include "text.h"
 
@@ -95,15 +94,9 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 
 struct uuid_text format_uuid(const uint8_t uuid[16])
 {
-	static struct {
-		LAZY_POINTER(uuid_unparse_lower);
-	} calls;
-	static const struct lazy_symbol symbols[] = { LAZY_SYMBOL(calls, uuid_unparse_lower), {} };
-	static struct lazy_library libuuid = { "libuuid.so.1", symbols, false };
 	struct uuid_text formatted;
 
-	library_need(&libuuid);
-	calls.uuid_unparse_lower(uuid, formatted.text);
+	LAZY(LIBUUID, uuid_unparse_lower)(uuid, formatted.text);
 	return formatted;
 }
 

@@ -15,69 +15,59 @@
 #include "units.h"
 
 #define HEADING_LINES 4 /* with the one that the cursor rests on */
+#define COUNTER(member) offsetof(struct kvssd_tenant_stat, member)
+#define FIRST_SIZE 4 /* the counters from this one on measure traffic, in bytes */
+
+/* In the order of the columns. */
+static const size_t counters[] = {
+	COUNTER(puts), COUNTER(gets), COUNTER(deletes), COUNTER(queries),
+	COUNTER(bytes_in), COUNTER(bytes_out), COUNTER(flash_page_reads), COUNTER(flash_bytes_written),
+};
 
 struct activity {
 	const struct kvssd_tenant_stat *stat;
-	uint64_t puts, gets, deletes, queries, bytes_in, bytes_out, flash_read, flash_written;
+	uint64_t rates[ARRAY_SIZE(counters)];
+	uint64_t traffic;
 };
-
-/* A counter that went down has started again with its device. */
-static uint64_t rate(uint64_t now, uint64_t before, double seconds)
-{
-	return (uint64_t)((double)(now >= before ? now - before : now) / seconds + 0.5);
-}
 
 static struct activity activity_of(const struct kvssd_tenant_stat *now, const struct survey *latest,
 				   const struct survey *earlier)
 {
 	static const struct kvssd_tenant_stat unborn;
 	const struct kvssd_tenant_stat *before = &unborn;
-	double seconds = latest->taken - earlier->taken;
+	struct activity activity = { .stat = now };
 
 	for (size_t i = 0; i < earlier->count; i++)
 		if (earlier->tenants[i].tenant.nsid == now->tenant.nsid)
 			before = &earlier->tenants[i];
-	return (struct activity){
-		.stat = now,
-		.puts = rate(now->puts, before->puts, seconds),
-		.gets = rate(now->gets, before->gets, seconds),
-		.deletes = rate(now->deletes, before->deletes, seconds),
-		.queries = rate(now->queries, before->queries, seconds),
-		.bytes_in = rate(now->bytes_in, before->bytes_in, seconds),
-		.bytes_out = rate(now->bytes_out, before->bytes_out, seconds),
-		.flash_read = rate(now->flash_page_reads, before->flash_page_reads, seconds) *
-			      latest->device.page_size,
-		.flash_written =
-			rate(now->flash_bytes_written, before->flash_bytes_written, seconds),
-	};
-}
+	for (size_t i = 0; i < ARRAY_SIZE(counters); i++) {
+		const struct field field = { .offset = counters[i], .size = sizeof(uint64_t) };
+		uint64_t count = field_value(&field, now), old = field_value(&field, before);
 
-static uint64_t traffic(const struct activity *activity)
-{
-	return activity->bytes_in + activity->bytes_out + activity->flash_read +
-	       activity->flash_written;
+		/* A counter that went down has started again with its device. */
+		count -= count >= old ? old : 0;
+		activity.rates[i] = (uint64_t)((double)count / (latest->taken - earlier->taken) + 0.5);
+		if (counters[i] == COUNTER(flash_page_reads))
+			activity.rates[i] *= latest->device.page_size;
+		activity.traffic += i >= FIRST_SIZE ? activity.rates[i] : 0;
+	}
+	return activity;
 }
 
 static int busiest_first(const void *a, const void *b)
 {
 	const struct activity *first = a, *second = b;
 
-	if (traffic(first) != traffic(second))
-		return traffic(first) > traffic(second) ? -1 : 1;
+	if (first->traffic != second->traffic)
+		return first->traffic > second->traffic ? -1 : 1;
 	return strcmp(first->stat->tenant.name, second->stat->tenant.name);
 }
 
 static void add_row(struct table *table, const struct activity *activity)
 {
 	table_text(table, activity->stat->tenant.name);
-	table_number(table, format_count(activity->puts).text);
-	table_number(table, format_count(activity->gets).text);
-	table_number(table, format_count(activity->deletes).text);
-	table_number(table, format_count(activity->queries).text);
-	table_number(table, format_size(activity->bytes_in).text);
-	table_number(table, format_size(activity->bytes_out).text);
-	table_number(table, format_size(activity->flash_read).text);
-	table_number(table, format_size(activity->flash_written).text);
+	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
+		table_number(table, (i < FIRST_SIZE ? format_count : format_size)(activity->rates[i]).text);
 	table_number(table, format_count(activity->stat->keys).text);
 	table_number(table, format_size(activity->stat->bytes).text);
 	table_end_row(table);
