@@ -2,13 +2,13 @@
 /*
  * Loads a JSON or CSV file, keyed by one attribute, and passes over malformed records.
  *
- *	cc import.c -o import $(pkg-config --cflags --libs kvssd-load)
+ *	cc import.c -o import $(pkg-config --cflags --libs kvssd)
  *	./import data.img:alice cities.csv id
  */
 #include <inttypes.h>
 #include <stdio.h>
 
-#include <kvssd_load.h>
+#include <kvssd.h>
 
 /* A note quotes the input, whose control characters must not reach a terminal. */
 static void print_line(void *stream, const char *text)

@@ -118,7 +118,7 @@ int dhchap_generate(struct dhchap *chap, uint8_t *public_value)
 	     lazy.EVP_PKEY_CTX_set_group_name(context, group_names[chap->group]) > 0 &&
 	     lazy.EVP_PKEY_generate(context, &chap->pair) > 0 &&
 	     lazy.EVP_PKEY_get_octet_string_param(chap->pair, "encoded-pub-key", public_value,
-						    wanted, &len) &&
+						  wanted, &len) &&
 	     len == wanted;
 	lazy.EVP_PKEY_CTX_free(context);
 	return ok ? 0 : fail(-EIO, "libcrypto cannot make a key in %s", group_names[chap->group]);
@@ -144,7 +144,7 @@ int dhchap_agree(struct dhchap *chap, const uint8_t *peer_value)
 	     lazy.EVP_PKEY_derive_set_peer_ex(context, peer, 0) > 0 &&
 	     lazy.EVP_PKEY_derive(context, secret, &len) > 0 &&
 	     lazy.EVP_Digest(secret, len, chap->session_key, NULL,
-			       lazy.EVP_get_digestbyname(hash_names[chap->hash]), NULL);
+			     lazy.EVP_get_digestbyname(hash_names[chap->hash]), NULL);
 	explicit_bzero(secret, sizeof(secret));
 	lazy.EVP_PKEY_CTX_free(context);
 	lazy.EVP_PKEY_free(peer);
@@ -154,8 +154,8 @@ int dhchap_agree(struct dhchap *chap, const uint8_t *peer_value)
 static bool hmac(uint8_t hash, const uint8_t *key, size_t key_len, const uint8_t *message,
 		 size_t len, uint8_t *digest)
 {
-	return lazy.HMAC(lazy.EVP_get_digestbyname(hash_names[hash]), key, (int)key_len,
-			   message, len, digest, NULL);
+	return lazy.HMAC(lazy.EVP_get_digestbyname(hash_names[hash]), key, (int)key_len, message,
+			 len, digest, NULL);
 }
 
 static uint8_t *append_text(uint8_t *end, const char *text)

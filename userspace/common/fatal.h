@@ -3,7 +3,7 @@
  * Two failures can strike in almost any line, and leave nothing to do but give up:
  * memory runs out, or a library that is loaded on first use is missing. Both jump to
  * *fatal_escape, which a thread sets beforehand. kvctl then exits, and kvssd_load()
- * returns the error. libkvssd and kvssdd set none, so they call nothing that jumps.
+ * returns the error. Other library calls and kvssdd set none, and must not jump.
  */
 #ifndef KVSSD_COMMON_FATAL_H
 #define KVSSD_COMMON_FATAL_H
@@ -23,10 +23,10 @@ _Noreturn void fatal(int err);
 #define out_of_memory() fatal(fail(-ENOMEM, "out of memory"))
 
 /* LAZY(LIBZ, inflate)(stream, flush) loads the library the first time that it is reached. */
-#define LAZY(soname, function) \
-	({ \
-		static void *address; \
-		(__typeof__(function) *)(__atomic_load_n(&address, __ATOMIC_ACQUIRE) ?: \
+#define LAZY(soname, function)                                                                \
+	({                                                                                    \
+		static void *address;                                                         \
+		(__typeof__(function) *)(__atomic_load_n(&address, __ATOMIC_ACQUIRE) ?:       \
 						 lazy_function(soname, #function, &address)); \
 	})
 

@@ -34,6 +34,9 @@ void buffer_vprintf(struct buffer *buffer, const char *format, va_list list) PRI
 const char *buffer_string(struct buffer *buffer);
 void buffer_free(struct buffer *buffer);
 
+/* Declares one that is freed when it goes out of scope, though not by a fatal jump. */
+#define LOCAL_BUFFER(name) struct buffer name __attribute__((cleanup(buffer_free))) = {}
+
 /* Where the next bytes go; the caller adds to len what it used. */
 static inline char *buffer_room(struct buffer *buffer, size_t more)
 {

@@ -114,22 +114,24 @@ size_t json_plain_len(const char *text, size_t len)
 	return at;
 }
 
-void add_json_string(struct buffer *out, const char *text, size_t len)
+bool add_json_string(struct buffer *out, const char *text, size_t len)
 {
-	buffer_add_char(out, '"');
-	while (len) {
-		size_t step = json_plain_len(text, len);
+	bool is_valid = true;
 
-		if (!step && text[0] & 0x80)
+	buffer_add_char(out, '"');
+	for (size_t step; len; text += step ?: 1, len -= step ?: 1) {
+		step = json_plain_len(text, len);
+		if (!step && text[0] & 0x80) {
 			step = utf8_decode(text, len, &(uint32_t){ 0 });
+			is_valid &= step > 0;
+		}
 		if (step)
 			buffer_add(out, text, step);
 		else
 			add_escape(out, text[0] & 0x80 ? 0xfffd : text[0]);
-		text += step ?: 1;
-		len -= step ?: 1;
 	}
 	buffer_add_char(out, '"');
+	return is_valid;
 }
 
 void add_base64(struct buffer *out, const void *data, size_t len)

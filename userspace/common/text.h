@@ -26,8 +26,8 @@ size_t text_width(const char *text, size_t len);
 void add_printable(struct buffer *out, const char *text, size_t len, const char *keep);
 /* How many bytes at the start are ASCII that a JSON string holds unescaped. */
 size_t json_plain_len(const char *text, size_t len);
-/* With its quotes. A stray byte becomes U+FFFD. */
-void add_json_string(struct buffer *out, const char *text, size_t len);
+/* With its quotes. A stray byte becomes U+FFFD, and makes the result false. */
+bool add_json_string(struct buffer *out, const char *text, size_t len);
 void add_base64(struct buffer *out, const void *data, size_t len);
 /* False if the text is not base64. */
 bool add_from_base64(struct buffer *out, struct span text);

@@ -267,11 +267,6 @@ static const struct arg *find_arg(const struct args *args, const char *name)
 	return NULL;
 }
 
-bool args_flag(const struct args *args, const char *name)
-{
-	return find_arg(args, name);
-}
-
 const char *args_value(const struct args *args, const char *name)
 {
 	const struct arg *arg = find_arg(args, name);

@@ -78,9 +78,9 @@ struct args {
 	bool wants_help;
 };
 
-bool args_flag(const struct args *args, const char *name);
 /* NULL if the option was not given. */
 const char *args_value(const struct args *args, const char *name);
+#define args_flag(args, name) (args_value(args, name) != NULL)
 /* The place of the value among the option's choices, or otherwise. */
 int args_choice(const struct args *args, const char *name, int otherwise);
 bool arg_is(const struct arg *arg, const char *name);

@@ -23,12 +23,14 @@ static const struct {
 } kinds[] = {
 	[KVSSD_DAMAGE_VALUE] = { "the value of the key '", NULL, "' is damaged and lost", true },
 	[KVSSD_DAMAGE_RECORDS] = { "lost ", "damaged record", ", keys unknown", true },
-	[KVSSD_DAMAGE_TAIL] = { "lost ", "synced write", ", keys unknown, so older or deleted values may be back", true },
+	[KVSSD_DAMAGE_TAIL] = { "lost ", "synced write",
+				", keys unknown, so older or deleted values may be back", true },
 	[KVSSD_DAMAGE_TREE] = { .before = "the key tree is damaged" },
 	[KVSSD_DAMAGE_INDEX] = { "the index on '", .after = "' is damaged" },
 	[KVSSD_DAMAGE_BITMAP] = { "the live bits of ", "record", .after = " are damaged" },
 	[KVSSD_DAMAGE_COPY] = { .before = "one of two copies of metadata is damaged" },
-	[KVSSD_DAMAGE_COUNTERS] = { .before = "the counts of keys and bytes disagree with the log" },
+	[KVSSD_DAMAGE_COUNTERS] = { .before =
+					    "the counts of keys and bytes disagree with the log" },
 };
 
 /* Returns whether this kind of damage costs data. */
@@ -42,7 +44,8 @@ static bool print_damage(const struct kvssd_damage *damage, const struct kvssd_r
 	}
 	buffer_add_string(&output, kinds[kind].before);
 	if (kinds[kind].noun)
-		buffer_printf(&output, "%s %s%s", format_count(damage->count).text, kinds[kind].noun, plural(damage->count));
+		buffer_printf(&output, "%s %s%s", format_count(damage->count).text,
+			      kinds[kind].noun, plural(damage->count));
 	else if (kinds[kind].after)
 		add_printable(&output, row->key, row->key_len, "");
 	buffer_add_string(&output, kinds[kind].after ?: "");

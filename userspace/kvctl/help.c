@@ -150,8 +150,7 @@ static int unknown_command(const char *typed)
 static int explain_family(const char *family, const char *typed, bool wants_help)
 {
 	struct suggestion suggestion = { .typed = typed ?: "" };
-	struct buffer members = {};
-	int status = STATUS_OK;
+	LOCAL_BUFFER(members);
 
 	for (const struct command *each = next_by_name(NULL); each; each = next_by_name(each)) {
 		const char *member = member_of(each, family);
@@ -166,12 +165,11 @@ static int explain_family(const char *family, const char *typed, bool wants_help
 		suggest_offer(&suggestion, member);
 	}
 	if (!members.len)
-		status = unknown_command(family);
-	else if (!wants_help)
-		status = usage_error("%s must be followed by %s%s", family, buffer_string(&members),
-				     suggest_phrase(&suggestion, ""));
-	buffer_free(&members);
-	return status;
+		return unknown_command(family);
+	if (wants_help)
+		return STATUS_OK;
+	return usage_error("%s must be followed by %s%s", family, buffer_string(&members),
+			   suggest_phrase(&suggestion, ""));
 }
 
 int help_without_command(char **words, int count)

@@ -96,7 +96,7 @@ static int run_drop(const struct args *args)
 
 static void print_json(const struct kvssd_index *indexes, int count)
 {
-	struct buffer json = {};
+	LOCAL_BUFFER(json);
 
 	buffer_add_char(&json, '[');
 	for (const struct kvssd_index *index = indexes; index < indexes + count; index++) {
@@ -108,7 +108,6 @@ static void print_json(const struct kvssd_index *indexes, int count)
 	}
 	buffer_add_string(&json, "]\n");
 	output_data(json.data, json.len);
-	buffer_free(&json);
 }
 
 static int print_table(const struct kvssd_index *indexes, int count)

@@ -5,7 +5,6 @@
 #include <stdlib.h>
 
 #include "command.h"
-#include "kvssd_load.h"
 #include "message.h"
 #include "output.h"
 #include "progress.h"
@@ -48,7 +47,7 @@ static unsigned int flags_of(const struct args *args)
 
 static void print_counts(const struct kvssd_load_result *result, const char *input)
 {
-	struct buffer line = {};
+	LOCAL_BUFFER(line);
 
 	buffer_printf(&line, "%s %s record%s", result->fault ? "stopped after storing" : "stored",
 		      format_count(result->stored).text, plural(result->stored));
@@ -67,7 +66,6 @@ static void print_counts(const struct kvssd_load_result *result, const char *inp
 	else if (!result->fault && !result->stored && !result->skipped)
 		buffer_printf(&line, ": %s holds none", input);
 	note("%s", buffer_string(&line));
-	buffer_free(&line);
 }
 
 static int print_outcome(const char *name, const char *input, int err,

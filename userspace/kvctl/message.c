@@ -48,7 +48,7 @@ bool wants_colour(int fd)
 int message(enum status status, const char *cause, const char *format, ...)
 {
 	bool red = status > STATUS_UNMET && wants_colour(STDERR_FILENO);
-	struct buffer text = {};
+	LOCAL_BUFFER(text);
 	va_list list;
 
 	va_start(list, format);
@@ -60,6 +60,5 @@ int message(enum status status, const char *cause, const char *format, ...)
 	add_printable(&postponed, text.data, text.len, "");
 	buffer_add_char(&postponed, '\n');
 	write_postponed();
-	buffer_free(&text);
 	return status;
 }

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 #include <poll.h>
-#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -45,18 +44,17 @@ static void describe(struct buffer *line, uint64_t bytes, uint64_t records, doub
 /* Spaces cover the old text, which works on any terminal. */
 static void draw(const char *text, size_t len)
 {
-	struct buffer line = {};
+	LOCAL_BUFFER(line);
 
 	buffer_printf(&line, "\r%-*.*s%s", (int)progress.shown, (int)len, text, len ? "" : "\r");
 	write_fully(STDERR_FILENO, line.data, line.len);
-	buffer_free(&line);
 	progress.shown = len;
 }
 
 void progress_update(uint64_t bytes, uint64_t records)
 {
 	struct pollfd terminal = { .fd = STDERR_FILENO, .events = POLLOUT };
-	struct buffer line = {};
+	LOCAL_BUFFER(line);
 	struct winsize size;
 	double now;
 
@@ -73,7 +71,6 @@ void progress_update(uint64_t bytes, uint64_t records)
 	if (!ioctl(STDERR_FILENO, TIOCGWINSZ, &size) && size.ws_col && line.len >= size.ws_col)
 		line.len = size.ws_col - 1;
 	draw(line.data, line.len);
-	buffer_free(&line);
 }
 
 int progress_report(void *context, const struct kvssd_progress *done)

@@ -63,20 +63,14 @@ static int store(const struct args *args, const struct buffer *value)
 
 static int run_put(const struct args *args)
 {
-	struct buffer value = {};
-	int status = args_exclusive(args, "if-absent", "if-present", NULL) ?:
-			     check_key(args->operands[1]);
+	LOCAL_BUFFER(value);
 
-	if (status)
-		return status;
-	if (args->operands[2])
-		buffer_add_string(&value, args->operands[2]);
-	else
-		status = read_value(&value);
-	if (!status)
-		status = store(args, &value);
-	buffer_free(&value);
-	return status;
+	if (args_exclusive(args, "if-absent", "if-present", NULL) || check_key(args->operands[1]))
+		return STATUS_USAGE;
+	if (!args->operands[2])
+		return read_value(&value) ?: store(args, &value);
+	buffer_add_string(&value, args->operands[2]);
+	return store(args, &value);
 }
 
 static int fetch(const struct tenant *tenant, const char *key, struct buffer *value)
@@ -99,7 +93,7 @@ static int fetch(const struct tenant *tenant, const char *key, struct buffer *va
 static int run_get(const struct args *args)
 {
 	const char *key = args->operands[1];
-	struct buffer value = {};
+	LOCAL_BUFFER(value);
 	struct tenant tenant;
 	int status = check_key(key) ?: tenant_open(&tenant, args->operands[0], O_RDONLY);
 
@@ -111,7 +105,6 @@ static int run_get(const struct args *args)
 		if (output_is_terminal() && value.data[value.len - 1] != '\n')
 			buffer_add_char(&output, '\n');
 	}
-	buffer_free(&value);
 	return status;
 }
 

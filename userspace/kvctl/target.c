@@ -31,7 +31,7 @@ static bool is_node(const char *name)
 static int needs_grant(const char *name, int flags)
 {
 	const struct passwd *user = getpwuid(geteuid());
-	struct buffer mend = {};
+	LOCAL_BUFFER(mend);
 
 	buffer_add_string(&mend, "kvctl grant ");
 	add_shell_word(&mend, name);
@@ -42,9 +42,8 @@ static int needs_grant(const char *name, int flags)
 		buffer_printf(&mend, "%u", geteuid());
 	if ((flags & O_ACCMODE) == O_RDONLY)
 		buffer_add_string(&mend, " --read-only");
-	failure("%s: Permission denied; root can allow this with: %s", name, buffer_string(&mend));
-	buffer_free(&mend);
-	return STATUS_FAILED;
+	return failure("%s: Permission denied; root can allow this with: %s", name,
+		       buffer_string(&mend));
 }
 
 static int needs_tenant(const char *name)

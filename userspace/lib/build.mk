@@ -6,7 +6,8 @@ INCLUDEDIR ?= $(PREFIX)/include
 MANDIR ?= $(PREFIX)/share/man
 
 LIB_OWN_OBJECTS := $(call objects,$(wildcard userspace/lib/*.c))
-LIB_OBJECTS := $(LIB_OWN_OBJECTS) $(HOSTED_OBJECTS) $(CORE_OBJECTS)
+LOAD_OBJECTS := $(call objects,$(wildcard userspace/load/*.c))
+LIB_OBJECTS := $(LIB_OWN_OBJECTS) $(LOAD_OBJECTS) $(HOSTED_OBJECTS) $(CORE_OBJECTS)
 LIB_INCLUDE := -Iuserspace/lib $(COMMON_INCLUDE)
 LIB_LIBS := $(HOSTED_LIBS)
 LIB_ARCHIVE := $(B)/obj/libkvssd-internal.a
@@ -19,6 +20,7 @@ PRODUCTS += $(B)/lib/libkvssd.so $(B)/lib/pkgconfig/kvssd.pc \
 INSTALLS += install-lib
 
 $(LIB_OWN_OBJECTS): FOLDER_CFLAGS := $(LIB_INCLUDE)
+$(LOAD_OBJECTS): FOLDER_CFLAGS = $(LIB_INCLUDE) $(CORE_INCLUDE) $(COMMON_DEFINES)
 $(call objects,userspace/lib/image.c): FOLDER_CFLAGS := $(LIB_INCLUDE) $(HOSTED_INCLUDE)
 
 $(LIB_ARCHIVE): $(LIB_OBJECTS) $(COMMON_OBJECTS)

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* The calls on an open tenant that take one request each. */
 #include "request.h"
-#include "tenants.h"
 
 static inline int run_for_key(struct kvssd *kv, uint32_t ioctl, const void *key, size_t key_len,
 			      const void *data, size_t len, unsigned int flags)

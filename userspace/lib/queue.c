@@ -39,7 +39,8 @@ static bool start_held(struct kvssd_queue *queue)
 {
 	bool started = false;
 
-	for (; queue->held.first && queue->staged + ((struct queue_slot *)queue->held.first)->staged <= STAGED_MAX;
+	for (; queue->held.first &&
+	       queue->staged + ((struct queue_slot *)queue->held.first)->staged <= STAGED_MAX;
 	     started = true)
 		start(queue, pop_slot(&queue->held));
 	return started;

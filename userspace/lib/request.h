@@ -47,6 +47,13 @@ static inline int request_for_key(struct request *request, uint32_t ioctl, const
 	return err;
 }
 
+/* Callers print these texts, whatever the device sent. */
+static inline void tenant_terminate(struct kvssd_tenant *tenant)
+{
+	tenant->name[KVSSD_NAME_MAX] = '\0';
+	tenant->key_attr[KVSSD_ATTR_MAX] = '\0';
+}
+
 int request_for_batch(struct request *request, const struct kvssd_batch *batch, unsigned int flags);
 
 #endif

@@ -8,7 +8,7 @@
 #include "error.h"
 #include "name.h"
 #include "node.h"
-#include "tenants.h"
+#include "request.h"
 
 #define PAGE_TENANTS 128
 

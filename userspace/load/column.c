@@ -91,14 +91,17 @@ static int settle_ambiguous(struct column *column, const struct convention *file
 	const struct cited_cell *cell = &column->point.first_grouped;
 
 	if (column->type == COLUMN_NUMBER)
-		return report_bad_input(file->input->report,
+		return report_bad_input(
+			file->input->report,
 			"%s: line %" PRIu64
 			": '%s' in column '%s' may have a decimal comma or thousands; --decimal settles it",
 			file->input->source.name, cell->line, cell->text, column->name);
 	column->type = COLUMN_TEXT;
 	if (column->point.numbers == column->cells)
-		input_remark(file->input, "column '%s' stays text, because '%s' on line %" PRIu64
-			    " may have a decimal comma or thousands; --decimal settles it", column->name, cell->text, cell->line);
+		input_remark(file->input,
+			     "column '%s' stays text, because '%s' on line %" PRIu64
+			     " may have a decimal comma or thousands; --decimal settles it",
+			     column->name, cell->text, cell->line);
 	return 0;
 }
 
@@ -110,13 +113,22 @@ static void tell_of_marks(const struct column *column, const struct reading *rea
 	if (file->given)
 		return;
 	if (cell->text)
-		input_remark(file->input, "column '%s' is read as numbers with marks between thousands, as in '%s' on line %" PRIu64
-			"; --decimal or --text overrules", column->name, cell->text, cell->line);
+		input_remark(
+			file->input,
+			"column '%s' is read as numbers with marks between thousands, as in '%s' on line %" PRIu64
+			"; --decimal or --text overrules",
+			column->name, cell->text, cell->line);
 	else if (column->decimal == ',' && reading->forms & NUMBER_FRACTION)
-		input_remark(file->input, "column '%s' is read as numbers with a decimal comma; --decimal or --text overrules", column->name);
+		input_remark(
+			file->input,
+			"column '%s' is read as numbers with a decimal comma; --decimal or --text overrules",
+			column->name);
 	else if (file->semicolons && !file->point && column->comma.numbers == column->cells &&
 		 column->comma.first_grouped.text)
-		input_remark(file->input, "'%s' in column '%s' is read with a decimal point; '--decimal ,' reads it as thousands", column->comma.first_grouped.text, column->name);
+		input_remark(
+			file->input,
+			"'%s' in column '%s' is read with a decimal point; '--decimal ,' reads it as thousands",
+			column->comma.first_grouped.text, column->name);
 }
 
 static int decide(struct column *column, const struct convention *file)
@@ -137,15 +149,21 @@ static int decide(struct column *column, const struct convention *file)
 	column->type = COLUMN_TEXT;
 	if (others && !column->has_words && !reading->numbers &&
 	    is_amount(span_of(reading->first_other.text)))
-		input_remark(file->input, "column '%s' stays text because its numbers have units, as in '%s' on line %" PRIu64, column->name, reading->first_other.text,
-			reading->first_other.line);
+		input_remark(
+			file->input,
+			"column '%s' stays text because its numbers have units, as in '%s' on line %" PRIu64,
+			column->name, reading->first_other.text, reading->first_other.line);
 	else if (!file->given && column->comma.numbers == column->cells && column->cells)
-		input_remark(file->input, "column '%s' stays text, though '%s' on line %" PRIu64
-			    " may have marks between thousands; '--decimal ,' reads it so", column->name, reading->first_other.text,
-			    reading->first_other.line);
+		input_remark(file->input,
+			     "column '%s' stays text, though '%s' on line %" PRIu64
+			     " may have marks between thousands; '--decimal ,' reads it so",
+			     column->name, reading->first_other.text, reading->first_other.line);
 	else if (others && reading->numbers && (others <= reading->numbers || others <= FEW_CELLS))
-		input_remark(file->input, "column '%s' stays text because of %s cell%s, the first '%s' on line %" PRIu64
-			"; --number or --text settles it", column->name, format_count(others).text, plural(others),
+		input_remark(
+			file->input,
+			"column '%s' stays text because of %s cell%s, the first '%s' on line %" PRIu64
+			"; --number or --text settles it",
+			column->name, format_count(others).text, plural(others),
 			reading->first_other.text, reading->first_other.line);
 	return 0;
 }
@@ -170,7 +188,8 @@ int columns_decide(struct columns *columns, struct load *load, char delimiter)
 		struct column *column = &columns->all[i];
 
 		if (column->unnamed && column->cells)
-			input_remark(file.input, "column %zu has no name, so it is stored as '%s'", i + 1, column->name);
+			input_remark(file.input, "column %zu has no name, so it is stored as '%s'",
+				     i + 1, column->name);
 		if (column->type != COLUMN_TEXT)
 			err = decide(column, &file);
 	}

@@ -60,7 +60,9 @@ static void name_uniquely(struct columns *columns, struct load *load, size_t ind
 		int repeated = (int)name->len;
 
 		buffer_printf(name, "_%zu", index + 1);
-		input_remark(&load->input, "column %zu repeats the name '%.*s', so it is stored as '%s'", index + 1, repeated, name->data, name->data);
+		input_remark(&load->input,
+			     "column %zu repeats the name '%.*s', so it is stored as '%s'",
+			     index + 1, repeated, name->data, name->data);
 	}
 	set_name(columns, load, &columns->all[index], name->data);
 }
@@ -122,7 +124,8 @@ static void respell(struct columns *columns, struct load *load, struct column *c
 {
 	if (!strcmp(name, column->name))
 		return;
-	input_remark(&load->input, "the column '%s' is stored as '%s', %s", column->name, name, why);
+	input_remark(&load->input, "the column '%s' is stored as '%s', %s", column->name, name,
+		     why);
 	set_name(columns, load, column, name);
 }
 

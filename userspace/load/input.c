@@ -66,11 +66,16 @@ static void tell_news(struct input *input, enum decoder_news news, size_t old_le
 	const char *place = input->at + old_len;
 
 	if (news == DECODED_BY_GUESS)
-		input_remark(input, "line %" PRIu64
-			" is not UTF-8, so the text is read as Windows-1252; --encoding overrules", input_line(input, place));
+		input_remark(
+			input,
+			"line %" PRIu64
+			" is not UTF-8, so the text is read as Windows-1252; --encoding overrules",
+			input_line(input, place));
 	if (news == DECODED_AGAINST_GUESS)
-		input_remark(input, "text after line %" PRIu64
-			    " looks like UTF-8, but is read as Windows-1252; --encoding overrules", input_line(input, place));
+		input_remark(input,
+			     "text after line %" PRIu64
+			     " looks like UTF-8, but is read as Windows-1252; --encoding overrules",
+			     input_line(input, place));
 }
 
 static int read_raw(struct input *input)

@@ -37,8 +37,9 @@ void input_begin_stage(struct input *input, enum kvssd_stage stage);
 /* These note "NAME: TEXT", and "NAME: line N TEXT" of the line at "at". */
 #define input_remark(input, format, ...) \
 	report_note((input)->report, "%s: " format, (input)->source.name, ##__VA_ARGS__)
-#define input_note(input, format, ...) \
-	input_remark(input, "line %" PRIu64 " " format, input_line(input, (input)->at), ##__VA_ARGS__)
+#define input_note(input, format, ...)                                                  \
+	input_remark(input, "line %" PRIu64 " " format, input_line(input, (input)->at), \
+		     ##__VA_ARGS__)
 
 /* Extends the window, which may move. False at the end and after a failure. */
 bool input_more(struct input *input);

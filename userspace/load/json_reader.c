@@ -169,7 +169,8 @@ int reader_record(struct json_reader *reader, struct json_scan scan, bool in_arr
 	if (!reader->records++) {
 		reader->of_objects = is_object;
 		if (!is_object && reader->load->sink.numbered)
-			input_remark(input, "the records are not objects, so they have no attributes");
+			input_remark(input,
+				     "the records are not objects, so they have no attributes");
 	}
 	err = store_json(reader, scan);
 	reader->after_line = is_line_end(*scan.stop);

@@ -78,8 +78,7 @@ static int choose_root(struct json_reader *reader, const struct candidates *foun
 			"%s holds more than one array of objects, such as '%s' and '%s'; --root names the one to load",
 			source, found->paths[0], found->paths[1]);
 	load->root = found->paths[0];
-	input_remark(&load->input, "loading the array '%s'; --root overrules",
-		    load->root);
+	input_remark(&load->input, "loading the array '%s'; --root overrules", load->root);
 	return path_parse(load, &reader->root, load->root, "root");
 }
 

@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include "layout.h"
-
+/* Judges, from the start of delimited text, its separator and where its header is. */
 #include <strings.h>
 
 #include "number.h"
+#include "table_reader.h"
 
 #define SAMPLE_BYTES ((size_t)256 << 10)
 #define SAMPLE_ROWS 200
@@ -150,7 +150,9 @@ static int choose_separator(struct load *load, struct row *row, struct sample *b
 			"%s: either '%c' or '%c' could be the separator; --delimiter settles it",
 			name, best->delimiter, rival);
 	if (rival)
-		input_remark(&load->input, "the separator is taken to be '%c', not '%c'; --delimiter overrules", best->delimiter, rival);
+		input_remark(&load->input,
+			     "the separator is taken to be '%c', not '%c'; --delimiter overrules",
+			     best->delimiter, rival);
 	return 0;
 }
 
@@ -242,8 +244,10 @@ int layout_detect(struct load *load, struct row *row)
 	if (sample.count)
 		input->at = sample.rows[header].text;
 	if (header)
-		input_remark(input, "the header is on line %" PRIu64
-			    ", and the text above it is left out; --skip-lines overrules", input_line(input, input->at));
+		input_remark(input,
+			     "the header is on line %" PRIu64
+			     ", and the text above it is left out; --skip-lines overrules",
+			     input_line(input, input->at));
 	padded = is_padded(input->at, sample.delimiter);
 	/* One row of data proves less than a header does. */
 	for (size_t i = 1; i < sample.count && load->columns.count; i++)

@@ -9,7 +9,7 @@
 #include <errno.h>
 #include <stdbool.h>
 
-#include "kvssd_load.h"
+#include "kvssd.h"
 #include "memory.h"
 
 struct report {

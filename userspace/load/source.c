@@ -124,9 +124,9 @@ static int read_gzip(struct source *source, struct buffer *out)
 		} else if (result == Z_MEM_ERROR) {
 			out_of_memory();
 		} else if (result != Z_OK && result != Z_BUF_ERROR) {
-			return report_bad_input(source->report, "%s: the gzip data is damaged: %s",
-						source->name,
-						stream->msg ? stream->msg : LAZY(LIBZ, zError)(result));
+			return report_bad_input(
+				source->report, "%s: the gzip data is damaged: %s", source->name,
+				stream->msg ? stream->msg : LAZY(LIBZ, zError)(result));
 		}
 		if (stream->avail_out < SOURCE_CHUNK) {
 			out->len += SOURCE_CHUNK - stream->avail_out;
@@ -158,7 +158,8 @@ static int read_first(struct source *source, struct buffer *out)
 		source->ended = first->len == before;
 		return 0;
 	}
-	if (LAZY(LIBZ, inflateInit2_)(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION, sizeof(z_stream)))
+	if (LAZY(LIBZ, inflateInit2_)(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION,
+				      sizeof(z_stream)))
 		out_of_memory();
 	source->gzip = true;
 	source->stream.next_in = (Bytef *)first->data;

@@ -2,7 +2,6 @@
 /* Reads delimited text twice: to type its columns, then to store each row as an object. */
 #include "text.h"
 #include "units.h"
-#include "layout.h"
 #include "number.h"
 #include "table_reader.h"
 
@@ -38,11 +37,16 @@ static void survey_row(struct table *table)
 static void tell_of_rows(const struct table *table)
 {
 	if (table->long_rows && 2 * table->long_rows <= table->rows)
-		input_remark(table->input, "line %" PRIu64
-			" has more separators than most; check that no cell holds one without quotes", table->first_long_line);
+		input_remark(
+			table->input,
+			"line %" PRIu64
+			" has more separators than most; check that no cell holds one without quotes",
+			table->first_long_line);
 	if (table->total_line)
-		input_remark(table->input, "line %" PRIu64
-			    " looks like a row of totals, and is read as a record like the others", table->total_line);
+		input_remark(table->input,
+			     "line %" PRIu64
+			     " looks like a row of totals, and is read as a record like the others",
+			     table->total_line);
 }
 
 static int survey(struct table *table)
@@ -61,28 +65,6 @@ static int survey(struct table *table)
 	return columns_decide(&table->columns, table->load, table->row.delimiter);
 }
 
-static bool add_text(struct buffer *out, struct span cell)
-{
-	char *to = buffer_room(out, cell.len + 2);
-	bool plain = true;
-
-	*to++ = '"';
-	for (size_t i = 0; i < cell.len; i++) {
-		char c = cell.data[i];
-
-		plain &= (signed char)c >= ' ' && c != '"' && c != '\\';
-		*to++ = c;
-	}
-	*to++ = '"';
-	if (plain)
-		out->len = to - out->data;
-	else if (is_utf8(cell.data, cell.len))
-		add_json_string(out, cell.data, cell.len);
-	else
-		return false;
-	return true;
-}
-
 /* Adds one member to the value unless it is absent. False if the cell is malformed. */
 static bool add_member(struct table *table, size_t index)
 {
@@ -98,7 +80,8 @@ static bool add_member(struct table *table, size_t index)
 	if (value->len > 1)
 		buffer_add_char(value, ',');
 	buffer_add(value, column->label.data, column->label.len);
-	return is_number ? number_read(cell, column->decimal, value) : add_text(value, cell);
+	return is_number ? number_read(cell, column->decimal, value) :
+			   add_json_string(value, cell.data, cell.len);
 }
 
 static int reject_cell(struct table *table, size_t index)

@@ -19,6 +19,11 @@ struct table {
 	uint64_t total_line; /* of the latest row, if it calls itself a total */
 };
 
+/*
+ * In layout.c. Sets the row's dialect, and takes any title from the input, which is
+ * left at the header or, with --columns, at the first row.
+ */
+int layout_detect(struct load *load, struct row *row);
 /* Splits the row at input.at. False at the end, and after a failure. */
 bool table_peek_row(struct table *table);
 void table_take_row(struct table *table);

@@ -6,7 +6,7 @@ setup_file() {
 	export ROOT=$BATS_TEST_DIRNAME/../../.. PREFIX=$BATS_FILE_TMPDIR/prefix
 	export PKG_CONFIG_PATH=$PREFIX/lib/pkgconfig LD_LIBRARY_PATH=$PREFIX/lib
 	export PATH=${KVSSD_BUILD:-$ROOT/build}/bin:$PATH
-	MAKEFLAGS='' ${MAKE:-make} -s -C "$ROOT" install-lib install-load PREFIX="$PREFIX"
+	MAKEFLAGS='' ${MAKE:-make} -s -C "$ROOT" install-lib PREFIX="$PREFIX"
 }
 
 setup() {
@@ -17,11 +17,11 @@ setup() {
 
 build_example() {
 	cc -std=c99 -Wall -Wextra -Werror "$ROOT/Documentation/examples/$1.c" -o "$1" \
-		$(pkg-config --cflags --libs "${2:-kvssd}")
+		$(pkg-config --cflags --libs kvssd)
 }
 
 exported() {
-	nm -D --defined-only "$PREFIX/lib/lib${1:-kvssd}.so" | awk '$2 != "A" { print $3 }' | LC_ALL=C sort
+	nm -D --defined-only "$PREFIX/lib/libkvssd.so" | awk '$2 != "A" { print $3 }' | LC_ALL=C sort
 }
 
 @test "lib: the exported symbols and their versions are the pinned ones" {
@@ -71,18 +71,15 @@ exported() {
 	./orders data.img:alice | diff expected -
 }
 
-@test "lib: the loader exports one call, and neither library can print or exit" {
-	[ "$(exported kvssd-load)" = kvssd_load@@KVSSD_LOAD_1 ]
-	grep -q kvssd_load "$PREFIX/share/man/man3/kvssd_load.3"
-	ldd -r "$PREFIX/lib/libkvssd-load.so" >needs 2>&1
-	[ "$(grep -cE 'undefined|libcrypto|libunistring|libz' needs)" = 0 ]
-	nm -Du "$PREFIX"/lib/libkvssd{,-load}.so >imported
-	grep -qw kvssd_write imported
+@test "lib: it can neither print nor exit, and the loader adds no library to the start" {
+	[ "$(ldd "$PREFIX/lib/libkvssd.so" | grep -cE 'libunistring|libz')" = 0 ]
+	nm -Du "$PREFIX/lib/libkvssd.so" >imported
+	grep -qw malloc imported
 	[ "$(grep -cwE 'exit|_exit|stdout|stderr|printf|puts|perror' imported)" = 0 ]
 }
 
 @test "lib: import.c loads gzipped text, and tells what it skipped" {
-	build_example import kvssd-load
+	build_example import
 	printf 'id,name\n1,Zürich\n2,a,b\n' | gzip >in.gz
 	[ "$(./import data.img:alice in.gz id 2>said)" = '1 stored, 1 skipped' ]
 	grep -F 'in.gz: line 3 is skipped' said

@@ -3,7 +3,6 @@
 #include <pthread.h>
 #include <sys/mman.h>
 
-#include "load/kvssd_load.h"
 #include "rig.h"
 
 /* This thread's allocation with this number fails. 0 is none. */

@@ -26,7 +26,7 @@ static void offer_paths(struct suggestion *suggestion, struct buffer *path, stru
 {
 	const bool is_object = value.data[0] == '{';
 	const size_t own_len = path->len;
-	struct buffer scratch = {};
+	LOCAL_BUFFER(scratch);
 	struct span name, inner;
 
 	if ((!is_object && value.data[0] != '[') || depth == KVSSD_PATH_DEPTH_MAX)
@@ -41,7 +41,6 @@ static void offer_paths(struct suggestion *suggestion, struct buffer *path, stru
 		offer_paths(suggestion, path, inner, depth + 1);
 		path->len = own_len;
 	}
-	buffer_free(&scratch);
 }
 
 /* Offers the attributes of a few records. False if there is no record at all. */
@@ -49,7 +48,7 @@ static bool offer_sample(struct suggestion *suggestion, struct kvssd *kv)
 {
 	struct kvssd_cursor *cursor;
 	struct kvssd_query *query;
-	struct buffer path = {};
+	LOCAL_BUFFER(path);
 	struct kvssd_row row;
 	size_t bytes = 0;
 	int more = -1;
@@ -67,7 +66,6 @@ static bool offer_sample(struct suggestion *suggestion, struct kvssd *kv)
 		kvssd_cursor_close(cursor);
 	}
 	kvssd_query_free(query);
-	buffer_free(&path);
 	return bytes || more;
 }
 
@@ -93,14 +91,13 @@ static bool is_never_present(struct kvssd *kv, const char *attr)
 /* A note that has been made before is dropped. */
 static PRINTF_LIKE(2, 3) void add_note(struct hints *hints, const char *format, ...)
 {
-	struct buffer text = {};
+	LOCAL_BUFFER(text);
 	va_list list;
 
 	va_start(list, format);
 	buffer_vprintf(&text, format, list);
 	va_end(list);
 	string_set_add(&hints->notes, span_of(text.data));
-	buffer_free(&text);
 }
 
 static void note_never_present(struct hints *hints, struct kvssd *kv, const char *attr)
@@ -109,7 +106,7 @@ static void note_never_present(struct hints *hints, struct kvssd *kv, const char
 	bool has_records = offer_sample(&suggestion, kv);
 
 	add_note(hints, "no record has the attribute '%s'%s", attr,
-		      has_records ? suggest_phrase(&suggestion, "") : "; the tenant is empty");
+		 has_records ? suggest_phrase(&suggestion, "") : "; the tenant is empty");
 }
 
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr)
@@ -125,8 +122,9 @@ static void note_never_typed(struct hints *hints, const struct request_term *ask
 	if (term_split(asked->text, &term))
 		return;
 	if (term.op != KVSSD_PREFIX && json_is_only_number(span_of(term.rest)))
-		add_note(hints, NEVER_TYPED "; to compare it as text, write '%.*s\"%s\"'", asked->attr, "a number", asked->text,
-			 (int)(term.rest - asked->text), asked->text, term.rest);
+		add_note(hints, NEVER_TYPED "; to compare it as text, write '%.*s\"%s\"'",
+			 asked->attr, "a number", asked->text, (int)(term.rest - asked->text),
+			 asked->text, term.rest);
 	else
 		add_note(hints, NEVER_TYPED, asked->attr, "a string", asked->text);
 }
@@ -140,9 +138,9 @@ static void note_foreign_operator(struct hints *hints, const struct request_term
 	if (strspn(after, "=<>") < 2 || !strncmp(after, "<=", 2) || !strncmp(after, ">=", 2))
 		return;
 	add_note(hints,
-		      "'%.2s' is no operator, so '%s' compares with the text '%s'; "
-		      "the operators are = != < <= > >= ^=",
-		      after, asked->text, after + 1);
+		 "'%.2s' is no operator, so '%s' compares with the text '%s'; "
+		 "the operators are = != < <= > >= ^=",
+		 after, asked->text, after + 1);
 }
 
 static void gather_for_term(struct hints *hints, struct kvssd *kv, const struct request_term *term,

@@ -57,7 +57,7 @@ static int add_condition(struct request *request, const struct arg *arg)
 /* Stops early where the library is sure to refuse the lines. */
 static int read_lines(FILE *file, const char *path, struct string_set *set)
 {
-	struct buffer line = {};
+	LOCAL_BUFFER(line);
 	int status = STATUS_OK;
 	size_t number = 0, bytes = 0;
 
@@ -81,7 +81,6 @@ static int read_lines(FILE *file, const char *path, struct string_set *set)
 	}
 	if (!status && ferror(file))
 		status = system_failure("%s", path);
-	buffer_free(&line);
 	return status;
 }
 

@@ -6,17 +6,18 @@
 #include "stat/fields.h"
 #include "text.h"
 
-#define FIELD(type, name, member, traits, help)                                            \
-	{                                                                                  \
-		name, offsetof(type, member), sizeof(((type *)NULL)->member), traits, help \
+#define FIELD(type, name, member, traits, help, mask)                                            \
+	{                                                                                        \
+		name, offsetof(type, member), sizeof(((type *)NULL)->member), traits, help, mask \
 	}
-#define TENANT(member, traits, help) FIELD(struct kvssd_tenant_stat, #member, member, traits, help)
-#define SETTING(member, traits, help) \
-	FIELD(struct kvssd_tenant_stat, #member, tenant.member, traits, help)
-#define DEVICE(member, traits, help) FIELD(struct kvssd_device_stat, #member, member, traits, help)
+#define TENANT(member, ...) FIELD(struct kvssd_tenant_stat, #member, member, __VA_ARGS__, 0)
+#define SETTING(member, ...) FIELD(struct kvssd_tenant_stat, #member, tenant.member, __VA_ARGS__, 0)
+#define DEVICE(member, ...) FIELD(struct kvssd_device_stat, #member, member, __VA_ARGS__, 0)
+#define STATE(kind, name, ...) FIELD(struct kvssd_##kind##_stat, #name, state, __VA_ARGS__)
 #define BYTE_COUNTER (FIELD_BYTES | FIELD_COUNTER)
 
 const struct field tenant_fields[] = {
+	STATE(tenant, healthy, FIELD_NEGATED, "0 once damage has been met.", KVSSD_TENANT_DAMAGED),
 	TENANT(keys, 0, "Live keys."),
 	TENANT(bytes, FIELD_BYTES, "Live keys plus values, which is what a quota counts."),
 	SETTING(quota, FIELD_BYTES | FIELD_LIMIT, "The quota, or 0 for none."),
@@ -43,6 +44,7 @@ const struct field tenant_fields[] = {
 };
 
 const struct field device_fields[] = {
+	STATE(device, healthy, FIELD_NEGATED, "1 if the device takes writes.", UINT32_MAX),
 	DEVICE(capacity, FIELD_BYTES, "The size of the media."),
 	DEVICE(used_bytes, FIELD_BYTES, "Live records with their headers, and trees."),
 	DEVICE(available_bytes, FIELD_BYTES, "What the space in use may still grow by."),
@@ -70,7 +72,9 @@ uint64_t field_value(const struct field *field, const void *stat)
 	uint64_t value = 0; /* the ABI is little-endian */
 
 	memcpy(&value, (const char *)stat + field->offset, field->size);
-	return value;
+	if (!field->state_mask)
+		return value;
+	return !(value & field->state_mask) == !!(field->traits & FIELD_NEGATED);
 }
 
 const char *mode_name(const struct kvssd_tenant *tenant)
@@ -103,7 +107,9 @@ struct uuid_text format_uuid(const uint8_t uuid[16])
 static void add_fields_json(struct buffer *out, const struct field *field, const void *stat)
 {
 	for (; field->name; field++)
-		buffer_printf(out, ",\"%s\":%" PRIu64, field->name, field_value(field, stat));
+		if (!field->state_mask)
+			buffer_printf(out, ",\"%s\":%" PRIu64, field->name,
+				      field_value(field, stat));
 	buffer_add_char(out, '}');
 }
 

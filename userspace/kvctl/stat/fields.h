@@ -10,6 +10,7 @@ enum field_trait {
 	FIELD_BYTES = 1 << 0,
 	FIELD_COUNTER = 1 << 1, /* it counts from when the device started */
 	FIELD_LIMIT = 1 << 2, /* 0 is none */
+	FIELD_NEGATED = 1 << 3, /* with a state_mask */
 };
 
 struct field {
@@ -18,6 +19,8 @@ struct field {
 	size_t size;
 	unsigned int traits;
 	const char *help;
+	/* If not 0, it is only a metric: 1 if the state has one of these flags, and else 0. */
+	uint32_t state_mask;
 };
 
 extern const struct field tenant_fields[], device_fields[];

@@ -33,6 +33,8 @@ static void print_fields(const struct field *field, const void *stat)
 		struct figure figure =
 			field->traits & FIELD_BYTES ? format_size(value) : format_count(value);
 
+		if (field->state_mask)
+			continue;
 		if (field->traits & FIELD_COUNTER && !counting) {
 			buffer_add_string(&output, "\nSince the device started:\n");
 			counting = true;
@@ -59,71 +61,48 @@ static void print_device(const struct kvssd_device_stat *stat)
 	print_fields(device_fields, stat);
 }
 
-/* Prints a metric's heading, and sets name to what Prometheus's conventions make of it. */
-static void begin_metric(struct buffer *name, const char *scope, const struct field *field)
+/* The stats of one device or of some tenants, as Prometheus's conventions name them. */
+static void print_metric(const struct field *field, const struct kvssd_device_stat *device,
+			 const struct kvssd_tenant_stat *tenants, size_t count)
 {
 	bool lacks_unit = field->traits & FIELD_BYTES && !strstr(field->name, "bytes");
 	bool is_counter = field->traits & FIELD_COUNTER;
+	LOCAL_BUFFER(name);
 
-	name->len = 0;
-	buffer_printf(name, "kvssd_%s_%s%s%s", scope, field->name, lacks_unit ? "_bytes" : "",
-		      is_counter ? "_total" : "");
-	buffer_printf(&output, "# HELP %s %s\n# TYPE %s %s\n", name->data, field->help, name->data,
+	buffer_printf(&name, "kvssd_%s_%s%s%s", device ? "device" : "tenant", field->name,
+		      lacks_unit ? "_bytes" : "", is_counter ? "_total" : "");
+	buffer_printf(&output, "# HELP %s %s\n# TYPE %s %s\n", name.data, field->help, name.data,
 		      is_counter ? "counter" : "gauge");
-}
-
-static void print_device_metrics(const struct kvssd_device_stat *stat)
-{
-	static const struct field healthy = { "healthy", .help = "1 if the device takes writes." };
-	const struct uuid_text uuid = format_uuid(stat->uuid);
-	struct buffer name = {};
-
-	begin_metric(&name, "device", &healthy);
-	buffer_printf(&output, "%s{device=\"%s\"} %d\n", name.data, uuid.text, !stat->state);
-	for (const struct field *field = device_fields; field->name; field++) {
-		begin_metric(&name, "device", field);
-		buffer_printf(&output, "%s{device=\"%s\"} %" PRIu64 "\n", name.data, uuid.text,
-			      field_value(field, stat));
+	if (device)
+		buffer_printf(&output, "%s{device=\"%s\"} %" PRIu64 "\n", name.data,
+			      format_uuid(device->uuid).text, field_value(field, device));
+	for (const struct kvssd_tenant_stat *stat = tenants; count--; stat++) {
+		buffer_printf(&output, "%s{device=\"%s\",tenant=", name.data,
+			      format_uuid(stat->device_uuid).text);
+		add_json_string(&output, stat->tenant.name, strlen(stat->tenant.name));
+		buffer_printf(&output, "} %" PRIu64 "\n", field_value(field, stat));
 	}
-	buffer_free(&name);
 }
 
-static void print_tenant_sample(const char *name, const struct kvssd_tenant_stat *stat,
-				uint64_t value)
+static void print_metrics(const struct kvssd_device_stat *device,
+			  const struct kvssd_tenant_stat *tenants, size_t count)
 {
-	buffer_printf(&output, "%s{device=\"%s\",tenant=", name,
-		      format_uuid(stat->device_uuid).text);
-	add_json_string(&output, stat->tenant.name, strlen(stat->tenant.name));
-	buffer_printf(&output, "} %" PRIu64 "\n", value);
-}
-
-static void print_tenant_metrics(const struct kvssd_tenant_stat *stats, size_t count)
-{
-	static const struct field healthy = { "healthy", .help = "0 once damage has been met." };
-	struct buffer name = {};
-
-	begin_metric(&name, "tenant", &healthy);
-	for (size_t i = 0; i < count; i++)
-		print_tenant_sample(name.data, &stats[i], !(stats[i].state & KVSSD_TENANT_DAMAGED));
-	for (const struct field *field = tenant_fields; field->name; field++) {
-		begin_metric(&name, "tenant", field);
-		for (size_t i = 0; i < count; i++)
-			print_tenant_sample(name.data, &stats[i], field_value(field, &stats[i]));
-	}
-	buffer_free(&name);
+	for (const struct field *field = device_fields; device && field->name; field++)
+		print_metric(field, device, NULL, 0);
+	for (const struct field *field = tenant_fields; field->name; field++)
+		print_metric(field, NULL, tenants, count);
 }
 
 static void print_json(struct buffer *json)
 {
 	buffer_add_char(json, '\n');
 	output_data(json->data, json->len);
-	buffer_free(json);
 }
 
 static int stat_tenant(const char *name, enum stat_form form, bool wait)
 {
 	struct kvssd_tenant_stat stat;
-	struct buffer json = {};
+	LOCAL_BUFFER(json);
 	struct tenant tenant;
 	int status = tenant_open(&tenant, name, O_RDONLY);
 	int err;
@@ -141,7 +120,7 @@ static int stat_tenant(const char *name, enum stat_form form, bool wait)
 		add_tenant_json(&json, &stat);
 		print_json(&json);
 	} else if (form == STAT_PROMETHEUS) {
-		print_tenant_metrics(&stat, 1);
+		print_metrics(NULL, &stat, 1);
 	} else {
 		print_tenant(&stat);
 	}
@@ -154,7 +133,7 @@ static int stat_tenant(const char *name, enum stat_form form, bool wait)
 
 static int stat_device(const char *name, enum stat_form form)
 {
-	struct buffer json = {};
+	LOCAL_BUFFER(json);
 	struct survey survey;
 	int status = survey_take(&survey, name, form == STAT_PROMETHEUS);
 
@@ -162,8 +141,7 @@ static int stat_device(const char *name, enum stat_form form)
 		add_device_json(&json, &survey.device);
 		print_json(&json);
 	} else if (!status && form == STAT_PROMETHEUS) {
-		print_device_metrics(&survey.device);
-		print_tenant_metrics(survey.tenants, survey.count);
+		print_metrics(&survey.device, survey.tenants, survey.count);
 	} else if (!status) {
 		print_device(&survey.device);
 	}

@@ -20,8 +20,14 @@
 
 /* In the order of the columns. */
 static const size_t counters[] = {
-	COUNTER(puts), COUNTER(gets), COUNTER(deletes), COUNTER(queries),
-	COUNTER(bytes_in), COUNTER(bytes_out), COUNTER(flash_page_reads), COUNTER(flash_bytes_written),
+	COUNTER(puts),
+	COUNTER(gets),
+	COUNTER(deletes),
+	COUNTER(queries),
+	COUNTER(bytes_in),
+	COUNTER(bytes_out),
+	COUNTER(flash_page_reads),
+	COUNTER(flash_bytes_written),
 };
 
 struct activity {
@@ -46,7 +52,8 @@ static struct activity activity_of(const struct kvssd_tenant_stat *now, const st
 
 		/* A counter that went down has started again with its device. */
 		count -= count >= old ? old : 0;
-		activity.rates[i] = (uint64_t)((double)count / (latest->taken - earlier->taken) + 0.5);
+		activity.rates[i] =
+			(uint64_t)((double)count / (latest->taken - earlier->taken) + 0.5);
 		if (counters[i] == COUNTER(flash_page_reads))
 			activity.rates[i] *= latest->device.page_size;
 		activity.traffic += i >= FIRST_SIZE ? activity.rates[i] : 0;
@@ -67,7 +74,9 @@ static void add_row(struct table *table, const struct activity *activity)
 {
 	table_text(table, activity->stat->tenant.name);
 	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
-		table_number(table, (i < FIRST_SIZE ? format_count : format_size)(activity->rates[i]).text);
+		table_number(
+			table,
+			(i < FIRST_SIZE ? format_count : format_size)(activity->rates[i]).text);
 	table_number(table, format_count(activity->stat->keys).text);
 	table_number(table, format_size(activity->stat->bytes).text);
 	table_end_row(table);
