@@ -79,7 +79,7 @@ static void print_finding(struct findings *findings, const struct kvssd_row *row
 	findings->found++;
 	findings->repaired += !!damage.repaired;
 	findings->data_lost |= lost;
-	/* The check and its verdict go on even if nobody reads the findings. */
+	/* A closed stdout does not stop the check, since the exit status still matters. */
 	output_flush_if_full();
 }
 

@@ -35,7 +35,7 @@ void output_data(const void *data, size_t len)
 		buffer_add(&output, data, len);
 }
 
-static bool reader_sets_the_pace(void)
+static bool may_block(void)
 {
 	struct stat about;
 
@@ -65,7 +65,7 @@ static int write_output(void)
 {
 	int error;
 
-	if (holds && (spool || reader_sets_the_pace()))
+	if (holds && (spool || may_block()))
 		return write_to_spool();
 	error = end_spool();
 	if (!error && !write_fully(STDOUT_FILENO, output.data, output.len))

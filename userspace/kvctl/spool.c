@@ -53,7 +53,7 @@ static void *pass_on(void *argument)
 			break;
 		}
 		sent += got;
-		/* So the file takes only as much space as the reader is behind. */
+		/* Freeing what was sent keeps the file as small as the backlog. */
 		if (sent - trimmed >= TRIM_SIZE) {
 			fallocate(spool->file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, trimmed,
 				  TRIM_SIZE);

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* One request on its way over a transport, a command at a time. */
+/*
+ * One request on its way over a transport. A long key or a large value takes several
+ * NVMe commands, of which one at a time is in flight.
+ */
 #ifndef KVSSD_LIB_CALL_H
 #define KVSSD_LIB_CALL_H
 

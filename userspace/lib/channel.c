@@ -14,7 +14,7 @@ int channel_init(struct channel *channel, int flags)
 		.nsid = KVSSD_ANCHOR_NSID,
 		.writable = mode == O_RDWR,
 		.write_flags = flags & O_SYNC ? KVSSD_SYNC : 0,
-		.ledger.lock = PTHREAD_MUTEX_INITIALIZER,
+		.epoch.lock = PTHREAD_MUTEX_INITIALIZER,
 	};
 	if ((mode != O_RDONLY && mode != O_RDWR) || flags & ~(O_ACCMODE | O_SYNC | O_CLOEXEC))
 		return fail(-EINVAL, "the flags are O_RDONLY or O_RDWR, with or without O_SYNC");
@@ -42,8 +42,8 @@ int channel_close(struct channel *channel, bool sync)
 	return err ? err : closing;
 }
 
-/* An image cannot restart under us, and the driver keeps a ledger of its own. */
-static bool keeps_ledger(const struct channel *channel)
+/* An image cannot restart under us, and on a node the driver tracks the epoch. */
+static bool tracks_epoch(const struct channel *channel)
 {
 	return channel->transport && channel->transport->remote;
 }
@@ -59,8 +59,8 @@ int request_begin(struct channel *channel, struct request *request)
 		return fail(-EINVAL, "this call does not take the flags %#x",
 			    request->io.flags & ~(uint32_t)type->flags);
 	request->io.flags |= channel->write_flags & type->flags;
-	if (keeps_ledger(channel) && type->traits & KVSSD_GIVES_EPOCH)
-		request->mark = ledger_mark(&channel->ledger);
+	if (tracks_epoch(channel) && type->traits & KVSSD_GIVES_EPOCH)
+		request->mark = write_epoch_mark(&channel->epoch);
 	return 0;
 }
 
@@ -76,8 +76,8 @@ int request_end(struct channel *channel, const struct request *request, int resu
 
 	if (result < 0)
 		return result;
-	if (request->ioctl == KVSSD_IOC_SYNC && keeps_ledger(channel) &&
-	    !ledger_synced(&channel->ledger, &request->mark, epoch))
+	if (request->ioctl == KVSSD_IOC_SYNC && tracks_epoch(channel) &&
+	    !write_epoch_synced(&channel->epoch, &request->mark, epoch))
 		return fail(
 			-EIO,
 			"the device restarted, and may have lost the writes since the last sync");
@@ -85,8 +85,8 @@ int request_end(struct channel *channel, const struct request *request, int resu
 		return result;
 	if (!durable && !__atomic_load_n(&channel->owes_sync, __ATOMIC_RELAXED))
 		__atomic_store_n(&channel->owes_sync, true, __ATOMIC_RELAXED);
-	if (keeps_ledger(channel))
-		ledger_wrote(&channel->ledger, durable ? &request->mark : NULL, epoch);
+	if (tracks_epoch(channel))
+		write_epoch_wrote(&channel->epoch, durable ? &request->mark : NULL, epoch);
 	return result;
 }
 

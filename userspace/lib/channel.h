@@ -1,14 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * A channel takes the driver's ioctls to one namespace: on a node as they are,
- * and over a transport as the NVMe commands that the driver would send.
+ * and over a transport as the NVMe commands that the driver would send. Threads may
+ * share one.
  */
 #ifndef KVSSD_LIB_CHANNEL_H
 #define KVSSD_LIB_CHANNEL_H
 
 #include "kvssd.h"
 #include "kvssd_ioctl.h"
-#include "ledger.h"
+#include "write_epoch.h"
 #include "transport.h"
 
 struct channel {
@@ -18,7 +19,7 @@ struct channel {
 	bool writable;
 	unsigned int write_flags; /* KVSSD_SYNC, if opened with O_SYNC */
 	bool owes_sync; /* it has taken an unsynced write; atomic */
-	struct ledger ledger; /* kept only for a remote device */
+	struct write_epoch epoch; /* kept only for a remote device */
 	uint32_t latest_found; /* on a device, the nsid of the latest name looked up; atomic */
 };
 
@@ -34,7 +35,7 @@ struct kvssd_device {
 struct request {
 	uint32_t ioctl;
 	struct kvssd_io io;
-	struct ledger_mark mark;
+	struct epoch_mark mark;
 };
 
 static inline struct request request_with(uint32_t ioctl, const void *data, size_t len)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Cursors, for the calls that open one. */
+/* Opens cursors. A cursor borrows its handle's channel, so it must be closed first. */
 #ifndef KVSSD_LIB_CURSOR_H
 #define KVSSD_LIB_CURSOR_H
 

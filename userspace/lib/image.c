@@ -33,7 +33,7 @@ struct image_request {
 
 _Static_assert(sizeof(struct image_request) <= TRANSPORT_PRIVATE_SIZE, "a request must fit");
 
-/* The images of this process. One that is listed but has no users is coming or going. */
+/* The images of this process. One that is listed but has no users is being opened or closed. */
 static struct image *images;
 static pthread_mutex_t images_lock = PTHREAD_MUTEX_INITIALIZER;
 static pthread_cond_t images_changed = PTHREAD_COND_INITIALIZER;
@@ -80,7 +80,7 @@ static void refuse_inherited(struct transport_command *command)
 	transport_deliver(command);
 }
 
-static bool has_mail(const void *inbox)
+static bool has_completion(const void *inbox)
 {
 	return ((const struct transport_inbox *)inbox)->first;
 }
@@ -108,7 +108,7 @@ static struct transport_command *image_collect(struct transport *transport,
 		return transport_take(inbox);
 	engine_enter(&image->engine);
 	if (wait)
-		engine_await(&image->engine, has_mail, inbox);
+		engine_await(&image->engine, has_completion, inbox);
 	else
 		engine_turn(&image->engine);
 	first = transport_take(inbox);
@@ -125,7 +125,7 @@ static void image_execute(struct transport *transport, struct transport_command 
 {
 	struct image *image = image_of(transport);
 	struct engine *engine = &image->engine;
-	bool alone, patient;
+	bool uncontended, inline_writes;
 
 	if (image->inherited) {
 		refuse_inherited(command);
@@ -133,16 +133,18 @@ static void image_execute(struct transport *transport, struct transport_command 
 		return;
 	}
 	engine_enter(engine);
-	alone = engine_is_solitary(engine) && !image->in_flight;
-	patient = alone && waits_for_flush(&command->command);
-	if (patient)
+	uncontended = engine_is_solitary(engine) && !image->in_flight;
+	/* If nothing else is waiting, handing I/O to a worker thread would only add delay. */
+	inline_writes = uncontended && waits_for_flush(&command->command);
+	if (inline_writes)
 		drive_set_patient(&engine->drive, true);
-	drive_set_patient_reads(&engine->drive, alone && command->command.opcode == KVSSD_CMD_GET);
+	drive_set_patient_reads(&engine->drive,
+				uncontended && command->command.opcode == KVSSD_CMD_GET);
 	start(image, command);
 	drive_set_patient_reads(&engine->drive, false);
-	if (!has_mail(command->inbox))
-		engine_await(engine, has_mail, command->inbox);
-	if (patient)
+	if (!has_completion(command->inbox))
+		engine_await(engine, has_completion, command->inbox);
+	if (inline_writes)
 		drive_set_patient(&engine->drive, false);
 	transport_take(command->inbox);
 	engine_leave(engine);

@@ -44,7 +44,7 @@ int kvssd_index_create(struct kvssd *kv, const char *attr, enum kvssd_index_kind
 	if (err)
 		return err;
 	err = kvssd_settle(kv);
-	/* Left half built, it would take whatever room later deletes make. */
+	/* A half-built index would go on building, and take all the room that deletes free. */
 	if (err == -ENOSPC && !kvssd_index_drop(kv, attr, kind))
 		return fail(err, "no space left for an index on '%s', so it was not created", attr);
 	return err;

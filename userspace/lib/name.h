@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The names of devices and tenants. */
+/* Splits the name of a device or a tenant, and chooses its transport. It opens nothing. */
 #ifndef KVSSD_LIB_NAME_H
 #define KVSSD_LIB_NAME_H
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* The asynchronous queue, and the ways in which it reaches a device. */
+/*
+ * The asynchronous queue, and the ways in which it reaches a device. Each slot is in one
+ * of the queue's three lists, or else started and not yet completed.
+ */
 #ifndef KVSSD_LIB_QUEUE_H
 #define KVSSD_LIB_QUEUE_H
 
@@ -27,7 +30,7 @@ struct kvssd_queue {
 	struct transport_inbox inbox;
 	struct io_uring *ring;
 
-	unsigned int depth, in_flight, ended;
+	unsigned int depth, in_flight, ended; /* in_flight includes the held slots */
 	size_t staged;
 	struct transport_inbox unused, held, finished; /* slots that no transport has */
 	struct queue_slot slots[];

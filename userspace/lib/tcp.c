@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * The NVMe/TCP transport. Threads share one I/O queue under a lock, and one of
- * them at a time sleeps on the socket for all. A broken connection fails the
+ * them at a time polls the socket for all. A broken connection fails the
  * commands that it held, and the next command opens a new one.
  */
 #include <errno.h>
@@ -25,8 +25,8 @@ struct tcp {
 	pthread_cond_t changed;
 	struct tcp_session session;
 	struct transport_inbox held; /* submitted, and not given to a connection yet */
-	int alarm; /* an eventfd that wakes the sleeper */
-	bool has_sleeper;
+	int alarm; /* an eventfd that wakes the thread that polls */
+	bool has_poller;
 	bool broken;
 	uint64_t heard_ms;
 	int error;
@@ -48,7 +48,7 @@ static void break_connection(struct tcp *tcp, int err)
 	snprintf(tcp->cause, sizeof(tcp->cause), "%s", kvssd_strerror(err));
 	tcp_queue_fail(&tcp->session.io, err);
 	tcp->broken = true;
-	if (tcp->has_sleeper)
+	if (tcp->has_poller)
 		eventfd_write(tcp->alarm, 1);
 	pthread_cond_broadcast(&tcp->changed);
 }
@@ -76,9 +76,9 @@ static void send_held(struct tcp *tcp)
 	struct transport_command *command, *next;
 	int err = 0;
 
-	if (tcp->broken && (tcp->has_sleeper || !tcp->held.first))
+	if (tcp->broken && (tcp->has_poller || !tcp->held.first))
 		return;
-	if (tcp->held.first && !tcp->has_sleeper && (tcp->broken || was_closed_while_idle(tcp)))
+	if (tcp->held.first && !tcp->has_poller && (tcp->broken || was_closed_while_idle(tcp)))
 		err = reconnect(tcp);
 	for (command = transport_take(&tcp->held); command; command = next) {
 		next = command->next;
@@ -88,7 +88,7 @@ static void send_held(struct tcp *tcp)
 		err = tcp_queue_send(queue);
 	if (err)
 		break_connection(tcp, err);
-	else if (queue->output.first && tcp->has_sleeper)
+	else if (queue->output.first && tcp->has_poller)
 		eventfd_write(tcp->alarm, 1); /* it must watch for room too */
 }
 
@@ -103,7 +103,7 @@ static void receive(struct tcp *tcp)
 		break_connection(tcp, err);
 }
 
-static void sleep_on_socket(struct tcp *tcp, uint64_t deadline_ms)
+static void poll_socket(struct tcp *tcp, uint64_t deadline_ms)
 {
 	const struct tcp_queue *queue = &tcp->session.io;
 	struct pollfd fds[] = {
@@ -113,11 +113,11 @@ static void sleep_on_socket(struct tcp *tcp, uint64_t deadline_ms)
 	eventfd_t count;
 	int err;
 
-	tcp->has_sleeper = true;
+	tcp->has_poller = true;
 	pthread_mutex_unlock(&tcp->lock);
 	err = tcp_poll(fds, 2, deadline_ms);
 	pthread_mutex_lock(&tcp->lock);
-	tcp->has_sleeper = false;
+	tcp->has_poller = false;
 
 	if (fds[1].revents)
 		eventfd_read(tcp->alarm, &count);
@@ -132,12 +132,12 @@ static void wait_for(struct tcp *tcp, const struct transport_inbox *inbox)
 {
 	uint64_t deadline_ms = tcp_clock_ms() + (uint64_t)tcp->session.identity.timeout_ms;
 
-	/* A sleeper wakes the others by its own deadline, and then they meet theirs. */
+	/* The polling thread wakes the others by its own deadline, and one of them takes over. */
 	while (!inbox->first) {
-		if (tcp->has_sleeper)
+		if (tcp->has_poller)
 			pthread_cond_wait(&tcp->changed, &tcp->lock);
 		else
-			sleep_on_socket(tcp, deadline_ms);
+			poll_socket(tcp, deadline_ms);
 		if (tcp->held.first)
 			send_held(tcp);
 	}
@@ -153,7 +153,7 @@ static struct transport_command *tcp_collect(struct transport *transport,
 	send_held(tcp);
 	if (wait)
 		wait_for(tcp, inbox);
-	else if (!tcp->has_sleeper && !tcp->broken && tcp->session.io.in_flight)
+	else if (!tcp->has_poller && !tcp->broken && tcp->session.io.in_flight)
 		receive(tcp);
 	first = transport_take(inbox);
 	/* The failure may have been described in another thread. */

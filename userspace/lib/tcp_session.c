@@ -17,7 +17,7 @@
 #define CONFIG_ALL_COMMAND_SETS (6U << 4)
 #define READY_PAUSE_US 10000
 #define BUSY_PAUSE_US 50000
-#define BUSY_PATIENCE_MS 3000
+#define BUSY_RETRY_MS 3000
 
 /* The fields of Identify Controller that matter here. */
 struct identify {
@@ -196,11 +196,12 @@ static int open_queues(struct tcp_session *session)
 	return err;
 }
 
-/* Others' short commands may be all that fills the device, so a refusal is tried again. */
-static int with_patience(struct tcp_session *session, int (*attempt)(struct tcp_session *session))
+/* A device at its limit of connections may soon have room, as most clients are brief. */
+static int retry_while_busy(struct tcp_session *session,
+			    int (*attempt)(struct tcp_session *session))
 {
 	uint64_t deadline_ms =
-		tcp_clock_ms() + (uint64_t)MIN(BUSY_PATIENCE_MS, session->identity.timeout_ms);
+		tcp_clock_ms() + (uint64_t)MIN(BUSY_RETRY_MS, session->identity.timeout_ms);
 
 	for (;;) {
 		int err = attempt(session);
@@ -215,7 +216,7 @@ static int with_patience(struct tcp_session *session, int (*attempt)(struct tcp_
 
 int tcp_session_connect(struct tcp_session *session)
 {
-	return with_patience(session, open_queues);
+	return retry_while_busy(session, open_queues);
 }
 
 void tcp_session_disconnect(struct tcp_session *session)
@@ -236,7 +237,7 @@ int tcp_session_init(struct tcp_session *session, const char *text)
 		err = dhchap_random(session->host_id, sizeof(session->host_id));
 	if (!err)
 		err = tcp_address_resolve(&address, &session->addresses);
-	return err ? err : with_patience(session, discover);
+	return err ? err : retry_while_busy(session, discover);
 }
 
 void tcp_session_free(struct tcp_session *session)

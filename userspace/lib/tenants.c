@@ -153,7 +153,7 @@ int kvssd_tenant_create(struct kvssd_device *dev, struct kvssd_tenant *tenant)
 		prepare_create(&sent, tenant) ?:
 			channel_call(&dev->channel, KVSSD_IOC_TENANT_CREATE, &sent, sizeof(sent));
 
-	/* Its creator may still be waiting for the node, which this caller wants too. */
+	/* Another process may have just created it, and this caller needs the node too. */
 	if (nsid == -EEXIST && !dev->channel.transport &&
 	    !kvssd_tenant_find(dev, tenant->name, &sent))
 		(void)node_await(&dev->channel, &sent);

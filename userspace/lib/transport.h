@@ -2,7 +2,8 @@
 /*
  * A way to send NVMe I/O commands to a device: an image in this process, or
  * NVMe/TCP. The layer above turns calls into commands and picks their handles.
- * Any number of threads use one transport at once, each with its own inbox.
+ * Any number of threads use one transport at once, each with its own inbox: the
+ * list in which it finds its completed commands.
  */
 #ifndef KVSSD_LIB_TRANSPORT_H
 #define KVSSD_LIB_TRANSPORT_H

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Steps through JSON of any length, one value in the window at a time. */
+/* Steps through JSON of any length. Only the value being read has to fit in the window. */
 #ifndef KVSSD_LOAD_JSON_READER_H
 #define KVSSD_LOAD_JSON_READER_H
 

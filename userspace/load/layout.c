@@ -249,7 +249,7 @@ int layout_detect(struct load *load, struct row *row)
 			     ", and the text above it is left out; --skip-lines overrules",
 			     input_line(input, input->at));
 	padded = is_padded(input->at, sample.delimiter);
-	/* One row of data proves less than a header does. */
+	/* Without a header, every sampled row must be padded. */
 	for (size_t i = 1; i < sample.count && load->columns.count; i++)
 		padded &= is_padded(sample.rows[i].text, sample.delimiter);
 	row_set_dialect(row, sample.delimiter, padded);

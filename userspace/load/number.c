@@ -58,7 +58,7 @@ static void respell(struct buffer *out, bool negative, struct span whole, struct
 	out->len = to + rest.len - out->data;
 }
 
-/* Queries would round it, and so take two such numbers for one. */
+/* Queries round an integer beyond 64 bits, so two different ones could compare equal. */
 static bool exceeds_64_bits(struct span digits, bool negative)
 {
 	struct span limit = span_of(negative ? "9223372036854775808" : "18446744073709551615");

@@ -40,10 +40,10 @@ static int count_keys(struct sink *sink, bool ours)
 	if (err)
 		return checked(sink, err);
 	gained = (int64_t)(now.keys - sink->seen.keys);
-	/* Sorting our bulk load drops its repeated keys, also while we are away. */
+	/* Sorting a bulk load drops repeated keys, also while another process has the image. */
 	if (ours || (sink->bulk && sink->stored && sink->seen.bulk_pending && gained < 0))
 		sink->keys_added += gained;
-	/* Only an image is ours alone while it is open. */
+	/* Except on an image, others may write at the same time, which spoils the count. */
 	if (ours && !sink->image)
 		sink->count_unknown = now.puts - sink->seen.puts > sink->stored ||
 				      now.deletes != sink->seen.deletes;
@@ -208,7 +208,7 @@ int sink_put(struct sink *sink, const void *key, size_t key_len, const void *val
 	return err;
 }
 
-/* The pipe is quiet, and nobody knows for how long. */
+/* A quiet pipe may stay so for hours, so what has been read is made durable now. */
 static int make_durable(struct sink *sink)
 {
 	int err = sink->waiting ? flush(sink) : open_tenant(sink);

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The bytes of a file or pipe, inflated if they are gzip. */
+/* The bytes of a file or pipe, inflated if they are gzip. Only a file can be rewound. */
 #ifndef KVSSD_LOAD_SOURCE_H
 #define KVSSD_LOAD_SOURCE_H
 

@@ -41,7 +41,7 @@ static void remember_header(struct table *table)
 	}
 }
 
-/* To the letter, since "A,B" under "a,b" may be data. So may any cell of a single column. */
+/* Only an exact copy counts, and never in a single column: anything else may be data. */
 bool table_repeats_header(const struct table *table)
 {
 	const struct columns *columns = &table->columns;
@@ -54,7 +54,7 @@ bool table_repeats_header(const struct table *table)
 	return true;
 }
 
-static void doubt_header(struct table *table)
+static void warn_of_header(struct table *table)
 {
 	struct input *input = table->input;
 
@@ -71,7 +71,7 @@ static void doubt_header(struct table *table)
 	}
 }
 
-static void doubt_single_column(const struct table *table)
+static void warn_of_single_column(const struct table *table)
 {
 	const char *name = table->columns.all->name;
 
@@ -82,7 +82,7 @@ static void doubt_single_column(const struct table *table)
 }
 
 /* With no key to look for, a title as wide as the table passes for its header. */
-static void doubt_title(const struct table *table)
+static void warn_of_title(const struct table *table)
 {
 	struct input *input = table->input;
 	const char *next = input->at + table->row.len;
@@ -156,9 +156,9 @@ int table_read_header(struct table *table)
 	if (err)
 		return err;
 	if (!table->load->key_attrs.count) {
-		doubt_header(table);
-		doubt_single_column(table);
-		doubt_title(table);
+		warn_of_header(table);
+		warn_of_single_column(table);
+		warn_of_title(table);
 	}
 	remember_header(table);
 	table_take_row(table);

@@ -164,21 +164,21 @@ static void a_dropped_transfer_starts_again(void **state)
 
 static void overlapping_syncs_all_report_a_loss(void **state)
 {
-	struct ledger ledger = { .lock = PTHREAD_MUTEX_INITIALIZER };
-	struct ledger_mark first, second;
+	struct write_epoch epoch = { .lock = PTHREAD_MUTEX_INITIALIZER };
+	struct epoch_mark first, second;
 
 	(void)state;
-	ledger_wrote(&ledger, NULL, 1);
-	first = ledger_mark(&ledger);
-	second = ledger_mark(&ledger);
-	assert_false(ledger_synced(&ledger, &first, 2));
-	assert_false(ledger_synced(&ledger, &second, 2));
-	first = ledger_mark(&ledger);
+	write_epoch_wrote(&epoch, NULL, 1);
+	first = write_epoch_mark(&epoch);
+	second = write_epoch_mark(&epoch);
+	assert_false(write_epoch_synced(&epoch, &first, 2));
+	assert_false(write_epoch_synced(&epoch, &second, 2));
+	first = write_epoch_mark(&epoch);
 	/* This write ends while the sync is under way, so the sync does not cover it. */
-	ledger_wrote(&ledger, NULL, 2);
-	assert_true(ledger_synced(&ledger, &first, 2));
-	first = ledger_mark(&ledger);
-	assert_false(ledger_synced(&ledger, &first, 3));
+	write_epoch_wrote(&epoch, NULL, 2);
+	assert_true(write_epoch_synced(&epoch, &first, 2));
+	first = write_epoch_mark(&epoch);
+	assert_false(write_epoch_synced(&epoch, &first, 3));
 }
 
 int main(void)

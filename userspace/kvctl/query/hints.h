@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Tells a user why a query may not have found what they meant. */
+/*
+ * Tells a user why a query may have found less than they meant, as when no record has
+ * an attribute that it names. A hint never changes the rows or the exit status.
+ */
 #ifndef KVCTL_QUERY_HINTS_H
 #define KVCTL_QUERY_HINTS_H
 
@@ -15,9 +18,9 @@ struct hints {
 	struct string_set notes;
 };
 
-/* For each row of a sorted query: rows in key order suggest that the sort found nothing. */
+/* For each row of a sorted query: if all stay in key order, the attribute may be absent. */
 void hints_watch(struct hints *hints, const struct kvssd_row *row);
-/* After the query. It asks the device further only where it has a suspicion. */
+/* After the query. It sends further queries only about attributes that no row had. */
 void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *request,
 		  const struct kvssd_query_report *report, uint64_t matches);
 /* Likewise for an attribute that is about to be, or has been, indexed. */

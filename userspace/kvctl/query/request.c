@@ -164,7 +164,7 @@ static int add_option(struct request *request, const struct arg *arg)
 	/* No key comes before the empty one, nor before a lone NUL. */
 	if (arg_is(arg, "to"))
 		return kvssd_query_key_to(request->query, arg->value, len ?: 1);
-	/* A count's one row is not limited; the number in it is. */
+	/* With --count the limit caps the number that is printed, not the one row. */
 	if (arg_is(arg, "limit") && request->shape != SHAPE_COUNT)
 		return kvssd_query_limit(request->query, request->limit);
 	return 0;

@@ -25,7 +25,7 @@ static int add_tenants(struct survey *survey, const struct device *device)
 		struct kvssd_tenant_stat stat;
 		int err = device_stat_tenant(device, tenants[i].name, &stat);
 
-		/* One tenant's trouble must not hide the others, nor the tenant itself. */
+		/* A tenant whose stat fails is still listed, and so are the others. */
 		if (err && err != -ENODEV) {
 			library_failure(err, "%s: no figures for %s", device->name,
 					tenants[i].name);
