@@ -53,7 +53,7 @@ static const struct scenario scenarios[] = {
 	{ "damage", "damage is reported and repaired, never served", scenario_damage, 20 },
 	{ "repair", "repair names each loss, and serves nothing older", scenario_repair, 2 },
 	{ "churn", "deletes and puts go on, and all the space comes back", scenario_churn, 2 },
-	{ "rewrite", "90% of a fresh fill takes ten times its keys", scenario_rewrite, 3 },
+	{ "rewrite", "90% of a fresh fill takes ten times its keys", scenario_rewrite, 5 },
 	{ "brim", "a full device takes all that does not make it grow", scenario_brim, 2 },
 	{ "held", "so does one with cursors open", scenario_held, 2 },
 	{ "thin", "so does one whose storage has run out", scenario_thin, 2 },
