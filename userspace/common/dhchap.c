@@ -8,45 +8,11 @@
 #include <zlib.h>
 
 #include "dhchap.h"
-#include "error.h"
+#include "fatal.h"
 #include "kvssd_tcp.h"
-#include "lazy.h"
 
-/* clang-format off */
-#define CRYPTO_FUNCTIONS(each) \
-	each(CRYPTO_memcmp) \
-	each(EVP_DecodeBlock) \
-	each(EVP_Digest) \
-	each(EVP_PKEY_CTX_free) \
-	each(EVP_PKEY_CTX_new_from_name) \
-	each(EVP_PKEY_CTX_new_from_pkey) \
-	each(EVP_PKEY_CTX_set_dh_pad) \
-	each(EVP_PKEY_CTX_set_group_name) \
-	each(EVP_PKEY_copy_parameters) \
-	each(EVP_PKEY_derive) \
-	each(EVP_PKEY_derive_init) \
-	each(EVP_PKEY_derive_set_peer_ex) \
-	each(EVP_PKEY_free) \
-	each(EVP_PKEY_generate) \
-	each(EVP_PKEY_get_octet_string_param) \
-	each(EVP_PKEY_keygen_init) \
-	each(EVP_PKEY_new) \
-	each(EVP_PKEY_set1_encoded_public_key) \
-	each(EVP_get_digestbyname) \
-	each(HMAC)
-/* clang-format on */
-#define POINTER(function) LAZY_POINTER(function);
-#define SYMBOL(function) LAZY_SYMBOL(lazy, function),
-
-static struct {
-	CRYPTO_FUNCTIONS(POINTER)
-	LAZY_POINTER(crc32);
-} lazy;
-
-static const struct lazy_symbol crypto_symbols[] = { CRYPTO_FUNCTIONS(SYMBOL){} };
-static const struct lazy_symbol zlib_symbols[] = { LAZY_SYMBOL(lazy, crc32), {} };
-static struct lazy_library libcrypto = { LIBCRYPTO, crypto_symbols, false };
-static struct lazy_library libz = { LIBZ, zlib_symbols, false };
+/* dhchap_parse_key() has opened the library, so this cannot fail. */
+#define CRYPTO(function) LAZY(LIBCRYPTO, function)
 
 static const char *const hash_names[DHCHAP_HASHES + 1] = { NULL, "SHA256", "SHA384", "SHA512" };
 static const char *const group_names[DHCHAP_GROUPS] = { NULL, "ffdhe2048", "ffdhe3072",
@@ -70,12 +36,12 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 	int err = 0;
 
 	key->len = len == 48 ? 32 : len == 72 ? 48 : len == 92 ? 64 : 0;
-	if (!key->len || lazy.EVP_DecodeBlock(bytes, (const uint8_t *)base64, (int)len) <
+	if (!key->len || CRYPTO(EVP_DecodeBlock)(bytes, (const uint8_t *)base64, (int)len) <
 				 key->len + (int)sizeof(crc))
 		return fail(-EINVAL, "the key is not the base64 of a 32-, 48- or 64-byte secret");
 	memcpy(key->secret, bytes, key->len);
 	memcpy(&crc, bytes + key->len, sizeof(crc));
-	if (crc != lazy.crc32(0, key->secret, key->len))
+	if (crc != LAZY(LIBZ, crc32)(0, key->secret, key->len))
 		err = fail(-EINVAL, "the key's checksum is wrong: it was not copied exactly");
 	explicit_bzero(bytes, sizeof(bytes));
 	return err;
@@ -84,7 +50,7 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 int dhchap_parse_key(const char *text, struct dhchap_key *key)
 {
 	const size_t start = strlen("DHHC-1:00:"), len = strlen(text);
-	int err = lazy_load(&libcrypto) ?: lazy_load(&libz);
+	int err = lazy_open(LIBCRYPTO) ?: lazy_open(LIBZ);
 
 	memset(key, 0, sizeof(*key));
 	if (err)
@@ -113,14 +79,14 @@ int dhchap_generate(struct dhchap *chap, uint8_t *public_value)
 
 	if (!chap->group)
 		return 0;
-	context = lazy.EVP_PKEY_CTX_new_from_name(NULL, "DH", NULL);
-	ok = context && lazy.EVP_PKEY_keygen_init(context) > 0 &&
-	     lazy.EVP_PKEY_CTX_set_group_name(context, group_names[chap->group]) > 0 &&
-	     lazy.EVP_PKEY_generate(context, &chap->pair) > 0 &&
-	     lazy.EVP_PKEY_get_octet_string_param(chap->pair, "encoded-pub-key", public_value,
-						  wanted, &len) &&
+	context = CRYPTO(EVP_PKEY_CTX_new_from_name)(NULL, "DH", NULL);
+	ok = context && CRYPTO(EVP_PKEY_keygen_init)(context) > 0 &&
+	     CRYPTO(EVP_PKEY_CTX_set_group_name)(context, group_names[chap->group]) > 0 &&
+	     CRYPTO(EVP_PKEY_generate)(context, &chap->pair) > 0 &&
+	     CRYPTO(EVP_PKEY_get_octet_string_param)(chap->pair, "encoded-pub-key", public_value,
+						     wanted, &len) &&
 	     len == wanted;
-	lazy.EVP_PKEY_CTX_free(context);
+	CRYPTO(EVP_PKEY_CTX_free)(context);
 	return ok ? 0 : fail(-EIO, "libcrypto cannot make a key in %s", group_names[chap->group]);
 }
 
@@ -135,27 +101,27 @@ int dhchap_agree(struct dhchap *chap, const uint8_t *peer_value)
 
 	if (!chap->group)
 		return 0;
-	peer = lazy.EVP_PKEY_new();
-	context = lazy.EVP_PKEY_CTX_new_from_pkey(NULL, chap->pair, NULL);
-	ok = peer && context && lazy.EVP_PKEY_copy_parameters(peer, chap->pair) > 0 &&
-	     lazy.EVP_PKEY_set1_encoded_public_key(peer, peer_value, len) > 0 &&
-	     lazy.EVP_PKEY_derive_init(context) > 0 &&
-	     lazy.EVP_PKEY_CTX_set_dh_pad(context, 1) > 0 &&
-	     lazy.EVP_PKEY_derive_set_peer_ex(context, peer, 0) > 0 &&
-	     lazy.EVP_PKEY_derive(context, secret, &len) > 0 &&
-	     lazy.EVP_Digest(secret, len, chap->session_key, NULL,
-			     lazy.EVP_get_digestbyname(hash_names[chap->hash]), NULL);
+	peer = CRYPTO(EVP_PKEY_new)();
+	context = CRYPTO(EVP_PKEY_CTX_new_from_pkey)(NULL, chap->pair, NULL);
+	ok = peer && context && CRYPTO(EVP_PKEY_copy_parameters)(peer, chap->pair) > 0 &&
+	     CRYPTO(EVP_PKEY_set1_encoded_public_key)(peer, peer_value, len) > 0 &&
+	     CRYPTO(EVP_PKEY_derive_init)(context) > 0 &&
+	     CRYPTO(EVP_PKEY_CTX_set_dh_pad)(context, 1) > 0 &&
+	     CRYPTO(EVP_PKEY_derive_set_peer_ex)(context, peer, 0) > 0 &&
+	     CRYPTO(EVP_PKEY_derive)(context, secret, &len) > 0 &&
+	     CRYPTO(EVP_Digest)(secret, len, chap->session_key, NULL,
+				CRYPTO(EVP_get_digestbyname)(hash_names[chap->hash]), NULL);
 	explicit_bzero(secret, sizeof(secret));
-	lazy.EVP_PKEY_CTX_free(context);
-	lazy.EVP_PKEY_free(peer);
+	CRYPTO(EVP_PKEY_CTX_free)(context);
+	CRYPTO(EVP_PKEY_free)(peer);
 	return ok ? 0 : fail(-EPROTO, "the peer's Diffie-Hellman value is not valid");
 }
 
 static bool hmac(uint8_t hash, const uint8_t *key, size_t key_len, const uint8_t *message,
 		 size_t len, uint8_t *digest)
 {
-	return lazy.HMAC(lazy.EVP_get_digestbyname(hash_names[hash]), key, (int)key_len, message,
-			 len, digest, NULL);
+	return CRYPTO(HMAC)(CRYPTO(EVP_get_digestbyname)(hash_names[hash]), key, (int)key_len,
+			    message, len, digest, NULL);
 }
 
 static uint8_t *append_text(uint8_t *end, const char *text)
@@ -211,12 +177,12 @@ bool dhchap_verify(const struct dhchap *chap, enum dhchap_prover prover,
 	uint8_t expected[DHCHAP_HASH_MAX];
 
 	return !dhchap_respond(chap, prover, key, challenge, sequence, expected) &&
-	       !lazy.CRYPTO_memcmp(expected, response, dhchap_hash_len(chap->hash));
+	       !CRYPTO(CRYPTO_memcmp)(expected, response, dhchap_hash_len(chap->hash));
 }
 
 void dhchap_end(struct dhchap *chap)
 {
 	if (chap->pair)
-		lazy.EVP_PKEY_free(chap->pair);
+		CRYPTO(EVP_PKEY_free)(chap->pair);
 	explicit_bzero(chap, sizeof(*chap));
 }

@@ -37,5 +37,8 @@ struct lazy_library {
 
 /* Any thread may call it, any number of times. -ELIBACC, described, on failure. */
 int lazy_load(struct lazy_library *library);
+/* The same for a library whose functions are then called through LAZY(), in fatal.h. */
+#define lazy_open(soname) \
+	lazy_load(&(struct lazy_library){ soname, &(struct lazy_symbol){}, false })
 
 #endif

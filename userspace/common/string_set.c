@@ -42,6 +42,13 @@ size_t string_set_add(struct string_set *set, struct span string)
 	return set->count++;
 }
 
+const char *string_set_keep(struct string_set *set, struct span string)
+{
+	size_t number = string_set_add(set, string);
+
+	return set->strings[number];
+}
+
 void string_set_free(struct string_set *set)
 {
 	tdestroy(set->tree, free);

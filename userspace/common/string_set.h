@@ -17,6 +17,8 @@ struct string_set {
 /* Both return the string's number. Finding one that is absent gives -1. */
 size_t string_set_add(struct string_set *set, struct span string);
 ssize_t string_set_find(const struct string_set *set, struct span string);
+/* Adds it, and returns the set's copy. */
+const char *string_set_keep(struct string_set *set, struct span string);
 void string_set_free(struct string_set *set);
 
 #endif

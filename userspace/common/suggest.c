@@ -3,6 +3,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/param.h>
 
 #include "suggest.h"
 
@@ -10,11 +11,6 @@
 static int folded(char c)
 {
 	return c == ' ' || c == '-' ? '_' : tolower((unsigned char)c);
-}
-
-static size_t least(size_t a, size_t b)
-{
-	return a < b ? a : b;
 }
 
 /* Counts the letters added, dropped, changed, or swapped with their neighbour. */
@@ -30,10 +26,10 @@ static size_t edit_distance(const char *a, size_t a_len, const char *b, size_t b
 
 		row[0] = i;
 		for (size_t j = 1; j <= b_len; j++) {
-			row[j] = least(least(above[j], row[j - 1]) + 1,
-				       above[j - 1] + (folded(a[i - 1]) != folded(b[j - 1])));
+			row[j] = MIN(MIN(above[j], row[j - 1]) + 1,
+				     above[j - 1] + (folded(a[i - 1]) != folded(b[j - 1])));
 			if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1])
-				row[j] = least(row[j], two_above[j - 2] + 1);
+				row[j] = MIN(row[j], two_above[j - 2] + 1);
 		}
 	}
 	return rows[a_len % 3][b_len];
@@ -53,7 +49,7 @@ void suggest_offer(struct suggestion *suggestion, const char *name)
 {
 	const char *typed = suggestion->typed;
 	size_t typed_len = strlen(typed), name_len = strlen(name);
-	size_t allowed = least((typed_len + 1) / 3, 3);
+	size_t allowed = MIN((typed_len + 1) / 3, 3);
 	size_t distance;
 
 	if (name_len > SUGGEST_NAME_MAX || typed_len > SUGGEST_NAME_MAX || !strcmp(typed, name))
@@ -61,7 +57,7 @@ void suggest_offer(struct suggestion *suggestion, const char *name)
 	distance = edit_distance(typed, typed_len, name, name_len);
 	if (is_part_of(typed, typed_len, name, name_len) ||
 	    is_part_of(name, name_len, typed, typed_len))
-		distance = least(distance, 2);
+		distance = MIN(distance, 2);
 	else if (distance > allowed)
 		return;
 	if (!suggestion->best[0] || distance < suggestion->distance) {

@@ -10,7 +10,7 @@ bool parse_number(const char *text, uint64_t *number);
 
 /* Returned by value, so that format_size(n).text can be an argument. */
 struct figure {
-	char text[32];
+	char text[40];
 };
 
 struct figure format_size(uint64_t bytes); /* "1.5 GiB" */

@@ -126,4 +126,8 @@ const struct command *command_extract(char **words, int *count);
 int args_parse(struct args *args, const struct command *command, char **words, int count);
 void args_free(struct args *args);
 
+void help_command(const struct command *command);
+/* Answers a command line that names no command, and returns an enum status. */
+int help_without_command(char **words, int count);
+
 #endif

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
+/* --help, made from the commands' declarations. */
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "help.h"
+#include "command.h"
 #include "message.h"
 #include "output.h"
 #include "suggest.h"

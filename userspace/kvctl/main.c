@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "command.h"
-#include "help.h"
 #include "interrupt.h"
 #include "message.h"
 #include "output.h"
@@ -42,7 +41,7 @@ static int run(char **words, int count)
 
 int main(int argc, char **argv)
 {
-	jmp_buf escape;
+	static jmp_buf escape;
 	int status;
 
 	fatal_escape = &escape;

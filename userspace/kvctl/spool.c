@@ -2,6 +2,8 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
+#include <semaphore.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <unistd.h>
 
@@ -16,42 +18,27 @@ struct spool {
 	int file;
 	int destination;
 	pthread_t thread;
-	pthread_mutex_t lock; /* guards the next three */
-	off_t added;
-	bool finished;
-	int error;
-	pthread_cond_t changed;
+	sem_t changed; /* posted after each addition, and at the end */
+	atomic_bool finished;
+	atomic_int error;
 	char piece[PIECE_SIZE];
 };
-
-/* The bytes ready past sent, up to a piece; 0 at the end. */
-static size_t wait_for_bytes(struct spool *spool, off_t sent)
-{
-	off_t ready;
-
-	pthread_mutex_lock(&spool->lock);
-	while (spool->added == sent && !spool->finished)
-		pthread_cond_wait(&spool->changed, &spool->lock);
-	ready = spool->added - sent;
-	pthread_mutex_unlock(&spool->lock);
-	return ready < PIECE_SIZE ? ready : PIECE_SIZE;
-}
 
 static void *pass_on(void *argument)
 {
 	struct spool *spool = argument;
-	off_t sent = 0, trimmed = 0;
-	size_t len;
 
-	while ((len = wait_for_bytes(spool, sent))) {
-		ssize_t got = pread(spool->file, spool->piece, len, sent);
+	for (off_t sent = 0, trimmed = 0; !spool->error;) {
+		/* Read first, so that nothing can have been added after the pread() below. */
+		bool finished = spool->finished;
+		ssize_t got = pread(spool->file, spool->piece, PIECE_SIZE, sent);
 
-		if (got <= 0 || !write_fully(spool->destination, spool->piece, got)) {
-			pthread_mutex_lock(&spool->lock);
-			spool->error = got ? errno : EIO;
-			pthread_mutex_unlock(&spool->lock);
+		if (got < 0 || !write_fully(spool->destination, spool->piece, got))
+			spool->error = errno;
+		else if (!got && finished)
 			break;
-		}
+		else if (!got)
+			sem_wait(&spool->changed);
 		sent += got;
 		/* Freeing what was sent keeps the file as small as the backlog. */
 		if (sent - trimmed >= TRIM_SIZE) {
@@ -74,8 +61,7 @@ int spool_start(int destination, struct spool **started)
 	spool = xcalloc(1, sizeof(*spool));
 	spool->file = file;
 	spool->destination = destination;
-	pthread_mutex_init(&spool->lock, NULL);
-	pthread_cond_init(&spool->changed, NULL);
+	sem_init(&spool->changed, 0, 0);
 	error = pthread_create(&spool->thread, NULL, pass_on, spool);
 	if (error) {
 		close(file);
@@ -88,26 +74,18 @@ int spool_start(int destination, struct spool **started)
 
 int spool_add(struct spool *spool, const void *data, size_t len)
 {
-	int error;
-
 	if (!write_fully(spool->file, data, len))
 		return errno;
-	pthread_mutex_lock(&spool->lock);
-	spool->added += (off_t)len;
-	error = spool->error;
-	pthread_cond_signal(&spool->changed);
-	pthread_mutex_unlock(&spool->lock);
-	return error;
+	sem_post(&spool->changed);
+	return spool->error;
 }
 
 int spool_finish(struct spool *spool)
 {
 	int error;
 
-	pthread_mutex_lock(&spool->lock);
 	spool->finished = true;
-	pthread_cond_signal(&spool->changed);
-	pthread_mutex_unlock(&spool->lock);
+	sem_post(&spool->changed);
 	pthread_join(spool->thread, NULL);
 	error = spool->error;
 	close(spool->file);

@@ -88,26 +88,6 @@ static int check(struct kvssd_restore *restore, uint64_t size)
 	return err;
 }
 
-static int check_file(struct kvssd_restore *restore)
-{
-	off_t end;
-
-	restore->start = lseek(restore->fd, 0, SEEK_CUR);
-	end = lseek(restore->fd, 0, SEEK_END);
-	lseek(restore->fd, restore->start, SEEK_SET);
-	return check(restore, end - restore->start);
-}
-
-static int check_pipe(struct kvssd_restore *restore)
-{
-	int err;
-
-	restore->copy = scratch_file();
-	err = restore->copy < 0 ? fail_errno(CANNOT_COPY) : check(restore, 0);
-	restore->fd = restore->copy;
-	return err;
-}
-
 int kvssd_restore_new(int fd, kvssd_progress_fn progress, void *context,
 		      struct kvssd_dump_totals *totals, struct kvssd_restore **restore)
 {
@@ -121,7 +101,17 @@ int kvssd_restore_new(int fd, kvssd_progress_fn progress, void *context,
 	made->copy = -1;
 	made->progress = progress;
 	made->context = context;
-	err = is_seekable(fd) ? check_file(made) : check_pipe(made);
+	if (is_seekable(fd)) {
+		off_t end;
+
+		made->start = lseek(fd, 0, SEEK_CUR);
+		end = lseek(fd, 0, SEEK_END);
+		err = check(made, end - lseek(fd, made->start, SEEK_SET));
+	} else {
+		made->copy = scratch_file();
+		err = made->copy < 0 ? fail_errno(CANNOT_COPY) : check(made, 0);
+		made->fd = made->copy;
+	}
 	*totals = made->totals;
 	if (err)
 		kvssd_restore_free(made);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "json_syntax.h"
 
+#include "json/number.h"
 #include "load.h"
 #include "text.h"
 
@@ -70,11 +71,6 @@ static const char *scan_string(struct scanner *scan, const char *p)
 	}
 }
 
-static bool is_digit(char c)
-{
-	return c >= '0' && c <= '9';
-}
-
 static const char *scan_digits(struct scanner *scan, const char *p)
 {
 	if (!is_digit(*p))
@@ -97,30 +93,19 @@ static const char *scan_number(struct scanner *scan, const char *p)
 	return p;
 }
 
-static const char *scan_word(struct scanner *scan, const char *p, const char *word)
+static const char *scan_scalar(struct scanner *scan, const char *p)
 {
-	for (; *word; p++, word++)
+	if (*p == '"')
+		return scan_string(scan, p);
+	if (*p == '-' || is_digit(*p))
+		return scan_number(scan, p);
+	for (const char *word = *p == 't' ? "true" :
+				*p == 'f' ? "false" :
+					    "null";
+	     *word; word++, p++)
 		if (*p != *word)
 			return refuse(scan, p, "expected a JSON value");
 	return p;
-}
-
-static const char *scan_scalar(struct scanner *scan, const char *p)
-{
-	switch (*p) {
-	case '"':
-		return scan_string(scan, p);
-	case 't':
-		return scan_word(scan, p, "true");
-	case 'f':
-		return scan_word(scan, p, "false");
-	case 'n':
-		return scan_word(scan, p, "null");
-	default:
-		if (*p == '-' || is_digit(*p))
-			return scan_number(scan, p);
-		return refuse(scan, p, "expected a JSON value");
-	}
 }
 
 static const char *scan_name(struct scanner *scan, const char *p)

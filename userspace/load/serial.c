@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "serial.h"
 
-#include <stdbool.h>
-#include <string.h>
+#include "size.h"
 
 #define FIRST_PAGE_KEYS 16
 #define PAST_DIGITS ":"
@@ -16,16 +15,12 @@ void serial_format(char key[SERIAL_DIGITS], uint64_t number)
 /* 0 if it is a key of another form. */
 static uint64_t serial_parse(const char *key, size_t len)
 {
-	uint64_t number = 0;
+	char text[SERIAL_DIGITS + 1] = "";
+	uint64_t number;
 
 	if (len != SERIAL_DIGITS)
 		return 0;
-	for (size_t i = 0; i < len; i++) {
-		if (key[i] < '0' || key[i] > '9')
-			return 0;
-		number = number * 10 + (key[i] - '0');
-	}
-	return number;
+	return parse_digits(memcpy(text, key, len), &number) == text + len ? number : 0;
 }
 
 static int open_keys(struct kvssd *kv, uint64_t from, uint64_t limit, struct kvssd_cursor **cursor)

@@ -155,3 +155,11 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	values_are $'{"a":2,"b":"y"}\n{"a":3,"b":"z"}' 'a,b\nbad,"x\n2,y\n3,"z"\n' --key a --skip-bad
 	said 'stored 2 records; 1 skipped'
 }
+
+@test "load: 60,000 columns take the spelling of the tenant's records, and print again" {
+	{ echo "id,$(seq -s, -f c_%g 60000)" && echo "1,$(seq -s, 60000)"; } >first
+	{ echo "id,$(seq -s, -f c_%g 59999),C-60000" && echo "2,$(seq -s, 60000)"; } >second
+	kvctl load "$T" first --key id
+	says "'C-60000' is stored as 'c_60000'" kvctl load "$T" second --key id
+	kvctl scan "$T" --format csv | cut -d, -f2- | cmp - <(cat first && tail -n 1 second)
+}

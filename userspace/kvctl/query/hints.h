@@ -8,7 +8,6 @@
 
 #include "json.h"
 #include "query/request.h"
-#include "string_set.h"
 
 /* It starts zeroed. */
 struct hints {

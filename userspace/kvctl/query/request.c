@@ -1,6 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include <stdlib.h>
-
 #include "message.h"
 #include "query/request.h"
 #include "term.h"
@@ -107,24 +105,24 @@ static bool has_member(const struct request *request, const char *name)
 static int add_member(struct request *request, const struct arg *arg, const char *text, size_t len)
 {
 	enum kvssd_aggregate what = aggregate_of(arg);
-	char *attr = xmemdup(text, len);
-	char *name = what ? xasprintf("%s(%s)", aggregate_names[what], attr) : xmemdup(text, len);
-	bool repeated = has_member(request, name);
-	int err = 0;
+	const char *attr = string_set_keep(&request->strings, (struct span){ text, len }), *name;
+	LOCAL_BUFFER(call);
+	int err;
 
-	if (!repeated && what)
+	buffer_printf(&call, "%s(%s)", aggregate_names[what] ?: "", attr);
+	name = what ? string_set_keep(&request->strings, span_of(call.data)) : attr;
+	if (has_member(request, name))
+		return 0;
+	if (what)
 		err = kvssd_query_aggregate(request->query, what, attr);
-	else if (!repeated && arg_is(arg, "group-by"))
+	else if (arg_is(arg, "group-by"))
 		err = kvssd_query_group_by(request->query, attr);
-	else if (!repeated)
+	else
 		err = kvssd_query_select(request->query, attr);
-	if (repeated || err) {
-		free(name);
-		free(attr);
-		return err;
-	}
-	request->members[request->member_count++] = (struct result_member){ name, attr, false };
-	return 0;
+	if (!err)
+		request->members[request->member_count++] =
+			(struct result_member){ name, attr, false };
+	return err;
 }
 
 /* A line with two members of one name would lose the first to any JSON reader. */
@@ -132,7 +130,7 @@ static void add_count_member(struct request *request)
 {
 	const char *name = has_member(request, "count") ? "count(*)" : "count";
 
-	request->members[request->member_count++].name = xasprintf("%s", name);
+	request->members[request->member_count++].name = name;
 }
 
 static int add_member_list(struct request *request, const struct arg *arg)
@@ -210,13 +208,6 @@ int request_parse(struct request *request, const struct args *args, bool in_key_
 
 void request_free(struct request *request)
 {
-	for (size_t i = 0; i < request->member_count; i++) {
-		free(request->members[i].name);
-		free(request->members[i].attr);
-	}
-	for (size_t i = 0; i < request->term_count; i++) {
-		free(request->terms[i].attr);
-		free(request->terms[i].other_attr);
-	}
+	string_set_free(&request->strings);
 	kvssd_query_free(request->query);
 }

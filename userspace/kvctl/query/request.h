@@ -5,6 +5,7 @@
 
 #include "command.h"
 #include "kvssd.h"
+#include "string_set.h"
 
 enum shape {
 	SHAPE_RECORDS,
@@ -24,16 +25,16 @@ enum form {
 
 /* A selected path, or a member of a group's line. */
 struct result_member {
-	char *name;
-	char *attr; /* NULL for a group's count */
+	const char *name;
+	const char *attr; /* NULL for a group's count */
 	bool seen; /* some row had more than null here */
 };
 
 /* What a bit of the report's masks stands for. */
 struct request_term {
 	const char *text;
-	char *attr;
-	char *other_attr; /* of --compare and --join */
+	const char *attr;
+	const char *other_attr; /* of --compare and --join */
 	bool has_literal;
 };
 
@@ -49,6 +50,7 @@ struct request {
 	size_t member_count;
 	struct request_term terms[KVSSD_TERMS_MAX];
 	size_t term_count;
+	struct string_set strings; /* owns the names and attributes above */
 };
 
 extern const struct command_option request_options[];

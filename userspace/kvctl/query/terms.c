@@ -1,20 +1,19 @@
 // SPDX-License-Identifier: MIT
 /* Hands find's terms and filters to the library, and remembers them for hints. */
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "message.h"
 #include "query/request.h"
-#include "string_set.h"
 #include "term.h"
 
-static void remember(struct request *request, const char *text, char *attr, const char *other_attr)
+/* The attribute is the first len bytes of the argument. */
+static void remember(struct request *request, const struct arg *arg, size_t len,
+		     const char *other_attr, bool has_literal)
 {
-	request->terms[request->term_count++] = (struct request_term){
-		.text = text,
-		.attr = attr,
-		.other_attr = other_attr ? xasprintf("%s", other_attr) : NULL,
-	};
+	const char *attr = string_set_keep(&request->strings, (struct span){ arg->value, len });
+
+	request->terms[request->term_count++] =
+		(struct request_term){ arg->value, attr, other_attr, has_literal };
 }
 
 static int add_comparison(struct request *request, const struct arg *arg, unsigned int flags)
@@ -26,9 +25,7 @@ static int add_comparison(struct request *request, const struct arg *arg, unsign
 
 	if (err || term_split(arg->value, &term))
 		return err;
-	remember(request, arg->value, xmemdup(term.attr, term.attr_len),
-		 of_attrs ? term.rest : NULL);
-	request->terms[request->term_count - 1].has_literal = !of_attrs;
+	remember(request, arg, term.attr_len, of_attrs ? term.rest : NULL, !of_attrs);
 	return 0;
 }
 
@@ -37,7 +34,7 @@ static int add_presence(struct request *request, const struct arg *arg, unsigned
 	int err = kvssd_query_has(request->query, arg->value, flags);
 
 	if (!err)
-		remember(request, arg->value, xasprintf("%s", arg->value), NULL);
+		remember(request, arg, strlen(arg->value), NULL, false);
 	return err;
 }
 
@@ -111,19 +108,17 @@ static int add_filter(struct request *request, const struct arg *arg)
 	size_t len = attr_span(arg->value, "=<>");
 	const char *right = arg->value + len + 1;
 	bool join = arg_is(arg, "join");
-	char *attr;
+	const char *attr;
 	int status;
 
 	if (arg->value[len] != '=' || !len || strchr("!^", arg->value[len - 1]) || !*right)
 		return usage_error("--%s takes %s, not '%s'", arg->option->name,
 				   arg->option->argument, arg->value);
-	attr = xmemdup(arg->value, len);
+	attr = string_set_keep(&request->strings, (struct span){ arg->value, len });
 	status = join ? request_refusal(kvssd_query_join(request->query, attr, right), arg) :
 			add_in(request, arg, attr, right);
-	if (status)
-		free(attr);
-	else
-		remember(request, arg->value, attr, join ? right : NULL);
+	if (!status)
+		remember(request, arg, len, join ? right : NULL, false);
 	return status;
 }
 

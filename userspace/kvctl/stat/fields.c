@@ -96,9 +96,9 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 	return stat->state & KVSSD_DEVICE_READ_ONLY ? "read-only" : "ok";
 }
 
-struct uuid_text format_uuid(const uint8_t uuid[16])
+struct figure format_uuid(const uint8_t uuid[16])
 {
-	struct uuid_text formatted;
+	struct figure formatted;
 
 	LAZY(LIBUUID, uuid_unparse_lower)(uuid, formatted.text);
 	return formatted;

@@ -5,6 +5,7 @@
 
 #include "kvssd.h"
 #include "memory.h"
+#include "units.h"
 
 enum field_trait {
 	FIELD_BYTES = 1 << 0,
@@ -31,11 +32,7 @@ const char *mode_name(const struct kvssd_tenant *tenant);
 const char *tenant_state_name(const struct kvssd_tenant_stat *stat);
 const char *device_state_name(const struct kvssd_device_stat *stat);
 
-struct uuid_text {
-	char text[37];
-};
-
-struct uuid_text format_uuid(const uint8_t uuid[16]);
+struct figure format_uuid(const uint8_t uuid[16]);
 
 /* One object, with no line end. */
 void add_tenant_json(struct buffer *out, const struct kvssd_tenant_stat *stat);
