@@ -82,7 +82,7 @@ lint-tidy:
 TIDY_BUDGET := -Xclang -analyzer-config -Xclang max-nodes=32000
 TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Iuapi \
 	'-DKVCTL_VERSION="0"' '-DKVSSD_VERSION="0"' $(COMMON_DEFINES) $(TIDY_INCLUDE)
-$(O)/tidy/firmware-shim/%: TIDY_INCLUDE = $(HOSTED_INCLUDE) $(SIM_INCLUDE) $(LIB_INCLUDE)
+$(O)/tidy/firmware-shim/%: TIDY_INCLUDE = $(KVSSDD_INCLUDE) $(SIM_INCLUDE) $(LIB_INCLUDE)
 $(O)/tidy/userspace/%: TIDY_INCLUDE = $(KVCTL_INCLUDE) $(HOSTED_INCLUDE)
 $(O)/tidy/tools/% $(O)/tidy/Documentation/%: TIDY_INCLUDE = $(HOSTED_INCLUDE) $(SIM_INCLUDE) \
 	$(LIB_INCLUDE) -Ifirmware-shim -Iuserspace $(TIDY_FUZZ_INCLUDE)

@@ -73,12 +73,12 @@ void board_start(struct board *board, const struct board_config *config)
 {
 	struct nand_memory memory = { config->mailbox, config->buffers->nand[0] };
 
-	memset(board, 0, offsetof(struct board, pcie));
+	memset(board, 0, offsetof(struct board, host));
 	board->config = *config;
 	board->resets_seen = resets;
 	board->shutdowns_seen = shutdowns;
 	board->may_enable = true;
-	pcie_init(&board->pcie, &config->buffers->pcie);
+	host_port_init(&board->host, &config->buffers->host);
 	xil_printf("kvssd: starting on %d channels of %d ways\r\n", config->shape.channels,
 		   config->shape.ways);
 	board->problem = nand_start(&board->nand, &config->shape, &memory);
@@ -93,7 +93,7 @@ static void enable(struct board *board)
 		board_mount(board);
 	if (!board->fw || board->resets_seen != resets)
 		return;
-	pcie_connect(&board->pcie, board->fw);
+	host_port_connect(&board->host, board->fw);
 	set_nvme_csts_rdy(1);
 	board->link = LINK_RUNNING;
 }
@@ -105,7 +105,7 @@ static void note_events(struct board *board)
 	if (board->resets_seen != reset_count) {
 		board->may_enable = true;
 		if (board->link != LINK_DISABLED) {
-			pcie_disconnect(&board->pcie);
+			pcie_disconnect(&board->host.pcie);
 			board->link = LINK_RESETTING;
 		}
 	} else if (board->shutdowns_seen != shutdown_count && board->link == LINK_RUNNING) {
@@ -121,12 +121,12 @@ static void advance_link(struct board *board)
 {
 	if (board->link == LINK_RESETTING) {
 		if (board->fw)
-			fw_host_gone(board->fw, &board->pcie.host);
+			fw_host_gone(board->fw, &board->host.pcie.host);
 		set_nvme_csts_shst(SHUTDOWN_NONE);
 		set_nvme_csts_rdy(0);
 		board->link = LINK_DISABLED;
 	} else if (board->link == LINK_SHUTTING_DOWN) {
-		pcie_disconnect(&board->pcie);
+		pcie_disconnect(&board->host.pcie);
 		board_unmount(board);
 		set_nvme_csts_shst(SHUTDOWN_COMPLETE);
 		board->link = LINK_SHUT_DOWN;
@@ -141,7 +141,7 @@ static void advance_link(struct board *board)
 void board_poll(struct board *board)
 {
 	note_events(board);
-	if (!pcie_poll(&board->pcie) && !board->pcie.in_core) {
+	if (!pcie_poll(&board->host.pcie) && !board->host.pcie.in_core) {
 		advance_link(board);
 		console_poll(board);
 	}

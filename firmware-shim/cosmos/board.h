@@ -3,13 +3,13 @@
 #ifndef KVSSD_COSMOS_BOARD_H
 #define KVSSD_COSMOS_BOARD_H
 
+#include "host/host.h"
 #include "nand/nand.h"
-#include "pcie/controller.h"
 
 /* All that DMA touches besides the mailbox. It is cached, and starts on a page. */
 struct board_buffers {
 	uint8_t nand[NAND_DIES_MAX][NAND_BUFFER_SIZE];
-	struct pcie_buffers pcie;
+	struct host_buffers host;
 };
 
 struct board_config {
@@ -36,7 +36,7 @@ struct board {
 	uint32_t resets_seen, shutdowns_seen;
 	char line[32];
 	uint32_t line_len;
-	struct pcie pcie;
+	struct host_port host;
 	struct nand nand;
 };
 

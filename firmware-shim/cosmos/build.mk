@@ -1,11 +1,11 @@
 # SPDX-License-Identifier: MIT
 COSMOS := firmware-shim/cosmos
-COSMOS_INCLUDE := $(CORE_INCLUDE) -I$(COSMOS)
+COSMOS_INCLUDE := $(PCIE_INCLUDE) -I$(COSMOS)
 # These also build for the host, where the tests run them.
-COSMOS_SOURCES := $(wildcard $(COSMOS)/*.c $(COSMOS)/nand/*.c $(COSMOS)/pcie/*.c)
-COSMOS_OBJECTS := $(call objects,$(COSMOS_SOURCES))
+COSMOS_SOURCES := $(wildcard $(COSMOS)/*.c $(COSMOS)/nand/*.c $(COSMOS)/host/*.c)
+COSMOS_OBJECTS := $(call objects,$(COSMOS_SOURCES) $(PCIE_SOURCES))
 
-$(COSMOS_OBJECTS): FOLDER_CFLAGS := $(COSMOS_INCLUDE) -ffreestanding
+$(call objects,$(COSMOS_SOURCES)): FOLDER_CFLAGS := $(COSMOS_INCLUDE) -ffreestanding
 
 # Xilinx SDK 2014.4 passes floating point in core registers. Later ones need FLOAT_ABI=hard.
 ARM ?= arm-none-eabi-
@@ -16,7 +16,7 @@ ARM_CPU := -mcpu=cortex-a9 -marm -mfpu=neon -mfloat-abi=$(FLOAT_ABI)
 ARM_CFLAGS = -std=gnu11 -O2 -gdwarf-3 $(ARM_CPU) -ffreestanding -nostdinc \
 	-isystem $(shell $(ARM)gcc -print-file-name=include) -Iuapi $(COSMOS_INCLUDE) $(WARNINGS)
 arm_objects = $(patsubst %,$(ARM_OBJ)/%.o,$(basename $(1)))
-FIRMWARE_OBJECTS := $(call arm_objects,$(CORE_SOURCES) $(COSMOS_SOURCES) \
+FIRMWARE_OBJECTS := $(call arm_objects,$(CORE_SOURCES) $(PCIE_SOURCES) $(COSMOS_SOURCES) \
 	$(wildcard $(COSMOS)/zynq/*.c))
 
 # What check-firmware reads: each function's frame and calls, and its pointers' types.

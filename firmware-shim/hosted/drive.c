@@ -164,6 +164,8 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 		return err;
 	drive->read_only = config.read_only;
 	port->never_block = options->never_block;
+	if (options->wrap_port)
+		drive->port = options->wrap_port(drive->port, options->wrap_arg);
 	err = fw_mount(drive->port, &config, &drive->fw);
 	port->patient = false;
 	if (!err)

@@ -34,6 +34,9 @@ struct drive_options {
 	bool never_block;
 	/* Even if the file is writable. One that is not is always read-only. */
 	bool read_only;
+	/* If set, the core mounts on the port that it returns, in front of the media's. */
+	struct fw_port *(*wrap_port)(struct fw_port *media, void *arg);
+	void *wrap_arg;
 };
 
 struct drive {

@@ -6,12 +6,19 @@
 #define FEATURE_SELECT (7U << 8)
 /* A notice, that namespace attributes changed, with details in log page 04h. */
 #define EVENT_NAMESPACES_CHANGED 0x040002
+/*
+ * Linux answers a notice by scanning every namespace again. This pause keeps
+ * that to a small part of its time while tenants are made one after another.
+ */
+#define NOTICE_PAUSE_MS_PER_TENANT 50
+#define NOTICE_PAUSE_MS_MAX 30000
 
 enum feature {
 	FEATURE_WRITE_CACHE = 0x06,
 	FEATURE_QUEUES = 0x07,
 	FEATURE_EVENTS = 0x0b,
 	FEATURE_KEEP_ALIVE = 0x0f,
+	FEATURE_COMMAND_SETS = 0x19,
 	FEATURE_KEY_VALUE = 0x20,
 };
 
@@ -68,15 +75,19 @@ void admin_collect_changes(struct fw_admin *admin)
 	admin->tenant_generation = device.tenant_generation;
 }
 
-bool fw_admin_next_event(struct fw_admin *admin, uint16_t *command_id, uint32_t *result)
+bool fw_admin_next_event(struct fw_admin *admin, uint64_t now_ms, uint16_t *command_id,
+			 uint32_t *result)
 {
-	if (admin->profile->kind != FW_ADMIN_FABRICS || !admin->event_request_count ||
-	    admin->notice_sent || !(admin->event_config & EVENT_NAMESPACE_NOTICE))
+	if (!admin->profile->key_value || !admin->event_request_count ||
+	    now_ms < admin->next_notice_ms || admin->notice_sent ||
+	    !(admin->event_config & EVENT_NAMESPACE_NOTICE))
 		return false;
 	admin_collect_changes(admin);
 	if (!admin->change_count)
 		return false;
 	admin->notice_sent = true;
+	admin->next_notice_ms = now_ms + MIN(admin->known_tenants * NOTICE_PAUSE_MS_PER_TENANT,
+					     NOTICE_PAUSE_MS_MAX);
 	*command_id = admin->event_requests[--admin->event_request_count];
 	*result = EVENT_NAMESPACES_CHANGED;
 	return true;
@@ -106,8 +117,10 @@ static uint16_t get_feature(struct fw_admin *admin, uint8_t id, uint32_t *value)
 		*value = 1;
 	else if (id == FEATURE_QUEUES && kind != FW_ADMIN_DISCOVERY)
 		*value = (admin->io_queues - 1U) * 0x10001;
-	else if (id == FEATURE_KEY_VALUE && kind == FW_ADMIN_FABRICS)
+	else if (id == FEATURE_KEY_VALUE && admin->profile->key_value)
 		*value = admin->host->absent_delete_fails;
+	else if (id == FEATURE_COMMAND_SETS && admin->profile->key_value)
+		*value = 0; /* the one combination that Identify lists */
 	else
 		return KVSSD_SC_INVALID;
 	return KVSSD_SC_OK;
@@ -133,6 +146,8 @@ static uint16_t set_feature(struct fw_admin *admin, uint32_t dword10, uint32_t v
 		admin->io_queues =
 			(uint16_t)MIN(MAX(submission, completion) + 1, admin->profile->io_queues);
 		return get_feature(admin, id, result);
+	case FEATURE_COMMAND_SETS:
+		return value ? ADMIN_SC_COMBINATION : KVSSD_SC_OK;
 	case FEATURE_KEY_VALUE:
 		admin->host->absent_delete_fails = value & 1;
 		return KVSSD_SC_OK;

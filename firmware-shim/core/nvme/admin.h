@@ -14,15 +14,19 @@
 #define FW_ADMIN_EVENTS_MAX 4 /* Asynchronous Event Requests held at once */
 #define FW_ADMIN_CHANGES_MAX 64 /* more than this, and the host is told to rescan */
 #define FW_NQN_SIZE 224 /* with its NUL */
+#define NVME_VERSION_1_1 0x10100
+#define NVME_VERSION_2_0 0x20000
 
 enum fw_admin_kind {
-	FW_ADMIN_PCIE, /* NVMe 1.1, the NVM command set: only the anchor shows */
-	FW_ADMIN_FABRICS, /* NVMe 2.0: tenants are key-value namespaces too */
+	FW_ADMIN_PCIE,
+	FW_ADMIN_FABRICS,
 	FW_ADMIN_DISCOVERY, /* no namespaces; the front end answers log page 70h */
 };
 
 struct fw_admin_profile {
 	enum fw_admin_kind kind;
+	uint32_t version;
+	bool key_value; /* tenants are listed as key-value namespaces; else only the anchor is */
 	uint16_t vendor_id; /* PCIe */
 	uint16_t subsystem_vendor_id; /* PCIe */
 	uint8_t mdts; /* a transfer is at most 4096 << mdts bytes */
@@ -46,6 +50,7 @@ struct fw_admin {
 	uint16_t event_requests[FW_ADMIN_EVENTS_MAX];
 	uint8_t event_request_count;
 	bool notice_sent; /* and the host has yet to read the log */
+	uint64_t next_notice_ms;
 	uint32_t tenant_generation;
 	uint32_t last_nsid; /* the host has been told of those up to here */
 	uint32_t known_tenants;
@@ -71,7 +76,8 @@ uint32_t fw_admin_transfer_len(const struct kvssd_command *command);
 bool fw_admin_execute(struct fw_admin *admin, struct fw_request *request);
 
 /* True if a held request completes now, with success. Cheap when nothing changed. */
-bool fw_admin_next_event(struct fw_admin *admin, uint16_t *command_id, uint32_t *result);
+bool fw_admin_next_event(struct fw_admin *admin, uint64_t now_ms, uint16_t *command_id,
+			 uint32_t *result);
 
 /* A completion's upper half: the status, Do Not Retry for a lasting failure, and phase 0. */
 static inline uint16_t fw_completion_status(uint16_t status)

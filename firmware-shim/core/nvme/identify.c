@@ -51,21 +51,25 @@ static void identify_fabrics(const struct fw_admin *admin, struct page *page)
 	const struct fw_admin_profile *profile = admin->profile;
 	bool discovery = profile->kind == FW_ADMIN_DISCOVERY;
 
-	page_number(page, 80, 4, 0x20000); /* VER */
 	page_number(page, 96, 4, 1 | 1 << 6); /* CTRATT: long host ids; traffic keeps alive */
-	page_number(page, 111, 1, discovery ? 2 : 1); /* CNTRLTYPE */
-	page_number(page, 261, 1, discovery ? 4 : 4 | 2); /* LPA: offsets; the effects log */
 	page_number(page, 320, 2, 10); /* KAS, in tenths of a second */
 	page_number(page, 514, 2, profile->queue_depth); /* MAXCMD */
 	page_number(page, 536, 4, 1 | 1 << 20 | 1 << 21); /* SGLS: offsets, transport blocks */
 	page_number(page, 1803, 1, 1); /* MSDBD */
-	if (discovery)
+	if (discovery) {
+		page_number(page, 261, 1, 4); /* LPA: offsets */
 		return;
-	page_number(page, 92, 4, EVENT_NAMESPACE_NOTICE); /* OAES */
-	page_number(page, 516, 4, NSID_ALL - 1); /* NN: an nsid is never reused */
-	page_number(page, 540, 4, KVSSD_TENANTS_MAX + 1); /* MNAN */
+	}
 	page_number(page, 1792, 4, (64 + profile->in_capsule_bytes) / 16); /* IOCCSZ */
 	page_number(page, 1796, 4, 1); /* IORCSZ */
+}
+
+static void identify_key_value(struct page *page)
+{
+	page_number(page, 92, 4, EVENT_NAMESPACE_NOTICE); /* OAES */
+	page_number(page, 261, 1, 4 | 2); /* LPA: offsets; the effects log */
+	page_number(page, 516, 4, NSID_ALL - 1); /* NN: an nsid is never reused */
+	page_number(page, 540, 4, KVSSD_TENANTS_MAX + 1); /* MNAN */
 }
 
 /* CMIC stays 0: with multipath, Linux would hide the anchor's queue from the driver. */
@@ -86,17 +90,21 @@ static void identify_controller(const struct fw_admin *admin, struct page *page)
 	page_number(page, 77, 1, profile->mdts);
 	page_number(page, 78, 2, admin->controller_id);
 	page_number(page, 259, 1, FW_ADMIN_EVENTS_MAX - 1); /* AERL */
-	if (profile->kind == FW_ADMIN_PCIE) {
-		page_number(page, 80, 4, 0x10100); /* VER */
+	page_number(page, 80, 4, profile->version);
+	if (profile->version >= NVME_VERSION_2_0) /* CNTRLTYPE */
+		page_number(page, 111, 1, profile->kind == FW_ADMIN_DISCOVERY ? 2 : 1);
+	if (profile->kind == FW_ADMIN_PCIE)
 		page_number(page, 88, 4, 60000000); /* RTD3E, or Linux gives a shutdown only 5 s */
-		page_number(page, 516, 4, KVSSD_ANCHOR_NSID); /* NN */
-	} else {
+	else
 		identify_fabrics(admin, page);
-	}
 	if (profile->kind == FW_ADMIN_DISCOVERY) {
 		page_bytes(page, 768, discovery_nqn, sizeof(discovery_nqn));
 		return;
 	}
+	if (profile->key_value)
+		identify_key_value(page);
+	else
+		page_number(page, 516, 4, KVSSD_ANCHOR_NSID); /* NN */
 	page_number(page, 260, 1, 1 | 1 << 1); /* FRMW: one slot, read-only */
 	page_number(page, 280, 8, device.capacity); /* TNVMCAP */
 	page_number(page, 512, 2, 0x4466); /* SQES, CQES */
@@ -180,7 +188,7 @@ static uint16_t identify_namespace(const struct fw_admin *admin, enum cns cns, u
 	bool anchor = nsid == KVSSD_ANCHOR_NSID, tenant;
 	struct kvssd_tenant_stat stat;
 
-	if (!nsid || nsid == NSID_ALL || (!anchor && admin->profile->kind == FW_ADMIN_PCIE))
+	if (!nsid || nsid == NSID_ALL || (!anchor && !admin->profile->key_value))
 		return KVSSD_SC_NO_TENANT;
 	tenant = !anchor && admin_tenant_after(admin, nsid - 1, &stat) && stat.tenant.nsid == nsid;
 	if (!anchor && !tenant)
@@ -215,7 +223,7 @@ uint16_t admin_identify(struct fw_admin *admin, const struct kvssd_command *comm
 		identify_controller(admin, page);
 		return KVSSD_SC_OK;
 	}
-	if (kind == FW_ADMIN_DISCOVERY || (kind == FW_ADMIN_PCIE && cns > CNS_DESCRIPTORS) ||
+	if (kind == FW_ADMIN_DISCOVERY || (!admin->profile->key_value && cns > CNS_DESCRIPTORS) ||
 	    csi > CSI_KEY_VALUE)
 		return KVSSD_SC_INVALID;
 

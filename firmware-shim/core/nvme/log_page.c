@@ -27,7 +27,7 @@ static uint32_t log_size(const struct fw_admin *admin, enum log_id id)
 		return 512;
 	case LOG_CHANGED_NAMESPACES:
 	case LOG_EFFECTS:
-		return admin->profile->kind == FW_ADMIN_FABRICS ? 4096 : 0;
+		return admin->profile->key_value ? 4096 : 0;
 	}
 	return 0;
 }
@@ -81,11 +81,13 @@ static void put_effects(struct page *page, uint32_t table, const uint8_t *opcode
 		page_number(page, table + 4 * opcodes[i], 4, effects);
 }
 
-static uint16_t log_effects(uint8_t csi, struct page *page)
+static uint16_t log_effects(bool fabrics, uint8_t csi, struct page *page)
 {
 	static const uint8_t admin[] = { ADMIN_GET_LOG,	     ADMIN_IDENTIFY,	 ADMIN_ABORT,
-					 ADMIN_SET_FEATURES, ADMIN_GET_FEATURES, ADMIN_EVENT,
-					 ADMIN_KEEP_ALIVE };
+					 ADMIN_SET_FEATURES, ADMIN_GET_FEATURES, ADMIN_EVENT };
+	static const uint8_t of_fabrics[] = { ADMIN_KEEP_ALIVE };
+	static const uint8_t of_pcie[] = { ADMIN_DELETE_SQ, ADMIN_CREATE_SQ, ADMIN_DELETE_CQ,
+					   ADMIN_CREATE_CQ };
 	static const uint8_t both[] = { KVSSD_CMD_FLUSH, KVSSD_CMD_KV_RETRIEVE, KVSSD_CMD_ECHO,
 					KVSSD_CMD_STAGE, KVSSD_CMD_READ,	KVSSD_CMD_CLOSE,
 					KVSSD_CMD_SYNC };
@@ -106,6 +108,10 @@ static uint16_t log_effects(uint8_t csi, struct page *page)
 	if (csi > CSI_KEY_VALUE)
 		return KVSSD_SC_INVALID;
 	put_effects(page, 0, admin, sizeof(admin), EFFECT_SUPPORTED);
+	if (fabrics)
+		put_effects(page, 0, of_fabrics, sizeof(of_fabrics), EFFECT_SUPPORTED);
+	else
+		put_effects(page, 0, of_pcie, sizeof(of_pcie), EFFECT_SUPPORTED);
 	put_effects(page, io_table, both, sizeof(both), EFFECT_SUPPORTED);
 	if (csi == CSI_NVM) {
 		put_effects(page, io_table, anchor, sizeof(anchor), EFFECT_SUPPORTED);
@@ -143,7 +149,8 @@ uint16_t admin_get_log(struct fw_admin *admin, const struct kvssd_command *comma
 		log_changes(admin, command_dword(command, 10) & LOG_RETAIN_EVENT, page);
 		break;
 	case LOG_EFFECTS:
-		return log_effects((uint8_t)(command_dword(command, 14) >> 24), page);
+		return log_effects(admin->profile->kind == FW_ADMIN_FABRICS,
+				   (uint8_t)(command_dword(command, 14) >> 24), page);
 	}
 	return KVSSD_SC_OK;
 }

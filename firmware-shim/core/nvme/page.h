@@ -18,7 +18,11 @@
 #define FIRMWARE_REVISION STRINGIFY(KVSSD_PROTOCOL_VERSION) "." STRINGIFY(FW_FORMAT_VERSION)
 
 enum admin_opcode {
+	ADMIN_DELETE_SQ = 0x00,
+	ADMIN_CREATE_SQ = 0x01,
 	ADMIN_GET_LOG = 0x02,
+	ADMIN_DELETE_CQ = 0x04,
+	ADMIN_CREATE_CQ = 0x05,
 	ADMIN_IDENTIFY = 0x06,
 	ADMIN_ABORT = 0x08,
 	ADMIN_SET_FEATURES = 0x09,
@@ -32,6 +36,7 @@ enum admin_status {
 	ADMIN_SC_LOG_PAGE = 0x109,
 	ADMIN_SC_NOT_SAVEABLE = 0x10d,
 	ADMIN_SC_NOT_CHANGEABLE = 0x10e,
+	ADMIN_SC_COMBINATION = 0x12b,
 };
 
 /* Bytes start to start + len of a structure, zeroed beforehand. */
@@ -74,8 +79,7 @@ static inline void page_text(struct page *page, uint32_t at, uint32_t size, cons
 static inline bool admin_tenant_after(const struct fw_admin *admin, uint32_t nsid,
 				      struct kvssd_tenant_stat *stat)
 {
-	return admin->profile->kind == FW_ADMIN_FABRICS &&
-	       fw_tenant_after(admin->fw, admin->host, nsid, stat);
+	return admin->profile->key_value && fw_tenant_after(admin->fw, admin->host, nsid, stat);
 }
 
 uint16_t admin_identify(struct fw_admin *admin, const struct kvssd_command *command,

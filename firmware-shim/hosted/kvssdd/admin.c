@@ -1,17 +1,11 @@
 // SPDX-License-Identifier: MIT
-/* What the admin queue adds to the core's commands: discovery, and the pace of events. */
+/* What the admin queue adds to the core's commands: discovery, and the delivery of events. */
 #include <string.h>
 
 #include "queue.h"
 
 #define ADMIN_GET_LOG 0x02
 #define ADMIN_QUEUE_SIZE 32
-/*
- * Linux answers a notice by scanning every namespace again. This pause keeps
- * that to a small part of its time while tenants are made one after another.
- */
-#define EVENT_PAUSE_MS_PER_TENANT 50
-#define EVENT_PAUSE_MS_MAX 30000
 
 static void pad_text(char *field, size_t size, const char *text)
 {
@@ -62,21 +56,14 @@ void admin_execute(struct request *request)
 
 void admin_send_events(struct queue *queue)
 {
-	struct controller *controller = queue->controller;
-	struct fw_admin *admin = &controller->admin;
-	uint64_t now_ms = queue->target->now_ms;
-	struct request *request;
+	struct fw_admin *admin = &queue->controller->admin;
+	struct request *request = request_new(queue);
 
-	if (now_ms < controller->next_event_ms)
-		return;
-	request = request_new(queue);
 	if (!request)
 		return;
-	if (!fw_admin_next_event(admin, &request->fw.command.command_id, &request->fw.result)) {
+	if (fw_admin_next_event(admin, queue->target->now_ms, &request->fw.command.command_id,
+				&request->fw.result))
+		request_complete(request, KVSSD_SC_OK);
+	else
 		request_free(request);
-		return;
-	}
-	controller->next_event_ms =
-		now_ms + MIN(admin->known_tenants * EVENT_PAUSE_MS_PER_TENANT, EVENT_PAUSE_MS_MAX);
-	request_complete(request, KVSSD_SC_OK);
 }

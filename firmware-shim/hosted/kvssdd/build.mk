@@ -1,10 +1,13 @@
 # SPDX-License-Identifier: MIT
 KVSSDD_DIR := firmware-shim/hosted/kvssdd
-# The protocol touches no socket, so that tests can drive it alone.
-KVSSDD_PROTOCOL := $(filter-out $(addprefix $(KVSSDD_DIR)/,main.c server.c socket.c tcp.c), \
-	$(wildcard $(KVSSDD_DIR)/*.c))
-KVSSDD_INCLUDE := $(HOSTED_INCLUDE)
+# These touch no socket, so that tests can drive them alone.
+KVSSDD_PROTOCOL := $(addprefix $(KVSSDD_DIR)/,admin.c auth.c controller.c hosts.c message.c \
+	pool.c receive.c request.c send.c target.c)
+KVSSDD_PCI := $(addprefix $(KVSSDD_DIR)/,message.c pci.c pci_hardware.c) $(PCIE_SOURCES) \
+	$(VFIO_SOURCES)
+KVSSDD_INCLUDE := $(HOSTED_INCLUDE) -Ifirmware-shim
 KVSSDD_OBJECTS := $(call objects,$(wildcard $(KVSSDD_DIR)/*.c))
+KVSSDD_BORROWED := $(PCIE_SOURCES) $(VFIO_SOURCES) $(addprefix firmware-shim/sim/,nand.c timeline.c)
 UNITDIR ?= $(PREFIX)/lib/systemd/system
 
 PRODUCTS += $(B)/bin/kvssdd
@@ -12,7 +15,8 @@ INSTALLS += install-kvssdd
 
 $(KVSSDD_OBJECTS): FOLDER_CFLAGS := $(KVSSDD_INCLUDE) '-DKVSSD_VERSION="$(VERSION)"'
 
-$(B)/bin/kvssdd: $(KVSSDD_OBJECTS) $(HOSTED_OBJECTS) $(COMMON_ARCHIVE) $(CORE_OBJECTS)
+$(B)/bin/kvssdd: $(KVSSDD_OBJECTS) $(call objects,$(KVSSDD_BORROWED)) $(HOSTED_OBJECTS) \
+		$(COMMON_ARCHIVE) $(CORE_OBJECTS)
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) $(ALL_LDFLAGS) -o $@ $^ $(HOSTED_LIBS)

@@ -6,7 +6,6 @@
 #include "queue.h"
 
 #define CONTROLLER_ID_MAX 0xffef
-#define NVME_VERSION 0x20000
 /* Contiguous queues, ready within 30 s, the NVM command set and further ones. */
 #define CAP_LOW ((QUEUE_DEPTH - 1) | 1U << 16 | 60U << 24)
 #define CAP_HIGH_NVM (1U << 5)
@@ -18,6 +17,8 @@
 
 static const struct fw_admin_profile io_profile = {
 	.kind = FW_ADMIN_FABRICS,
+	.version = NVME_VERSION_2_0,
+	.key_value = true,
 	.mdts = __builtin_ctz(KVSSD_CHUNK_MAX / 4096),
 	.io_queues = IO_QUEUES_MAX,
 	.queue_depth = QUEUE_DEPTH,
@@ -26,6 +27,7 @@ static const struct fw_admin_profile io_profile = {
 
 static const struct fw_admin_profile discovery_profile = {
 	.kind = FW_ADMIN_DISCOVERY,
+	.version = NVME_VERSION_2_0,
 	.mdts = 1,
 	.queue_depth = QUEUE_DEPTH,
 };
@@ -236,7 +238,7 @@ void controller_get_property(struct request *request)
 			request->result_high |= CAP_HIGH_COMMAND_SETS;
 		break;
 	case NVMF_VS:
-		request->fw.result = NVME_VERSION;
+		request->fw.result = NVME_VERSION_2_0;
 		break;
 	case NVMF_CC:
 		request->fw.result = controller->config;

@@ -90,7 +90,6 @@ struct controller {
 	uint32_t references; /* one for each queue */
 	uint32_t config, status;
 	uint64_t active_ms;
-	uint64_t next_event_ms;
 	uint8_t host_id[16];
 	char host_nqn[NVMF_NQN_MAX + 1];
 	const char *subsystem_nqn;

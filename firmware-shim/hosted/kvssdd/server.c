@@ -2,6 +2,7 @@
 #include <errno.h>
 #include <signal.h>
 #include <sys/signalfd.h>
+#include <sys/timerfd.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -9,20 +10,26 @@
 
 #define EVENTS_AT_ONCE 256
 #define STOP_MS 10000 /* no command stays in the core for half as long */
+/* A sleep ends tens of microseconds late, which is much of a NAND read. So the last part is polled. */
+#define POLLED_NS 200000U
+#define NS_PER_SECOND (1000 * NS_PER_MS)
 
-static uint64_t clock_ms(void)
+uint64_t server_clock_ns(void)
 {
 	struct timespec now;
 
 	clock_gettime(CLOCK_MONOTONIC, &now);
-	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / NS_PER_MS;
+	return (uint64_t)now.tv_sec * NS_PER_SECOND + (uint64_t)now.tv_nsec;
 }
 
 static void stop(struct server *server)
 {
 	server->stopping = true;
 	server->stop_by_ms = server->now_ms + STOP_MS;
-	tcp_stop(server->tcp);
+	if (server->tcp)
+		tcp_stop(server->tcp);
+	if (server->pci)
+		server->pci->pci.stopping = true;
 }
 
 static void signals_ready(struct watch *watch, uint32_t events)
@@ -67,10 +74,26 @@ static void drive_ready(struct watch *watch, uint32_t events)
 	drive_acknowledge(container_of(watch, struct server, drive_events)->drive);
 }
 
-int server_add_drive(struct server *server, struct drive *drive, struct cause *cause)
+static void alarm_ready(struct watch *watch, uint32_t events)
 {
+	uint64_t count;
+
+	(void)events;
+	if (read(watch->fd, &count, sizeof(count)) > 0)
+		container_of(watch, struct server, alarm)->alarm_ns = 0;
+}
+
+int server_add_drive(struct server *server, struct drive *drive, struct flash *flash,
+		     struct cause *cause)
+{
+	int timer = timerfd_create(CLOCK_MONOTONIC, TFD_CLOEXEC | TFD_NONBLOCK);
+
+	if (timer < 0)
+		return cause_errno(cause, "timerfd");
 	server->drive = drive;
-	if (!watch_start(&server->drive_events, server->epoll, drive_fd(drive), EPOLLIN,
+	server->flash = flash;
+	if (!watch_start(&server->alarm, server->epoll, timer, EPOLLIN, alarm_ready) ||
+	    !watch_start(&server->drive_events, server->epoll, drive_fd(drive), EPOLLIN,
 			 drive_ready))
 		return cause_errno(cause, "epoll");
 	return 0;
@@ -80,18 +103,44 @@ void server_free(struct server *server)
 {
 	close(server->epoll);
 	close(server->signals.fd);
+	if (server->drive)
+		close(server->alarm.fd);
 }
 
 static void keep_time(struct server *server)
 {
-	server->now_ms = clock_ms();
-	server->tcp->target.now_ms = server->now_ms;
+	server->now_ms = server_clock_ns() / NS_PER_MS;
+	if (server->tcp)
+		server->tcp->target.now_ms = server->now_ms;
+	if (server->pci)
+		server->pci->pci.now_ms = server->now_ms;
 }
 
 static void tick(struct server *server)
 {
 	server->next_tick_ms = server->now_ms + TARGET_TICK_MS;
-	target_tick(&server->tcp->target);
+	if (server->tcp)
+		target_tick(&server->tcp->target);
+	if (server->pci)
+		pcie_send_events(&server->pci->pci.pcie, server->now_ms);
+}
+
+/* Sets the alarm for the model's next event. True if that is too near to sleep. */
+static bool await_flash(struct server *server)
+{
+	uint64_t next = flash_next(server->flash), alarm = next - POLLED_NS;
+	struct itimerspec setting = {
+		.it_value = { (time_t)(alarm / NS_PER_SECOND), (long)(alarm % NS_PER_SECOND) },
+	};
+
+	if (next == FW_NEVER)
+		return false;
+	if (next <= server_clock_ns() + POLLED_NS)
+		return true;
+	if (alarm != server->alarm_ns)
+		timerfd_settime(server->alarm.fd, TFD_TIMER_ABSTIME, &setting, NULL);
+	server->alarm_ns = alarm;
+	return false;
 }
 
 /* True if there is more to do without waiting. */
@@ -102,25 +151,33 @@ static bool take_turn(struct server *server)
 	if (server->now_ms >= server->next_tick_ms)
 		tick(server);
 	drive_reap(server->drive);
+	if (server->flash)
+		flash_poll(server->flash);
 	busy = fw_run(server->drive->fw);
-	busy |= tcp_serve(server->tcp);
+	if (server->tcp)
+		busy |= tcp_serve(server->tcp);
+	if (server->pci)
+		busy |= pci_socket_serve(server->pci);
 	drive_flush(server->drive);
-	return busy;
+	return busy || (server->flash && await_flash(server));
 }
 
 static int timeout_ms(struct server *server)
 {
 	int ms = drive_timeout_ms(server->drive);
 
-	if (tcp_needs_ticks(server->tcp))
+	if ((server->tcp && tcp_needs_ticks(server->tcp)) ||
+	    (server->pci && server->pci->pci.pcie.connected))
 		return ms < 0 ? TARGET_TICK_MS : MIN(ms, TARGET_TICK_MS);
 	return ms;
 }
 
 static bool has_stopped(const struct server *server)
 {
-	return server->stopping &&
-	       (!server->tcp->target.queues.first || server->now_ms > server->stop_by_ms);
+	bool answered = (!server->tcp || !server->tcp->target.queues.first) &&
+			(!server->pci || pci_is_idle(&server->pci->pci));
+
+	return server->stopping && (answered || server->now_ms > server->stop_by_ms);
 }
 
 int server_run(struct server *server, struct cause *cause)

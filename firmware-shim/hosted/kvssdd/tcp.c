@@ -53,6 +53,7 @@ static void add_connection(struct tcp *tcp, int fd)
 		connection->queue = queue_create(&tcp->target, &peer, connection);
 		if (connection->queue)
 			return;
+		watch_stop(&connection->watch);
 	}
 	close(fd);
 	free(connection);

@@ -1,42 +1,23 @@
 // SPDX-License-Identifier: MIT
-/* Takes commands from the FPGA to the core, and their answers back. */
-#include "pcie/controller.h"
+/* Takes commands from the hardware to the core, and their answers back. */
+#include "base/util.h"
+#include "pcie/hardware.h"
 
 #define COMMANDS_PER_POLL 16
 
-static const struct fw_admin_profile profile = {
-	.kind = FW_ADMIN_PCIE,
-	.vendor_id = 0x10ee, /* as in the bitstream's configuration space */
-	.subsystem_vendor_id = 0x10ee,
-	.mdts = 8,
-	.io_queues = PCIE_IO_QUEUES,
-};
-
-_Static_assert(HOST_PAGE << 8 == KVSSD_CHUNK_MAX, "mdts is the size of a slot's buffer");
-
-static uint32_t slot_number(const struct pcie_slot *slot)
-{
-	return (uint32_t)(slot - slot->pcie->slot);
-}
-
-static uint8_t *slot_data(const struct pcie_slot *slot)
-{
-	return slot->pcie->buffers->slot[slot_number(slot)];
-}
-
 static void complete(struct pcie_slot *slot)
 {
-	const struct fw_request *request = &slot->request;
+	struct fw_request *request = &slot->request;
+	uint32_t len = MIN(request->returned, request->data_len);
 
 	slot->state = SLOT_FREE;
 	if (!slot->pcie->connected) {
-		set_nvme_slot_release(slot_number(slot));
+		hw_release(slot->pcie, slot_number(slot));
 		return;
 	}
-	if (request->returned && request->command.opcode & OPCODE_TO_HOST)
-		dma_to_host(&slot->buffer, MIN(request->returned, slot->buffer.len));
-	set_auto_nvme_cpl(slot_number(slot), request->result,
-			  fw_completion_status(request->status));
+	if (len && !request->status && request->command.opcode & OPCODE_TO_HOST)
+		request->status = hw_send_data(slot, len);
+	hw_complete(slot);
 }
 
 /* Finds the host's buffer and fetches what it brings. False if the command has failed. */
@@ -45,17 +26,17 @@ static bool prepare_data(struct pcie_slot *slot, uint32_t len, uint32_t limit)
 	struct fw_request *request = &slot->request;
 
 	/* The flags ask for fused commands or SGLs, and this controller has neither. */
-	if (len > limit || request->command.nvme_flags)
+	if (len > limit || request->command.nvme_flags) {
 		request->status = KVSSD_SC_INVALID;
-	else
-		request->status = dma_map(&slot->buffer, &request->command, len, slot_data(slot));
-	if (request->status)
-		return false;
-	request->data_len = len;
-	request->data = slot->buffer.data;
-	if (len && request->command.opcode & OPCODE_TO_DEVICE)
-		dma_from_host(&slot->buffer);
-	return true;
+	} else if (len) {
+		request->data_len = len;
+		request->status = hw_provide_buffer(slot, len);
+		if (!request->status)
+			request->status = prp_walk(slot, len);
+		if (!request->status && request->command.opcode & OPCODE_TO_DEVICE)
+			request->status = hw_fetch_data(slot);
+	}
+	return !request->status;
 }
 
 /* Runs on a fiber's stack, so the rest is left to pcie_poll(). */
@@ -102,22 +83,24 @@ static void start_admin(struct pcie *pcie, struct pcie_slot *slot)
 
 static bool take_command(struct pcie *pcie)
 {
-	uint32_t dwords[sizeof(struct kvssd_command) / sizeof(uint32_t)], sequence;
+	struct kvssd_command command;
 	struct pcie_slot *slot;
 	uint16_t queue, number;
 
-	if (!get_nvme_cmd(&queue, &number, &sequence, dwords))
+	if (!hw_take_command(pcie, &queue, &number, &command))
 		return false;
-	/* The FPGA may have fetched it just before its queue was closed. */
-	if (!pcie->connected || queue > PCIE_IO_QUEUES || (queue && !pcie->cq_of_sq[queue])) {
-		set_nvme_slot_release(number);
+	/* An FPGA may have fetched it just before its queue was closed. */
+	if (!pcie->connected || queue > pcie->limits->io_queues ||
+	    (queue && !pcie->cq_of_sq[queue])) {
+		hw_release(pcie, number);
 		return true;
 	}
-	fw_assert(number < PCIE_SLOTS && pcie->slot[number].state == SLOT_FREE);
+	fw_assert(number < pcie->limits->slots && pcie->slot[number].state == SLOT_FREE);
 	slot = &pcie->slot[number];
 	slot->queue = queue;
-	slot->request = (struct fw_request){ .host = &pcie->host, .done = request_done };
-	memcpy(&slot->request.command, dwords, sizeof(dwords));
+	slot->request = (struct fw_request){ .command = command,
+					     .host = &pcie->host,
+					     .done = request_done };
 	if (queue)
 		start_io(pcie, slot);
 	else
@@ -125,9 +108,14 @@ static bool take_command(struct pcie *pcie)
 	return true;
 }
 
+static struct pcie_slot *slots_end(const struct pcie *pcie)
+{
+	return pcie->slot + pcie->limits->slots;
+}
+
 static void retry_deletions(struct pcie *pcie)
 {
-	for (struct pcie_slot *slot = pcie->slot; slot < pcie->slot + PCIE_SLOTS; slot++) {
+	for (struct pcie_slot *slot = pcie->slot; slot < slots_end(pcie); slot++) {
 		if (slot->state == SLOT_AWAITS_QUEUE && queues_execute(pcie, &slot->request)) {
 			pcie->deletions--;
 			complete(slot);
@@ -135,9 +123,14 @@ static void retry_deletions(struct pcie *pcie)
 	}
 }
 
-static void post_event(struct pcie *pcie, uint16_t command_id, uint32_t result)
+void pcie_send_events(struct pcie *pcie, uint64_t now_ms)
 {
-	for (struct pcie_slot *slot = pcie->slot; slot < pcie->slot + PCIE_SLOTS; slot++) {
+	uint16_t command_id;
+	uint32_t result;
+
+	if (!pcie->connected || !fw_admin_next_event(&pcie->admin, now_ms, &command_id, &result))
+		return;
+	for (struct pcie_slot *slot = pcie->slot; slot < slots_end(pcie); slot++) {
 		if (slot->state == SLOT_AWAITS_EVENT &&
 		    slot->request.command.command_id == command_id) {
 			slot->request.result = result;
@@ -149,10 +142,9 @@ static void post_event(struct pcie *pcie, uint16_t command_id, uint32_t result)
 
 bool pcie_poll(struct pcie *pcie)
 {
-	uint32_t taken = 0, result;
-	uint16_t command_id;
+	uint32_t taken = 0;
 
-	/* A reset leaves the FPGA's queue of commands as it was, so that is emptied whole. */
+	/* A reset leaves an FPGA's queue of commands as it was, so that is emptied whole. */
 	while ((taken < COMMANDS_PER_POLL || !pcie->connected) && take_command(pcie))
 		taken++;
 	if (!taken && !pcie->first_done)
@@ -167,26 +159,27 @@ bool pcie_poll(struct pcie *pcie)
 	}
 	if (pcie->deletions)
 		retry_deletions(pcie);
-	while (pcie->connected && fw_admin_next_event(&pcie->admin, &command_id, &result))
-		post_event(pcie, command_id, result);
 	return true;
 }
 
-void pcie_init(struct pcie *pcie, struct pcie_buffers *buffers)
+void pcie_init(struct pcie *pcie, const struct pcie_limits *limits, struct pcie_slot *slots)
 {
-	memset(pcie, 0, sizeof(*pcie));
-	pcie->buffers = buffers;
-	for (uint32_t i = 0; i < PCIE_SLOTS; i++)
-		pcie->slot[i].pcie = pcie;
+	fw_assert(limits->io_queues <= PCIE_IO_QUEUES_MAX);
+	*pcie = (struct pcie){ .limits = limits, .slot = slots };
+	for (struct pcie_slot *slot = slots; slot < slots_end(pcie); slot++) {
+		slot->pcie = pcie;
+		slot->state = SLOT_FREE;
+	}
 }
 
-void pcie_connect(struct pcie *pcie, struct fw *fw)
+void pcie_connect(struct pcie *pcie, struct fw *fw, const struct fw_admin_profile *profile)
 {
+	fw_assert(!pcie->in_core);
 	pcie->fw = fw;
 	pcie->host = (struct fw_host){ .manages = true };
-	fw_admin_init(&pcie->admin, fw, &pcie->host, &profile, 0);
+	fw_admin_init(&pcie->admin, fw, &pcie->host, profile, 0);
 	pcie->connected = true;
-	set_nvme_admin_queue(1, 1, 1);
+	hw_set_admin_queues(pcie, true);
 }
 
 void pcie_disconnect(struct pcie *pcie)
@@ -194,7 +187,7 @@ void pcie_disconnect(struct pcie *pcie)
 	pcie->connected = false;
 	pcie->deletions = 0;
 	queues_close_all(pcie);
-	for (struct pcie_slot *slot = pcie->slot; slot < pcie->slot + PCIE_SLOTS; slot++)
+	for (struct pcie_slot *slot = pcie->slot; slot < slots_end(pcie); slot++)
 		if (slot->state == SLOT_AWAITS_EVENT || slot->state == SLOT_AWAITS_QUEUE)
 			complete(slot);
 }
