@@ -5,7 +5,9 @@ DOUBLES := $(wildcard $(COSMOS_TESTS)/doubles/*.c)
 COSMOS_PROGRAMS := $(patsubst $(COSMOS_TESTS)/%.c,cosmos/%,$(wildcard $(COSMOS_TESTS)/test_*.c))
 TESTBED_OBJECTS := $(call objects,$(DOUBLES) $(COSMOS_TESTS)/testbed.c) $(COSMOS_OBJECTS) $(CORE_OBJECTS)
 
-$(call objects,$(DOUBLES) $(wildcard $(COSMOS_TESTS)/*.c)): FOLDER_CFLAGS := \
+BOARD_SERVER := $(wildcard $(COSMOS_TESTS)/server/*.c)
+
+$(call objects,$(DOUBLES) $(BOARD_SERVER) $(wildcard $(COSMOS_TESTS)/*.c)): FOLDER_CFLAGS := \
 	$(COSMOS_TEST_INCLUDE) $(HOSTED_INCLUDE) -Itools/testing/sim
 
 # Expanded late, because the simulator's rules are read after these.
@@ -22,6 +24,14 @@ $(B)/cosmos/scenario: $(call objects,$(wildcard $(COSMOS_TESTS)/scenario*.c)) $(
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) $(ALL_LDFLAGS) -o $@ $^ $(HOSTED_LIBS)
+
+# For vm/run --bus board. A QEMU guest takes the place of the doubles of the host.
+$(B)/cosmos/board-server: $(call objects,$(BOARD_SERVER) firmware-shim/hosted/cause.c \
+		$(filter-out %/link.c %/driver.c,$(DOUBLES))) $(VFIO_OBJECTS) $(COSMOS_OBJECTS) \
+		$(CORE_OBJECTS) $(COMMON_ARCHIVE)
+	@mkdir -p $(@D)
+	@echo "  LD      $@"
+	@$(CC) $(ALL_LDFLAGS) -o $@ $^
 
 QEMU_OBJECTS := $(call arm_objects,$(DOUBLES) $(COSMOS_TESTS)/scenario.c \
 	$(wildcard $(COSMOS_TESTS)/qemu/*.[cS]))

@@ -71,6 +71,20 @@ bool flash_is_off(void);
 /* Cuts the power if it is still on, and brings it back. */
 void flash_power_cycle(void);
 
+/* fpga.c: what the host controller allows, and its interrupt. */
+struct transfer {
+	uint32_t address, len;
+	uint64_t host;
+};
+
+void fpga_power_on(void);
+void fpga_signal(uint32_t event);
+void fpga_check_queue(uint32_t index, uint32_t valid, uint32_t last, uint32_t low, uint32_t high);
+bool fpga_dma_is_idle(void);
+void fpga_drop_dma(void);
+/* Carries out a transfer. link.c supplies it, or server/guest_link.c for a QEMU guest. */
+void link_move(const struct transfer *transfer, bool to_host);
+
 /* link.c: the NVMe controller, and the host's memory behind it. */
 struct link_command {
 	struct kvssd_command command;

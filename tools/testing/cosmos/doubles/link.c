@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 /*
  * Each slot's buffer has a window of host addresses of its own, above 4 GiB, with
- * its pages apart and in falling order. DMA happens only when it is waited for.
+ * its pages apart and in falling order.
  */
 #include "doubles/doubles.h"
 
@@ -9,7 +9,6 @@
 #define FIRST_WINDOW 16
 #define TOP_DATA_PAGE 600U
 #define LIST_PAGE 1000U /* and the page that it chains to is two above */
-#define TRANSFERS_MAX 255
 
 struct slot {
 	struct link_command *command; /* NULL once the host has given up on it */
@@ -18,21 +17,12 @@ struct slot {
 	bool in_use, taken;
 };
 
-struct transfers {
-	uint32_t count;
-	struct transfer {
-		uint32_t address, len;
-		uint64_t host;
-	} list[TRANSFERS_MAX];
-};
-
 struct link_registers link_registers;
 
 static struct slot slots[PCIE_SLOTS];
 static uint8_t fifo[PCIE_SLOTS];
-static uint32_t fifo_head, fifo_tail, last_slot, pending_event;
-static struct transfers rx, tx;
-static bool interrupts_on, was_dropped;
+static uint32_t fifo_head, fifo_tail, last_slot;
+static bool was_dropped;
 
 static uint64_t host_page(uint32_t slot, uint32_t page)
 {
@@ -72,7 +62,7 @@ static uint64_t list_entry_at(uint32_t slot, uint32_t page, uint32_t offset)
 	return data_page(slot, n + 1) ^ (n == entries - 1 ? command->list_entry_flip : 0);
 }
 
-static void move(const struct transfer *transfer, bool to_host)
+void link_move(const struct transfer *transfer, bool to_host)
 {
 	uint32_t slot = (uint32_t)(transfer->host >> WINDOW_SHIFT) - FIRST_WINDOW;
 	uint32_t page = (uint32_t)transfer->host % (1U << WINDOW_SHIFT) / HOST_PAGE;
@@ -102,44 +92,6 @@ static void move(const struct transfer *transfer, bool to_host)
 		memset(local, 0xee, transfer->len);
 		memcpy(local + (from - at), (uint8_t *)command->data + from, (size_t)(to - from));
 	}
-}
-
-static void queue_transfer(struct transfers *queue, uint32_t address, uint32_t high, uint32_t low,
-			   uint32_t len)
-{
-	/* The FPGA's buffers count in lines, and would stay out of step after part of one. */
-	RULE(len && len <= HOST_PAGE && len % 16 == 0, "a transfer is 16 to 4096 bytes, in lines");
-	RULE(low % 16 == 0 && high < 16, "a host address is a multiple of 16, below 64 GiB");
-	RULE(low % HOST_PAGE + len <= HOST_PAGE, "a transfer stays in one page of the host");
-	/* It does not split a burst at a page's end, as AXI demands, and may have other faults. */
-	RULE(address % HOST_PAGE == 0, "a transfer starts on a page of the board");
-	RULE(queue == &tx || len == HOST_PAGE, "the host is read in whole pages");
-	RULE(queue->count < TRANSFERS_MAX, "at most 255 transfers are under way");
-	queue->list[queue->count++] = (struct transfer){ address, len, (uint64_t)high << 32 | low };
-}
-
-void set_direct_rx_dma(uint32_t address, uint32_t host_high, uint32_t host_low, uint32_t len)
-{
-	queue_transfer(&rx, address, host_high, host_low, len);
-}
-
-void set_direct_tx_dma(uint32_t address, uint32_t host_high, uint32_t host_low, uint32_t len)
-{
-	queue_transfer(&tx, address, host_high, host_low, len);
-}
-
-void check_direct_rx_dma_done(void)
-{
-	for (uint32_t i = 0; i < rx.count; i++)
-		move(&rx.list[i], false);
-	rx.count = 0;
-}
-
-void check_direct_tx_dma_done(void)
-{
-	for (uint32_t i = 0; i < tx.count; i++)
-		move(&tx.list[i], true);
-	tx.count = 0;
 }
 
 void link_submit(struct link_command *command)
@@ -183,7 +135,7 @@ static struct link_command *free_slot(uint32_t slot)
 	struct link_command *command;
 
 	RULE(slot < PCIE_SLOTS && slots[slot].taken, "a slot ends once, after it was taken");
-	RULE(!rx.count && !tx.count, "a command ends after its DMA");
+	RULE(fpga_dma_is_idle(), "a command ends after its DMA");
 	command = slots[slot].command;
 	slots[slot] = (struct slot){ 0 };
 	link_registers.slots_in_use--;
@@ -221,17 +173,10 @@ void set_nvme_admin_queue(uint32_t sq_valid, uint32_t cq_valid, uint32_t interru
 	link_registers.sq[0] = link_registers.cq[0] = sq_valid;
 }
 
-static void check_queue(uint32_t index, uint32_t valid, uint32_t last, uint32_t low, uint32_t high)
-{
-	RULE(index < PCIE_IO_QUEUES, "there are 8 I/O queues");
-	RULE(!valid || (last && last < 256), "a queue has 2 to 256 entries");
-	RULE(low % 16 == 0 && high < 16, "a host address is a multiple of 16, below 64 GiB");
-}
-
 void set_io_sq(uint32_t index, uint32_t valid, uint32_t cq_id, uint32_t last_entry,
 	       uint32_t host_low, uint32_t host_high)
 {
-	check_queue(index, valid, last_entry, host_low, host_high);
+	fpga_check_queue(index, valid, last_entry, host_low, host_high);
 	RULE(!valid || (cq_id && cq_id <= PCIE_IO_QUEUES && link_registers.cq[cq_id]),
 	     "a submission queue needs its completion queue");
 	link_registers.sq[index + 1] = valid;
@@ -240,7 +185,7 @@ void set_io_sq(uint32_t index, uint32_t valid, uint32_t cq_id, uint32_t last_ent
 void set_io_cq(uint32_t index, uint32_t valid, uint32_t interrupts, uint32_t vector,
 	       uint32_t last_entry, uint32_t host_low, uint32_t host_high)
 {
-	check_queue(index, valid, last_entry, host_low, host_high);
+	fpga_check_queue(index, valid, last_entry, host_low, host_high);
 	RULE(interrupts <= 1 && vector < PCIE_VECTORS, "there are 8 interrupt vectors");
 	link_registers.cq[index + 1] = valid;
 }
@@ -265,27 +210,6 @@ uint32_t check_nvme_cc_en(void)
 	return link_registers.enabled;
 }
 
-static void signal_event(uint32_t event)
-{
-	pending_event = event;
-	if (interrupts_on)
-		double_raise_interrupt();
-}
-
-void dev_irq_init(void)
-{
-	interrupts_on = true;
-	if (pending_event)
-		double_raise_interrupt();
-}
-
-void dev_irq_handler(void)
-{
-	if (pending_event)
-		g_nvmeTask = pending_event;
-	pending_event = VENDOR_NO_EVENT;
-}
-
 static void abandon_commands(void)
 {
 	for (struct slot *slot = slots; slot < slots + PCIE_SLOTS; slot++) {
@@ -300,18 +224,19 @@ void link_set_enabled(bool enabled)
 	link_registers.enabled = enabled;
 	if (!enabled)
 		abandon_commands();
-	signal_event(enabled ? VENDOR_ENABLED : VENDOR_RESET);
+	fpga_signal(enabled ? VENDOR_ENABLED : VENDOR_RESET);
 }
 
 void link_request_shutdown(void)
 {
-	signal_event(VENDOR_SHUTDOWN);
+	fpga_signal(VENDOR_SHUTDOWN);
 }
 
 static void forget_slots(void)
 {
 	memset(slots, 0, sizeof(slots));
-	fifo_head = fifo_tail = rx.count = tx.count = 0;
+	fifo_head = fifo_tail = 0;
+	fpga_drop_dma();
 	link_registers = (struct link_registers){ 0 };
 }
 
@@ -320,12 +245,12 @@ void link_drop(void)
 	abandon_commands();
 	forget_slots();
 	was_dropped = true;
-	signal_event(VENDOR_RESET);
+	fpga_signal(VENDOR_RESET);
 }
 
 void link_power_on(void)
 {
 	forget_slots();
-	interrupts_on = was_dropped = false;
-	pending_event = VENDOR_NO_EVENT;
+	was_dropped = false;
+	fpga_power_on();
 }

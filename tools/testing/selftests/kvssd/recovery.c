@@ -13,11 +13,18 @@ static char rows[1 << 20];
 /*
  * The stock driver hangs if it adds a namespace during a reset: it then unfreezes a
  * queue that it never froze. It adds them in order, so the newest tenant's is the last.
+ * The board lists none.
  */
 static void await_namespace(const struct tenant *newest)
 {
-	must(shell("until grep -qsx %u /sys/class/nvme/*/nvme*/nsid; do sleep 0.1; done",
+	must(shell("[ $(kvssd-vm bus) = board ] || "
+		   "until grep -qsx %u /sys/class/nvme/*/nvme*/nsid; do sleep 0.1; done",
 		   newest->nsid));
+}
+
+static bool over_tcp(void)
+{
+	return shell("[ $(kvssd-vm bus) = tcp ]");
 }
 
 TEST_F(recovery, a_sync_after_a_restart_fails_once_if_writes_may_be_lost)
@@ -34,7 +41,8 @@ TEST_F(recovery, a_sync_after_a_restart_fails_once_if_writes_may_be_lost)
 	ASSERT_TRUE(shell("kvssd-vm kill"));
 	/* A sync that does not reach the device must not use up the report. */
 	ASSERT_GT(0, call_plain(self->fd, KVSSD_IOC_SYNC));
-	ASSERT_TRUE(eventually(put(clean, "refused", "") == -ENOTCONN));
+	/* Over TCP the kernel keeps the controller, and on PCIe it leaves with its device. */
+	ASSERT_TRUE(eventually(put(clean, "refused", "") == (over_tcp() ? -ENOTCONN : -ENODEV)));
 	ASSERT_TRUE(shell("kvssd-vm start && kvssd-vm wait"));
 
 	EXPECT_EQ(0, call_plain(clean, KVSSD_IOC_SYNC));
@@ -64,15 +72,18 @@ TEST_F(recovery, a_reset_loses_cursors_but_no_writes)
 
 TEST_F(recovery, descriptors_outlast_an_unplug)
 {
+	bool on_board = shell("[ $(kvssd-vm bus) = board ]");
 	struct tenant doomed;
 
 	tenant_create(&doomed, NULL);
 	ASSERT_EQ(0, put(self->fd, "key", "value"));
+	/* The board has no second host that could do it meanwhile. */
+	ASSERT_TRUE(!on_board || !tenant_destroy(&doomed));
 	ASSERT_TRUE(shell("kvssd-vm disconnect"));
 	ASSERT_EQ(-ENOENT, tenant_open(&self->tenant, O_RDONLY));
 	ASSERT_EQ(-ENODEV, put(self->fd, "key", "other"));
 	ASSERT_EQ(-ENODEV, call_plain(self->tenant.control, KVSSD_IOC_SYNC));
-	ASSERT_TRUE(shell("kvctl destroy $(kvssd-vm url) %s --force", doomed.name));
+	ASSERT_TRUE(on_board || shell("kvctl destroy $(kvssd-vm url) %s --force", doomed.name));
 
 	ASSERT_TRUE(shell("kvssd-vm connect"));
 	ASSERT_TRUE(holds(self->fd, "key", "value"));

@@ -54,6 +54,7 @@ test_the_module_may_come_after_the_device() {
 test_the_module_may_come_while_the_link_is_down() {
 	local state
 
+	[[ $(kvssd-vm bus) == tcp ]] || skip "a device on PCIe is there or not"
 	state=/sys/class/nvme/$(basename "$(kvssd-vm controller)")/state
 	rmmod kvssd
 	kvssd-vm kill
@@ -103,6 +104,7 @@ test_several_devices_come_and_go() {
 test_nodes_follow_another_host() {
 	local url node
 
+	[[ $(kvssd-vm bus) != board ]] || skip "the board has one host"
 	url=$(kvssd-vm url)
 	kvctl create "$url" remote
 	kvctl put "$url/remote" key value
