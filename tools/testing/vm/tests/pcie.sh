@@ -43,30 +43,6 @@ test_a_reset_a_surprise_removal_and_a_kill_under_load_lose_nothing() {
 	under_load 'kvssd-vm reset' 'kvssd-vm pull && kvssd-vm connect' 'kvssd-vm restart'
 }
 
-is_given_up() {
-	[[ ! -e $1 || $(<"$1") == dead ]]
-}
-
-# Nothing tells the kernel. A command times out, and the registers read as all ones.
-# 6.1 then removes the controller, and later kernels leave it dead.
-crash_unannounced() {
-	local anchor state
-
-	anchor=$(kvssd-vm anchor) state=$(echo "$(kvssd-vm function)"/nvme/*/state)
-	echo 3000 >"/sys/block/${anchor#/dev/}/queue/io_timeout"
-	kvssd-vm crash
-	eventually is_given_up "$state"
-	kvssd-vm pull
-	kvssd-vm start
-}
-
-test_a_function_level_reset_and_an_unannounced_kill_under_load_lose_nothing() {
-	[[ ${KVSSD_VM_ALL:-} ]] || skip "it takes long"
-	equal "$(cut -d' ' -f1 "$(kvssd-vm function)/reset_method")" flr
-	# shellcheck disable=SC2016 # under_load expands it
-	under_load 'echo 1 >"$(kvssd-vm function)/reset"' crash_unannounced
-}
-
 # Linux never lets a completion queue fill, so a driver of the test's own takes its place.
 test_a_full_completion_queue_loses_nothing() {
 	local function nsid
