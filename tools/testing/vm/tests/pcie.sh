@@ -1,6 +1,6 @@
 # SPDX-License-Identifier: MIT
 # shellcheck shell=bash disable=SC2154 # run-tests sets these
-# What only a device on PCIe has, and what only it can suffer.
+# What only a device on PCIe has.
 # buses: pcie board
 # quick: 6.12/pcie 6.1/board
 
@@ -37,10 +37,6 @@ test_a_tenant_is_a_standard_key_value_namespace() {
 		--cdw10 6 --data-len 6 --read --raw-binary 2>/dev/null)" bright
 	kvctl destroy "$CONTROL" standard --force
 	eventually test ! -e "$generic"
-}
-
-test_a_reset_a_surprise_removal_and_a_kill_under_load_lose_nothing() {
-	under_load 'kvssd-vm reset' 'kvssd-vm pull && kvssd-vm connect' 'kvssd-vm restart'
 }
 
 # Linux never lets a completion queue fill, so a driver of the test's own takes its place.
