@@ -49,12 +49,23 @@ static bool is_in_range(const struct grouping *grouping, const struct buffer *ke
 	return !rows_go_by_key(grouping) || sorter_wants(grouping->rows, key->bytes, key->len);
 }
 
-/* The table leaves room for the groups' rows, which would otherwise need passes of their own. */
+/*
+ * What the table leaves free for a group's row, which would otherwise need a pass of its own.
+ * With a SORT, the last sort still has its memory from the first range when the others come.
+ */
+static uint32_t room_for_row(const struct grouping *grouping)
+{
+	uint32_t cells = 2 + grouping->run->query->aggregates.count;
+
+	if (!rows_go_by_key(grouping) && grouping->floor.bytes)
+		return 0;
+	return ROW_BYTES + 2 * grouping->key.len + cells * CELL_BYTES;
+}
+
 static int add_to_range(struct grouping *grouping, uint64_t weight)
 {
 	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
-	uint32_t cells = 2 + grouping->run->query->aggregates.count;
-	uint32_t extra = inputs->len + ROW_BYTES + 2 * key->len + cells * CELL_BYTES;
+	uint32_t extra = inputs->len + room_for_row(grouping);
 	struct group *group;
 
 	while (!(group = group_table_add(&grouping->table, key, extra))) {

@@ -27,15 +27,12 @@ uint32_t run_memory_for_pass(const struct query_run *run)
 	return (uint32_t)CLAMP(available - spare, SHARE_MIN, PASS_MAX);
 }
 
-int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more)
+int buffer_expand(struct query_run *run, struct buffer *buffer, uint32_t more)
 {
 	/* A large piece gets a little slack, or the record's key after it would force a copy. */
 	uint32_t capacity = MAX(buffer->len + more + buffer->len / 2 + more / 1024, BUFFER_MIN);
-	uint8_t *bytes;
+	uint8_t *bytes = capacity <= BUFFER_MAX ? mem_borrow_firmly(run->fw, capacity) : NULL;
 
-	if (buffer->bytes && more <= buffer->capacity - buffer->len)
-		return 0;
-	bytes = capacity <= BUFFER_MAX ? mem_borrow_firmly(run->fw, capacity) : NULL;
 	if (!bytes)
 		return -KVSSD_SC_NO_MEMORY;
 	if (buffer->bytes) {
@@ -44,17 +41,6 @@ int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more)
 	}
 	buffer->bytes = bytes;
 	buffer->capacity = capacity;
-	return 0;
-}
-
-int buffer_add(struct query_run *run, struct buffer *buffer, const void *bytes, uint32_t len)
-{
-	int err = buffer_reserve(run, buffer, len);
-
-	if (err || !len)
-		return err;
-	memcpy(buffer->bytes + buffer->len, bytes, len);
-	buffer->len += len;
 	return 0;
 }
 

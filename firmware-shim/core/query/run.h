@@ -67,12 +67,32 @@ uint32_t run_memory_share(const struct query_run *run);
 /* The larger part that it may take when more memory means fewer passes. Never waits. */
 uint32_t run_memory_for_pass(const struct query_run *run);
 
-/* These four return 0 or -KVSSD_SC_NO_MEMORY. */
+/* The functions that add to a buffer return 0 or -KVSSD_SC_NO_MEMORY. */
+
+/* The slow path of buffer_reserve(). May wait. */
+int buffer_expand(struct query_run *run, struct buffer *buffer, uint32_t more);
 
 /* Makes room for more bytes after len. May wait. */
-int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more);
+static inline int buffer_reserve(struct query_run *run, struct buffer *buffer, uint32_t more)
+{
+	if (likely(buffer->bytes && more <= buffer->capacity - buffer->len))
+		return 0;
+	return buffer_expand(run, buffer, more);
+}
+
 /* May wait. */
-int buffer_add(struct query_run *run, struct buffer *buffer, const void *bytes, uint32_t len);
+static inline int buffer_add(struct query_run *run, struct buffer *buffer, const void *bytes,
+			     uint32_t len)
+{
+	int err = buffer_reserve(run, buffer, len);
+
+	if (err || !len)
+		return err;
+	memcpy(buffer->bytes + buffer->len, bytes, len);
+	buffer->len += len;
+	return 0;
+}
+
 /* Appends the value's key, as json/value.h defines it. May wait. */
 int buffer_add_key(struct query_run *run, struct buffer *buffer, const struct value *value);
 /*

@@ -216,7 +216,7 @@ int set_first_from(struct set *set, const uint8_t *key, uint32_t len, struct ite
 
 int set_has(struct set *set, const struct value *value)
 {
-	struct item wanted, member;
+	struct item wanted, member = { 0 };
 	uint64_t bits;
 	int ret;
 

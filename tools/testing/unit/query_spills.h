@@ -29,7 +29,7 @@ struct spill_outcome {
 };
 
 /* Applies to the next query. */
-void spills_plan(struct spill_plan plan);
+void spills_plan(struct spill_plan next);
 /*
  * After its cursor has closed: ends the plan, and checks that the query freed its spills and
  * began none after a failure.
