@@ -229,7 +229,9 @@ static enum kvssd_plan check_query(size_t setup, const struct spec *spec, json_o
 /* Counts the query's reads and appends of spills, and then has each fault strike at one. */
 static void check_with_faults(size_t setup, const struct spec *spec, json_object *expected)
 {
-	uint32_t memory = 256U << random_below(6);
+	/* Arrays can make a hundred thousand groups, which would take as many passes. */
+	uint32_t least = spec->grouped ? 48 * (uint32_t)json_object_array_length(expected) : 0;
+	uint32_t memory = least + (256U << random_below(6));
 	unsigned long calls = 1;
 
 	for (enum spill_fault fault = SPILLS_WORK; calls && fault < SPILL_FAULTS; fault++) {
