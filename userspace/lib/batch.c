@@ -5,7 +5,6 @@
 #include "cursor.h"
 #include "request.h"
 
-#define FIRST_ROOM 4096
 #define TYPE_BIT(type) (1U << (type))
 
 /* data is the list of struct kvssd_op, as the device takes it. */
@@ -46,7 +45,7 @@ size_t kvssd_batch_bytes(const struct kvssd_batch *batch)
 
 static int make_room(struct kvssd_batch *batch, size_t more)
 {
-	size_t room = batch->room ? batch->room : FIRST_ROOM;
+	size_t room = 2 * (batch->len + more);
 	uint8_t *data;
 
 	if (batch->count == KVSSD_BATCH_OPS_MAX || batch->len + more > KVSSD_REQUEST_MAX)
@@ -54,8 +53,6 @@ static int make_room(struct kvssd_batch *batch, size_t more)
 			    KVSSD_BATCH_OPS_MAX, KVSSD_REQUEST_MAX >> 20);
 	if (batch->data && batch->len + more <= batch->room)
 		return 0;
-	while (room < batch->len + more)
-		room *= 2;
 	data = realloc(batch->data, room);
 	if (!data)
 		return fail_plainly(-ENOMEM);

@@ -34,13 +34,13 @@ static int print_rows(const struct tenant *tenant, struct printer *printer, stru
 	return STATUS_OK;
 }
 
-static int run_query(const struct args *args, bool in_key_order)
+static int run_query(const struct args *args)
 {
 	struct hints hints = {};
 	struct printer printer;
 	struct request request;
 	struct tenant tenant;
-	int status = request_parse(&request, args, in_key_order);
+	int status = request_parse(&request, args, !strcmp(args->command->name, "scan"));
 
 	if (!status)
 		status = tenant_open(&tenant, args->operands[0], O_RDONLY);
@@ -53,16 +53,6 @@ static int run_query(const struct args *args, bool in_key_order)
 	}
 	request_free(&request);
 	return status;
-}
-
-static int run_find(const struct args *args)
-{
-	return run_query(args, false);
-}
-
-static int run_scan(const struct args *args)
-{
-	return run_query(args, true);
 }
 
 static const struct command_option find_options[] = {
@@ -93,7 +83,7 @@ COMMAND(find) = {
 	.options = find_options,
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
-	.run = run_find,
+	.run = run_query,
 };
 
 COMMAND(scan) = {
@@ -104,5 +94,5 @@ COMMAND(scan) = {
 		    "kvctl scan data.img:alice --from a --to n --format csv\n",
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
-	.run = run_scan,
+	.run = run_query,
 };
