@@ -119,6 +119,9 @@ static int run(struct load *load, const char *path)
 {
 	int err;
 
+	if (load->options->size != sizeof(*load->options) || load->options->flags & ~KNOWN_FLAGS)
+		return report_bad_options(&load->report,
+					  "the options have an unknown size or flag");
 	if (setjmp(*fatal_escape))
 		return report_failure(&load->report, KVSSD_FAULT_PROCESS, fatal_error, "%s",
 				      error_detail(fatal_error));
@@ -148,8 +151,6 @@ int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_opt
 	int err;
 
 	*result = (struct kvssd_load_result){};
-	if (options->size != sizeof(*options) || options->flags & ~KNOWN_FLAGS)
-		return report_bad_options(&load.report, "the options have an unknown size or flag");
 	fatal_escape = &escape;
 	err = run(&load, path);
 	fatal_escape = outer;
@@ -160,5 +161,8 @@ int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_opt
 	buffer_free(&load.key);
 	buffer_free(&load.value);
 	buffer_free(&load.scratch);
+	/* For kvssd_strerror(). A failure of the tenant has been described already. */
+	if (err && result->fault != KVSSD_FAULT_OPEN_TENANT && result->fault != KVSSD_FAULT_TENANT)
+		error_describe(err, "%s", result->error);
 	return err;
 }

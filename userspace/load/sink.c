@@ -241,12 +241,12 @@ int sink_idle(void *context, int *milliseconds)
 
 static int finish(struct sink *sink)
 {
-	bool sorts = sink->bulk && report_progress(sink->report);
+	bool sorts = sink->bulk && sink->stored && report_progress(sink->report);
 	int err = sink->waiting ? flush(sink) : 0;
 
-	if (!err && ((sink->unsynced && sink->sync) || (sorts && sink->stored)))
+	if (!err && ((sink->unsynced && sink->sync) || sorts))
 		err = open_tenant(sink);
-	if (!err && sorts && sink->stored)
+	if (!err && sorts)
 		err = checked(sink, kvssd_settle(sink->kv));
 	return err;
 }

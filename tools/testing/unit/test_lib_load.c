@@ -120,7 +120,7 @@ static void a_load_counts_and_tells_through_callbacks(void **state)
 static void assert_refused(struct call *call, const char *text, int err,
 			   enum kvssd_load_fault fault, const char *words)
 {
-	assert_int_equal(load_from(call, file_of(text)), err);
+	assert_fails(load_from(call, file_of(text)), err, words);
 	assert_int_equal(call->result.fault, fault);
 	if (!strstr(call->result.error, words))
 		fail_msg("\"%s\" lacks \"%s\"", call->result.error, words);
