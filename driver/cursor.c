@@ -1,24 +1,25 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * Handles, under which the device keeps cursors and staged bytes. A node's table
- * maps each one in use to the descriptor whose cursor it is, or marks it as lent
- * to a request. No descriptor can name a handle that is not its own cursor.
+ * A handle is a number, chosen by the host, under which the device keeps a cursor or the
+ * parts of a large transfer. A node's table maps each handle in use either to the open file
+ * whose cursor it is, or to KVSSD_HANDLE_BUSY while a request owns it. A file can name only
+ * the handles that map to itself, so it cannot read another's cursor.
  */
 #include "driver.h"
 
 /* Well above the device's limit, as it counts the cursors that the device dropped. */
 #define KVSSD_FILE_CURSORS_MAX 1024
 
-#define KVSSD_HANDLE_LENT xa_mk_value(0)
+#define KVSSD_HANDLE_BUSY xa_mk_value(0)
 
-static void kvssd_cursor_forget(struct kvssd_file *file)
+static void kvssd_cursor_uncount(struct kvssd_file *file)
 {
 	atomic_dec(&file->cursors);
 	kvssd_count(file->node, KVSSD_COUNT_CURSORS, -1);
 }
 
-/* Checks the cursor that a request names, if it names one. */
-int kvssd_cursor_take(struct kvssd_request *req)
+/* Checks that a cursor which the request names is its file's. A CLOSE takes the handle over. */
+int kvssd_cursor_check(struct kvssd_request *req)
 {
 	struct xarray *handles = &req->node->handles;
 	struct kvssd_file *file = req->file;
@@ -30,15 +31,15 @@ int kvssd_cursor_take(struct kvssd_request *req)
 	if (req->call.type->opcode != KVSSD_CMD_CLOSE)
 		return xa_load(handles, id) == file ? 0 : -EINVAL;
 
-	if (xa_cmpxchg(handles, id, file, KVSSD_HANDLE_LENT, GFP_KERNEL) != file)
+	if (xa_cmpxchg(handles, id, file, KVSSD_HANDLE_BUSY, GFP_KERNEL) != file)
 		return -EINVAL;
-	kvssd_cursor_forget(file);
+	kvssd_cursor_uncount(file);
 	req->owns_handle = true;
 	return 0;
 }
 
-/* Lends a request a new handle, if it needs one. */
-int kvssd_handle_take(struct kvssd_request *req)
+/* Gives a request a new handle, if it needs one. */
+int kvssd_handle_alloc(struct kvssd_request *req)
 {
 	struct kvssd_node *node = req->node;
 	bool is_cursor = req->call.type->traits & KVSSD_OPENS_CURSOR;
@@ -48,7 +49,7 @@ int kvssd_handle_take(struct kvssd_request *req)
 		return 0;
 	if (is_cursor && !atomic_add_unless(&req->file->cursors, 1, KVSSD_FILE_CURSORS_MAX))
 		return -EMFILE;
-	err = xa_alloc_cyclic(&node->handles, &req->call.handle, KVSSD_HANDLE_LENT,
+	err = xa_alloc_cyclic(&node->handles, &req->call.handle, KVSSD_HANDLE_BUSY,
 			      XA_LIMIT(1, INT_MAX), &node->next_handle, GFP_KERNEL);
 	if (err < 0) {
 		if (is_cursor)
@@ -61,7 +62,7 @@ int kvssd_handle_take(struct kvssd_request *req)
 	return 0;
 }
 
-/* Tells the device to drop a lent handle, without waiting, and then frees it. */
+/* Tells the device to drop a busy handle, without waiting, and then frees it. */
 static void kvssd_handle_close(struct kvssd_node *node, u32 handle)
 {
 	const struct kvssd_io io = { .id = handle };
@@ -75,27 +76,28 @@ static void kvssd_handle_close(struct kvssd_node *node, u32 handle)
 	}
 	req->call.handle = handle;
 	req->owns_handle = true;
+	req->release = kvssd_handle_release;
 	err = kvssd_request_connect(req);
 	if (err)
 		kvssd_request_fail(req, err);
 	else
-		kvssd_request_start_unattended(req);
+		kvssd_request_start_async(req);
 }
 
-/* Disposes of an ended request's handle. wanted: its result will reach the program. */
-void kvssd_handle_settle(struct kvssd_request *req, bool wanted)
+/* Disposes of an ended request's handle. delivered: the program gets its result. */
+void kvssd_handle_release(struct kvssd_request *req, bool delivered)
 {
 	struct kvssd_call *call = &req->call;
-	bool in_device = req->cut_short;
+	bool in_device = req->aborted;
 
 	if (!req->owns_handle)
 		return;
 	if (call->type->traits & KVSSD_OPENS_CURSOR) {
-		if (call->result > 0 && wanted) {
+		if (call->result > 0 && delivered) {
 			xa_store(&req->node->handles, call->handle, req->file, GFP_KERNEL);
 			return;
 		}
-		kvssd_cursor_forget(req->file);
+		kvssd_cursor_uncount(req->file);
 		in_device |= call->result > 0;
 	}
 	if (in_device && req->file)
@@ -116,8 +118,8 @@ void kvssd_cursors_close(struct kvssd_file *file)
 	xa_for_each(&node->handles, handle, owner) {
 		if (owner != file)
 			continue;
-		xa_store(&node->handles, handle, KVSSD_HANDLE_LENT, GFP_KERNEL);
-		kvssd_cursor_forget(file);
+		xa_store(&node->handles, handle, KVSSD_HANDLE_BUSY, GFP_KERNEL);
+		kvssd_cursor_uncount(file);
 		kvssd_handle_close(node, handle);
 	}
 }

@@ -1,10 +1,16 @@
 // SPDX-License-Identifier: GPL-2.0
-/* Attaching, watching and detaching devices. */
+/*
+ * Attaching, polling and detaching devices.
+ *
+ * 1. A device is known by its uuid, and is freed only when the module is unloaded. Its
+ *    nodes thus keep their minors, and open files work again when it is attached anew.
+ * 2. While a device is attached, its poll is queued or running. Only the poll, or another
+ *    attach, detaches it.
+ */
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
 #include <linux/module.h>
 #include <linux/slab.h>
-#include <linux/wait.h>
 
 #include "driver.h"
 
@@ -12,7 +18,6 @@
 
 static LIST_HEAD(kvssd_devices);
 static DEFINE_SPINLOCK(kvssd_devices_lock);
-static DECLARE_WAIT_QUEUE_HEAD(kvssd_devices_gone);
 
 static DEFINE_MUTEX(kvssd_watch_lock);
 static struct class_interface kvssd_disk_watch;
@@ -23,39 +28,10 @@ static void kvssd_device_free(struct kvssd_device *dev)
 	unsigned long nsid;
 
 	xa_for_each(&dev->tenants, nsid, node)
-		kvssd_node_disown(node);
+		kvssd_node_remove(node);
 	xa_destroy(&dev->tenants);
-	kvssd_node_disown(dev->control);
+	kvssd_node_remove(dev->control);
 	kfree(dev);
-}
-
-static void kvssd_device_release(struct kref *ref)
-{
-	struct kvssd_device *dev = container_of(ref, struct kvssd_device, ref);
-
-	spin_lock(&kvssd_devices_lock);
-	list_del(&dev->entry);
-	spin_unlock(&kvssd_devices_lock);
-	kvssd_device_free(dev);
-	wake_up(&kvssd_devices_gone);
-}
-
-void kvssd_device_put(struct kvssd_device *dev)
-{
-	kref_put(&dev->ref, kvssd_device_release);
-}
-
-/* NULL while the device is detached. */
-struct kvssd_link *kvssd_device_get_link(struct kvssd_device *dev)
-{
-	struct kvssd_link *link;
-
-	spin_lock(&dev->link_lock);
-	link = dev->link;
-	if (link)
-		kref_get(&link->ref);
-	spin_unlock(&dev->link_lock);
-	return link;
 }
 
 static void kvssd_device_set_link(struct kvssd_device *dev, struct kvssd_link *link)
@@ -64,20 +40,6 @@ static void kvssd_device_set_link(struct kvssd_device *dev, struct kvssd_link *l
 	spin_lock(&dev->link_lock);
 	dev->link = link;
 	spin_unlock(&dev->link_lock);
-}
-
-/* The caller holds a reference. The poll that an attached device is owed holds another. */
-static void kvssd_device_poll_in(struct kvssd_device *dev, unsigned long delay)
-{
-	bool queued;
-
-	kref_get(&dev->ref);
-	if (delay)
-		queued = queue_delayed_work(kvssd_wq, &dev->poll, delay);
-	else
-		queued = !mod_delayed_work(kvssd_wq, &dev->poll, 0);
-	if (!queued)
-		kvssd_device_put(dev);
 }
 
 static void kvssd_device_detach(struct kvssd_device *dev)
@@ -89,10 +51,10 @@ static void kvssd_device_detach(struct kvssd_device *dev)
 	WRITE_ONCE(link->dead, true);
 	kvssd_device_set_link(dev, NULL);
 	xa_for_each(&dev->tenants, nsid, node) {
-		kvssd_node_withdraw(node);
+		kvssd_node_unregister(node);
 		cond_resched();
 	}
-	kvssd_node_withdraw(dev->control);
+	kvssd_node_unregister(dev->control);
 	pr_info("%s: detached %pU\n", dev->anchor_name, &dev->uuid);
 	kvssd_link_put(link);
 }
@@ -111,45 +73,29 @@ static void kvssd_device_poll(struct work_struct *work)
 		if (kvssd_link_is_gone(dev->link) || kvssd_tenants_update(dev) == -EMEDIUMTYPE)
 			kvssd_device_detach(dev);
 		else
-			kvssd_device_poll_in(dev, KVSSD_POLL_INTERVAL);
+			queue_delayed_work(kvssd_wq, &dev->poll, KVSSD_POLL_INTERVAL);
 	}
 	mutex_unlock(&dev->lock);
-	kvssd_device_put(dev);
 }
 
-/* Marks a live link dead, on this disk or on any, and returns its device. */
-static struct kvssd_device *kvssd_device_cut_link(const struct device *disk)
-{
-	struct kvssd_device *dev, *found = NULL;
-
-	spin_lock(&kvssd_devices_lock);
-	list_for_each_entry(dev, &kvssd_devices, entry) {
-		struct kvssd_link *link;
-
-		spin_lock(&dev->link_lock);
-		link = dev->link;
-		if (link && !link->dead && (!disk || disk == disk_to_dev(link->disk))) {
-			WRITE_ONCE(link->dead, true);
-			kref_get(&dev->ref);
-			found = dev;
-		}
-		spin_unlock(&dev->link_lock);
-		if (found)
-			break;
-	}
-	spin_unlock(&kvssd_devices_lock);
-	return found;
-}
-
-/* Leaves the work to the poll, since the block class is locked here. */
+/*
+ * Marks the link on this disk as dead, or every link if disk is NULL. The block class is
+ * locked while it reports a removal, so the detaching is left to the poll.
+ */
 static void kvssd_devices_unplug(const struct device *disk)
 {
 	struct kvssd_device *dev;
 
-	while ((dev = kvssd_device_cut_link(disk))) {
-		kvssd_device_poll_in(dev, 0);
-		kvssd_device_put(dev);
+	spin_lock(&kvssd_devices_lock);
+	list_for_each_entry(dev, &kvssd_devices, entry) {
+		spin_lock(&dev->link_lock);
+		if (dev->link && (!disk || disk == disk_to_dev(dev->link->disk))) {
+			WRITE_ONCE(dev->link->dead, true);
+			mod_delayed_work(kvssd_wq, &dev->poll, 0);
+		}
+		spin_unlock(&dev->link_lock);
 	}
+	spin_unlock(&kvssd_devices_lock);
 }
 
 static void kvssd_disk_removed(KVSSD_REMOVE_DEV_ARGS)
@@ -157,7 +103,7 @@ static void kvssd_disk_removed(KVSSD_REMOVE_DEV_ARGS)
 	kvssd_devices_unplug(device);
 }
 
-/* The block class is not exported, so we learn it from the first anchor. */
+/* Asks to be told of removed disks. Their class is not exported, but any disk points to it. */
 static int kvssd_watch_disks(struct gendisk *disk)
 {
 	int err = 0;
@@ -185,7 +131,6 @@ static struct kvssd_device *kvssd_device_new(const uuid_t *uuid)
 		kfree(dev);
 		return NULL;
 	}
-	kref_init(&dev->ref);
 	uuid_copy(&dev->uuid, uuid);
 	INIT_DELAYED_WORK(&dev->poll, kvssd_device_poll);
 	spin_lock_init(&dev->link_lock);
@@ -203,7 +148,7 @@ static struct kvssd_device *kvssd_device_find_or_add(const uuid_t *uuid)
 		return NULL;
 	spin_lock(&kvssd_devices_lock);
 	list_for_each_entry(dev, &kvssd_devices, entry) {
-		if (uuid_equal(&dev->uuid, uuid) && kref_get_unless_zero(&dev->ref)) {
+		if (uuid_equal(&dev->uuid, uuid)) {
 			spin_unlock(&kvssd_devices_lock);
 			kvssd_device_free(fresh);
 			return dev;
@@ -230,11 +175,11 @@ static int kvssd_device_use_link(struct kvssd_device *dev, struct kvssd_link *li
 
 	strscpy(dev->anchor_name, link->disk->disk_name, sizeof(dev->anchor_name));
 	dev->max_transfer = link->max_transfer;
-	dev->current_list = false;
-	dev->answering = true;
+	dev->list_is_current = false;
+	dev->reachable = true;
 	kref_get(&link->ref);
 	kvssd_device_set_link(dev, link);
-	err = kvssd_node_publish(dev->control);
+	err = kvssd_node_register(dev->control);
 	if (err) {
 		kvssd_device_detach(dev);
 		return err;
@@ -242,9 +187,9 @@ static int kvssd_device_use_link(struct kvssd_device *dev, struct kvssd_link *li
 	pr_info("%s: attached %pU as %s\n", dev->anchor_name, &dev->uuid,
 		dev_name(dev->control->device));
 
-	/* If this fails, or the disk went before we could hear of it, the poll sees to it. */
+	/* The poll repeats this if it fails, and notices a disk that is already gone. */
 	kvssd_tenants_update(dev);
-	kvssd_device_poll_in(dev, KVSSD_POLL_INTERVAL);
+	queue_delayed_work(kvssd_wq, &dev->poll, KVSSD_POLL_INTERVAL);
 	return 0;
 }
 
@@ -270,17 +215,26 @@ int kvssd_device_attach(dev_t devt)
 	mutex_lock(&dev->lock);
 	err = kvssd_device_use_link(dev, link);
 	mutex_unlock(&dev->lock);
-	kvssd_device_put(dev);
 put_link:
 	kvssd_link_put(link);
 	return err;
 }
 
-/* No node is open, but the requests of killed tasks may still be in a device. */
-void kvssd_device_detach_all(void)
+/* Detaches and frees every device. No node is open, and nothing can be attached any more. */
+void kvssd_devices_exit(void)
 {
+	struct kvssd_device *dev, *next;
+
 	kvssd_devices_unplug(NULL);
 	if (kvssd_disk_watch.class)
 		class_interface_unregister(&kvssd_disk_watch);
-	wait_event(kvssd_devices_gone, list_empty_careful(&kvssd_devices));
+
+	/* The request of a killed task holds its link until kvssd_wq frees it. */
+	kvssd_links_wait();
+	flush_workqueue(kvssd_wq);
+
+	list_for_each_entry_safe(dev, next, &kvssd_devices, entry) {
+		cancel_delayed_work_sync(&dev->poll);
+		kvssd_device_free(dev);
+	}
 }

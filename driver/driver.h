@@ -1,12 +1,14 @@
 /* SPDX-License-Identifier: GPL-2.0 */
 /*
- * A device is known by its uuid. While it is attached it has a link, which is
- * the queue of its anchor, and its nodes are in /dev. It outlives the link for
- * as long as a node is open, so that descriptors work again if it comes back.
+ * The driver's objects.
  *
- * An ioctl or io_uring command becomes a request. A request sends one transfer
- * after another until the encoder is content, and needs no help from the task
- * that made it. That task may therefore be killed at any time.
+ * A device is one kvssd. While it is attached it has a link, which is a queue of the stock
+ * NVMe driver. A node is the character device of one of its tenants, or its control node. A
+ * file is an open node. A call is an ioctl or an io_uring command on a file; a request
+ * carries it out, as one transfer after another, each of them an NVMe command.
+ *
+ * Locks are taken in this order: a device's lock, the list of devices, a device's link_lock.
+ * The prototypes below are listed from the lowest file up, and no file calls a later one.
  */
 #ifndef KVSSD_DRIVER_H
 #define KVSSD_DRIVER_H
@@ -29,20 +31,19 @@ struct kvssd_link {
 	struct kref ref;
 	struct kvssd_bdev_handle *handle;
 	struct gendisk *disk;
-	struct workqueue_struct *wq; /* waits for tags, so that nobody else has to */
+	struct workqueue_struct *wq; /* sends the steps that may have to wait for a tag */
 	uuid_t uuid;
 	u32 max_transfer;
 	u32 address_mask; /* these bits of a transfer's address must be zero */
 	u32 length_mask; /* and these of its length */
-	bool dead;
+	bool dead; /* its disk is gone, or the module is going */
 };
 
 struct kvssd_device {
-	struct kref ref;
 	struct list_head entry;
 	uuid_t uuid;
 	struct kvssd_node *control;
-	struct delayed_work poll; /* holds a reference while it is queued */
+	struct delayed_work poll;
 
 	spinlock_t link_lock; /* for taking a reference to link */
 	struct mutex lock; /* changes to link, and all that follows */
@@ -51,8 +52,9 @@ struct kvssd_device {
 	unsigned int tenant_count;
 	u32 generation;
 	u32 epoch;
-	bool current_list; /* tenants is as of generation and epoch */
-	bool answering;
+	bool list_is_current; /* tenants matches the device at generation and epoch */
+	bool reachable; /* the latest poll succeeded */
+	int instance; /* the N of kvssdctlN */
 	char anchor_name[DISK_NAME_LEN];
 	u32 max_transfer;
 };
@@ -87,14 +89,14 @@ struct kvssd_node {
 
 	struct device *device; /* NULL while the node is not in /dev */
 	u32 minor;
-	bool name_taken; /* by an earlier tenant of another device */
+	bool present; /* open() finds it */
 
-	struct xarray handles;
+	struct xarray handles; /* see cursor.c */
 	u32 next_handle;
 
 	spinlock_t lock; /* active and backlog; taken in interrupts */
-	unsigned int active;
-	struct list_head backlog;
+	unsigned int active; /* requests that may send commands */
+	struct list_head backlog; /* requests that wait to become active */
 
 	atomic64_t counters[KVSSD_COUNTERS];
 };
@@ -103,14 +105,14 @@ struct kvssd_node {
 struct kvssd_epoch {
 	spinlock_t lock; /* taken in interrupts */
 	u32 epoch; /* the device's, at the latest write */
-	u64 written;
-	u64 synced;
-	u64 losses;
-	u64 reported;
+	u64 written; /* writes that were acknowledged without being durable */
+	u64 synced; /* how many of those have since become durable, or been counted as lost */
+	u64 losses; /* changes of epoch while written exceeded synced */
+	u64 reported; /* how many of those a sync has reported */
 };
 
 /* The same, as a request saw it when it began. */
-struct kvssd_epoch_mark {
+struct kvssd_epoch_sample {
 	u64 written;
 	u64 reported;
 };
@@ -118,6 +120,7 @@ struct kvssd_epoch_mark {
 struct kvssd_file {
 	struct kref ref; /* a killed request outlives its descriptor */
 	struct kvssd_node *node;
+	bool may_write; /* it is open for writing, or its opener could have opened it so */
 	atomic_t cursors;
 	struct kvssd_epoch epoch;
 };
@@ -151,15 +154,19 @@ struct kvssd_request {
 	struct kvssd_node *node;
 	struct kvssd_link *link;
 	struct kvssd_file *file; /* NULL for the driver's own requests */
-	struct kvssd_epoch_mark mark;
+	struct kvssd_epoch_sample sample;
 	bool owns_handle;
-	bool cut_short; /* the device may still hold something under the handle */
+	bool aborted; /* the device may still hold something under the handle */
 	unsigned long started; /* jiffies */
 
 	struct list_head entry; /* in the node's backlog */
 	struct work_struct step_work;
 	struct work_struct end_work;
 
+	/* If set, it is called after a success and before done(). It may sleep. */
+	void (*on_success)(struct kvssd_request *req);
+	/* If set, it is called as the request is freed. delivered: a program gets the result. */
+	void (*release)(struct kvssd_request *req, bool delivered);
 	/* Called once, in any context. Someone must then call kvssd_request_end(). */
 	void (*done)(struct kvssd_request *req);
 	atomic_t state;
@@ -183,73 +190,11 @@ static inline bool kvssd_call_fills_buffer(const struct kvssd_call *call)
 	return call->type->opcode & 2;
 }
 
-static inline bool kvssd_call_changes_tenants(const struct kvssd_call *call)
-{
-	return call->type->traits == (KVSSD_ON_DEVICE | KVSSD_CHANGES);
-}
-
-/* main.c */
-extern struct class *kvssd_class;
-extern struct workqueue_struct *kvssd_wq;
-extern int kvssd_major;
-
 /* link.c */
 struct kvssd_link *kvssd_link_open(dev_t devt);
 void kvssd_link_put(struct kvssd_link *link);
 int kvssd_link_submit(struct kvssd_link *link, struct kvssd_transfer *transfer, bool may_block);
-
-/* device.c */
-int kvssd_device_attach(dev_t devt);
-void kvssd_device_detach_all(void);
-void kvssd_device_put(struct kvssd_device *dev);
-struct kvssd_link *kvssd_device_get_link(struct kvssd_device *dev);
-
-/* tenant.c */
-int kvssd_tenants_update(struct kvssd_device *dev);
-void kvssd_tenant_refresh(struct kvssd_device *dev, u32 nsid);
-
-/* node.c */
-struct kvssd_node *kvssd_node_new(struct kvssd_device *dev, u32 nsid);
-void kvssd_node_disown(struct kvssd_node *node);
-int kvssd_node_publish(struct kvssd_node *node);
-void kvssd_node_withdraw(struct kvssd_node *node);
-struct kvssd_node *kvssd_node_find(u32 minor);
-void kvssd_node_get(struct kvssd_node *node);
-void kvssd_node_put(struct kvssd_node *node);
-
-/* sysfs.c */
-extern const struct attribute_group *kvssd_control_groups[];
-extern const struct attribute_group *kvssd_tenant_groups[];
-int kvssd_uevent(kvssd_core_const struct device *device, struct kobj_uevent_env *env);
-
-/* file.c */
-extern const struct file_operations kvssd_fops;
-struct kvssd_request *kvssd_file_request(struct file *filp, u32 ioctl, const struct kvssd_io *io);
-void kvssd_file_put(struct kvssd_file *file);
-
-/* uring.c */
-int kvssd_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags);
-
-/* request.c */
-struct kvssd_request *kvssd_request_new(struct kvssd_node *node, u32 ioctl,
-					const struct kvssd_io *io);
-int kvssd_request_connect(struct kvssd_request *req);
-void kvssd_request_start(struct kvssd_request *req);
-void kvssd_request_start_unattended(struct kvssd_request *req);
-int kvssd_request_run(struct kvssd_request *req);
-int kvssd_request_end(struct kvssd_request *req);
-int kvssd_request_fail(struct kvssd_request *req, int err);
-
-/* cursor.c */
-int kvssd_cursor_take(struct kvssd_request *req);
-int kvssd_handle_take(struct kvssd_request *req);
-void kvssd_handle_settle(struct kvssd_request *req, bool wanted);
-void kvssd_cursors_close(struct kvssd_file *file);
-
-/* epoch.c */
-void kvssd_epoch_begin(struct kvssd_epoch *state, struct kvssd_epoch_mark *mark);
-int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_mark *mark,
-		    const struct kvssd_call *call);
+void kvssd_links_wait(void);
 
 /* buffer.c */
 int kvssd_buffer_pin(struct kvssd_buffer *buffer, u64 address, u32 len, bool writable);
@@ -258,5 +203,60 @@ int kvssd_buffer_copy(struct kvssd_buffer *buffer, u64 address, u32 len);
 void kvssd_buffer_release(struct kvssd_buffer *buffer);
 int kvssd_transfer_map(struct kvssd_request *req);
 void kvssd_transfer_unmap(struct kvssd_request *req, u32 received);
+
+/* epoch.c */
+void kvssd_epoch_begin(struct kvssd_epoch *state, struct kvssd_epoch_sample *sample);
+int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_sample *sample,
+		    const struct kvssd_call *call);
+
+/* sysfs.c */
+extern const struct attribute_group *kvssd_control_groups[];
+extern const struct attribute_group *kvssd_tenant_groups[];
+int kvssd_uevent(kvssd_core_const struct device *device, struct kobj_uevent_env *env);
+
+/* node.c */
+extern struct class *kvssd_class;
+extern int kvssd_major;
+struct kvssd_node *kvssd_node_new(struct kvssd_device *dev, u32 nsid);
+int kvssd_node_register(struct kvssd_node *node);
+void kvssd_node_unregister(struct kvssd_node *node);
+void kvssd_node_remove(struct kvssd_node *node);
+struct kvssd_node *kvssd_node_find(u32 minor);
+void kvssd_node_put(struct kvssd_node *node);
+
+/* request.c */
+extern struct workqueue_struct *kvssd_wq;
+struct kvssd_request *kvssd_request_new(struct kvssd_node *node, u32 ioctl,
+					const struct kvssd_io *io);
+int kvssd_request_connect(struct kvssd_request *req);
+void kvssd_request_start(struct kvssd_request *req);
+void kvssd_request_start_async(struct kvssd_request *req);
+int kvssd_request_run(struct kvssd_request *req);
+int kvssd_request_end(struct kvssd_request *req);
+int kvssd_request_fail(struct kvssd_request *req, int err);
+
+/* cursor.c */
+int kvssd_cursor_check(struct kvssd_request *req);
+int kvssd_handle_alloc(struct kvssd_request *req);
+void kvssd_handle_release(struct kvssd_request *req, bool delivered);
+void kvssd_cursors_close(struct kvssd_file *file);
+
+/* tenant.c */
+int kvssd_tenants_update(struct kvssd_device *dev);
+void kvssd_tenant_changed(struct kvssd_request *req);
+
+/* device.c */
+int kvssd_device_attach(dev_t devt);
+void kvssd_devices_exit(void);
+
+/* submit.c */
+struct kvssd_request *kvssd_submit_prepare(struct file *filp, u32 ioctl, const struct kvssd_io *io);
+void kvssd_file_put(struct kvssd_file *file);
+
+/* uring.c */
+int kvssd_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags);
+
+/* file.c */
+extern const struct file_operations kvssd_fops;
 
 #endif

@@ -6,18 +6,18 @@
  */
 #include "driver.h"
 
-void kvssd_epoch_begin(struct kvssd_epoch *state, struct kvssd_epoch_mark *mark)
+void kvssd_epoch_begin(struct kvssd_epoch *state, struct kvssd_epoch_sample *sample)
 {
 	unsigned long flags;
 
 	spin_lock_irqsave(&state->lock, flags);
-	mark->written = state->written;
-	mark->reported = state->reported;
+	sample->written = state->written;
+	sample->reported = state->reported;
 	spin_unlock_irqrestore(&state->lock, flags);
 }
 
 /* Takes note of a write or sync that succeeded, and returns its result. */
-int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_mark *mark,
+int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_sample *sample,
 		    const struct kvssd_call *call)
 {
 	bool is_sync = call->type->opcode == KVSSD_CMD_SYNC;
@@ -33,12 +33,12 @@ int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_mark *ma
 
 	/* A durable write makes those that were acknowledged before it durable too. */
 	if (is_sync || call->io.flags & KVSSD_SYNC)
-		state->synced = max(state->synced, mark->written);
+		state->synced = max(state->synced, sample->written);
 	else
 		state->written++;
 
 	/* Every sync that began before a loss was reported must report it. */
-	if (is_sync && state->losses != mark->reported) {
+	if (is_sync && state->losses != sample->reported) {
 		state->reported = state->losses;
 		err = -EIO;
 	}

@@ -1,5 +1,9 @@
 // SPDX-License-Identifier: GPL-2.0
-/* The anchor's queue: the only place where we meet the stock NVMe driver. */
+/*
+ * A link is the block queue of a device's anchor, the small disk that it shows to the stock
+ * NVMe driver. Our commands go through that queue as passthrough requests, whichever
+ * namespace they name. No other file calls the block layer or the NVMe driver.
+ */
 #define pr_fmt(fmt) KBUILD_MODNAME ": " fmt
 
 #include <linux/blk-mq.h>
@@ -9,6 +13,7 @@
 #include <linux/random.h>
 #include <linux/sched/signal.h>
 #include <linux/slab.h>
+#include <linux/wait_bit.h>
 
 #include "driver.h"
 
@@ -21,6 +26,8 @@
 static bool strict_dma;
 module_param(strict_dma, bool, 0644);
 MODULE_PARM_DESC(strict_dma, "Align and pad the transfers of devices attached later as on PCIe");
+
+static atomic_t kvssd_open_links;
 
 static_assert(sizeof(struct kvssd_command) == sizeof(struct nvme_command));
 
@@ -43,7 +50,7 @@ static enum rq_end_io_ret kvssd_link_end_io(struct request *rq, blk_status_t err
 	int status = kvssd_link_status(nr, error);
 	u32 result = le32_to_cpu(nr->result);
 
-	/* Removal of the disk waits for every request, so none waits for a task. */
+	/* Removal of the disk waits for every block request, so free it without delay. */
 	blk_mq_free_request(rq);
 	transfer->done(transfer, status, result);
 	return RQ_END_IO_NONE;
@@ -119,7 +126,7 @@ static void kvssd_link_send(struct request *rq)
 		kvssd_link_send_directly(rq);
 }
 
-/* After 0, transfer->done() follows. -EAGAIN asks for a call that may block. */
+/* If it returns 0, transfer->done() will be called. On -EAGAIN, call again with may_block. */
 int kvssd_link_submit(struct kvssd_link *link, struct kvssd_transfer *transfer, bool may_block)
 {
 	struct nvme_command cmd;
@@ -171,7 +178,7 @@ static int kvssd_link_check_magic(struct kvssd_link *link, const struct kvssd_an
 	return 0;
 }
 
-/* A vendor command could mean anything to another drive. A read cannot. */
+/* A vendor command could harm an ordinary drive, so first read a block that proves it ours. */
 static int kvssd_link_read_anchor(struct kvssd_link *link, struct block_device *bdev)
 {
 	struct bio_vec vec;
@@ -210,6 +217,7 @@ static void kvssd_echo_done(struct kvssd_transfer *transfer, int status, u32 res
 	complete(&echo->completion);
 }
 
+/* A command with a known status and result checks our copy of struct nvme_request. */
 static int kvssd_link_echo(struct kvssd_link *link)
 {
 	struct kvssd_echo echo = { .transfer.done = kvssd_echo_done };
@@ -287,6 +295,7 @@ struct kvssd_link *kvssd_link_open(dev_t devt)
 		err = -ENOMEM;
 		goto close_bdev;
 	}
+	atomic_inc(&kvssd_open_links);
 	return link;
 
 close_bdev:
@@ -303,10 +312,18 @@ static void kvssd_link_release(struct kref *ref)
 	destroy_workqueue(link->wq);
 	kvssd_bdev_close(link->handle);
 	kfree(link);
+	if (atomic_dec_and_test(&kvssd_open_links))
+		wake_up_var(&kvssd_open_links);
 }
 
 /* May sleep, and must not be called from the link's own workqueue. */
 void kvssd_link_put(struct kvssd_link *link)
 {
 	kref_put(&link->ref, kvssd_link_release);
+}
+
+/* Waits until the last reference to every link has been dropped. */
+void kvssd_links_wait(void)
+{
+	wait_var_event(&kvssd_open_links, !atomic_read(&kvssd_open_links));
 }

@@ -9,10 +9,6 @@
 #define CREATE_TRACE_POINTS
 #include "trace.h"
 
-struct class *kvssd_class;
-struct workqueue_struct *kvssd_wq;
-int kvssd_major;
-
 static ssize_t attach_store(kvssd_core_const struct class *class,
 			    kvssd_core_const struct class_attribute *attr, const char *buf,
 			    size_t count)
@@ -70,7 +66,7 @@ destroy_wq:
 static void __exit kvssd_exit(void)
 {
 	class_remove_file(kvssd_class, &class_attr_attach);
-	kvssd_device_detach_all();
+	kvssd_devices_exit();
 	destroy_workqueue(kvssd_wq);
 	class_destroy(kvssd_class);
 	__unregister_chrdev(kvssd_major, 0, MINORMASK + 1, "kvssd");

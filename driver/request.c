@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-2.0
 /*
- * The life of a request: new, connect, start, a step for each NVMe command,
- * finish, and end. The first step runs in the caller if it can go at once; all others
- * run in the link's workqueue. Only ending needs to sleep.
+ * A request carries out one call as a series of NVMe commands, or steps.
+ *
+ * Its owner calls kvssd_request_new(), _connect() and _start(), is called back through
+ * done(), and then calls _end(). The first step is sent by the calling task if a tag is free;
+ * all others are sent from the link's workqueue. No step needs the task's address space,
+ * so the task may be killed at any time.
  */
 #include <linux/mm.h>
 #include <linux/sched/signal.h>
@@ -14,6 +17,9 @@
 
 /* Nobody can kill the driver's own requests, so they give up by themselves. */
 #define KVSSD_OWN_REQUEST_TIMEOUT (10 * HZ)
+
+/* For work that must not wait behind the steps of a link: polls, and the ends of requests. */
+struct workqueue_struct *kvssd_wq;
 
 enum kvssd_request_state {
 	KVSSD_REQUEST_AWAITED,
@@ -89,14 +95,11 @@ static void kvssd_request_admit_next(struct kvssd_node *node)
 		queue_work(next->link->wq, &next->step_work);
 }
 
-/* Lets a create return with its node present, and a destroy with its node gone. */
-static void kvssd_request_refresh_work(struct work_struct *work)
+static void kvssd_request_success_work(struct work_struct *work)
 {
 	struct kvssd_request *req = container_of(work, struct kvssd_request, end_work);
-	const struct kvssd_tenant *tenant = page_address(req->buffer.pages[0]);
-	bool created = req->call.type->opcode == KVSSD_CMD_TENANT_CREATE;
 
-	kvssd_tenant_refresh(req->node->dev, created ? req->call.result : tenant->nsid);
+	req->on_success(req);
 	req->done(req);
 }
 
@@ -105,25 +108,25 @@ static void kvssd_request_finish(struct kvssd_request *req)
 	struct kvssd_call *call = &req->call;
 
 	if (req->file && !call->result && call->type->traits & KVSSD_GIVES_EPOCH)
-		call->result = kvssd_epoch_end(&req->file->epoch, &req->mark, call);
+		call->result = kvssd_epoch_end(&req->file->epoch, &req->sample, call);
 	if (req->file)
 		kvssd_request_count(req);
 	kvssd_count(req->node, KVSSD_COUNT_IN_FLIGHT, -1);
 	trace_kvssd_call_end(req);
 	kvssd_request_admit_next(req->node);
 
-	if (call->result >= 0 && kvssd_call_changes_tenants(call)) {
-		INIT_WORK(&req->end_work, kvssd_request_refresh_work);
+	if (call->result >= 0 && req->on_success) {
+		INIT_WORK(&req->end_work, kvssd_request_success_work);
 		queue_work(kvssd_wq, &req->end_work);
 	} else {
 		req->done(req);
 	}
 }
 
-static void kvssd_request_give_up(struct kvssd_request *req, int err)
+static void kvssd_request_abort(struct kvssd_request *req, int err)
 {
 	req->call.result = err;
-	req->cut_short = true;
+	req->aborted = true;
 	kvssd_request_finish(req);
 }
 
@@ -146,20 +149,20 @@ static void kvssd_request_answered(struct kvssd_transfer *transfer, int status, 
 	kvssd_transfer_unmap(req, received);
 
 	if (status < 0) {
-		kvssd_request_give_up(req, status);
+		kvssd_request_abort(req, status);
 	} else if (kvssd_call_complete(&req->call, status, result) ||
 		   kvssd_call_restart(&req->call)) {
 		queue_work(req->link->wq, &req->step_work);
 	} else {
-		/* Only the call's own command frees the handle when it fails. */
-		req->cut_short = req->call.result == -EPROTO ||
+		/* The device frees the handle only if it was the final command that failed. */
+		req->aborted = req->call.result == -EPROTO ||
 				 (req->call.result < 0 && cmd->opcode != req->call.type->opcode);
 		kvssd_request_finish(req);
 	}
 }
 
 /* Why the request should send no further command, or 0. */
-static int kvssd_request_obstacle(const struct kvssd_request *req)
+static int kvssd_request_stop_reason(const struct kvssd_request *req)
 {
 	if (READ_ONCE(req->link->dead) || READ_ONCE(req->node->destroyed))
 		return -ENODEV;
@@ -167,7 +170,7 @@ static int kvssd_request_obstacle(const struct kvssd_request *req)
 		return jiffies - req->started > KVSSD_OWN_REQUEST_TIMEOUT ? -ETIMEDOUT : 0;
 	if (atomic_read(&req->state) == KVSSD_REQUEST_ABANDONED)
 		return -EINTR;
-	/* io_uring on 6.1 cannot cancel a command, and would wait out a long one. */
+	/* An exiting process waits for its io_uring commands, and a compaction can be long. */
 	if (req->submitter && READ_ONCE(req->submitter->signal->flags) & SIGNAL_GROUP_EXIT)
 		return -EINTR;
 	return 0;
@@ -175,10 +178,10 @@ static int kvssd_request_obstacle(const struct kvssd_request *req)
 
 static void kvssd_request_step(struct kvssd_request *req, bool may_block)
 {
-	int err = kvssd_request_obstacle(req);
+	int err = kvssd_request_stop_reason(req);
 
 	if (err) {
-		kvssd_request_give_up(req, err);
+		kvssd_request_abort(req, err);
 		return;
 	}
 	kvssd_call_next(&req->call, &req->transfer.step);
@@ -190,7 +193,7 @@ static void kvssd_request_step(struct kvssd_request *req, bool may_block)
 	if (err == -EAGAIN && !may_block)
 		queue_work(req->link->wq, &req->step_work);
 	else
-		kvssd_request_give_up(req, err == -EAGAIN ? -EIO : err);
+		kvssd_request_abort(req, err == -EAGAIN ? -EIO : err);
 }
 
 static void kvssd_request_step_work(struct work_struct *work)
@@ -212,7 +215,7 @@ struct kvssd_request *kvssd_request_new(struct kvssd_node *node, u32 ioctl,
 		kfree(req);
 		return ERR_PTR(err);
 	}
-	kvssd_node_get(node);
+	kref_get(&node->ref);
 	req->node = node;
 	/* The namespace comes from the node, and from nothing that a program passes. */
 	req->call.nsid = node->nsid;
@@ -225,16 +228,21 @@ struct kvssd_request *kvssd_request_new(struct kvssd_node *node, u32 ioctl,
 /* Binds the request to the device's present link, and to that link's limits. */
 int kvssd_request_connect(struct kvssd_request *req)
 {
+	struct kvssd_device *dev = req->node->dev;
 	struct kvssd_call *call = &req->call;
 
 	if (READ_ONCE(req->node->destroyed))
 		return -ENODEV;
-	req->link = kvssd_device_get_link(req->node->dev);
+	spin_lock(&dev->link_lock);
+	req->link = dev->link;
+	if (req->link)
+		kref_get(&req->link->ref);
+	spin_unlock(&dev->link_lock);
 	if (!req->link)
 		return -ENODEV;
 	call->max_transfer = req->link->max_transfer;
 
-	/* Room that no answer can fill is not worth pinning. */
+	/* Pin no more of the buffer than an answer can fill. */
 	if (call->type->opcode == KVSSD_CMD_GET)
 		call->io.data_len = min(call->io.data_len, KVSSD_VALUE_MAX);
 	else if (kvssd_call_fills_buffer(call))
@@ -250,25 +258,24 @@ void kvssd_request_start(struct kvssd_request *req)
 	trace_kvssd_call_start(req);
 	if (!kvssd_request_admit(req))
 		return;
-	/* io_uring's plug would send it later, where nothing keeps SIGPIPE away. */
+	/* Under io_uring's plug it would be sent later, when SIGPIPE is no longer blocked. */
 	if (current->plug)
 		queue_work(req->link->wq, &req->step_work);
 	else
 		kvssd_request_step(req, false);
 }
 
-static int kvssd_request_free(struct kvssd_request *req, bool wanted)
+static int kvssd_request_free(struct kvssd_request *req, bool delivered)
 {
 	int result = req->call.result;
 
-	kvssd_handle_settle(req, wanted);
+	if (req->release)
+		req->release(req, delivered);
 	kvssd_buffer_release(&req->buffer);
 	if (req->submitter)
 		put_task_struct(req->submitter);
 	if (req->link)
 		kvssd_link_put(req->link);
-	if (req->file)
-		kvssd_file_put(req->file);
 	kvssd_node_put(req->node);
 	kfree(req);
 	return result;
@@ -303,7 +310,7 @@ static void kvssd_request_wake(struct kvssd_request *req)
 }
 
 /* Starts one of the driver's own requests, which then frees itself. */
-void kvssd_request_start_unattended(struct kvssd_request *req)
+void kvssd_request_start_async(struct kvssd_request *req)
 {
 	atomic_set(&req->state, KVSSD_REQUEST_ABANDONED);
 	req->done = kvssd_request_wake;

@@ -13,10 +13,10 @@ int kvssd_uevent(kvssd_core_const struct device *device, struct kobj_uevent_env 
 	if (kvssd_node_is_control(node))
 		return 0;
 	if (add_uevent_var(env, "KVSSD_NSID=%u", node->nsid) ||
-	    add_uevent_var(env, "KVSSD_NAME=%s", node->name) ||
-	    add_uevent_var(env, "KVSSD_NAME_TAKEN=%d", node->name_taken))
+	    add_uevent_var(env, "KVSSD_NAME=%s", node->name))
 		return -ENOMEM;
-	return 0;
+	/* A node is also removed when its device leaves, and udev must then keep its name. */
+	return READ_ONCE(node->destroyed) ? add_uevent_var(env, "KVSSD_DESTROYED=1") : 0;
 }
 
 static const struct kvssd_node *node_of(struct device *device)
@@ -35,7 +35,7 @@ static const struct kvssd_node *node_of(struct device *device)
 KVSSD_ATTR(uuid, "%pU", &node_of(device)->dev->uuid);
 
 KVSSD_ATTR(anchor, "%s", node_of(device)->dev->anchor_name);
-KVSSD_ATTR(state, "%s", READ_ONCE(node_of(device)->dev->answering) ? "live" : "unreachable");
+KVSSD_ATTR(state, "%s", READ_ONCE(node_of(device)->dev->reachable) ? "live" : "unreachable");
 KVSSD_ATTR(epoch, "%u", READ_ONCE(node_of(device)->dev->epoch));
 KVSSD_ATTR(tenants, "%u", READ_ONCE(node_of(device)->dev->tenant_count));
 KVSSD_ATTR(max_transfer, "%u", node_of(device)->dev->max_transfer);

@@ -10,8 +10,8 @@
 
 #define KVSSD_LIST_BYTES SZ_32K
 
-/* Returns the bytes received. data starts a page. */
-static int kvssd_ask(struct kvssd_device *dev, u32 ioctl, u32 id, void *data, u32 len)
+/* Runs one of the driver's own calls, and returns the bytes received. data starts a page. */
+static int kvssd_fetch(struct kvssd_device *dev, u32 ioctl, u32 id, void *data, u32 len)
 {
 	struct kvssd_io io = { .data_len = len, .id = id };
 	struct kvssd_request *req;
@@ -50,8 +50,7 @@ static void kvssd_tenants_remove(struct kvssd_device *dev, u32 first, u32 last)
 		WRITE_ONCE(node->destroyed, true);
 		xa_erase(&dev->tenants, nsid);
 		WRITE_ONCE(dev->tenant_count, dev->tenant_count - 1);
-		kvssd_node_withdraw(node);
-		kvssd_node_disown(node);
+		kvssd_node_remove(node);
 		cond_resched();
 	}
 }
@@ -62,7 +61,7 @@ static struct kvssd_node *kvssd_tenant_add(struct kvssd_device *dev,
 	struct kvssd_node *node;
 	int err;
 
-	/* Until a pass ends, we may hold tenants that it will find to be gone. */
+	/* During a scan, the count still includes destroyed tenants that it has yet to reach. */
 	if (dev->tenant_count >= 2 * KVSSD_TENANTS_MAX)
 		return ERR_PTR(-EPROTO);
 	node = kvssd_node_new(dev, tenant->nsid);
@@ -71,7 +70,7 @@ static struct kvssd_node *kvssd_tenant_add(struct kvssd_device *dev,
 	strscpy(node->name, tenant->name, sizeof(node->name));
 	err = xa_insert(&dev->tenants, tenant->nsid, node, GFP_KERNEL);
 	if (err) {
-		kvssd_node_disown(node);
+		kvssd_node_remove(node);
 		return ERR_PTR(err);
 	}
 	WRITE_ONCE(dev->tenant_count, dev->tenant_count + 1);
@@ -95,14 +94,14 @@ static int kvssd_tenant_found(struct kvssd_device *dev, const struct kvssd_tenan
 	WRITE_ONCE(node->mode, tenant->mode);
 	WRITE_ONCE(node->weight, tenant->weight);
 	WRITE_ONCE(node->quota, tenant->quota);
-	return node->device ? 0 : kvssd_node_publish(node);
+	return node->device ? 0 : kvssd_node_register(node);
 }
 
 /* Returns how many tenants follow the nsid. A list is taken whole or not at all. */
 static int kvssd_tenants_list(struct kvssd_device *dev, u32 after, struct kvssd_tenant *list,
 			      u32 len)
 {
-	int bytes = kvssd_ask(dev, KVSSD_IOC_TENANT_LIST, after, list, len);
+	int bytes = kvssd_fetch(dev, KVSSD_IOC_TENANT_LIST, after, list, len);
 	int count, i;
 
 	if (bytes < 0)
@@ -156,12 +155,12 @@ static int kvssd_tenants_check(struct kvssd_device *dev)
 
 	if (!stat)
 		return -ENOMEM;
-	ret = kvssd_ask(dev, KVSSD_IOC_DEVICE_STAT, 0, stat, sizeof(*stat));
+	ret = kvssd_fetch(dev, KVSSD_IOC_DEVICE_STAT, 0, stat, sizeof(*stat));
 	if (ret == sizeof(*stat) && memcmp(stat->uuid, &dev->uuid, sizeof(stat->uuid))) {
 		pr_warn("%s: is now another device, %pU\n", dev->anchor_name, stat->uuid);
 		ret = -EMEDIUMTYPE;
 	} else if (ret == sizeof(*stat)) {
-		ret = !dev->current_list || stat->tenant_generation != dev->generation ||
+		ret = !dev->list_is_current || stat->tenant_generation != dev->generation ||
 		      stat->epoch != dev->epoch;
 		dev->generation = stat->tenant_generation;
 		WRITE_ONCE(dev->epoch, stat->epoch);
@@ -194,15 +193,14 @@ int kvssd_tenants_update(struct kvssd_device *dev)
 	if (ret > 0)
 		ret = kvssd_tenants_scan_all(dev);
 
-	if (ret && dev->answering && !READ_ONCE(dev->link->dead))
+	if (ret && dev->reachable && !READ_ONCE(dev->link->dead))
 		pr_notice("%s: cannot list the tenants: %pe\n", dev->anchor_name, ERR_PTR(ret));
-	WRITE_ONCE(dev->answering, !ret);
-	dev->current_list = !ret;
+	WRITE_ONCE(dev->reachable, !ret);
+	dev->list_is_current = !ret;
 	return ret;
 }
 
-/* Looks at one tenant now, because this host has just changed it. */
-void kvssd_tenant_refresh(struct kvssd_device *dev, u32 nsid)
+static void kvssd_tenant_refresh(struct kvssd_device *dev, u32 nsid)
 {
 	void *buf;
 
@@ -211,7 +209,19 @@ void kvssd_tenant_refresh(struct kvssd_device *dev, u32 nsid)
 	buf = (void *)get_zeroed_page(GFP_KERNEL);
 	mutex_lock(&dev->lock);
 	if (!buf || kvssd_tenants_scan(dev, nsid, nsid, buf, sizeof(struct kvssd_tenant)))
-		dev->current_list = false;
+		dev->list_is_current = false;
 	mutex_unlock(&dev->lock);
 	free_page((unsigned long)buf);
+}
+
+/*
+ * Follows a successful create, destroy or set without waiting for the poll, so that the
+ * call returns with the tenant's node present, gone or up to date.
+ */
+void kvssd_tenant_changed(struct kvssd_request *req)
+{
+	const struct kvssd_tenant *tenant = page_address(req->buffer.pages[0]);
+	bool created = req->call.type->opcode == KVSSD_CMD_TENANT_CREATE;
+
+	kvssd_tenant_refresh(req->node->dev, created ? req->call.result : tenant->nsid);
 }

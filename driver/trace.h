@@ -40,7 +40,7 @@ DECLARE_EVENT_CLASS(kvssd_call,
 	),
 	TP_fast_assign(
 		__entry->req = req;
-		__entry->ctl = req->node->dev->control->minor;
+		__entry->ctl = READ_ONCE(req->node->dev->instance);
 		__entry->nsid = req->call.nsid;
 		__entry->key_len = req->call.io.key_len;
 		__entry->data_len = req->call.io.data_len;

@@ -34,7 +34,7 @@ int kvssd_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
 	/* The program can still write to the ring: use only the copy. */
 	barrier();
 
-	req = kvssd_file_request(cmd->file, cmd->cmd_op, &io);
+	req = kvssd_submit_prepare(cmd->file, cmd->cmd_op, &io);
 	if (IS_ERR(req))
 		return PTR_ERR(req) == -EAGAIN ? -ENOMEM : PTR_ERR(req);
 	*kvssd_uring_pdu(cmd) = req;

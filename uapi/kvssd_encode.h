@@ -114,6 +114,8 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_DEVICE_STAT, KVSSD_ON_DEVICE, 0, sizeof(struct kvssd_device_stat),
 		  ROOM },
 		{ KVSSD_CMD_FSCK, KVSSD_ON_DEVICE | KVSSD_OPENS_CURSOR, KVSSD_REPAIR, 0, 0 },
+		{ KVSSD_CMD_STAT, KVSSD_ON_DEVICE | KVSSD_TAKES_NSID, 0,
+		  sizeof(struct kvssd_tenant_stat), ROOM },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 
@@ -195,6 +197,8 @@ static inline int kvssd_call_init(struct kvssd_call *call, __u32 ioctl, const st
 		return -EINVAL;
 	if (io->id && !(type->traits & (KVSSD_TAKES_CURSOR | KVSSD_TAKES_NSID)))
 		return -EINVAL;
+	if (ioctl == KVSSD_IOC_TENANT_STAT && (__s32)io->id <= KVSSD_ANCHOR_NSID)
+		return -EINVAL;
 	if (io->data_len < type->data_min || (!type->data_max && io->data))
 		return -EINVAL;
 	if (io->data_len > type->data_max)
@@ -266,7 +270,10 @@ static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_s
 	cmd->flags |= io->flags | (started ? KVSSD_CMD_STAGED : 0);
 	if (cmd->opcode == KVSSD_CMD_GET && io->data_len > call->max_transfer)
 		cmd->flags |= KVSSD_CMD_KEEP;
-	if (call->type->traits & KVSSD_TAKES_NSID)
+	/* TENANT_STAT is a tenant's own STAT, which a device's node may send to any of them. */
+	if (call->type->traits & KVSSD_TAKES_NSID && cmd->opcode == KVSSD_CMD_STAT)
+		cmd->nsid = io->id;
+	else if (call->type->traits & KVSSD_TAKES_NSID)
 		cmd->total_len = io->id;
 	if (io->key_len && !long_key)
 		kvssd_call_inline_key(call, cmd);

@@ -11,6 +11,9 @@
 
 #include "kvssd_data.h"
 
+/* The minors below this are those of /dev/kvssdctlN. /dev/kvssdN has this plus N. */
+#define KVSSD_CONTROL_MINORS 256
+
 /* Fields that an ioctl does not use are zero. */
 struct kvssd_io {
 	__u64 key; /* address */
@@ -18,7 +21,7 @@ struct kvssd_io {
 	__u32 key_len;
 	__u32 data_len;
 	__u32 flags;
-	__u32 id; /* a cursor; for TENANT_LIST, the nsid to list after */
+	__u32 id; /* a cursor; the nsid for TENANT_STAT, or to list after for TENANT_LIST */
 	__u64 reserved[2];
 };
 
@@ -51,5 +54,6 @@ struct kvssd_io {
 #define KVSSD_IOC_TENANT_LIST KVSSD_IOC(0x13) /* bytes; 0 at the end */
 #define KVSSD_IOC_DEVICE_STAT KVSSD_IOC(0x14) /* bytes */
 #define KVSSD_IOC_FSCK KVSSD_IOC(0x15) /* a cursor */
+#define KVSSD_IOC_TENANT_STAT KVSSD_IOC(0x16) /* bytes */
 
 #endif

@@ -168,7 +168,10 @@ TEST_F(arguments, padding_and_ids)
 	{
 		REFUSED(EINVAL, trial, reserved[0], 1);
 		REFUSED(EINVAL, trial, reserved[1], 1ULL << 63);
-		if (trial.number != KVSSD_IOC_TENANT_LIST) {
+		if (trial.number == KVSSD_IOC_TENANT_STAT) {
+			REFUSED(EINVAL, trial, id, KVSSD_ANCHOR_NSID);
+			REFUSED(EINVAL, trial, id, UINT32_MAX);
+		} else if (trial.number != KVSSD_IOC_TENANT_LIST) {
 			REFUSED(EINVAL, trial, id, trial.io.id + 1);
 			REFUSED(EINVAL, trial, id, UINT32_MAX);
 		}

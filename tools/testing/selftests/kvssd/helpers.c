@@ -269,6 +269,8 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 	}
 	if (type->traits & KVSSD_TAKES_CURSOR)
 		io.id = cursor;
+	if (number == KVSSD_IOC_TENANT_STAT)
+		io.id = tenant->nsid;
 	return io;
 }
 

@@ -268,6 +268,21 @@ TEST_F(ioctls, device_stat)
 	ASSERT_GT(stat.capacity, stat.used_bytes);
 }
 
+TEST_F(ioctls, tenant_stat)
+{
+	struct kvssd_tenant_stat stat = {};
+	struct kvssd_io io = { .data = ADDRESS(&stat), .data_len = sizeof(stat) };
+
+	ASSERT_EQ(0, put(self->fd, "k", "value"));
+	io.id = self->tenant.nsid;
+	ASSERT_EQ(sizeof(stat), call(self->tenant.control, KVSSD_IOC_TENANT_STAT, &io));
+	ASSERT_STREQ(self->tenant.name, stat.tenant.name);
+	ASSERT_EQ(1, stat.keys);
+	ASSERT_EQ(6, stat.bytes);
+	io.id = INT32_MAX;
+	ASSERT_EQ(-ENODEV, call(self->tenant.control, KVSSD_IOC_TENANT_STAT, &io));
+}
+
 TEST_F(ioctls, fsck)
 {
 	int control = self->tenant.control;
