@@ -212,7 +212,7 @@ int kvssd_epoch_end(struct kvssd_epoch *state, const struct kvssd_epoch_sample *
 /* sysfs.c */
 extern const struct attribute_group *kvssd_control_groups[];
 extern const struct attribute_group *kvssd_tenant_groups[];
-int kvssd_uevent(kvssd_core_const struct device *device, struct kobj_uevent_env *env);
+int kvssd_uevent(kvssd_uevent_const struct device *device, struct kobj_uevent_env *env);
 
 /* node.c */
 extern struct class *kvssd_class;

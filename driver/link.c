@@ -43,7 +43,7 @@ static int kvssd_link_status(const struct kvssd_nvme_request *nr, blk_status_t e
 	return !status && error ? -EIO : status;
 }
 
-static enum rq_end_io_ret kvssd_link_end_io(struct request *rq, blk_status_t error)
+static enum rq_end_io_ret kvssd_link_end_io(KVSSD_END_IO_ARGS)
 {
 	const struct kvssd_nvme_request *nr = blk_mq_rq_to_pdu(rq);
 	struct kvssd_transfer *transfer = rq->end_io_data;
@@ -290,7 +290,7 @@ struct kvssd_link *kvssd_link_open(dev_t devt)
 	err = kvssd_link_probe(link, kvssd_bdev_of(link->handle));
 	if (err)
 		goto close_bdev;
-	link->wq = alloc_workqueue("kvssd-%s", 0, 0, link->disk->disk_name);
+	link->wq = alloc_workqueue("kvssd-%s", WQ_PERCPU, 0, link->disk->disk_name);
 	if (!link->wq) {
 		err = -ENOMEM;
 		goto close_bdev;

@@ -9,8 +9,8 @@
 #define CREATE_TRACE_POINTS
 #include "trace.h"
 
-static ssize_t attach_store(kvssd_core_const struct class *class,
-			    kvssd_core_const struct class_attribute *attr, const char *buf,
+static ssize_t attach_store(kvssd_class_const struct class *class,
+			    kvssd_class_const struct class_attribute *attr, const char *buf,
 			    size_t count)
 {
 	unsigned int major, minor;

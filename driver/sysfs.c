@@ -4,7 +4,7 @@
 
 #include "driver.h"
 
-int kvssd_uevent(kvssd_core_const struct device *device, struct kobj_uevent_env *env)
+int kvssd_uevent(kvssd_uevent_const struct device *device, struct kobj_uevent_env *env)
 {
 	const struct kvssd_node *node = dev_get_drvdata(device);
 

@@ -9,9 +9,11 @@ static struct kvssd_request **kvssd_uring_pdu(struct io_uring_cmd *cmd)
 	return (struct kvssd_request **)cmd->pdu;
 }
 
-static void kvssd_uring_end(struct io_uring_cmd *cmd, unsigned int issue_flags)
+static void kvssd_uring_end(KVSSD_TASK_WORK_ARGS)
 {
-	io_uring_cmd_done(cmd, kvssd_request_end(*kvssd_uring_pdu(cmd)), 0, issue_flags);
+	struct io_uring_cmd *cmd = KVSSD_TASK_WORK_CMD;
+
+	kvssd_uring_cmd_done(cmd, kvssd_request_end(*kvssd_uring_pdu(cmd)));
 }
 
 static void kvssd_uring_done(struct kvssd_request *req)
@@ -28,7 +30,7 @@ int kvssd_uring_cmd(struct io_uring_cmd *cmd, unsigned int issue_flags)
 	struct kvssd_request *req;
 	struct kvssd_io io;
 
-	if (!(issue_flags & IO_URING_F_SQE128) || cmd->flags & IORING_URING_CMD_FIXED)
+	if (!(issue_flags & IO_URING_F_SQE128) || cmd->flags & IORING_URING_CMD_MASK)
 		return -EINVAL;
 	memcpy(&io, kvssd_uring_payload(cmd), sizeof(io));
 	/* The program can still write to the ring: use only the copy. */
