@@ -5,6 +5,7 @@
 #include <limits.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
@@ -28,6 +29,7 @@
 static struct {
 	LAZY_POINTER(nvme_create_ctrl);
 	LAZY_POINTER(nvme_create_root);
+	LAZY_POINTER(nvme_ctrl_get_config);
 	LAZY_POINTER(nvme_ctrl_get_model);
 	LAZY_POINTER(nvme_ctrl_get_name);
 	LAZY_POINTER(nvme_ctrl_get_subsysnqn);
@@ -45,17 +47,18 @@ static struct {
 	LAZY_POINTER(nvme_lookup_host);
 	LAZY_POINTER(nvme_next_host);
 	LAZY_POINTER(nvme_next_subsystem);
+	LAZY_POINTER(nvme_read_config);
 	LAZY_POINTER(nvme_scan_topology);
 	LAZY_POINTER(nvme_subsystem_first_ctrl);
 	LAZY_POINTER(nvme_subsystem_next_ctrl);
 	LAZY_POINTER(nvmf_add_ctrl);
-	LAZY_POINTER(nvmf_default_config);
 	LAZY_POINTER(nvmf_get_discovery_log);
 } nvme;
 
 static const struct lazy_symbol symbols[] = {
 	LAZY_SYMBOL(nvme, nvme_create_ctrl),
 	LAZY_SYMBOL(nvme, nvme_create_root),
+	LAZY_SYMBOL(nvme, nvme_ctrl_get_config),
 	LAZY_SYMBOL(nvme, nvme_ctrl_get_model),
 	LAZY_SYMBOL(nvme, nvme_ctrl_get_name),
 	LAZY_SYMBOL(nvme, nvme_ctrl_get_subsysnqn),
@@ -73,11 +76,11 @@ static const struct lazy_symbol symbols[] = {
 	LAZY_SYMBOL(nvme, nvme_lookup_host),
 	LAZY_SYMBOL(nvme, nvme_next_host),
 	LAZY_SYMBOL(nvme, nvme_next_subsystem),
+	LAZY_SYMBOL(nvme, nvme_read_config),
 	LAZY_SYMBOL(nvme, nvme_scan_topology),
 	LAZY_SYMBOL(nvme, nvme_subsystem_first_ctrl),
 	LAZY_SYMBOL(nvme, nvme_subsystem_next_ctrl),
 	LAZY_SYMBOL(nvme, nvmf_add_ctrl),
-	LAZY_SYMBOL(nvme, nvmf_default_config),
 	LAZY_SYMBOL(nvme, nvmf_get_discovery_log),
 	{},
 };
@@ -161,10 +164,44 @@ struct attempt {
 	const char *place;
 	struct wanted wanted;
 	struct tcp_identity identity;
-	struct nvme_fabrics_config config;
+	struct nvme_fabrics_config *config; /* belongs to config_root */
+	nvme_root_t config_root;
 	nvme_root_t root;
 	nvme_host_t host;
 };
+
+/*
+ * Releases of libnvme.so.1 differ in the size of struct nvme_fabrics_config, and in the place
+ * of its members after "tos". So the library that is loaded must allocate the struct and set
+ * those members itself. It does both for a controller that it reads from a configuration file.
+ */
+static int make_config(struct attempt *attempt, bool digests)
+{
+	const char *value = digests ? "true" : "false";
+	int fd = memfd_create("kvssd-libnvme", MFD_CLOEXEC);
+	nvme_subsystem_t system;
+	nvme_ctrl_t pattern;
+	nvme_host_t host;
+	char path[32];
+
+	if (fd < 0)
+		return fail_errno(NULL);
+	(void)snprintf(path, sizeof(path), "/proc/self/fd/%d", fd);
+	(void)dprintf(fd,
+		      "[{\"hostnqn\":\"pattern\",\"subsystems\":[{\"nqn\":\"pattern\",\"ports\":"
+		      "[{\"transport\":\"loop\",\"hdr_digest\":%s,\"data_digest\":%s}]}]}]",
+		      value, value);
+	(void)nvme.nvme_read_config(attempt->config_root, path);
+	close(fd);
+	host = nvme.nvme_first_host(attempt->config_root);
+	system = host ? nvme.nvme_first_subsystem(host) : NULL;
+	pattern = system ? nvme.nvme_subsystem_first_ctrl(system) : NULL;
+	if (!pattern)
+		return fail(-ELIBACC,
+			    "libnvme cannot read a configuration; was it built with json-c?");
+	attempt->config = nvme.nvme_ctrl_get_config(pattern);
+	return 0;
+}
 
 /* The kernel gives little more than "failed", so our own client asks the device why. */
 static int explain(const struct attempt *attempt, int code)
@@ -197,7 +234,7 @@ static int add_controller(struct attempt *attempt, const char *nqn, nvme_ctrl_t 
 		return fail_plainly(-ENOMEM);
 	if (identity->device_key.parsed.len)
 		nvme.nvme_ctrl_set_dhchap_key(controller, identity->device_key.text);
-	if (!nvme.nvmf_add_ctrl(attempt->host, controller, &attempt->config)) {
+	if (!nvme.nvmf_add_ctrl(attempt->host, controller, attempt->config)) {
 		*added = controller;
 		return 0;
 	}
@@ -253,9 +290,9 @@ static int find_or_connect(struct attempt *attempt, nvme_ctrl_t *controller)
 		return 0;
 	nvme.nvme_host_set_dhchap_key(
 		attempt->host, identity->host_key.parsed.len ? identity->host_key.text : NULL);
-	attempt->config.keep_alive_tmo = KEEP_ALIVE_SECONDS;
-	attempt->config.reconnect_delay = RECONNECT_SECONDS;
-	attempt->config.ctrl_loss_tmo = -1; /* nodes stay until kvssd_disconnect() */
+	attempt->config->keep_alive_tmo = KEEP_ALIVE_SECONDS;
+	attempt->config->reconnect_delay = RECONNECT_SECONDS;
+	attempt->config->ctrl_loss_tmo = -1; /* nodes stay until kvssd_disconnect() */
 	return add_controller(attempt, same_device.nqn, controller);
 }
 
@@ -326,18 +363,22 @@ int kvssd_connect(const char *device, unsigned int flags, char node[KVSSD_NODE_S
 	if (err)
 		return err;
 	attempt.root = nvme.nvme_create_root(NULL, LOG_EMERG);
-	if (!attempt.root)
-		return fail_plainly(-ENOMEM);
-	nvme.nvmf_default_config(&attempt.config);
-	attempt.config.hdr_digest = attempt.config.data_digest = flags & KVSSD_DIGESTS;
-
-	err = tcp_identity_load(&attempt.identity);
+	attempt.config_root = nvme.nvme_create_root(NULL, LOG_EMERG);
+	if (attempt.root && attempt.config_root)
+		err = make_config(&attempt, flags & KVSSD_DIGESTS);
+	else
+		err = fail_plainly(-ENOMEM);
+	if (!err)
+		err = tcp_identity_load(&attempt.identity);
 	if (!err)
 		err = find_or_connect(&attempt, &controller);
 	if (!err)
 		err = await_nodes(controller, node);
 	explicit_bzero(&attempt.identity, sizeof(attempt.identity));
-	nvme.nvme_free_tree(attempt.root);
+	if (attempt.root)
+		nvme.nvme_free_tree(attempt.root);
+	if (attempt.config_root)
+		nvme.nvme_free_tree(attempt.config_root);
 	return err;
 }
 
