@@ -38,7 +38,7 @@ MAKEFLAGS += --no-builtin-rules --no-print-directory
 include userspace/common/build.mk
 include $(wildcard firmware-shim/core/build.mk firmware-shim/hosted/build.mk \
 	firmware-shim/sim/build.mk firmware-shim/pcie/build.mk firmware-shim/cosmos/build.mk)
-include $(wildcard userspace/lib/build.mk userspace/kvctl/build.mk)
+include $(wildcard userspace/lib/build.mk userspace/udev/build.mk userspace/kvctl/build.mk)
 include $(wildcard firmware-shim/hosted/vfio/build.mk firmware-shim/hosted/kvssdd/build.mk \
 	driver/build.mk)
 include $(wildcard tools/testing/*/build.mk scripts/build.mk)
@@ -48,7 +48,7 @@ all: $(PRODUCTS)
 
 # Plain make installs nothing, so it first names the packages whose headers are missing.
 ifeq ($(filter-out all,$(MAKECMDGOALS)),)
-$(COMMON_OBJECTS) $(LIB_OBJECTS) $(KVCTL_OBJECTS) $(KVSSDD_OBJECTS): | $(B)/obj/headers.ok
+$(COMMON_OBJECTS) $(LIB_OBJECTS) $(UDEV_OBJECTS) $(KVCTL_OBJECTS) $(KVSSDD_OBJECTS): | $(B)/obj/headers.ok
 endif
 
 $(B)/obj/headers.ok: scripts/packages/build

@@ -1,10 +1,7 @@
 # SPDX-License-Identifier: GPL-2.0
 # Kbuild writes beside its sources, so each kernel gets a folder of links to them.
-UDEVDIR ?= $(PREFIX)/lib/udev/rules.d
-
 DRIVER_SOURCES := Kbuild $(wildcard driver/*.[ch] uapi/*.h)
 DEBIAN_KERNEL := tools/testing/vm/kernel
-INSTALLS += install-udev
 
 # $(call kbuild,FOLDER,KDIR,ARGUMENTS). Our own make variables must not reach Kbuild.
 kbuild = mkdir -p $(1)/driver $(1)/uapi && ( flock 9 && find $(1) -xtype l -delete && \
@@ -12,7 +9,7 @@ kbuild = mkdir -p $(1)/driver $(1)/uapi && ( flock 9 && find $(1) -xtype l -dele
 	env -i PATH="$$PATH" make -s -j"$$(nproc)" -C $(2) M="$(abspath $(1))" \
 		CONFIG_DEBUG_INFO_BTF_MODULES= $(3) modules ) 9>$(1)/.lock
 
-.PHONY: module lint-driver install-udev
+.PHONY: module lint-driver
 
 # For KDIR; or the running kernel, if its headers are here; or else Debian's 6.1.
 module:
@@ -23,9 +20,9 @@ module:
 	echo "  KBUILD  $(O)/kvssd.ko for $$kdir"; \
 	$(call kbuild,$(O)/module/default,"$$kdir") && cp $(O)/module/default/kvssd.ko $(O)/kvssd.ko
 
-# For the guest: % is 6.1 or 6.12.
+# For the guest: % is 6.1, 6.12 or newest.
 $(O)/module/%/kvssd.ko: $(DRIVER_SOURCES)
-	@$(call need,module)
+	@$(call need,module $(if $(filter newest,$*),module-newest))
 	@echo "  KBUILD  $@"
 	@kdir=$$($(DEBIAN_KERNEL) $* headers) && $(call kbuild,$(@D),"$$kdir") && touch $@
 
@@ -45,6 +42,3 @@ lint-driver:
 		$(call kbuild,$(O)/module/lint-$$series,"$$kdir", \
 			W=1 KCFLAGS=-Werror C=2 CF=-Wsparse-error) || exit; \
 	done
-
-install-udev:
-	install -D -m 644 userspace/udev/60-kvssd.rules '$(DESTDIR)$(UDEVDIR)/60-kvssd.rules'

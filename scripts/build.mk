@@ -12,7 +12,7 @@ build-packages:
 	@$(call need,build)
 
 ifneq ($(filter install test-%,$(MAKECMDGOALS)),)
-$(COMMON_OBJECTS) $(LIB_OBJECTS) $(KVCTL_OBJECTS) $(KVSSDD_OBJECTS): | build-packages
+$(COMMON_OBJECTS) $(LIB_OBJECTS) $(UDEV_OBJECTS) $(KVCTL_OBJECTS) $(KVSSDD_OBJECTS): | build-packages
 endif
 
 products: build-packages

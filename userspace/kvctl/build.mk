@@ -6,14 +6,14 @@ BASH_COMPLETION_DIR ?= $(PREFIX)/share/bash-completion/completions
 ZSH_COMPLETION_DIR ?= $(PREFIX)/share/zsh/$(if $(filter /usr,$(PREFIX)),vendor-completions,site-functions)
 
 KVCTL_OBJECTS := $(call objects,$(sort $(wildcard userspace/kvctl/*.c userspace/kvctl/*/*.c)))
-KVCTL_INCLUDE = -iquote userspace/kvctl $(LIB_INCLUDE)
+KVCTL_INCLUDE = -iquote userspace/kvctl -iquote userspace/udev $(LIB_INCLUDE)
 
 PRODUCTS += $(B)/bin/kvctl
 INSTALLS += install-kvctl
 
 $(KVCTL_OBJECTS): FOLDER_CFLAGS = $(KVCTL_INCLUDE) -DKVCTL_VERSION='"$(VERSION)"'
 
-$(B)/bin/kvctl: $(KVCTL_OBJECTS) $(LIB_ARCHIVE)
+$(B)/bin/kvctl: $(KVCTL_OBJECTS) $(GRANTS_OBJECT) $(LIB_ARCHIVE)
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) $(ALL_LDFLAGS) -o $@ $^ $(LIB_LIBS)

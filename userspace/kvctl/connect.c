@@ -1,8 +1,23 @@
 // SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
 #include "command.h"
 #include "message.h"
+#include "nodes.h"
 #include "output.h"
 #include "target.h"
+
+static void note_missing_links(const char *node)
+{
+	struct kvssd_tenant *tenants = NULL;
+	struct kvssd_device *dev;
+	int count = kvssd_device_open(node, O_RDONLY, &dev) ?: kvssd_tenant_list(dev, &tenants);
+
+	for (int i = 0; i < count; i++)
+		note_missing_link(node, tenants[i].name);
+	free(tenants);
+	kvssd_device_close(dev);
+}
 
 static int run_connect(const struct args *args)
 {
@@ -14,6 +29,8 @@ static int run_connect(const struct args *args)
 		return name_failure(device, err);
 	if (!strstr(node, "kvssdctl"))
 		note("the kvssd module is not loaded; the tenants' nodes will appear when it is");
+	else
+		note_missing_links(node);
 	buffer_printf(&output, "%s\n", node);
 	return STATUS_OK;
 }

@@ -1,76 +1,130 @@
 // SPDX-License-Identifier: MIT
-/* kvctl grant: who may open a tenant's node. */
-#include <errno.h>
+/* kvctl grant: who may open a tenant's node, and who may monitor a device. */
+#include <glob.h>
 #include <grp.h>
 #include <limits.h>
 #include <pwd.h>
-#include <spawn.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <sys/sysmacros.h>
-#include <sys/wait.h>
-#include <sys/xattr.h>
 #include <unistd.h>
 
 #include "command.h"
-#include "file.h"
-#include "grant_rule.h"
-#include "memory.h"
+#include "grants.h"
 #include "message.h"
+#include "nodes.h"
+#include "output.h"
+#include "table.h"
+#include "text.h"
 
-#define ACL_ATTRIBUTE "system.posix_acl_access"
-#define NAME_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_.-"
-
-struct node {
-	const char *path;
-	char sysfs[48];
-};
-
-/* Reads one line of sysfs, which must consist of these characters. */
-static bool read_attribute(const struct node *node, const char *name, const char *characters,
-			   char *value, size_t size)
+static int identify(struct node *node, const char *path)
 {
-	char *path = xasprintf("%s/%s", node->sysfs, name);
-	int fd = open(path, O_RDONLY | O_CLOEXEC);
-	ssize_t len = fd < 0 ? -1 : read_fully(fd, value, size);
-
-	free(path);
-	if (fd >= 0)
-		close(fd);
-	if (len < 2 || value[len - 1] != '\n')
-		return false;
-	value[len - 1] = '\0';
-	return !value[strspn(value, characters)];
-}
-
-static int identify(struct node *node, struct grant_rule *rule)
-{
-	int transport = kvssd_name_transport(node->path, NULL);
-	struct stat info;
-	char nsid[12];
+	int transport = kvssd_name_transport(path, NULL);
 
 	if (transport == KVSSD_TRANSPORT_TCP)
 		return usage_error("%s: a grant is for a node in /dev; over the network, "
 				   "kvssdd --hosts grants tenants to hosts",
-				   node->path);
+				   path);
 	if (transport == KVSSD_TRANSPORT_IMAGE)
 		return usage_error("%s: a grant is for a node in /dev; "
 				   "whoever can open an image has all its tenants",
-				   node->path);
-	if (stat(node->path, &info))
-		return system_failure("%s", node->path);
-
-	(void)snprintf(node->sysfs, sizeof(node->sysfs), "/sys/dev/char/%u:%u", major(info.st_rdev),
-		       minor(info.st_rdev));
-	if (!S_ISCHR(info.st_mode) ||
-	    !read_attribute(node, "uuid", "0123456789abcdef-", rule->uuid, sizeof(rule->uuid)) ||
-	    !read_attribute(node, "name", NAME_CHARACTERS, rule->name, sizeof(rule->name)) ||
-	    !read_attribute(node, "nsid", "0123456789", nsid, sizeof(nsid)))
+				   path);
+	if (access(path, F_OK))
+		return system_failure("%s", path);
+	if (!node_identify(node, path))
 		return usage_error("%s is not a tenant; give one such as /dev/kvssd/by-name/alice",
-				   node->path);
-	rule->nsid = (unsigned int)strtoul(nsid, NULL, 10);
+				   path);
 	return STATUS_OK;
+}
+
+static struct grants no_grants(const struct node *node)
+{
+	struct grants grants = { .nsid = node->nsid };
+
+	memcpy(grants.uuid, node->uuid, sizeof(grants.uuid));
+	return grants;
+}
+
+/* NULL if the id has no account. */
+static const char *account_name(const struct grant *grant)
+{
+	const struct group *group = grant->is_group ? getgrgid(grant->id) : NULL;
+	const struct passwd *user = grant->is_group ? NULL : getpwuid(grant->id);
+
+	return user ? user->pw_name : group ? group->gr_name : NULL;
+}
+
+static void add_member(struct buffer *json, const char *name, const char *text)
+{
+	buffer_printf(json, ",\"%s\":", name);
+	if (text && *text)
+		add_json_string(json, text, strlen(text));
+	else
+		buffer_add_string(json, "null");
+}
+
+/* To the table, or as JSON to the output if there is none. */
+static void print_grant(struct table *table, const struct node *node, const struct grant *grant)
+{
+	const char *kind = grant->is_group ? "group" : "user", *name = account_name(grant);
+	const char *rights = !*node->name ? "monitor" : grant->writes ? "read-write" : "read-only";
+	char *number = xasprintf("%u", grant->id);
+
+	if (table) {
+		table_text(table, *node->name ? node->name : "-");
+		table_text(table, kind);
+		table_text(table, name ?: number);
+		table_text(table, rights);
+		table_text(table, node->uuid);
+		table_end_row(table);
+	} else {
+		buffer_printf(&output, "%s{\"kind\":\"%s\",\"id\":%s", output.len > 1 ? ",\n " : "",
+			      kind, number);
+		add_member(&output, "name", name);
+		add_member(&output, "access", rights);
+		add_member(&output, "tenant", node->name);
+		add_member(&output, "device", node->uuid);
+		buffer_add_char(&output, '}');
+	}
+	free(number);
+}
+
+/* A device's grants come with those of its tenants. With no path, it lists every device. */
+static int list(const char *path, bool json)
+{
+	static const char *const headers[] = { "TENANT", "KIND", "NAME", "ACCESS", "DEVICE", NULL };
+	struct node node = { .uuid = "*" };
+	int status = path ? identify(&node, path) : STATUS_OK;
+	struct table *table = NULL;
+	char *pattern;
+	glob_t found;
+
+	if (status)
+		return status;
+	pattern = *node.name ?
+			  xasprintf("/dev/kvssd/by-device/%s/%s", node.uuid, node.name) :
+			  xasprintf("/dev/kvssd/{by-uuid/%s,by-device/%s/*}", node.uuid, node.uuid);
+	(void)glob(pattern, GLOB_BRACE, NULL, &found);
+	if (json)
+		buffer_add_char(&output, '[');
+	else
+		table = table_new(TABLE_ALIGNED, headers);
+	for (size_t i = 0; i < found.gl_pathc; i++) {
+		struct grants grants;
+		int err;
+
+		if (!node_identify(&node, found.gl_pathv[i]))
+			continue;
+		grants = no_grants(&node);
+		err = grants_read(&grants);
+		if (err)
+			status = library_failure(err, "%s", found.gl_pathv[i]);
+		for (int at = 0; at < grants.count; at++)
+			print_grant(table, &node, &grants.list[at]);
+	}
+	globfree(&found);
+	free(pattern);
+	if (json)
+		buffer_add_string(&output, "]\n");
+	return (table ? table_finish(table, STATUS_OK) : STATUS_OK) ?: status;
 }
 
 /* A name, or else a number. */
@@ -91,7 +145,7 @@ static int find_id(const char *name, struct grant *grant)
 	return STATUS_OK;
 }
 
-static int change(struct grant_rule *rule, const struct args *args, const char *option)
+static int change(struct grants *grants, const struct args *args, const char *option)
 {
 	struct grant grant = {
 		.is_group = !strcmp(option, "group"),
@@ -104,104 +158,78 @@ static int change(struct grant_rule *rule, const struct args *args, const char *
 		return STATUS_OK;
 	if (find_id(name, &grant))
 		return STATUS_FAILED;
-	while (at < rule->count &&
-	       (rule->grants[at].is_group != grant.is_group || rule->grants[at].id != grant.id))
+	while (at < grants->count &&
+	       (grants->list[at].is_group != grant.is_group || grants->list[at].id != grant.id))
 		at++;
 
 	if (!args_flag(args, "revoke")) {
 		if (at == GRANTS_MAX)
-			return failure("a tenant takes at most %d grants; use a group", GRANTS_MAX);
-		rule->count += at == rule->count;
-		rule->grants[at] = grant;
-	} else if (at < rule->count) {
-		rule->grants[at] = rule->grants[--rule->count];
+			return failure("a node takes at most %d grants; use a group", GRANTS_MAX);
+		grants->count += at == grants->count;
+		grants->list[at] = grant;
+	} else if (at < grants->count) {
+		grants->list[at] = grants->list[--grants->count];
 	} else {
-		note("the %s %s had no grant on %s", option, name, rule->name);
+		note("the %s %s had no grant on %s", option, name, args->operands[0]);
 	}
 	return STATUS_OK;
 }
 
-static int udevadm(const char *const *words)
-{
-	pid_t pid;
-	int status;
-
-	errno = posix_spawnp(&pid, words[0], NULL, NULL, (char *const *)words, environ);
-	if (errno)
-		return system_failure("the rule is saved, but not applied: udevadm");
-	while (waitpid(pid, &status, 0) < 0) {
-		if (errno != EINTR)
-			return system_failure("udevadm");
-	}
-	if (status)
-		return failure("the rule is saved, but not applied: udevadm %s failed", words[1]);
-	return STATUS_OK;
-}
-
-static bool node_has(const struct node *node, const struct node_access *access)
-{
-	/* With an ACL, the group's bits are its mask. */
-	mode_t compared = access->needs_acl ? S_IRWXU | S_IRWXO : ACCESSPERMS;
-	struct stat info;
-
-	return !stat(node->path, &info) && info.st_uid == access->owner &&
-	       info.st_gid == access->group && !((info.st_mode ^ access->mode) & compared) &&
-	       (getxattr(node->path, ACL_ATTRIBUTE, NULL, 0) > 0) == access->needs_acl;
-}
-
-/* Has udev do now just what it will do after a reboot, and checks the outcome. */
-static int apply(const struct node *node, const struct grant_rule *rule)
+/* Saves the grants, has udev do now what it will do after a reboot, and checks the outcome. */
+static int update(int lock, const struct node *node, const struct args *args)
 {
 	const char *const reload[] = { "udevadm", "control", "--reload", NULL };
-	const char *const trigger[] = {
-		"udevadm", "trigger", "--action=change", "--settle", node->sysfs, NULL,
-	};
-	struct node_access access = grant_rule_access(rule);
+	const char *const trigger[] = { "udevadm", "trigger", "--settle", node->sysfs, NULL };
+	const char *path = args->operands[0];
+	struct grants grants = no_grants(node);
+	int err = args_value(args, "user") || args_value(args, "group") ? grants_read(&grants) : 0;
 
+	if (!err && (change(&grants, args, "user") || change(&grants, args, "group")))
+		return STATUS_FAILED;
+	err = err ?: grants_write(lock, &grants, node->name);
+	if (err)
+		return library_failure(err, "%s", path);
 	if (udevadm(reload) || udevadm(trigger))
 		return STATUS_FAILED;
-	/* udev knows nothing of the ACL that an earlier rule set. */
-	if (!access.needs_acl)
-		(void)removexattr(node->path, ACL_ATTRIBUTE);
-	if (!node_has(node, &access))
+	if (!grants_are_applied(&grants, path))
 		return failure("%s: the rule is saved, but udev gave the node other permissions; "
-			       "is 60-kvssd.rules installed, or does a later rule override it?",
-			       node->path);
+			       "is 60-kvssd.rules installed, or does another rule override it?",
+			       path);
 	return STATUS_OK;
-}
-
-static int update(int folder, const struct node *node, struct grant_rule *rule,
-		  const struct args *args)
-{
-	bool names_anyone = args_value(args, "user") || args_value(args, "group");
-
-	if (names_anyone && (grant_rule_read(folder, rule) || change(rule, args, "user") ||
-			     change(rule, args, "group")))
-		return STATUS_FAILED;
-	return grant_rule_write(folder, rule) ?: apply(node, rule);
 }
 
 static int run_grant(const struct args *args)
 {
-	struct node node = { .path = args->operands[0] };
-	struct grant_rule rule = {};
-	int folder, status;
+	const char *path = args->operands[0];
+	bool revokes = args_flag(args, "revoke");
+	struct node node;
+	int lock, status;
 
-	if (args_exclusive(args, "read-only", "revoke", NULL))
+	if (args_exclusive(args, "list", "read-only", "revoke", NULL) ||
+	    args_exclusive(args, "list", "user", NULL) ||
+	    args_exclusive(args, "list", "group", NULL))
 		return STATUS_USAGE;
-	if (!args_value(args, "user") && !args_value(args, "group") && !args_flag(args, "revoke"))
-		return usage_error("grant needs --user, --group or --revoke");
-	status = identify(&node, &rule);
+	if (args_flag(args, "list"))
+		return list(path, args_flag(args, "json"));
+	if (args_flag(args, "json"))
+		return usage_error("--json needs --list");
+	if (!path || (!args_value(args, "user") && !args_value(args, "group") && !revokes))
+		return usage_error("grant needs a node and --user, --group or --revoke; or --list");
+	status = identify(&node, path);
 	if (status)
 		return status;
+	if (!*node.name && !revokes && !args_flag(args, "read-only"))
+		return usage_error("%s is not a tenant, and whoever writes to a device can destroy "
+				   "all of them; --read-only lets a monitor see its figures",
+				   path);
 	if (geteuid())
-		return failure("%s: only root can grant, since a grant is a udev rule", node.path);
+		return failure("%s: only root can grant, since a grant is a udev rule", path);
 
-	status = grant_rules_open(&folder);
-	if (status)
-		return status;
-	status = update(folder, &node, &rule, args);
-	close(folder);
+	lock = grants_lock();
+	if (lock < 0)
+		return library_failure(lock, "%s", path);
+	status = update(lock, &node, args);
+	close(lock);
 	return status;
 }
 
@@ -210,19 +238,24 @@ static const struct command_option options[] = {
 	{ .name = "group", .argument = "G", .help = "this group, by name or number" },
 	{ .name = "read-only", .help = "they may read, but not change anything" },
 	{ .name = "revoke", .help = "take their grant away; with neither, every grant" },
+	{ .name = "list", .help = "show who has what; with no operand, on every device" },
+	{ .name = "json", .help = "with --list, print an array of objects" },
 	{}
 };
 
 COMMAND(grant) = {
 	.name = "grant",
-	.operands = "TENANT",
-	.summary = "let a user or a group open a tenant's node",
+	.operands = "[TENANT|DEVICE]",
+	.summary = "let a user or a group open a tenant, or monitor a device",
 	.details = "Grants add up. They last through reboots, as a rule in /etc/udev/rules.d,\n"
 		   "and do not pass to a new tenant of the same name. Descriptors that are\n"
-		   "already open keep the access that they have.\n",
+		   "already open keep the access that they have. A DEVICE takes only --read-only,\n"
+		   "which gives the figures of all its tenants, and none of their data.\n",
 	.examples = "kvctl grant /dev/kvssd/by-name/alice --user alice\n"
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --read-only\n"
-		    "kvctl grant /dev/kvssd/by-name/alice --group staff --revoke\n",
+		    "kvctl grant /dev/kvssd/by-name/alice --group staff --revoke\n"
+		    "kvctl grant /dev/kvssd/by-name/alice --list\n"
+		    "kvctl grant /dev/kvssdctl0 --user prometheus --read-only\n",
 	.options = options,
 	.group = GROUP_TENANTS,
 	.run = run_grant,

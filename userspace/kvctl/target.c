@@ -192,12 +192,8 @@ int device_find_tenant(const struct device *device, const char *name, struct kvs
 int device_stat_tenant(const struct device *device, const char *name,
 		       struct kvssd_tenant_stat *stat)
 {
-	struct kvssd *kv;
-	int err = kvssd_tenant_open(device->dev, name, O_RDONLY, &kv);
+	struct kvssd_tenant found;
 
-	if (err)
-		return err;
-	err = kvssd_stat(kv, stat);
-	kvssd_close_unsynced(kv);
-	return err;
+	return kvssd_tenant_find(device->dev, name, &found) ?:
+		       kvssd_tenant_stat(device->dev, found.nsid, stat);
 }

@@ -6,6 +6,7 @@
 
 #include "command.h"
 #include "message.h"
+#include "nodes.h"
 #include "target.h"
 #include "term.h"
 #include "units.h"
@@ -76,6 +77,8 @@ static int run_create(const struct args *args)
 				 device.name, tenant.name);
 	else if (err && err != -EEXIST)
 		status = library_failure(err, "%s", device.name);
+	else
+		note_missing_link(device.name, tenant.name);
 	return device_close(&device, status);
 }
 

@@ -274,6 +274,8 @@ int kvssd_device_stat(struct kvssd_device *dev, struct kvssd_device_stat *stat);
 /* Fills in tenant->nsid. */
 int kvssd_tenant_create(struct kvssd_device *dev, struct kvssd_tenant *tenant);
 int kvssd_tenant_find(struct kvssd_device *dev, const char *name, struct kvssd_tenant *tenant);
+/* What kvssd_stat() gives, for a caller that may read the device but not open the tenant. */
+int kvssd_tenant_stat(struct kvssd_device *dev, uint32_t nsid, struct kvssd_tenant_stat *stat);
 int kvssd_tenant_set(struct kvssd_device *dev, const struct kvssd_tenant *tenant);
 int kvssd_tenant_destroy(struct kvssd_device *dev, uint32_t nsid);
 /* Returns how many; the caller frees *tenants. */

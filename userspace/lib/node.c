@@ -9,10 +9,12 @@
 #include <unistd.h>
 
 #include "error.h"
+#include "link_names.h"
 #include "node.h"
+#include "request.h"
 
 #define PATH_SIZE 512
-#define UUID_SIZE 40
+#define BY_NAME "/dev/kvssd/by-name/"
 #define WAIT_US 30000000L
 #define POLL_US 2000L
 #define POLL_MAX_US 50000L
@@ -21,7 +23,8 @@
 struct wanted {
 	dev_t control;
 	uint32_t nsid;
-	char uuid[UUID_SIZE];
+	const char *name;
+	char uuid[UUID_STR_LEN];
 	char by_device[PATH_SIZE];
 	char by_name[PATH_SIZE];
 };
@@ -55,23 +58,44 @@ void node_attribute(dev_t number, const char *file, char *text, size_t size)
 	read_attribute(number, ".", file, text, size);
 }
 
-enum node_kind node_kind(dev_t number)
+/* Whether the kernel says that this major number is not our driver's. */
+static bool is_foreign(dev_t number)
 {
-	char path[PATH_SIZE], link[PATH_SIZE] = "";
+	FILE *drivers = fopen("/proc/devices", "re");
+	char ours[32], line[128];
+	bool found = false;
 
-	sysfs_path(path, number, ".", "subsystem");
-	if (readlink(path, link, sizeof(link) - 1) < 0 || strcmp(basename(link), "kvssd") != 0)
-		return NODE_FOREIGN;
-	sysfs_path(path, number, ".", "nsid");
-	return access(path, F_OK) ? NODE_CONTROL : NODE_TENANT;
+	if (!drivers)
+		return false;
+	(void)snprintf(ours, sizeof(ours), "%3u kvssd\n", major(number));
+	while (!found && fgets(line, sizeof(line), drivers))
+		found = !strcmp(line, ours);
+	(void)fclose(drivers);
+	return !found;
 }
 
-static int describe_missing(enum node_kind kind)
+enum node_kind node_kind(dev_t number)
 {
+	if (is_foreign(number))
+		return NODE_FOREIGN;
+	return minor(number) < KVSSD_CONTROL_MINORS ? NODE_CONTROL : NODE_TENANT;
+}
+
+/* For errno, after a node could not be found or opened. */
+static int describe_missing(const char *path, enum node_kind kind)
+{
+	char owner[UUID_STR_LEN];
+
 	if (errno != ENOENT)
 		return fail_errno(NULL);
-	if (access("/sys/class/kvssd", F_OK))
+	if (!access("/sys/class", F_OK) && access("/sys/class/kvssd", F_OK))
 		return fail(-ENOENT, "no such node; the kvssd module is not loaded");
+	if (!strncmp(path, BY_NAME, strlen(BY_NAME)) &&
+	    link_name_owner(path + strlen(BY_NAME), owner))
+		return fail(-ENOENT,
+			    "no such tenant; the name belongs to the device %s, which is away or "
+			    "lacks it (kvctl claim moves a name)",
+			    owner);
 	return fail(-ENOENT, "no such %s", kind == NODE_TENANT ? "tenant" : "device");
 }
 
@@ -81,7 +105,7 @@ int node_open(struct channel *channel, const char *path, enum node_kind kind)
 	struct stat st;
 
 	if (stat(path, &st))
-		return describe_missing(kind);
+		return describe_missing(path, kind);
 	found = S_ISCHR(st.st_mode) ? node_kind(st.st_rdev) : NODE_FOREIGN;
 	if (found == NODE_FOREIGN)
 		return fail(-ENOTTY, "not a node of the kvssd driver");
@@ -90,7 +114,28 @@ int node_open(struct channel *channel, const char *path, enum node_kind kind)
 			    found == NODE_TENANT ? "a tenant, not a device" :
 						   "a device, not a tenant");
 	channel->fd = open(path, (channel->writable ? O_RDWR : O_RDONLY) | O_CLOEXEC);
-	return channel->fd < 0 ? describe_missing(kind) : 0;
+	if (channel->fd >= 0)
+		return 0;
+	/* A bind mount outlasts its node, from which the kernel then takes all permissions. */
+	if (errno == ENODEV || (errno == EACCES && !(st.st_mode & ACCESSPERMS)))
+		return fail(-ENODEV, "the device is away%s",
+			    kind == NODE_TENANT ? ", or the tenant was destroyed" : "");
+	return describe_missing(path, kind);
+}
+
+int kvssd_tenant_stat(struct kvssd_device *dev, uint32_t nsid, struct kvssd_tenant_stat *stat)
+{
+	struct request request = request_with(KVSSD_IOC_TENANT_STAT, stat, sizeof(*stat));
+	int len;
+
+	request.io.id = nsid;
+	len = channel_run(&dev->channel, &request);
+	if (len < 0)
+		return len;
+	if (len != sizeof(*stat))
+		return fail_plainly(-EPROTO);
+	tenant_terminate(&stat->tenant);
+	return 0;
 }
 
 static bool has_nsid(dev_t number, const char *child, uint32_t nsid)
@@ -106,20 +151,20 @@ static int describe_wanted(struct wanted *wanted, const struct channel *control,
 {
 	struct stat st;
 
-	*wanted = (struct wanted){ .nsid = tenant->nsid };
+	*wanted = (struct wanted){ .nsid = tenant->nsid, .name = tenant->name };
 	if (fstat(control->fd, &st))
 		return fail_errno(NULL);
 	wanted->control = st.st_rdev;
 	read_attribute(st.st_rdev, ".", "uuid", wanted->uuid, sizeof(wanted->uuid));
 	(void)snprintf(wanted->by_device, PATH_SIZE, "/dev/kvssd/by-device/%s/%s", wanted->uuid,
 		       tenant->name);
-	(void)snprintf(wanted->by_name, PATH_SIZE, "/dev/kvssd/by-name/%s", tenant->name);
+	(void)snprintf(wanted->by_name, PATH_SIZE, BY_NAME "%s", tenant->name);
 	return 0;
 }
 
 static bool is_wanted(const struct wanted *wanted, const struct stat *st)
 {
-	char uuid[UUID_SIZE];
+	char uuid[UUID_STR_LEN];
 
 	if (!S_ISCHR(st->st_mode) || !has_nsid(st->st_rdev, ".", wanted->nsid))
 		return false;
@@ -164,10 +209,12 @@ static bool has_node(const struct wanted *wanted)
 	return find_node(wanted, path);
 }
 
-/* Another device's tenant of the same name may hold the by-name link. */
+/* kvssd-udev has recorded the owner of the name by the time that udev makes any link. */
 static bool has_links(const struct wanted *wanted)
 {
-	return leads_to(wanted, wanted->by_device) && !access(wanted->by_name, F_OK);
+	return leads_to(wanted, wanted->by_device) &&
+	       (leads_to(wanted, wanted->by_name) ||
+		!link_name_is_owned_by(wanted->name, wanted->uuid));
 }
 
 static bool dangles(const char *link)
@@ -211,6 +258,8 @@ int node_open_tenant(struct channel *channel, const struct channel *control,
 
 	if (err)
 		return err;
+	if (!*wanted.uuid)
+		return fail(-ENOENT, "without /sys, a tenant can be opened only by its own node");
 	/* The driver may not have heard yet of a tenant that another host made. */
 	if (!await(has_node, &wanted) || !find_node(&wanted, path))
 		return fail(-ENOENT, "the tenant '%s' has no node", tenant->name);
@@ -226,7 +275,8 @@ int node_await(const struct channel *control, const struct kvssd_tenant *tenant)
 	struct wanted wanted;
 	int err = describe_wanted(&wanted, control, tenant);
 
-	if (err || await(udev_runs() ? has_links : has_node, &wanted))
+	/* Without /sys we cannot tell the node, and the call that made it has waited for it. */
+	if (err || !*wanted.uuid || await(udev_runs() ? has_links : has_node, &wanted))
 		return err;
 	if (!has_node(&wanted))
 		return fail(-ETIMEDOUT, "the tenant was created, but its node has not appeared");

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* The driver's nodes, found through sysfs. */
+/*
+ * The driver's nodes. Opening one needs nothing but the node, as in a container. Finding a
+ * tenant's node from its device's needs sysfs.
+ */
 #ifndef KVSSD_LIB_NODE_H
 #define KVSSD_LIB_NODE_H
 

@@ -10,9 +10,9 @@ SUITES += driver
 vm-packages:
 	@$(call need,build module vm)
 
-# What run needs; % is 6.1 or 6.12.
+# What run needs; % is 6.1, 6.12 or newest.
 vm-files-%: vm-packages
-	@$(MAKE) $(B)/bin/kvctl $(B)/bin/kvssdd $(O)/module/$*/kvssd.ko
+	@$(MAKE) $(B)/bin/kvctl $(B)/bin/kvssdd $(B)/udev/kvssd-udev $(O)/module/$*/kvssd.ko
 
 vm-board-files-%: vm-files-%
 	@$(MAKE) $(B)/cosmos/board-server

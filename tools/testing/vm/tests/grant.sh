@@ -24,16 +24,30 @@ test_grants_add_up_and_apply_at_once() {
 	equal "$(access)" 'rw - - -'
 	kvctl grant "$NODE" --group $TEAM --read-only
 	equal "$(access)" 'rw - r -'
-	equal "$(stat -Lc '%u %g %a' "$NODE")" "$WRITER $TEAM 640"
+	equal "$(stat -Lc '%u %g' "$NODE")" '0 0'
 	kvctl grant "$NODE" --user $READER --read-only
 	equal "$(access)" 'rw r r -'
 }
 
-test_a_reader_cannot_write_or_make_itself_a_writer() {
+test_the_list_shows_who_has_what() {
+	kvctl grant "$NODE" --user root --read-only
+	equal "$(as $STRANGER kvctl grant "$NODE" --list | awk '{ print $1, $2, $3, $4 }')" \
+		"TENANT KIND NAME ACCESS
+granted user $WRITER read-write
+granted group $TEAM read-only
+granted user $READER read-only
+granted user root read-only"
+	equal "$(kvctl grant --list --json | jq -c 'map(select(.tenant == "granted"))[3]')" \
+		'{"kind":"user","id":0,"name":"root","access":"read-only","tenant":"granted","device":"'"$(kvssd-vm uuid)"'"}'
+	kvctl grant "$NODE" --user root --revoke
+}
+
+test_nobody_can_widen_a_grant() {
 	as $WRITER kvctl put "$NODE" key value
 	equal "$(as $READER kvctl get "$NODE" key)" value
 	refused 'kvctl grant' as $READER kvctl put "$NODE" key other
 	refused 'not permitted' as $READER chmod 666 "$NODE"
+	refused 'not permitted' as $WRITER chmod 666 "$NODE"
 	refused 'only root' as $READER kvctl grant "$NODE" --user $READER
 }
 
@@ -73,8 +87,47 @@ test_bad_grants_are_refused() {
 	refused 'no group' kvctl grant "$NODE" --group 4294967295
 	refused '--user' kvctl grant "$NODE"
 	refused 'not a tenant' kvctl grant "$CONTROL" --user nobody
+	refused 'not a tenant' kvctl grant /dev/null --user nobody
+	refused 'together' kvctl grant "$NODE" --list --revoke
 	refused 'node in /dev' kvctl grant data.img:alice --user nobody
 	equal "$(access)" '- - rw -'
+}
+
+# The file is as that release wrote it, where the first writer owned the node.
+test_a_rule_of_release_0_1_0_keeps_its_effect_but_the_node_stays_roots() {
+	local uuid nsid
+
+	uuid=$(kvssd-vm uuid) nsid=$(<"/sys/class/kvssd/$(basename "$(realpath "$NODE")")/nsid")
+	cat >"/etc/udev/rules.d/70-kvssd-$uuid-$nsid.rules" <<-END
+		# Who may open the tenant granted. Change this with kvctl grant.
+		# grant u:$WRITER:rw
+		# grant g:$TEAM:r
+		ACTION!="remove", SUBSYSTEM=="kvssd", ENV{KVSSD_UUID}=="$uuid", ENV{KVSSD_NSID}=="$nsid", OWNER="$WRITER", GROUP="$TEAM", MODE="0640"
+	END
+	udevadm control --reload
+	udevadm trigger --settle "$(realpath "$NODE")"
+	equal "$(access) $(stat -Lc '%u %g' "$NODE")" 'rw - r - 0 0'
+	kvctl grant "$NODE" --user $READER --read-only
+	equal "$(access)" 'rw r r -'
+}
+
+test_a_monitor_gets_the_true_figures_and_no_data() {
+	refused 'ermission denied' as $STRANGER kvctl list "$CONTROL"
+	kvctl grant "$CONTROL" --user $STRANGER --read-only
+	equal "$(kvctl grant "$CONTROL" --list --json | jq -c '.[0] | [.id, .access, .tenant]')" \
+		"[$STRANGER,\"monitor\",null]"
+	as $STRANGER kvctl stat "$CONTROL" --format prometheus >metrics 2>said
+	equal "$(<said)" ''
+	grep -x 'kvssd_tenant_keys{.*tenant="granted"} 1' metrics
+	grep -x 'kvssd_tenant_bytes{.*tenant="granted"} 8' metrics
+
+	refused 'ermission denied' as $STRANGER kvctl get "$NODE" key
+	refused 'ermission denied' as $STRANGER kvctl get "$CONTROL:granted" key
+	refused 'ermission denied' as $STRANGER kvctl destroy "$CONTROL" granted --force
+	refused 'denied' as $STRANGER kvctl fsck "$CONTROL"
+	kvctl fsck "$CONTROL"
+	kvctl grant "$CONTROL" --revoke
+	refused 'ermission denied' as $STRANGER kvctl list "$CONTROL"
 }
 
 test_a_new_tenant_of_the_same_name_inherits_nothing() {

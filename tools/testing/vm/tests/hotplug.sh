@@ -45,7 +45,7 @@ test_the_module_may_come_after_the_device() {
 	kvctl put "$BY_NAME/early" key value
 	rmmod kvssd
 	equal "$(nodes)" 0
-	insmod "$BUILD/module/$(uname -r | cut -d. -f1,2)/kvssd.ko"
+	insmod "$(modinfo -n kvssd)"
 	eventually test -e "$BY_NAME/early"
 	equal "$(kvctl get "$BY_NAME/early" key)" value
 	kvctl destroy "$CONTROL" early --force
@@ -95,7 +95,8 @@ test_several_devices_come_and_go() {
 
 	kvctl destroy /dev/kvssdctl1 twin --force
 	kvssd-vm disconnect 1
-	equal "$(kvctl get "$BY_NAME/twin" key)" second
+	equal "$(kvctl get "$second" key)" second
+	[[ ! -L $BY_NAME/twin ]]
 	kvctl destroy /dev/kvssdctl2 twin --force
 	kvssd-vm disconnect 2
 	equal "$(nodes)" "$before"
