@@ -16,7 +16,7 @@
 #include <linux/io_uring.h>
 #endif
 
-#include "probes.h"
+#include <probes.h> /* made by Kbuild */
 
 #ifdef HAVE_CONST_DEV_UEVENT
 #define kvssd_uevent_const const
