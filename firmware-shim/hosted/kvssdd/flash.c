@@ -124,9 +124,10 @@ static void deliver(struct flash *flash, struct flash_io *io)
 
 static void deliver_in_order(struct flash *flash, struct list *changes)
 {
-	struct flash_io *io;
+	struct flash_io *io = list_entry(changes->first, struct flash_io, in_zone), *next;
 
-	while ((io = list_entry(changes->first, struct flash_io, in_zone)) && io->waits_its_turn) {
+	for (; io && io->waits_its_turn; io = next) {
+		next = list_entry(io->in_zone.next, struct flash_io, in_zone);
 		list_remove(changes, &io->in_zone);
 		deliver(flash, io);
 	}
@@ -134,11 +135,15 @@ static void deliver_in_order(struct flash *flash, struct list *changes)
 
 void flash_poll(struct flash *flash)
 {
-	struct flash_io *io;
+	struct link *link;
 
 	catch_up(flash);
-	while ((io = list_entry(flash->finished.first, struct flash_io, link))) {
-		list_remove(&flash->finished, &io->link);
+	link = flash->finished.first;
+	flash->finished = (struct list){ 0 };
+	while (link) {
+		struct flash_io *io = container_of(link, struct flash_io, link);
+
+		link = link->next;
 		io->waits_its_turn = true;
 		if (changes_zone(io->on_dies.op))
 			deliver_in_order(flash, &flash->zones[io->on_dies.zone].changes);

@@ -120,10 +120,11 @@ void function_set_sq(struct function *function, uint32_t id, struct ring_place p
 void function_set_cq(struct function *function, uint32_t id, struct ring_place place,
 		     uint32_t vector, bool interrupts);
 /* Fetches the next 64-byte command. False if there is none, or no slot for it. */
-bool function_take(struct function *function, bool admin_only, uint16_t *queue, uint16_t *slot,
+bool function_take(struct function *function, bool admin_only, uint16_t *queue, uint16_t *number,
 		   void *command);
 /* status is the completion's upper half, with phase 0. */
-void function_complete(struct function *function, uint32_t slot, uint32_t result, uint16_t status);
+void function_complete(struct function *function, uint32_t number, uint32_t result,
+		       uint16_t status);
 void function_release(struct function *function, uint32_t slot);
 /* A command's data, within one page. False if the guest does not allow it. */
 bool function_dma_read(struct function *function, uint64_t address, void *to, uint32_t len);

@@ -29,7 +29,7 @@ struct guest_range {
 /* These return a negative errno. */
 
 /* fd stays the caller's. With -1, the range is memory that the guest does not share. */
-int guest_map(struct guest_memory *memory, const struct guest_range *range, int fd);
+int guest_map(struct guest_memory *memory, const struct guest_range *wanted, int fd);
 /* Takes away every range that has a byte in first to last. */
 void guest_unmap(struct guest_memory *memory, uint64_t first, uint64_t last);
 

@@ -8,6 +8,7 @@ test_nonsense() {
 
 # From any other task, a write that fills the socket can stall; see kvssd_link_send().
 test_a_large_write_is_sent_by_kblockd() {
+	[[ $(kvssd-vm bus) == tcp ]] || skip "only nvme-tcp has a socket"
 	kvctl create "$CONTROL" sender
 	start_trace nvme/nvme_setup_cmd 'opcode == 0xc1' # a put
 	head -c 100000 /dev/zero | kvctl put "$BY_NAME/sender" key
