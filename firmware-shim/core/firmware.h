@@ -14,7 +14,7 @@
 
 #include "port.h"
 
-#define FW_FORMAT_VERSION 1
+#define FW_FORMAT_VERSION 2
 #define FW_ARENA_DEFAULT (256U << 20)
 #define FW_ARENA_FULL (32U << 20) /* below this, large requests may not fit */
 #define FW_ARENA_MIN (4U << 20)
@@ -67,6 +67,11 @@ struct fw_request {
 int fw_geometry_for(uint64_t bytes, struct fw_geometry *geometry);
 /* Reads the layout from the first FW_PROBE_SIZE bytes of a formatted device. */
 int fw_probe(const void *start, struct fw_geometry *geometry);
+/*
+ * If those are lost, the same works on the far copy of the superblock, which starts this
+ * zone. The caller has to try each zone size.
+ */
+#define FW_FAR_SUPERBLOCK_ZONE (FW_ZONES_MIN - 1)
 
 /* Each of these leaves the arena used: zero it before the next mount. */
 int fw_format(struct fw_port *port, const struct fw_config *config);

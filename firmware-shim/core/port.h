@@ -49,7 +49,7 @@ enum fw_io_op {
 	FW_IO_FLUSH,
 	/*
 	 * Empties the zone, which may be empty. Thin storage is given back, unless
-	 * len is set to say that the zone will be filled again at once.
+	 * len is set to say that the zone is to keep it.
 	 */
 	FW_IO_RESET,
 	/*
@@ -57,7 +57,10 @@ enum fw_io_op {
 	 * answers -KVSSD_SC_NO_SPACE, which harms nothing.
 	 */
 	FW_IO_RESERVE,
-	/* No append will follow before a reset. The data ends at offset. */
+	/*
+	 * No append will follow before a reset. The data ends at offset. Thin storage
+	 * beyond it is given back, unless len is set.
+	 */
 	FW_IO_FINISH,
 	/* As FINISH, but a later mount may go on appending. */
 	FW_IO_PAUSE,
@@ -102,6 +105,8 @@ struct fw_port {
 	 * must leave none of the old bytes.
 	 */
 	uint32_t (*write_pointer)(struct fw_port *port, uint32_t zone);
+	/* The bytes that thin storage could still allocate. NULL if that is not known. */
+	uint64_t (*storage_left)(struct fw_port *port);
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
 	uint64_t (*random)(struct fw_port *port);
 };

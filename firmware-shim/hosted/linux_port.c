@@ -209,6 +209,11 @@ static uint32_t port_write_pointer(struct fw_port *port, uint32_t zone)
 	return media->zones ? media->zones[zone].write_pointer : FW_WRITE_POINTER_UNKNOWN;
 }
 
+static uint64_t port_storage_left(struct fw_port *port)
+{
+	return media_storage_left(&port_of(port)->media);
+}
+
 static uint64_t port_random(struct fw_port *port)
 {
 	struct timespec now;
@@ -232,6 +237,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.submit = port_submit,
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,
+		.storage_left = port_storage_left,
 		.now_ns = port_now_ns,
 		.random = port_random,
 	};

@@ -157,18 +157,45 @@ static int adopt_geometry(struct media *media, const struct fw_geometry *found, 
 	return 0;
 }
 
-int media_probe(struct media *media, struct cause *cause)
+static int probe_at(const struct media *media, uint64_t offset, struct fw_geometry *found)
 {
 	_Alignas(FW_PAGE_SIZE_MIN) uint8_t start[FW_PROBE_SIZE];
-	struct fw_geometry found = { 0 };
-	int status = -KVSSD_SC_FOREIGN;
 
-	if (media->size >= sizeof(start)) {
-		status = media_read(media, start, sizeof(start), 0);
-		if (!status)
-			status = fw_probe(start, &found);
-	}
-	return status ? cause_status(cause, status) : adopt_geometry(media, &found, cause);
+	if (media->size < offset + sizeof(start))
+		return -KVSSD_SC_FOREIGN;
+	return media_read(media, start, sizeof(start), offset) ?: fw_probe(start, found);
+}
+
+/* The smallest zones come first, since the places for larger ones may hold a tenant's values. */
+static bool probe_far(const struct media *media, struct fw_geometry *found)
+{
+	if (media->kind == MEDIA_ZONED)
+		return !probe_at(media, FW_FAR_SUPERBLOCK_ZONE * media->zone_stride, found);
+	for (uint64_t size = FW_ZONE_SIZE_MIN; size <= FW_ZONE_SIZE_MAX; size *= 2)
+		if (!probe_at(media, FW_FAR_SUPERBLOCK_ZONE * size, found) &&
+		    found->zone_size == size)
+			return true;
+	return false;
+}
+
+int media_probe(struct media *media, struct cause *cause)
+{
+	struct fw_geometry found = { 0 };
+	int status = probe_at(media, 0, &found);
+
+	if (status && (status == -KVSSD_SC_NEWER || !probe_far(media, &found)))
+		return cause_status(cause, status);
+	return adopt_geometry(media, &found, cause);
+}
+
+uint64_t media_storage_left(const struct media *media)
+{
+	struct statfs fs;
+
+	/* A file system that has no limit, as tmpfs may be, reports no blocks at all. */
+	if (media->kind != MEDIA_FILE || fstatfs(media->fd, &fs) || !fs.f_blocks)
+		return UINT64_MAX;
+	return (uint64_t)(geteuid() ? fs.f_bavail : fs.f_bfree) * (uint64_t)fs.f_frsize;
 }
 
 static int read_fully(int fd, uint8_t *buf, size_t len, uint64_t offset)
@@ -278,7 +305,8 @@ bool media_ignores(const struct media *media, const struct fw_io *io)
 	case FW_IO_RESET:
 		return media->overwrites_in_place && io->len;
 	case FW_IO_FINISH:
-		return !media->zones && io->offset == media->geometry.zone_size;
+	case FW_IO_PAUSE:
+		return !media->zones && (io->len || io->offset == media->geometry.zone_size);
 	default:
 		return false;
 	}

@@ -44,6 +44,8 @@ void media_close(struct media *media);
 void media_abandon(struct media *media);
 /* Takes the geometry from what format wrote. */
 int media_probe(struct media *media, struct cause *cause);
+/* What a sparse file could still allocate. */
+uint64_t media_storage_left(const struct media *media);
 
 static inline uint64_t media_offset(const struct media *media, const struct fw_io *io)
 {

@@ -69,3 +69,34 @@ uint32_t decode_text(struct decoder *in, char *text, uint32_t max)
 	memcpy(text, bytes, len);
 	return len;
 }
+
+void encode_section(struct encoder *out, uint32_t tag, const struct encoder *body)
+{
+	out->error = out->error ?: body->error;
+	encode_number(out, tag);
+	encode_bytes(out, body->data, body->len);
+}
+
+void encode_number_section(struct encoder *out, uint32_t tag, uint64_t number)
+{
+	uint8_t bytes[VARINT_MAX];
+	struct encoder body = { .data = bytes, .capacity = sizeof(bytes) };
+
+	encode_number(&body, number);
+	encode_section(out, tag, &body);
+}
+
+uint32_t decode_section(struct decoder *in, struct decoder *body)
+{
+	uint32_t tag = (uint32_t)decode_number(in, UINT32_MAX), len = 0;
+	const uint8_t *bytes = tag ? decode_bytes(in, UINT32_MAX, &len) : in->next;
+
+	*body = (struct decoder){ bytes, bytes + len, 0 };
+	return in->error ? 0 : tag;
+}
+
+void decode_unknown_section(struct decoder *in, uint32_t tag)
+{
+	if (tag & 1)
+		decode_fail(in, -KVSSD_SC_NEWER);
+}

@@ -20,6 +20,19 @@ struct decoder {
 void encode_number(struct encoder *out, uint64_t number);
 void encode_bytes(struct encoder *out, const void *data, uint32_t len);
 
+#define SECTIONS_END 0
+
+/*
+ * A list of sections lets a later release add fields. Each is a tag and its bytes, and tag 0
+ * ends the list. A reader may skip an even tag that it does not know, but not an odd one.
+ */
+void encode_section(struct encoder *out, uint32_t tag, const struct encoder *body);
+void encode_number_section(struct encoder *out, uint32_t tag, uint64_t number);
+/* Returns the next tag, and points body at its bytes. */
+uint32_t decode_section(struct decoder *in, struct decoder *body);
+/* Fails with -KVSSD_SC_NEWER unless the section may be skipped. */
+void decode_unknown_section(struct decoder *in, uint32_t tag);
+
 /* After a failure, numbers are 0 and bytes are empty. */
 uint64_t decode_number(struct decoder *in, uint64_t max);
 /* A number of things that follow, each of at least a byte. */

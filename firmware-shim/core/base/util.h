@@ -65,6 +65,11 @@ static inline void store64(void *p, uint64_t v)
 	memcpy(p, &v, sizeof(v));
 }
 
+static inline uint32_t varint_size(uint64_t v)
+{
+	return (70 - (uint32_t)__builtin_clzll(v | 1)) / 7;
+}
+
 static inline uint8_t *varint_put(uint8_t *p, uint64_t v)
 {
 	for (; v >= 0x80; v >>= 7)

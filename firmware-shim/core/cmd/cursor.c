@@ -2,18 +2,75 @@
 #include "cmd/cursor.h"
 #include "fw.h"
 
+static int reply_tick(struct query_sink *sink, uint32_t work)
+{
+	struct reply *reply = container_of(sink, struct reply, sink);
+
+	fiber_tick(&reply->fw->sched, work);
+	return reply->abandoned || reply->snapshot.stale ? -KVSSD_SC_STALE : 0;
+}
+
+static int wait_for_reader(struct reply *reply)
+{
+	struct sched *sched = &reply->fw->sched;
+	struct snapshot *snapshot = &reply->snapshot;
+
+	if (snapshot->stale)
+		return -KVSSD_SC_STALE;
+	reply->asleep = true;
+	wake_all(&reply->reader);
+	snapshot->reader = &reply->producer;
+	snapshot->idle_since = sched_now(sched) | 1;
+	wait_on(sched, &reply->producer);
+	snapshot->idle_since = 0;
+	return 0;
+}
+
+static int reply_write(struct reply *reply, const void *data, uint32_t len)
+{
+	const uint8_t *bytes = data;
+
+	while (len && !reply->abandoned) {
+		uint32_t part = MIN(len, reply->room_left);
+
+		if (!part && wait_for_reader(reply))
+			return -KVSSD_SC_STALE;
+		if (!part)
+			continue;
+		memcpy(reply->room, bytes, part);
+		reply->room += part;
+		reply->room_left -= part;
+		bytes += part;
+		len -= part;
+	}
+	return reply->abandoned ? -KVSSD_SC_STALE : 0;
+}
+
+static int reply_row(struct query_sink *sink, enum kvssd_row_type type, const void *key,
+		     uint32_t key_len, const void *value, uint32_t value_len)
+{
+	const struct kvssd_row_header header = { (uint8_t)type, (uint8_t)key_len, 0, value_len };
+	struct reply *reply = container_of(sink, struct reply, sink);
+
+	return reply_write(reply, &header, sizeof(header)) ?:
+		       reply_write(reply, key, key_len)	   ?:
+							     reply_write(reply, value, value_len);
+}
+
 struct reply *cursor_create(struct fw *fw, struct tenant *tenant)
 {
 	/* Its fiber's stack counts against the budget too. */
-	void *stack = mem_borrow_firmly(fw, FW_STACK_SIZE + sizeof(struct reply));
+	void *stack = mem_borrow_firmly(&fw->sched, FW_STACK_SIZE + sizeof(struct reply));
 	struct reply *reply;
 
-	mem_return(fw, stack);
-	reply = stack ? mem_borrow(fw, sizeof(*reply)) : NULL;
+	mem_return(&fw->sched, stack);
+	reply = stack ? mem_borrow(&fw->sched, sizeof(*reply)) : NULL;
 	if (!reply)
 		return NULL;
-	*reply = (struct reply){ .fw = fw, .tenant = tenant, .refs = 1 };
-	fw->borrowed += FW_STACK_SIZE;
+	*reply = (struct reply){
+		.fw = fw, .tenant = tenant, .sink = { reply_row, reply_tick }, .refs = 1
+	};
+	fw->sched.borrowed += FW_STACK_SIZE;
 	if (tenant)
 		tenant_hold(tenant);
 	return reply;
@@ -22,7 +79,7 @@ struct reply *cursor_create(struct fw *fw, struct tenant *tenant)
 static void reply_put(struct reply *reply)
 {
 	if (!--reply->refs)
-		mem_return(reply->fw, reply);
+		mem_return(&reply->fw->sched, reply);
 }
 
 static void end(struct reply *reply)
@@ -31,13 +88,13 @@ static void end(struct reply *reply)
 
 	if (reply->release)
 		reply->release(reply);
-	if (reply->snapshot.tenant)
-		snapshot_close(&reply->snapshot);
-	mem_return(fw, reply->payload);
-	fw->borrowed -= FW_STACK_SIZE;
+	if (reply->snapshot.log)
+		snapshot_drop(&reply->snapshot);
+	mem_return(&fw->sched, reply->payload);
+	fw->sched.borrowed -= FW_STACK_SIZE;
 	reply->ended = true;
 	wake_all(&reply->reader);
-	wake_all(&fw->memory_returned);
+	wake_all(&fw->sched.memory_returned);
 	if (reply->tenant)
 		tenant_put(reply->tenant);
 }
@@ -56,85 +113,40 @@ static void produce(void *arg)
 	reply->error = reply->abandoned ? -KVSSD_SC_STALE : reply->produce(reply);
 	if (reply->tenant)
 		tenant_result(reply->tenant, reply->error);
-	fiber_charge(fw, &fw->account);
+	fiber_charge(&fw->sched, &fw->sched.account);
 	cursor_discard(reply);
-	fw->cursors--;
-	wake_all(&fw->requests.idle);
+	fw->requests.cursors--;
+	wake_all(&fw->dev.idle);
 }
 
 int cursor_start(struct reply *reply)
 {
 	struct fw *fw = reply->fw;
-	int err = fiber_spawn(fw, produce, reply,
-			      reply->tenant ? &reply->tenant->account : &fw->account);
+	int err = fiber_spawn(&fw->sched, produce, reply,
+			      reply->tenant ? &reply->tenant->account : &fw->sched.account);
 
 	if (err) {
 		cursor_discard(reply);
 		return err;
 	}
 	reply->refs++;
-	fw->cursors++;
+	fw->requests.cursors++;
 	return 0;
 }
 
 void cursor_abandon(struct reply *reply)
 {
 	reply->abandoned = true;
-	if (reply->snapshot.tenant)
+	if (reply->snapshot.log)
 		snapshot_drop(&reply->snapshot);
 	wake_all(&reply->producer);
 	wake_all(&reply->reader);
 	reply_put(reply);
 }
 
-/* One with no rows yet waits for no reader, so it notices by itself, and may start again. */
-bool cursor_is_stale(const struct reply *reply)
-{
-	return reply->has_rows && !reply->ended && reply->snapshot.stale;
-}
-
 bool cursor_is_waiting(const struct reply *reply)
 {
 	return reply->asleep && !reply->reading.held;
-}
-
-int reply_tick(struct reply *reply, uint32_t work)
-{
-	fiber_tick(reply->fw, work);
-	return reply->abandoned || reply->snapshot.stale ? -KVSSD_SC_STALE : 0;
-}
-
-static int reply_write(struct reply *reply, const void *data, uint32_t len)
-{
-	const uint8_t *bytes = data;
-
-	while (len && !reply->abandoned) {
-		uint32_t part = MIN(len, reply->room_left);
-
-		if (!part) {
-			reply->asleep = true;
-			wake_all(&reply->reader);
-			wait_on(reply->fw, &reply->producer);
-			continue;
-		}
-		memcpy(reply->room, bytes, part);
-		reply->room += part;
-		reply->room_left -= part;
-		bytes += part;
-		len -= part;
-	}
-	return reply->abandoned ? -KVSSD_SC_STALE : 0;
-}
-
-int reply_row(struct reply *reply, enum kvssd_row_type type, const void *key, uint32_t key_len,
-	      const void *value, uint32_t value_len)
-{
-	const struct kvssd_row_header header = { (uint8_t)type, (uint8_t)key_len, 0, value_len };
-
-	reply->has_rows = true;
-	reply_write(reply, &header, sizeof(header));
-	reply_write(reply, key, key_len);
-	return reply_write(reply, value, value_len);
 }
 
 /* Returns when the buffer is full and more is ready, at the end, or after a while. */
@@ -145,13 +157,13 @@ int cursor_read(struct reply *reply, struct fw_request *request)
 	int err = 0;
 
 	reply->refs++;
-	lock_take(fw, &reply->reading);
+	lock_take(&fw->sched, &reply->reading);
 	reply->room = request->data;
 	reply->room_left = request->command.data_len;
 	reply->asleep = false;
 	wake_all(&reply->producer);
 	while (!err && !reply->ended && !reply->abandoned && !reply->asleep)
-		err = wait_briefly(fw, &reply->reader, &deadline);
+		err = wait_briefly(&fw->sched, &reply->reader, &deadline);
 	request->returned = request->command.data_len - reply->room_left;
 	request->result = request->returned | (!reply->ended || reply->error ? KVSSD_READ_MORE : 0);
 	reply->room_left = 0;

@@ -1,17 +1,23 @@
 /* SPDX-License-Identifier: MIT */
-/* The command layer's side of a reply: starting its fiber, and reading from it. */
+/*
+ * A cursor's result, the reply. A fiber of its own writes it from top to bottom, straight into
+ * the host's READ commands, and sleeps while none is there.
+ *
+ * Invariant: once the reader has gone or the snapshot was dropped, the sink answers
+ * -KVSSD_SC_STALE, and the producer cleans up and returns that.
+ */
 #ifndef KVSSD_CMD_CURSOR_H
 #define KVSSD_CMD_CURSOR_H
 
-#include "cmd/reply.h"
 #include "firmware.h"
 #include "log/snapshot.h"
-#include "sched/fiber.h"
+#include "query/query.h"
 
 struct reply {
 	struct fw *fw;
 	struct tenant *tenant; /* NULL on the anchor */
-	struct snapshot snapshot; /* open if its tenant is set */
+	struct snapshot snapshot; /* open if its log is set */
+	struct query_sink sink;
 
 	/* What makes the result, and frees context whether or not it has run. */
 	int (*produce)(struct reply *reply);
@@ -20,7 +26,7 @@ struct reply {
 	uint8_t *payload; /* borrowed; returned at the end */
 
 	uint32_t refs;
-	bool has_rows, abandoned, ended;
+	bool abandoned, ended;
 	bool asleep; /* until a READ brings room */
 	int error;
 	uint8_t *room;
@@ -37,7 +43,6 @@ void cursor_discard(struct reply *reply);
 /* Its handle has gone. */
 void cursor_abandon(struct reply *reply);
 int cursor_read(struct reply *reply, struct fw_request *request);
-bool cursor_is_stale(const struct reply *reply);
 bool cursor_is_waiting(const struct reply *reply);
 
 #endif

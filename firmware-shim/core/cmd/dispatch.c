@@ -197,9 +197,9 @@ static void finish(struct fw_request *request, int err)
 
 static void serve(struct fw *fw, struct fw_request *request)
 {
-	struct tenant *tenant = tenant_find(fw, request->command.nsid);
+	struct tenant *tenant = tenant_find(&fw->tenants, request->command.nsid);
 	struct command command = { .fw = fw, .request = request, .tenant = tenant };
-	uint32_t weight = (tenant ? &tenant->account : &fw->account)->weight;
+	uint32_t weight = (tenant ? &tenant->account : &fw->sched.account)->weight;
 	int err;
 
 	request->result = 0;
@@ -207,7 +207,7 @@ static void serve(struct fw *fw, struct fw_request *request)
 	if (tenant) {
 		tenant_hold(tenant);
 		tenant->requests++;
-		fiber_charge(fw, &tenant->account);
+		fiber_charge(&fw->sched, &tenant->account);
 	}
 	fw->requests.weights += weight;
 	err = execute(&command);
@@ -222,7 +222,7 @@ static void serve(struct fw *fw, struct fw_request *request)
 			!err && request->command.opcode & 1 ? request->command.data_len : 0;
 		tenant->counters.bytes_out += err ? 0 : request->returned;
 		tenant->requests--;
-		fiber_charge(fw, &fw->account);
+		fiber_charge(&fw->sched, &fw->sched.account);
 		tenant_put(tenant);
 	}
 	finish(request, err);
@@ -235,8 +235,8 @@ static void serve(struct fw *fw, struct fw_request *request)
  */
 static bool has_turn(const struct fw *fw, const struct fw_request *request, uint32_t busy)
 {
-	const struct tenant *tenant = tenant_find(fw, request->command.nsid);
-	uint64_t left = fw->limits.requests - busy;
+	const struct tenant *tenant = tenant_find(&fw->tenants, request->command.nsid);
+	uint64_t left = fw->sched.limits.requests - busy;
 
 	return left && (!tenant || !tenant->requests ||
 			(uint64_t)tenant->requests * fw->requests.weights <
@@ -245,7 +245,7 @@ static bool has_turn(const struct fw *fw, const struct fw_request *request, uint
 
 static uint32_t now_ms(struct fw *fw)
 {
-	return (uint32_t)(fw_now(fw) / NS_PER_MS);
+	return (uint32_t)(sched_now(&fw->sched) / NS_PER_MS);
 }
 
 /* A request that waits keeps the time of its arrival in result. */
@@ -280,8 +280,8 @@ static void serve_all(void *arg)
 	for (struct fw_request *request = fw->requests.arrived; request; request = next_waiting(fw))
 		serve(fw, request);
 	fw->requests.running--;
-	if (unlikely(fw->closing))
-		wake_all(&fw->requests.idle);
+	if (unlikely(device_is_closing(&fw->dev)))
+		wake_all(&fw->dev.idle);
 }
 
 void fw_submit(struct fw *fw, struct fw_request *request)
@@ -291,7 +291,7 @@ void fw_submit(struct fw *fw, struct fw_request *request)
 	if (likely(!requests->running) || has_turn(fw, request, requests->running)) {
 		requests->arrived = request;
 		requests->running++;
-		if (likely(!fiber_start(fw, serve_all, fw, &fw->account)))
+		if (likely(!fiber_start(&fw->sched, serve_all, fw, &fw->sched.account)))
 			return;
 		if (!--requests->running) {
 			finish(request, -KVSSD_SC_NO_MEMORY);

@@ -25,7 +25,7 @@ struct handle *handle_find(struct fw *fw, struct tenant *tenant, const struct fw
 	list_for_each(struct handle, handle, list, link) {
 		if (handle->id != id || handle->host != host)
 			continue;
-		handle->last_used = fw_now(fw);
+		handle->last_used = sched_now(&fw->sched);
 		list_remove(list, &handle->link);
 		list_append(list, &handle->link);
 		return handle;
@@ -36,7 +36,7 @@ struct handle *handle_find(struct fw *fw, struct tenant *tenant, const struct fw
 struct handle *handle_create(struct fw *fw, struct tenant *tenant, const struct fw_host *host,
 			     uint32_t id)
 {
-	struct handle *handle = mem_borrow_firmly(fw, sizeof(*handle));
+	struct handle *handle = mem_borrow_firmly(&fw->sched, sizeof(*handle));
 
 	if (handle)
 		*handle = (struct handle){ .tenant = tenant, .host = host, .id = id };
@@ -49,8 +49,8 @@ void handle_free(struct fw *fw, struct handle *handle)
 		return;
 	if (handle->reply)
 		cursor_abandon(handle->reply);
-	mem_return(fw, handle->data);
-	mem_return(fw, handle);
+	mem_return(&fw->sched, handle->data);
+	mem_return(&fw->sched, handle);
 }
 
 void handle_detach(struct fw *fw, struct handle *handle)
@@ -72,7 +72,7 @@ void handle_attach(struct fw *fw, struct handle *handle)
 	struct handle *oldest = NULL;
 	uint32_t alike = 0;
 
-	if (fw->closing || (handle->tenant && handle->tenant->destroyed)) {
+	if (device_is_closing(&fw->dev) || (handle->tenant && handle->tenant->destroyed)) {
 		handle_free(fw, handle);
 		return;
 	}
@@ -82,34 +82,27 @@ void handle_attach(struct fw *fw, struct handle *handle)
 			oldest = other;
 	if (alike >= (handle->reply ? KVSSD_CURSORS_MAX : STAGED_MAX))
 		handle_drop(fw, oldest);
-	handle->last_used = fw_now(fw);
+	handle->last_used = sched_now(&fw->sched);
 	list_append(list, &handle->link);
 }
 
-static bool drop_matching(struct fw *fw, struct list *list, const struct fw_host *host,
-			  bool only_stale)
+static void drop_matching(struct fw *fw, struct list *list, const struct fw_host *host)
 {
-	bool dropped = false;
-
 	for (struct link *link = list->first, *next; link; link = next) {
 		struct handle *handle = container_of(link, struct handle, link);
 
 		next = link->next;
-		if ((host && handle->host != host) ||
-		    (only_stale && !(handle->reply && cursor_is_stale(handle->reply))))
-			continue;
-		handle_drop(fw, handle);
-		dropped = true;
+		if (!host || handle->host == host)
+			handle_drop(fw, handle);
 	}
-	return dropped;
 }
 
 void handles_drop(struct fw *fw, struct tenant *tenant, const struct fw_host *host)
 {
 	if (tenant)
-		drop_matching(fw, &tenant->handles, host, false);
+		drop_matching(fw, &tenant->handles, host);
 	for (uint32_t n = 0; !tenant && n <= fw->tenants.count; n++)
-		drop_matching(fw, nth_list(fw, n), host, false);
+		drop_matching(fw, nth_list(fw, n), host);
 }
 
 void fw_host_gone(struct fw *fw, struct fw_host *host)
@@ -118,10 +111,10 @@ void fw_host_gone(struct fw *fw, struct fw_host *host)
 }
 
 /* The tenant that has the most idle handles gives one up. */
-static bool drop_idle(struct fw *fw, bool only_cursors)
+bool handles_drop_idle(struct fw *fw)
 {
 	struct handle *victim = NULL;
-	uint64_t now = fw_now(fw);
+	uint64_t now = sched_now(&fw->sched);
 	uint32_t most = 0;
 
 	for (uint32_t n = 0; n <= fw->tenants.count; n++) {
@@ -130,8 +123,7 @@ static bool drop_idle(struct fw *fw, bool only_cursors)
 
 		list_for_each(struct handle, handle, nth_list(fw, n), link)
 			if (now - handle->last_used >= HANDLE_IDLE_NS &&
-			    (handle->reply ? cursor_is_waiting(handle->reply) : !only_cursors) &&
-			    !idle++)
+			    (!handle->reply || cursor_is_waiting(handle->reply)) && !idle++)
 				oldest = handle;
 		if (idle > most) {
 			most = idle;
@@ -140,20 +132,6 @@ static bool drop_idle(struct fw *fw, bool only_cursors)
 	}
 	handle_drop(fw, victim);
 	return victim;
-}
-
-bool handles_drop_idle(struct fw *fw)
-{
-	return drop_idle(fw, false);
-}
-
-bool handles_drop_stale(struct fw *fw)
-{
-	bool dropped = false;
-
-	for (uint32_t n = 0; n < fw->tenants.count; n++)
-		dropped |= drop_matching(fw, nth_list(fw, n), NULL, true);
-	return dropped || (fw->space.spill_pages && drop_idle(fw, true));
 }
 
 uint32_t handles_count_cursors(const struct tenant *tenant)

@@ -40,8 +40,6 @@ void handle_drop(struct fw *fw, struct handle *handle);
 void handles_drop(struct fw *fw, struct tenant *tenant, const struct fw_host *host);
 /* To free memory: one that has been idle for a while. False if there is none. */
 bool handles_drop_idle(struct fw *fw);
-/* To free space: cursors that have lost their snapshots, or else an idle one. */
-bool handles_drop_stale(struct fw *fw);
 uint32_t handles_count_cursors(const struct tenant *tenant);
 
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Put, get, delete, exists, batch and sync. */
 #include "cmd/command.h"
+#include "log/read.h"
 #include "tenant/write.h"
 
 static int write_changes(struct command *command, struct change *changes, uint32_t count)
@@ -12,7 +13,7 @@ static int write_changes(struct command *command, struct change *changes, uint32
 		tenant->counters.puts += changes[i].type == KVSSD_OP_PUT;
 		tenant->counters.deletes += changes[i].type == KVSSD_OP_DELETE;
 	}
-	command->request->result = command->fw->epoch;
+	command->request->result = command->fw->dev.epoch;
 	return err;
 }
 
@@ -50,9 +51,9 @@ static int look_up(struct command *command, bool for_get, struct record_ref *ref
 		found = tenant_readable(tenant, &command->deadline);
 		if (found)
 			return found;
-		found = (for_get ? primary_get : primary_lookup)(tenant, command->key,
+		found = (for_get ? primary_get : primary_lookup)(&tenant->primary, command->key,
 								 command->key_len, ref);
-	} while (unlikely(tenant->applying || tenant->unsorted_from));
+	} while (unlikely(tenant->applying || tenant->log.unsorted_from));
 	if (found <= 0)
 		return found ? found : -KVSSD_SC_NO_KEY;
 	if (ref->size > RECORD_SIZE_MAX || ref->size < ref->overhead + command->key_len)
@@ -80,7 +81,7 @@ static int return_value(struct command *command, const struct record *record)
 static int read_value(struct command *command, const struct record_ref *ref, uint8_t *buf,
 		      struct record *record)
 {
-	int err = log_read(command->tenant, ref, buf, record);
+	int err = log_read(&command->tenant->log, ref, false, buf, record);
 
 	if (err)
 		return err;
@@ -92,7 +93,7 @@ static int read_value(struct command *command, const struct record_ref *ref, uin
 /* The handle owns the buffer, so that it can keep what the transfer did not take. */
 static int get_large(struct command *command, struct record_ref *ref)
 {
-	uint32_t size = ref->size;
+	uint32_t size = log_buffer_size(ref);
 	struct fw_request *request = command->request;
 	struct fw *fw = command->fw;
 	struct handle *handle =
@@ -101,35 +102,39 @@ static int get_large(struct command *command, struct record_ref *ref)
 	int err = -KVSSD_SC_NO_MEMORY;
 
 	if (handle)
-		handle->data = mem_borrow_firmly(fw, size);
+		handle->data = mem_borrow_firmly(&fw->sched, size);
 	/* The key may have changed during a wait for memory. */
 	if (handle && handle->data)
 		err = look_up(command, true, ref);
 	if (!err)
-		err = ref->size > size ? -KVSSD_SC_IN_PROGRESS :
-					 read_value(command, ref, handle->data, &record);
+		err = log_buffer_size(ref) > size ? -KVSSD_SC_IN_PROGRESS :
+						    read_value(command, ref, handle->data, &record);
 	if (err || !(command->flags & KVSSD_CMD_KEEP) || request->returned == record.value_len) {
 		handle_free(fw, handle);
 		return err;
 	}
 	handle->outgoing = true;
-	handle->position = record.head_len + request->returned;
-	handle->end = ref->size;
+	handle->position = (uint32_t)(record.value - handle->data) + request->returned;
+	handle->end = handle->position + record.value_len - request->returned;
 	handle_attach(fw, handle);
 	return 0;
 }
 
 static int get(struct command *command)
 {
-	uint8_t buf[ADDRESS_RECORD_MAX];
-	uint32_t room = sizeof(buf);
+	struct tenant *tenant = command->tenant;
+	uint8_t buf[ADDRESS_BUFFER];
+	uint32_t room = ADDRESS_RECORD_MAX;
 	struct record_ref ref;
 	struct record record;
 	int err;
 
 	if (command->flags & KVSSD_CMD_KEEP)
 		room = MIN(room, command->request->command.data_len);
-	if (primary_guess(command->tenant, command->key, command->key_len, buf, room, &record))
+	/* A batch may start to go in during the read. */
+	if (tenant_is_readable(tenant) &&
+	    primary_guess(&tenant->primary, command->key, command->key_len, buf, room, &record) &&
+	    tenant_is_readable(tenant))
 		return return_value(command, &record);
 	err = look_up(command, true, &ref);
 	if (err)
@@ -204,21 +209,21 @@ int cmd_batch(struct command *command)
 
 	if (count <= 0)
 		return count ? count : write_changes(command, NULL, 0);
-	changes = mem_borrow_firmly(command->fw, (size_t)count * sizeof(*changes));
+	changes = mem_borrow_firmly(&command->fw->sched, (size_t)count * sizeof(*changes));
 	if (!changes)
 		return -KVSSD_SC_NO_MEMORY;
 	count = parse_batch(command, changes, (uint32_t)count);
 	err = count < 0 ? count : write_changes(command, changes, (uint32_t)count);
-	mem_return(command->fw, changes);
+	mem_return(&command->fw->sched, changes);
 	return err;
 }
 
 int cmd_sync(struct command *command)
 {
-	int err = log_sync(command->fw);
+	int err = log_sync(&command->fw->logs);
 
-	mark_request(command->fw);
+	sync_point_request(&command->fw->dev);
 	if (command->request->command.opcode == KVSSD_CMD_SYNC)
-		command->request->result = command->fw->epoch;
+		command->request->result = command->fw->dev.epoch;
 	return err;
 }

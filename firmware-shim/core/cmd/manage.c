@@ -1,25 +1,29 @@
 // SPDX-License-Identifier: MIT
 /* Tenants and indexes come and go. A checkpoint makes each change durable. */
 #include "cmd/command.h"
+#include "tenant/room.h"
+#include "upkeep/upkeep.h"
 
 static int take_argument(const struct command *command, void *argument, size_t size)
 {
 	if (command->data_len != size)
 		return -KVSSD_SC_INVALID;
 	memcpy(argument, command->data, size);
-	return fw_begin_writing(command->fw);
+	return device_begin_writing(&command->fw->dev);
 }
 
-static uint32_t quietest_lane(const struct fw *fw)
+/* A reserve is a promise, so one that the device cannot keep is refused. */
+static int check_reserve(struct command *command, const struct tenant *tenant, uint64_t reserve)
 {
-	uint32_t users[LANES_MAX] = { 0 }, best = LANE_FIRST_LOG;
+	struct tenants *tenants = &command->fw->tenants;
+	struct room_wait wait = { .bytes = MIN(reserve, UINT64_MAX / 4) };
+	int err = 0;
 
-	for (uint32_t i = 0; i < fw->tenants.count; i++)
-		users[fw->tenants.table[i]->log.lane->id]++;
-	for (uint32_t i = best + 1; i < fw->lane_count; i++)
-		if (users[i] < users[best])
-			best = i;
-	return best;
+	if (tenant)
+		wait.bytes -= MIN(wait.bytes, MAX(tenant->info.reserve, tenant_used_bytes(tenant)));
+	while (!err && !room_to_reserve(tenants, tenant, reserve))
+		err = room_wait(tenants, &wait, &command->deadline);
+	return err;
 }
 
 static int create(struct fw *fw, struct kvssd_tenant *info)
@@ -34,12 +38,12 @@ static int create(struct fw *fw, struct kvssd_tenant *info)
 	if (tenants->next_nsid == INT32_MAX)
 		return -KVSSD_SC_TOO_MANY;
 	info->nsid = tenants->next_nsid;
-	err = tenant_add(fw, info, quietest_lane(fw), &tenant);
+	err = tenant_add(&fw->tenants, info, tenants_quietest_stream(tenants), &tenant);
 	if (err)
 		return err;
 	tenants->next_nsid++;
 	tenant->creating = true;
-	err = checkpoint_now(fw);
+	err = checkpoint_now(&fw->dev);
 	tenant->creating = false;
 	tenants->generation++;
 	if (err) {
@@ -60,7 +64,7 @@ int cmd_tenant_create(struct command *command)
 		info.weight = KVSSD_WEIGHT_DEFAULT;
 	if (tenant_check_info(&info))
 		return -KVSSD_SC_INVALID;
-	err = create(command->fw, &info);
+	err = check_reserve(command, NULL, info.reserve) ?: create(command->fw, &info);
 	command->request->result = info.nsid;
 	return err;
 }
@@ -74,7 +78,7 @@ static int find_named(const struct command *command, struct kvssd_tenant *info,
 		return err;
 	if (!bytes_are_zero(info->reserved, sizeof(info->reserved)))
 		return -KVSSD_SC_INVALID;
-	*tenant = tenant_find(command->fw, info->nsid);
+	*tenant = tenant_find(&command->fw->tenants, info->nsid);
 	if (!*tenant)
 		return -KVSSD_SC_NO_TENANT;
 	return host_may_use(command->request->host, *tenant) ? 0 : -KVSSD_SC_DENIED;
@@ -94,10 +98,29 @@ int cmd_tenant_destroy(struct command *command)
 	handles_drop(fw, tenant, NULL);
 	job_kick(tenant);
 	/* Once the last user has let go, the same checkpoint frees its space. */
-	while (tenant->refs > 1 && !wait_briefly(fw, &tenant->changed, &command->deadline))
+	while (tenant->account.refs > 1 &&
+	       !wait_briefly(&fw->sched, &tenant->account.released, &command->deadline))
 		;
 	tenant_put(tenant);
-	return checkpoint_now(fw);
+	return checkpoint_now(&fw->dev);
+}
+
+static int configure(struct command *command, struct tenant *tenant, struct kvssd_tenant *info)
+{
+	int err = info->set & KVSSD_SET_RESERVE ? check_reserve(command, tenant, info->reserve) : 0;
+
+	if (err || tenant->destroyed)
+		return err ?: -KVSSD_SC_NO_TENANT;
+	if (!(info->set & KVSSD_SET_QUOTA))
+		info->quota = tenant->info.quota;
+	if (!(info->set & KVSSD_SET_WEIGHT))
+		info->weight = tenant->info.weight;
+	if (!(info->set & KVSSD_SET_RESERVE))
+		info->reserve = tenant->info.reserve;
+	tenant_configure(tenant, info);
+	job_retry_builds(tenant);
+	command->fw->tenants.generation++;
+	return 0;
 }
 
 int cmd_tenant_set(struct command *command)
@@ -108,17 +131,13 @@ int cmd_tenant_set(struct command *command)
 
 	if (err)
 		return err;
-	if (!(info.set & KVSSD_SET_QUOTA))
-		info.quota = tenant->info.quota;
-	if (!(info.set & KVSSD_SET_WEIGHT))
-		info.weight = tenant->info.weight;
-	if (info.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT) || !info.weight ||
-	    info.weight > KVSSD_WEIGHT_MAX)
+	if (info.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE) ||
+	    (info.set & KVSSD_SET_WEIGHT && (!info.weight || info.weight > KVSSD_WEIGHT_MAX)))
 		return -KVSSD_SC_INVALID;
-	tenant_configure(tenant, info.quota, info.weight);
-	job_retry_builds(tenant);
-	command->fw->tenants.generation++;
-	return checkpoint_now(command->fw);
+	tenant_hold(tenant);
+	err = configure(command, tenant, &info);
+	tenant_put(tenant);
+	return err ?: checkpoint_now(&command->fw->dev);
 }
 
 int cmd_index_create(struct command *command)
@@ -139,7 +158,7 @@ int cmd_index_drop(struct command *command)
 
 int cmd_compact(struct command *command)
 {
-	return job_compact(command->tenant);
+	return compact_and_wait(command->fw, command->tenant);
 }
 
 int cmd_settle(struct command *command)

@@ -2,9 +2,9 @@
 /* The commands that open cursors: query, multi-get and fsck. */
 #include "cmd/command.h"
 #include "cmd/cursor.h"
-#include "log/scan.h"
+#include "log/read.h"
 #include "query/query.h"
-#include "store/fsck.h"
+#include "upkeep/fsck.h"
 
 /* The reply outlives the command, so it takes the payload or a copy. */
 static int open_reply(struct command *command, struct reply **opened)
@@ -17,7 +17,7 @@ static int open_reply(struct command *command, struct reply **opened)
 		reply->payload = command->staged->data;
 		command->staged->data = NULL;
 	} else {
-		reply->payload = mem_borrow_firmly(command->fw, command->data_len);
+		reply->payload = mem_borrow_firmly(&command->fw->sched, command->data_len);
 		if (reply->payload && command->data_len)
 			memcpy(reply->payload, command->data, command->data_len);
 	}
@@ -57,62 +57,18 @@ static int launch(struct command *command, struct reply *reply, int err)
 static int take_snapshot(struct reply *reply, uint64_t *deadline)
 {
 	struct tenant *tenant = reply->tenant;
-	int err;
+	int err = tenant_lock_readable(tenant, deadline);
 
-	collector_before_snapshot(reply->fw);
-	err = tenant_lock_readable(tenant, deadline);
 	if (err)
 		return err;
-	snapshot_open(&reply->snapshot, tenant);
+	snapshot_open(&reply->snapshot, &tenant->log);
 	lock_give(&tenant->lock);
 	return 0;
 }
 
-/* Nobody has seen a row, and a new snapshot would show what the first did. */
-static bool may_start_again(const struct reply *reply, uint64_t edits)
-{
-	return !reply->has_rows && !reply->abandoned && reply->tenant->edits == edits;
-}
-
-struct reply_sink {
-	struct query_sink sink;
-	struct reply *reply;
-};
-
-static int sink_row(struct query_sink *sink, enum kvssd_row_type type, const void *key,
-		    uint32_t key_len, const void *value, uint32_t value_len)
-{
-	struct reply *reply = container_of(sink, struct reply_sink, sink)->reply;
-
-	return reply_row(reply, type, key, key_len, value, value_len);
-}
-
-static int sink_tick(struct query_sink *sink, uint32_t work)
-{
-	return reply_tick(container_of(sink, struct reply_sink, sink)->reply, work);
-}
-
-/*
- * A snapshot pins the garbage among its records, whose room its own spill may need.
- * Once it has been dropped for that, the room can be made.
- */
 static int run_query(struct reply *reply)
 {
-	struct reply_sink to_reply = { { sink_row, sink_tick }, reply };
-	struct snapshot *snapshot = &reply->snapshot;
-	uint64_t edits = snapshot->edits, deadline = 0;
-	int err = query_run(reply->context, snapshot, &to_reply.sink);
-
-	if ((err != -KVSSD_SC_STALE && err != -KVSSD_SC_NO_SPACE) || !snapshot->stale ||
-	    !query_has_spilled(reply->context) || !may_start_again(reply, edits))
-		return err;
-	/* A merge of spills holds them twice. */
-	err = tenant_make_room(reply->tenant, 2 * snapshot->log_bytes, &reply->abandoned);
-	if (err)
-		return err;
-	if (take_snapshot(reply, &deadline) || !may_start_again(reply, edits))
-		return -KVSSD_SC_STALE;
-	return query_run(reply->context, snapshot, &to_reply.sink);
+	return query_run(reply->context, reply->tenant, &reply->snapshot, &reply->sink);
 }
 
 static void free_query(struct reply *reply)
@@ -129,7 +85,7 @@ int cmd_query(struct command *command)
 
 	if (err)
 		return err;
-	err = query_compile(command->fw, reply->payload, command->data_len, &query);
+	err = query_compile(&command->fw->sched, reply->payload, command->data_len, &query);
 	if (!err) {
 		reply->context = query;
 		reply->produce = run_query;
@@ -173,9 +129,9 @@ static int write_rows(void *context, const struct record *record)
 
 		get->next = op_parse(get->next, get->end, &op);
 		if (get->present[get->answered++] && record)
-			return reply_row(reply, KVSSD_ROW_RECORD, key, op.key_len, record->value,
-					 record->value_len);
-		err = reply_row(reply, KVSSD_ROW_ABSENT, key, op.key_len, NULL, 0);
+			return reply->sink.row(&reply->sink, KVSSD_ROW_RECORD, key, op.key_len,
+					       record->value, record->value_len);
+		err = reply->sink.row(&reply->sink, KVSSD_ROW_ABSENT, key, op.key_len, NULL, 0);
 	}
 	return err;
 }
@@ -190,7 +146,7 @@ static int run_multi_get(struct reply *reply)
 
 static void free_context(struct reply *reply)
 {
-	mem_return(reply->fw, reply->context);
+	mem_return(&reply->fw->sched, reply->context);
 }
 
 /* Under the lock, so that the keys are found as the snapshot sees them. */
@@ -207,12 +163,12 @@ static int look_up_all(struct command *command, struct reply *reply, struct mult
 		struct kvssd_op op;
 
 		at = op_parse(at, get->end, &op);
-		found = primary_lookup(tenant, key, op.key_len, &get->refs[get->found]);
+		found = primary_lookup(&tenant->primary, key, op.key_len, &get->refs[get->found]);
 		get->present[i] = found > 0;
 		get->found += found > 0;
-		fiber_tick(command->fw, 300);
+		fiber_tick(&command->fw->sched, 300);
 	}
-	snapshot_open(&reply->snapshot, tenant);
+	snapshot_open(&reply->snapshot, &tenant->log);
 	lock_give(&tenant->lock);
 	tenant->counters.gets += get->count;
 	return MIN(found, 0);
@@ -228,7 +184,7 @@ int cmd_multi_get(struct command *command)
 		return err;
 	count = count_gets(reply->payload, reply->payload + command->data_len);
 	if (count >= 0)
-		get = mem_borrow_firmly(command->fw,
+		get = mem_borrow_firmly(&command->fw->sched,
 					sizeof(*get) + (size_t)count * (sizeof(*get->refs) + 1));
 	if (!get)
 		return launch(command, reply, count < 0 ? count : -KVSSD_SC_NO_MEMORY);
@@ -244,12 +200,12 @@ int cmd_multi_get(struct command *command)
 
 static int run_check(struct reply *reply)
 {
-	return fsck_run(reply->fw, false, reply);
+	return fsck_run(reply->fw, false, &reply->sink);
 }
 
 static int run_repair(struct reply *reply)
 {
-	return fsck_run(reply->fw, true, reply);
+	return fsck_run(reply->fw, true, &reply->sink);
 }
 
 int cmd_fsck(struct command *command)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What the NVMe standards define: the anchor's blocks and the key-value commands. */
 #include "cmd/command.h"
+#include "log/read.h"
 #include "log/snapshot.h"
 
 #define STANDARD_KEY_MAX 16U
@@ -17,7 +18,7 @@ int cmd_anchor_read(struct command *command)
 	    len / KVSSD_ANCHOR_BLOCK_SIZE > KVSSD_ANCHOR_BLOCKS - block)
 		return -KVSSD_SC_LBA_RANGE;
 	memset(request->data, 0, len);
-	memcpy(anchor.uuid, command->fw->super.uuid, sizeof(anchor.uuid));
+	memcpy(anchor.uuid, command->fw->dev.super.uuid, sizeof(anchor.uuid));
 	if (!block)
 		memcpy(request->data, &anchor, sizeof(anchor));
 	request->returned = len;
@@ -64,13 +65,14 @@ static bool add_key(struct fw_request *request, const uint8_t *key, uint32_t len
 /* The tree holds no keys, so the record must give it. 0 if the list is full. */
 static int add_from_log(struct command *command, const struct record_ref *ref)
 {
-	uint8_t *buf = mem_borrow(command->fw, ref->size);
+	uint8_t *buf = mem_borrow(&command->fw->sched, log_buffer_size(ref));
 	struct record record;
-	int err = buf ? log_read(command->tenant, ref, buf, &record) : -KVSSD_SC_NO_MEMORY;
+	int err = buf ? log_read(&command->tenant->log, ref, false, buf, &record) :
+			-KVSSD_SC_NO_MEMORY;
 
 	if (!err)
 		err = add_key(command->request, record.key, record.key_len);
-	mem_return(command->fw, buf);
+	mem_return(&command->fw->sched, buf);
 	return err;
 }
 
@@ -79,7 +81,7 @@ static int list_keys(struct command *command, struct snapshot *snapshot, struct 
 	struct tenant *tenant = command->tenant;
 	uint8_t buf[SIPHASH_SIZE];
 	uint32_t len = command->key_len;
-	const uint8_t *start = primary_key(tenant, command->key, &len, buf);
+	const uint8_t *start = primary_key(&tenant->primary, command->key, &len, buf);
 	struct tree_entry entry;
 	int result;
 
@@ -87,8 +89,10 @@ static int list_keys(struct command *command, struct snapshot *snapshot, struct 
 		tree_iter_seek(iter, start, len);
 	while ((result = tree_iter_next(iter, &entry)) > 0) {
 		result = snapshot_sees(snapshot, entry.ref.number);
+		if (!result && entry.ref.number < snapshot->end)
+			tree_iter_pass_dead(iter, snapshot->id);
 		if (result > 0) {
-			result = primary_is_ordered(tenant) ?
+			result = primary_is_ordered(&tenant->primary) ?
 					 add_key(command->request, entry.key, entry.key_len) :
 					 add_from_log(command, &entry.ref);
 			if (!result)
@@ -96,7 +100,7 @@ static int list_keys(struct command *command, struct snapshot *snapshot, struct 
 		}
 		if (result < 0)
 			break;
-		fiber_tick(command->fw, 100);
+		fiber_tick(&command->fw->sched, 100);
 	}
 	return result;
 }
@@ -110,21 +114,19 @@ int cmd_kv_list(struct command *command)
 	struct tree_iter *iter;
 	int err;
 
-	if (!tenant->primary->tenant)
-		return -KVSSD_SC_OPCODE;
 	if (request->command.data_len < sizeof(uint32_t))
 		return -KVSSD_SC_INVALID;
 	err = tenant_lock_readable(tenant, &command->deadline);
 	if (err)
 		return err;
-	snapshot_open(&snapshot, tenant);
+	snapshot_open(&snapshot, &tenant->log);
 	lock_give(&tenant->lock);
 	store32(request->data, 0);
 	request->returned = sizeof(uint32_t);
-	err = tree_iter_open(tenant->primary, false, &iter);
+	err = tree_iter_open(tenant->primary.tree, false, &iter);
 	if (!err)
 		err = list_keys(command, &snapshot, iter);
 	tree_iter_close(iter);
-	snapshot_close(&snapshot);
+	snapshot_drop(&snapshot);
 	return err;
 }

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The commands that only describe: tenants, indexes and the device. */
 #include "cmd/command.h"
+#include "tenant/room.h"
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {
@@ -9,21 +10,22 @@ bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 
 static void describe_space(const struct tenant *tenant, struct kvssd_tenant_stat *stat)
 {
-	const struct fw *fw = tenant->fw;
-	uint64_t pages = tenant->account.spill_pages + tenant->primary->pages;
+	const struct zones *zones = tenant->tenants->zones;
+	uint64_t pages = tenant->account.spill_pages + tenant->primary.tree->pages;
 
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		pages += tenant->indexes[i]->tree->pages;
 	stat->index_bytes = pages * BLOB_PAGE;
 	/* In a shared zone, the garbage is put down to each in proportion. */
-	for (uint32_t i = 0; i < tenant->log.segment_count; i++) {
-		const struct segment *segment = &tenant->log.segments[i];
-		const struct zone *zone = &fw->zones.table[segment->zone];
-		uint32_t used = zone->writer ? fw->lanes[zone->writer - 1].at.offset :
-					       fw->geometry.zone_size;
+	for (uint32_t i = 0; i < tenant->log.segments.count; i++) {
+		const struct segment *segment = &tenant->log.segments.at[i];
+		const struct zone *zone = &zones->table[segment->zone];
+		uint32_t used = zone->writer ? zones->streams[zone->writer - 1].at.offset :
+					       tenant->sched->geometry.zone_size;
 
 		if (segment->live)
-			stat->log_bytes += (uint64_t)used * segment->live / MAX(zone->live, 1);
+			stat->log_bytes +=
+				(uint64_t)used * segment_cost(segment) / MAX(zone->live, 1);
 	}
 }
 
@@ -33,13 +35,15 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 
 	*stat = (struct kvssd_tenant_stat){
 		.tenant = tenant->info,
-		.state = tenant->damaged || tenant->lost_writes ? KVSSD_TENANT_DAMAGED : 0,
+		.state = tenant->log.damaged || tenant->lost_writes ? KVSSD_TENANT_DAMAGED : 0,
+		.used_bytes = tenant_used_bytes(tenant),
 		.cursors = handles_count_cursors(tenant),
-		.keys = tenant->keys,
-		.bytes = tenant->bytes,
-		.bulk_pending =
-			tenant->unsorted_from ? tenant->log.next_number - tenant->unsorted_from : 0,
-		.tree_depth = tenant->primary->run_count,
+		.keys = tenant->log.keys,
+		.bytes = tenant->log.bytes,
+		.bulk_pending = tenant->log.unsorted_from ?
+					tenant->log.next_number - tenant->log.unsorted_from :
+					0,
+		.tree_depth = tenant->primary.tree->run_count,
 		.puts = counters->puts,
 		.gets = counters->gets,
 		.deletes = counters->deletes,
@@ -49,11 +53,13 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.flash_page_reads = tenant->account.page_reads,
 		.flash_bytes_written = tenant->account.bytes_written,
 		.filter_loads = tenant->account.filter_loads,
-		.compactions = counters->compactions,
-		.collected_bytes = counters->collected_bytes,
+		.compactions = tenant->account.merges,
+		.collected_bytes = tenant->account.moved_bytes,
 		.cache_bytes = (uint64_t)tenant->account.cache_pages * BLOB_PAGE,
 	};
-	memcpy(stat->device_uuid, tenant->fw->super.uuid, sizeof(stat->device_uuid));
+	memcpy(stat->device_uuid, tenant->dev->super.uuid, sizeof(stat->device_uuid));
+	if (space_storage_is_full(tenant->dev))
+		stat->state |= KVSSD_TENANT_STORAGE_FULL;
 	describe_space(tenant, stat);
 }
 
@@ -63,7 +69,8 @@ int cmd_stat(struct command *command)
 	int err = 0;
 
 	while (!err && command->tenant->applying)
-		err = wait_briefly(command->fw, &command->tenant->changed, &command->deadline);
+		err = wait_briefly(&command->fw->sched, &command->tenant->changed,
+				   &command->deadline);
 	describe(command->tenant, &stat);
 	command_return(command, &stat, sizeof(stat));
 	return err;
@@ -73,7 +80,7 @@ static const struct tenant *visible_after(struct fw *fw, const struct fw_host *h
 {
 	const struct tenant *tenant;
 
-	while (nsid < UINT32_MAX && (tenant = tenant_from(fw, nsid + 1))) {
+	while (nsid < UINT32_MAX && (tenant = tenant_from(&fw->tenants, nsid + 1))) {
 		if (!tenant->creating && host_may_use(host, tenant))
 			return tenant;
 		nsid = tenant->info.nsid;
@@ -136,35 +143,36 @@ int cmd_index_list(struct command *command)
 
 void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 {
-	const struct fw_geometry *geometry = &fw->geometry;
+	const struct fw_geometry *geometry = &fw->sched.geometry;
 
 	*stat = (struct kvssd_device_stat){
-		.format_version = fw->super.version,
-		.state = (fw->config.read_only ? KVSSD_DEVICE_READ_ONLY : 0) |
-			 (fw->failed ? KVSSD_DEVICE_FAILED : 0),
+		.format_version = fw->dev.format,
+		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |
+			 (space_storage_is_full(&fw->dev) ? KVSSD_DEVICE_STORAGE_FULL : 0) |
+			 (fw->sched.write_error ? KVSSD_DEVICE_FAILED : 0),
 		.tenant_generation = fw->tenants.generation,
-		.epoch = fw->epoch,
+		.epoch = fw->dev.epoch,
 		.page_size = geometry->page_size,
 		.zone_size = geometry->zone_size,
 		.zones = geometry->zone_count,
-		.free_zones = fw->zones.free,
+		.free_zones = fw->dev.space.free_zones,
 		.capacity = (uint64_t)geometry->zone_count * geometry->zone_size,
-		.used_bytes = space_used(fw),
-		.available_bytes = space_available(fw),
+		.used_bytes = tenants_used_bytes(&fw->tenants),
+		.available_bytes = tenants_available_bytes(&fw->tenants),
 		.memory_bytes = fw->config.arena_size,
-		.flash_page_reads = fw->counters.page_reads,
-		.flash_bytes_written = fw->counters.bytes_written,
-		.flushes = fw->counters.flushes,
-		.checkpoints = fw->checkpoints.committed,
-		.zone_resets = fw->counters.zone_resets,
-		.media_errors = fw->counters.media_errors,
-		.replayed_records = fw->counters.replayed,
+		.flash_page_reads = fw->sched.counters.page_reads,
+		.flash_bytes_written = fw->sched.counters.bytes_written,
+		.flushes = fw->sched.counters.flushes,
+		.checkpoints = fw->dev.checkpoints.committed,
+		.zone_resets = fw->sched.counters.zone_resets,
+		.media_errors = fw->sched.counters.media_errors,
+		.replayed_records = fw->replayed_records,
 	};
-	memcpy(stat->uuid, fw->super.uuid, sizeof(stat->uuid));
+	memcpy(stat->uuid, fw->dev.super.uuid, sizeof(stat->uuid));
 	for (uint32_t i = 0; i < fw->tenants.count; i++) {
 		stat->tenants += !fw->tenants.table[i]->creating;
-		stat->keys += fw->tenants.table[i]->keys;
-		stat->bytes += fw->tenants.table[i]->bytes;
+		stat->keys += fw->tenants.table[i]->log.keys;
+		stat->bytes += fw->tenants.table[i]->log.bytes;
 	}
 }
 

@@ -21,7 +21,7 @@ static int start_staging(struct command *command)
 	handle_drop(fw, find(command));
 	handle = handle_create(fw, command->tenant, command->request->host, sqe->handle);
 	if (handle)
-		handle->data = mem_borrow_firmly(fw, sqe->total_len);
+		handle->data = mem_borrow_firmly(&fw->sched, sqe->total_len);
 	if (!handle || !handle->data) {
 		handle_free(fw, handle);
 		return -KVSSD_SC_NO_MEMORY;

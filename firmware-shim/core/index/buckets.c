@@ -1,12 +1,11 @@
 // SPDX-License-Identifier: MIT
 #include "index/buckets.h"
 
+#include "base/search.h"
 #include "base/sort.h"
-#include "fw.h"
 #include "index/state.h"
 #include "json/walk.h"
 #include "log/scan.h"
-#include "tenant/tenant.h"
 
 #define SURVEY_KEYS 16384U
 #define LEARNED_KEYS 4096U
@@ -19,7 +18,7 @@ _Static_assert(1 + BUCKETS * sizeof(struct short_key) <= INDEX_PARAMS_MAX, "the 
 
 static struct heap *heap_of(const struct index *index)
 {
-	return &index->tenant->fw->heap;
+	return &index->sched->heap;
 }
 
 bool short_key_of(struct short_key *key, const struct value *value)
@@ -225,7 +224,7 @@ int buckets_survey(struct index *index, struct buckets *buckets)
 	if (buckets->chosen)
 		return 0;
 	buckets->surveying = true;
-	log_scan_open(&scan, index->tenant, NULL);
+	log_scan_open(&scan, index->log, NULL);
 	scan.for_upkeep = true;
 	log_scan_seek(&scan, index->build_next, 0, index->build_end, 0);
 	while (!index->dropped && (ret = log_scan_next(&scan, &record))) {
@@ -234,7 +233,7 @@ int buckets_survey(struct index *index, struct buckets *buckets)
 		if (ret > 0 && !(mix64(++seen) & (stride - 1)) &&
 		    survey_record(index, &sample, &record))
 			stride *= 2;
-		fiber_tick(index->tenant->fw, RECORD_WORK);
+		fiber_tick(index->sched, RECORD_WORK);
 	}
 	log_scan_close(&scan);
 	buckets->surveying = false;
@@ -244,19 +243,14 @@ int buckets_survey(struct index *index, struct buckets *buckets)
 	return index->dropped ? 0 : ret;
 }
 
+static int compare_bound(const uint8_t *bound, const uint8_t *key, uint32_t len)
+{
+	return bytes_compare(bound + 1, bound[0], key, len);
+}
+
 uint32_t bucket_of(const struct index *index, const struct buckets *buckets, const uint8_t *key,
 		   uint32_t len, bool below)
 {
-	uint32_t low = 0, high = buckets->bound_count;
-
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-		const uint8_t *bound = index->params + buckets->bounds[middle];
-
-		if (bytes_compare(bound + 1, bound[0], key, len) < !below)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, 0, buckets->bound_count,
+			   compare_bound(index->params + buckets->bounds[i], key, len) < !below);
 }

@@ -1,22 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "index/index.h"
 
-#include "fw.h"
 #include "index/state.h"
 #include "index/vas.h"
-#include "tenant/tenant.h"
+#include "log/snapshot.h"
 
 static bool is_summary(enum kvssd_index_kind kind)
 {
 	return kind == KVSSD_INDEX_RANGE || kind == KVSSD_INDEX_BITMAP;
 }
 
-const struct tree_type *index_tree_type(enum kvssd_index_kind kind)
-{
-	return is_summary(kind) ? &summary_tree_type : &vas_tree_type;
-}
-
-int index_open(struct index *index)
+static int open_state(struct index *index)
 {
 	bool summary = is_summary(index->kind);
 	struct index_state *state;
@@ -24,7 +18,7 @@ int index_open(struct index *index)
 
 	if (!summary && index->kind != KVSSD_INDEX_VALUE)
 		return -KVSSD_SC_INVALID;
-	state = heap_zalloc(&index->tenant->fw->heap,
+	state = heap_zalloc(&index->sched->heap,
 			    sizeof(*state) + (summary ? sizeof(struct summary) : 0));
 	if (!state)
 		return -KVSSD_SC_NO_MEMORY;
@@ -32,17 +26,88 @@ int index_open(struct index *index)
 	err = attr_parse(&state->attr, (const uint8_t *)index->attr, index->attr_len);
 	if (!err)
 		err = summary ? buckets_open(index, &state->summary->buckets) : vas_open(index);
-	if (err)
-		index_close(index);
 	return err;
 }
 
-void index_close(struct index *index)
+int index_create(struct forest *forest, struct account *account, struct log *log,
+		 const struct index *template, struct index **made)
 {
+	struct heap *heap = &log->sched->heap;
+	struct index *index = heap_alloc(heap, sizeof(*index));
+	int err = -KVSSD_SC_NO_MEMORY;
+
+	if (!index)
+		return err;
+	*index = (struct index){ .sched = log->sched,
+				 .log = log,
+				 .refs = 1,
+				 .kind = template->kind,
+				 .attr_len = template->attr_len,
+				 .first_snapshot = log->logs->last_snapshot + 1,
+				 .params_len = template->params_len };
+	memcpy(index->attr, template->attr, template->attr_len);
+	if (index->params_len)
+		index->params = heap_alloc(heap, index->params_len);
+	if (index->params)
+		memcpy(index->params, template->params, index->params_len);
+	if (index->params || !index->params_len)
+		index->tree =
+			tree_create(forest, account, log,
+				    is_summary(index->kind) ? &summary_tree_type : &vas_tree_type);
+	if (index->tree)
+		err = open_state(index);
+	if (err)
+		index_put(index);
+	else
+		*made = index;
+	return err;
+}
+
+bool index_serves(const struct index *index, const struct snapshot *snapshot)
+{
+	return !index->dropped && !index_is_building(index) &&
+	       snapshot->id >= index->first_snapshot;
+}
+
+void index_hold(struct index *index)
+{
+	index->refs++;
+}
+
+void index_put(struct index *index)
+{
+	struct heap *heap = &index->sched->heap;
+
+	if (--index->refs)
+		return;
 	if (index->state && is_summary(index->kind))
-		buckets_close(index, &index_summary(index)->buckets);
-	heap_free(&index->tenant->fw->heap, index->state);
-	index->state = NULL;
+		summary_close(index);
+	if (index->tree)
+		tree_retire(index->tree);
+	heap_free(heap, index->state);
+	heap_free(heap, index->params);
+	heap_free(heap, index);
+}
+
+void index_drop(struct index *index)
+{
+	index->dropped = true;
+	index->tree->retired = true;
+	index_put(index);
+}
+
+/* A summary takes a thousandth of the log, which the room for garbage covers. */
+uint64_t index_bytes_bound(const struct index *index, uint32_t key_len, uint32_t value_len)
+{
+	return is_summary(index->kind) ? 0 : vas_bytes_bound(key_len, value_len);
+}
+
+uint64_t index_bytes_for(const struct index *index, uint32_t key_len, struct document *document)
+{
+	if (is_summary(index->kind))
+		return 0;
+	fiber_tick(index->sched, document->len);
+	return vas_bytes_for(index, key_len, document);
 }
 
 int index_prepare(struct index *index)
@@ -56,7 +121,7 @@ int index_add(struct index *index, const struct record *record, struct document 
 	      bool by_build)
 {
 	if (unlikely(document->len > LONG_DOCUMENT))
-		fiber_tick(index->tenant->fw, document->len);
+		fiber_tick(index->sched, document->len);
 	return is_summary(index->kind) ? summary_add(index, record, document, by_build) :
 					 vas_add(index, record, document);
 }

@@ -14,7 +14,8 @@
 struct snapshot;
 
 struct index {
-	struct tenant *tenant;
+	struct sched *sched;
+	struct log *log;
 	uint32_t refs;
 	enum kvssd_index_kind kind;
 	uint32_t attr_len;
@@ -26,29 +27,35 @@ struct index {
 	int build_error;
 	bool dropped;
 
-	/* From fw->heap, and NULL until set. Checkpoints store it as it is then. */
+	/* From sched->heap, and NULL until set. Checkpoints store it as it is then. */
 	uint8_t *params;
 	uint32_t params_len;
 	void *state; /* not stored */
 };
 
-/* The catalogue (tenant/catalog.c), for queries. */
+static inline bool index_is_building(const struct index *index)
+{
+	return index->build_next < index->build_end;
+}
 
-/* Whether the index is whole for this snapshot. Hold it over any wait. */
+/* Makes an empty index with a template's kind, attr and params, if they are sound. Never waits. */
+int index_create(struct forest *forest, struct account *account, struct log *log,
+		 const struct index *template, struct index **made);
+/* Whether the index is whole for this snapshot. Hold it over any wait. None of these waits. */
 bool index_serves(const struct index *index, const struct snapshot *snapshot);
 void index_hold(struct index *index);
 void index_put(struct index *index);
+/* Ends its upkeep, and gives up the owner's reference. */
+void index_drop(struct index *index);
 
-/* The kinds of index (index/), for the catalogue. */
-
-const struct tree_type *index_tree_type(enum kvssd_index_kind kind);
-/* Checks kind, attr and params, on create and on mount, and sets up state. */
-int index_open(struct index *index);
-void index_close(struct index *index);
+/* The most that the entries of such a record can take on flash. Never waits. */
+uint64_t index_bytes_bound(const struct index *index, uint32_t key_len, uint32_t value_len);
+/* About what they do take. May wait, to let other fibers run. */
+uint64_t index_bytes_for(const struct index *index, uint32_t key_len, struct document *document);
 /* Runs as a build starts or resumes, in its fiber. It may sample the log. */
 int index_prepare(struct index *index);
 /*
- * Records come in rising order on two tracks at once: new and moved ones, also
+ * Records come in rising order on two tracks at once: new ones, also
  * replayed after a power cut, and those of the build, which skips dead ones.
  * ref is final and the record is in the log. After an error the index is built
  * again from that record. Indexes share the document of its value, to parse it once.

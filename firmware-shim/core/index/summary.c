@@ -4,19 +4,32 @@
 #include "index/state.h"
 #include "json/walk.h"
 #include "log/snapshot.h"
-#include "tenant/tenant.h"
 
 /* Bounds the numbers that one row covers, and so the work of keep(). */
 #define GAP_MAX 1024
+#define LOG_BYTES_PER_ROW_BYTE 384U /* a full row of live records has 700 to 1,000 */
 
-static int keep(struct tenant *tenant, const struct tree_entry *entry)
+/*
+ * A row stays while any of its records does, and each checkpoint ends one early. So rewrites can
+ * make a summary grow many times over. What no row covers is only scanned, so a device that is at
+ * its limit lets go of the rows that describe little.
+ */
+static int keep(struct log *log, struct tree_entry *entry)
 {
-	uint64_t end = page_row_end(entry);
-	int needed = 0;
+	const struct device *dev = log->logs->dev;
+	uint64_t end = page_row_end(entry), enough = 1, needed = 0;
 
-	for (uint64_t number = entry->ref.number; !needed && number < end; number++)
-		needed = record_is_needed(tenant, number);
-	return needed;
+	if (space_occupied(dev) > space_limits(dev, space_backed_size(dev)).live &&
+	    (dev->space.storage_full || !dev->space.unbacked_zones))
+		enough += (uint64_t)(entry->key_len + TREE_ENTRY_BYTES) * LOG_BYTES_PER_ROW_BYTE /
+			  (log_live_bytes(log) / MAX(log->keys, 1) + 1);
+	for (uint64_t number = entry->ref.number; number < end; number++) {
+		int need = record_need(log, number);
+
+		if (need < 0 || (need && ++needed == enough))
+			return need;
+	}
+	return RECORD_UNNEEDED;
 }
 
 const struct tree_type summary_tree_type = { .keep = keep };
@@ -106,13 +119,28 @@ static void close_page(struct index *index, struct summary_track *track, struct 
 /* Whether the numbers from a track's end up to this one are known not to matter. */
 static bool may_go_on(const struct index *index, uint64_t end, uint64_t number, bool by_build)
 {
-	uint64_t unsorted = index->tenant->unsorted_from;
+	uint64_t unsorted = index->log->unsorted_from;
 
 	if (number < end || number - end > GAP_MAX)
 		return false;
 	/* A build or a bulk sort may yet bring the records in between. */
 	return number == end || by_build ||
 	       (index->build_end <= end && (!unsorted || unsorted >= number));
+}
+
+static void set_held_back(struct index *index, bool held_back)
+{
+	struct summary *summary = index_summary(index);
+
+	index->log->logs->dev->space.unflushed_bytes +=
+		((uint64_t)held_back - summary->has_held_back) * BLOB_PAGE;
+	summary->has_held_back = held_back;
+}
+
+void summary_close(struct index *index)
+{
+	set_held_back(index, false);
+	buckets_close(index, &index_summary(index)->buckets);
 }
 
 int summary_add(struct index *index, const struct record *record, struct document *document,
@@ -126,6 +154,7 @@ int summary_add(struct index *index, const struct record *record, struct documen
 	int err = 0;
 
 	full.count = 0;
+	set_held_back(index, true);
 	digest_record(index, document, &digest);
 	if (page->end && !may_go_on(index, page->end, ref->number, by_build)) {
 		close_page(index, track, &full);
@@ -166,6 +195,7 @@ void summary_cut(struct index *index)
 		for (const struct page_row *row = full.rows; row < full.rows + full.count; row++)
 			(void)tree_try_insert(index->tree, row->bytes, row->len, &row->ref);
 	}
+	set_held_back(index, false);
 	buckets_save(index, &summary->buckets);
 }
 

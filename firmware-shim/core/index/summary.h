@@ -19,6 +19,7 @@ struct summary_track {
 
 struct summary {
 	struct buckets buckets;
+	bool has_held_back; /* entries, which the next cut will make a page of */
 	struct summary_track tracks[2]; /* of new records, and of the build */
 };
 
@@ -32,6 +33,7 @@ extern const struct tree_type summary_tree_type;
 int summary_add(struct index *index, const struct record *record, struct document *document,
 		bool by_build);
 void summary_cut(struct index *index);
+void summary_close(struct index *index);
 
 /* Adds the buckets that a range touches. */
 void summary_mark_range(const struct index *index, const struct range *range,

@@ -1,29 +1,23 @@
 // SPDX-License-Identifier: MIT
 #include "index/vas.h"
 
-#include "fw.h"
 #include "index/state.h"
 #include "json/walk.h"
 #include "log/snapshot.h"
-#include "tenant/tenant.h"
 
 #define DEAD_ENTRY_WORK 50
+#define SHORT_VALUE_KEY 10U /* a number's; any other is at most twice as long as its text */
 
 _Static_assert(1 + INDEX_KEY_MAX + KVSSD_KEY_MAX <= TREE_KEY_MAX, "an entry fits a tree");
 
-static int keep(struct tenant *tenant, const struct tree_entry *entry)
-{
-	return record_is_needed(tenant, entry->ref.number);
-}
-
-const struct tree_type vas_tree_type = { .keep = keep };
+const struct tree_type vas_tree_type = { .keep = tree_keep_record };
 
 /* The parameters are one byte, with a bit for each class that has been used. */
 int vas_open(struct index *index)
 {
 	if (index->params)
 		return index->params_len == 1 ? 0 : -KVSSD_SC_DAMAGED;
-	index->params = heap_zalloc(&index->tenant->fw->heap, 1);
+	index->params = heap_zalloc(&index->sched->heap, 1);
 	if (!index->params)
 		return -KVSSD_SC_NO_MEMORY;
 	index->params_len = 1;
@@ -87,6 +81,35 @@ int vas_add(struct index *index, const struct record *record, struct document *d
 	return !err && has_array ? insert(index, VAS_MULTIPLE, &array, record) : err;
 }
 
+uint64_t vas_bytes_bound(uint32_t key_len, uint32_t value_len)
+{
+	uint64_t entries = MIN(value_len / 2, VAS_VALUES_MAX) + 1;
+
+	return entries * (TREE_ENTRY_BYTES + 1 + SHORT_VALUE_KEY + key_len) +
+	       MIN(2ULL * value_len, entries * INDEX_KEY_MAX);
+}
+
+uint64_t vas_bytes_for(const struct index *index, uint32_t key_len, struct document *document)
+{
+	const uint32_t each = TREE_ENTRY_BYTES + 1 + key_len;
+	uint64_t bytes = 0, count = 0;
+	struct index_key key;
+	struct value value;
+	struct walk walk;
+
+	walk_open(&walk, index_attr(index), document, false);
+	while (count <= VAS_VALUES_MAX && walk_next(&walk, &value)) {
+		if (value.type == VALUE_ARRAY) {
+			bytes = MAX(bytes, 1);
+			continue;
+		}
+		index_key_of(&key, &value);
+		bytes += each + key.len;
+		count++;
+	}
+	return count > VAS_VALUES_MAX || bytes == 1 ? each + 1 : bytes;
+}
+
 int vas_estimate(struct index *index, enum vas_class class, const struct range *range,
 		 uint64_t *entries)
 {
@@ -130,7 +153,9 @@ int vas_cursor_next(struct vas_cursor *cursor, struct vas_entry *entry)
 		ret = snapshot_sees(cursor->snapshot, found.ref.number);
 		if (ret)
 			break;
-		fiber_tick(cursor->snapshot->tenant->fw, DEAD_ENTRY_WORK);
+		if (found.ref.number < cursor->snapshot->end)
+			tree_iter_pass_dead(cursor->iter, cursor->snapshot->id);
+		fiber_tick(cursor->snapshot->log->sched, DEAD_ENTRY_WORK);
 	}
 	if (ret < 0)
 		return ret;

@@ -42,6 +42,9 @@ extern const struct tree_type vas_tree_type;
 
 int vas_open(struct index *index);
 int vas_add(struct index *index, const struct record *record, struct document *document);
+/* As index_bytes_bound() and index_bytes_for(). Neither waits. */
+uint64_t vas_bytes_bound(uint32_t key_len, uint32_t value_len);
+uint64_t vas_bytes_for(const struct index *index, uint32_t key_len, struct document *document);
 
 /* False if no record has ever been in the class. */
 bool vas_has_class(const struct index *index, enum vas_class class);

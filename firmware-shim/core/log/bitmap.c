@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "base/search.h"
+#include "log/log.h"
 
 enum {
 	STORED = BITMAP_EDGES_MAX + 1
@@ -8,7 +9,7 @@ enum {
 /* The first page at or above an index. Pages are seldom missing, so guess first. */
 static uint32_t page_from(const struct bitmap *bitmap, uint64_t index)
 {
-	uint32_t low = 0, high = bitmap->count;
+	uint32_t high = bitmap->count;
 
 	if (high) {
 		uint64_t back = bitmap->pages[high - 1].index - index;
@@ -16,15 +17,7 @@ static uint32_t page_from(const struct bitmap *bitmap, uint64_t index)
 		if (back < high && bitmap->pages[high - 1 - back].index == index)
 			return high - 1 - (uint32_t)back;
 	}
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		if (bitmap->pages[middle].index < index)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, 0, high, bitmap->pages[i].index < index);
 }
 
 static struct bitmap_page *find(const struct bitmap *bitmap, uint64_t number)
@@ -39,8 +32,8 @@ static struct bitmap_page *find(const struct bitmap *bitmap, uint64_t number)
  * Finds a page and, unless it is in memory or has edges, its stored bits. The
  * page may change during a read, so the answer counts only if it has not.
  */
-static int load(struct fw *fw, struct bitmap *bitmap, uint64_t number, struct bitmap_page **found,
-		const uint8_t **stored)
+static int load(struct logs *logs, struct bitmap *bitmap, uint64_t number,
+		struct bitmap_page **found, const uint8_t **stored)
 {
 	uint64_t tried = 0;
 	int copy = 0, err = 0;
@@ -56,7 +49,7 @@ static int load(struct fw *fw, struct bitmap *bitmap, uint64_t number, struct bi
 		else if (!err || ++copy == 2)
 			return err;
 		tried = page->copies[0]->id;
-		err = cache_blob_page(fw, page->copies[copy], 0, CACHE_HOT, stored);
+		err = cache_blob_page(logs->zones, page->copies[copy], 0, CACHE_HOT, stored);
 	}
 }
 
@@ -73,23 +66,47 @@ static int bit_in(const struct bitmap_page *page, const uint8_t *stored, uint64_
 	return (int)(edges & 1);
 }
 
-int bitmap_test(struct fw *fw, struct bitmap *bitmap, uint64_t number)
+int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number)
 {
 	struct bitmap_page *page;
 	const uint8_t *stored = NULL;
-	int err = load(fw, bitmap, number, &page, &stored);
+	int err = load(logs, bitmap, number, &page, &stored);
 
 	return err || !page ? err : bit_in(page, stored, number);
 }
 
-bool bitmap_peek(struct fw *fw, const struct bitmap *bitmap, uint64_t number)
+bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number)
 {
 	const struct bitmap_page *page = find(bitmap, number);
 	bool is_stored = page && !page->bits && page->copies[0];
 
 	return page &&
-	       bit_in(page, is_stored ? cache_peek(fw, page->copies[0], 0, CACHE_HOT) : NULL,
+	       bit_in(page,
+		      is_stored ? cache_peek(logs->zones, page->copies[0], 0, CACHE_HOT) : NULL,
 		      number);
+}
+
+int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first)
+{
+	uint32_t place = page_from(bitmap, *first / BITMAP_PAGE_BITS);
+	const uint8_t *bits = NULL;
+	struct bitmap_page *page;
+	int count = 0, err;
+
+	*first = place < bitmap->count ? bitmap->pages[place].index * BITMAP_PAGE_BITS : UINT64_MAX;
+	err = load(logs, bitmap, *first, &page, &bits);
+	if (err || !page)
+		return err;
+	if (page->bits)
+		bits = (const uint8_t *)page->bits;
+	else if (!page->copies[0])
+		bits = NULL;
+	for (size_t i = 0; bits && i < BITMAP_PAGE_WORDS; i++)
+		count += __builtin_popcountll(load64(bits + 8 * i));
+	for (uint32_t i = 0; !bits && i < page->edge_count; i += 2)
+		count += (int)(i + 1 < page->edge_count ? page->edges[i + 1] : BITMAP_PAGE_BITS) -
+			 page->edges[i];
+	return count;
 }
 
 static void expand_edges(struct bitmap_page *page)
@@ -122,11 +139,11 @@ static bool find_edges(struct bitmap_page *page)
 	return true;
 }
 
-static struct bitmap_page *insert(struct fw *fw, struct bitmap *bitmap, uint64_t index)
+static struct bitmap_page *insert(struct logs *logs, struct bitmap *bitmap, uint64_t index)
 {
 	uint32_t i = page_from(bitmap, index);
 
-	if (heap_grow(&fw->heap, &bitmap->pages, &bitmap->capacity, bitmap->count + 1,
+	if (heap_grow(&logs->sched->heap, &bitmap->pages, &bitmap->capacity, bitmap->count + 1,
 		      sizeof(*bitmap->pages)))
 		return NULL;
 	memmove(&bitmap->pages[i + 1], &bitmap->pages[i],
@@ -135,41 +152,52 @@ static struct bitmap_page *insert(struct fw *fw, struct bitmap *bitmap, uint64_t
 	return &bitmap->pages[i];
 }
 
-static void set_dirty(struct fw *fw, struct bitmap_page *page, bool dirty)
+static void set_dirty(struct logs *logs, struct bitmap_page *page, bool dirty)
 {
-	fw->dirty_bitmap_pages += (uint32_t)dirty - page->dirty;
+	logs->dev->space.dirty_bitmap_pages += (uint64_t)dirty - page->dirty;
 	page->dirty = dirty;
 }
 
-static void drop_bits(struct fw *fw, struct bitmap_page *page)
+static void drop_bits(struct logs *logs, struct bitmap_page *page)
 {
-	fw->bitmap_pages -= page->bits != NULL;
-	heap_free(&fw->heap, page->bits);
+	logs->bitmap_pages -= page->bits != NULL;
+	heap_free(&logs->sched->heap, page->bits);
 	page->bits = NULL;
-	set_dirty(fw, page, false);
+	set_dirty(logs, page, false);
 }
 
-static void drop_copies(struct fw *fw, struct bitmap_page *page)
+/* The first delete makes a log store a page, so the room for that one is set aside beforehand. */
+static void count_stored(struct logs *logs, struct bitmap *bitmap, int change)
 {
+	uint64_t *pages = &logs->dev->space.bitmap_pages;
+
+	*pages -= MAX(bitmap->stored, 1);
+	bitmap->stored += (uint32_t)change;
+	*pages += MAX(bitmap->stored, 1);
+}
+
+static void drop_copies(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page)
+{
+	count_stored(logs, bitmap, -(page->copies[0] != NULL));
 	for (int i = 0; i < 2; i++) {
-		blob_put(fw, page->copies[i]);
+		blob_put(logs->zones, page->copies[i]);
 		page->copies[i] = NULL;
 	}
 }
 
-int bitmap_prepare(struct fw *fw, struct bitmap *bitmap, uint64_t number)
+int bitmap_prepare(struct logs *logs, struct bitmap *bitmap, uint64_t number)
 {
 	struct bitmap_page *page;
 	const uint8_t *stored = NULL;
-	int err = load(fw, bitmap, number, &page, &stored);
+	int err = load(logs, bitmap, number, &page, &stored);
 
 	if (err || (page && page->dirty))
 		return err;
 	if (!page)
-		page = insert(fw, bitmap, number / BITMAP_PAGE_BITS);
+		page = insert(logs, bitmap, number / BITMAP_PAGE_BITS);
 	if (page && !page->bits) {
-		page->bits = heap_zalloc(&fw->heap, BLOB_PAGE);
-		fw->bitmap_pages += page->bits != NULL;
+		page->bits = heap_zalloc(&logs->sched->heap, BLOB_PAGE);
+		logs->bitmap_pages += page->bits != NULL;
 		if (page->bits && page->copies[0] && stored)
 			memcpy(page->bits, stored, BITMAP_PAGE_BITS / 8);
 		else if (page->bits)
@@ -177,9 +205,9 @@ int bitmap_prepare(struct fw *fw, struct bitmap *bitmap, uint64_t number)
 	}
 	if (!page || !page->bits)
 		return -KVSSD_SC_NO_MEMORY;
-	set_dirty(fw, page, true);
-	if (fw->dirty_bitmap_pages > fw->limits.bitmap_pages / 2)
-		checkpoint_request(fw);
+	set_dirty(logs, page, true);
+	if (logs->dev->space.dirty_bitmap_pages > logs->sched->limits.bitmap_pages / 2)
+		checkpoint_request(logs->dev);
 	return 0;
 }
 
@@ -193,103 +221,106 @@ void bitmap_set(struct bitmap *bitmap, uint64_t number, bool live)
 	page->bits[bit / 64] |= (uint64_t)live << bit % 64;
 }
 
-int bitmap_forfeit(struct fw *fw, struct bitmap *bitmap, uint64_t number)
+int bitmap_forfeit(struct logs *logs, struct bitmap *bitmap, uint64_t number)
 {
 	struct bitmap_page *page = find(bitmap, number);
 
 	if (page && !page->bits) {
-		drop_copies(fw, page);
+		drop_copies(logs, bitmap, page);
 		page->edge_count = 0;
 	}
-	return bitmap_prepare(fw, bitmap, number);
+	return bitmap_prepare(logs, bitmap, number);
 }
 
-void bitmap_free(struct fw *fw, struct bitmap *bitmap)
+void bitmap_free(struct logs *logs, struct bitmap *bitmap)
 {
 	for (uint32_t i = 0; i < bitmap->count; i++) {
-		drop_bits(fw, &bitmap->pages[i]);
-		drop_copies(fw, &bitmap->pages[i]);
+		drop_bits(logs, &bitmap->pages[i]);
+		drop_copies(logs, bitmap, &bitmap->pages[i]);
 	}
-	heap_free(&fw->heap, bitmap->pages);
+	heap_free(&logs->sched->heap, bitmap->pages);
 }
 
 /* Gives a page new copies, and returns the bits for the checkpoint to write. */
-static void *start_saving(struct fw *fw, struct bitmap_page *page)
+static void *start_saving(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page)
 {
-	void *frozen = heap_alloc(&fw->heap, BLOB_PAGE);
+	void *frozen = heap_alloc(&logs->sched->heap, BLOB_PAGE);
 
-	page->copies[0] = blob_create(fw, BLOB_METADATA);
-	page->copies[1] = blob_create(fw, BLOB_MIRROR);
+	page->copies[0] = blob_create(logs->zones, BLOB_METADATA);
+	page->copies[1] = blob_create(logs->zones, BLOB_MIRROR);
+	count_stored(logs, bitmap, page->copies[0] != NULL);
 	if (!frozen || !page->copies[0] || !page->copies[1]) {
-		heap_free(&fw->heap, frozen);
-		drop_copies(fw, page);
+		heap_free(&logs->sched->heap, frozen);
+		drop_copies(logs, bitmap, page);
 		return NULL;
 	}
 	page->saving = true;
-	set_dirty(fw, page, false);
+	logs->dev->space.saving_bitmap_pages++;
+	set_dirty(logs, page, false);
 	return memcpy(frozen, page->bits, BLOB_PAGE);
 }
 
-static void cut_page(struct fw *fw, struct bitmap_page *page, struct checkpoint_plan *plan)
+static void cut_page(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page,
+		     struct manifest *manifest)
 {
 	void *frozen = NULL;
 
 	if (page->dirty) {
-		drop_copies(fw, page);
+		drop_copies(logs, bitmap, page);
 		if (find_edges(page))
-			drop_bits(fw, page);
+			drop_bits(logs, page);
 		else
-			frozen = start_saving(fw, page);
+			frozen = start_saving(logs, bitmap, page);
 		if (page->dirty)
-			plan->state.error = -KVSSD_SC_NO_MEMORY;
+			manifest->state.error = -KVSSD_SC_NO_MEMORY;
 	}
 	if (!page->copies[0] && !page->edge_count)
 		return;
-	encode_number(&plan->state, page->copies[0] ? STORED : page->edge_count);
-	encode_number(&plan->state, page->index);
+	encode_number(&manifest->state, page->copies[0] ? STORED : page->edge_count);
+	encode_number(&manifest->state, page->index);
 	if (!page->copies[0]) {
 		for (uint32_t i = 0; i < page->edge_count; i++)
-			encode_number(&plan->state, page->edges[i]);
+			encode_number(&manifest->state, page->edges[i]);
 		return;
 	}
 	/* The first copy's entry owns the bits, and the second is written from them. */
-	if (!plan_add(plan, PLAN_BLOB, page->copies[0], frozen)) {
-		heap_free(&fw->heap, frozen);
+	if (!manifest_add(manifest, MANIFEST_BLOB, page->copies[0], frozen)) {
+		heap_free(&logs->sched->heap, frozen);
 		return;
 	}
 	page->copies[0]->refs++;
-	page->copies[1]->refs += plan_add(plan, PLAN_BLOB, page->copies[1], frozen);
+	page->copies[1]->refs += manifest_add(manifest, MANIFEST_BLOB, page->copies[1], frozen);
 }
 
-void bitmap_cut(struct fw *fw, struct bitmap *bitmap, struct checkpoint_plan *plan)
+void bitmap_cut(struct logs *logs, struct bitmap *bitmap, struct manifest *manifest)
 {
 	uint32_t kept = 0;
 
 	for (uint32_t i = 0; i < bitmap->count; i++) {
 		struct bitmap_page *page = &bitmap->pages[i];
 
-		cut_page(fw, page, plan);
+		cut_page(logs, bitmap, page, manifest);
 		if (page->bits || page->copies[0] || page->edge_count)
 			bitmap->pages[kept++] = *page;
 	}
 	bitmap->count = kept;
-	encode_number(&plan->state, 0);
+	encode_number(&manifest->state, 0);
 }
 
-void bitmap_checkpoint_ended(struct fw *fw, struct bitmap *bitmap, bool durable)
+void bitmap_checkpoint_ended(struct logs *logs, struct bitmap *bitmap, bool durable)
 {
 	for (uint32_t i = 0; i < bitmap->count; i++) {
 		struct bitmap_page *page = &bitmap->pages[i];
 
 		if (page->saving && !durable)
-			set_dirty(fw, page, true);
+			set_dirty(logs, page, true);
 		page->saving = false;
-		if (!page->dirty && fw->bitmap_pages > fw->limits.bitmap_pages / 2)
-			drop_bits(fw, page);
+		if (!page->dirty && logs->bitmap_pages > logs->sched->limits.bitmap_pages / 2)
+			drop_bits(logs, page);
 	}
 }
 
-void bitmap_decode(struct fw *fw, struct bitmap *bitmap, struct decoder *state,
+void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *state,
 		   struct decoder *objects)
 {
 	uint32_t form;
@@ -301,12 +332,13 @@ void bitmap_decode(struct fw *fw, struct bitmap *bitmap, struct decoder *state,
 		if (objects->error || page_from(bitmap, index) < bitmap->count)
 			decode_fail(state, -KVSSD_SC_DAMAGED);
 		else
-			page = insert(fw, bitmap, index);
+			page = insert(logs, bitmap, index);
 		if (!page) {
 			decode_fail(state, -KVSSD_SC_NO_MEMORY);
 		} else if (form == STORED) {
-			page->copies[0] = blob_decode(fw, objects, BLOB_METADATA);
-			page->copies[1] = blob_decode(fw, objects, BLOB_MIRROR);
+			page->copies[0] = blob_decode(logs->zones, objects, BLOB_METADATA);
+			page->copies[1] = blob_decode(logs->zones, objects, BLOB_MIRROR);
+			count_stored(logs, bitmap, page->copies[0] != NULL);
 			if (page->copies[0] && !page->copies[0]->id)
 				decode_fail(state, -KVSSD_SC_DAMAGED);
 		} else {

@@ -13,7 +13,8 @@
 #define BITMAP_PAGE_BITS (BITMAP_PAGE_WORDS * 64)
 #define BITMAP_EDGES_MAX 16
 
-struct checkpoint_plan;
+struct logs;
+struct manifest;
 
 struct bitmap_page {
 	uint64_t index;
@@ -28,22 +29,28 @@ struct bitmap_page {
 struct bitmap {
 	struct bitmap_page *pages;
 	uint32_t count, capacity;
+	uint32_t stored; /* the pages that have copies */
 };
 
 /* 1, 0 or an error: the bit as it is on return. */
-int bitmap_test(struct fw *fw, struct bitmap *bitmap, uint64_t number);
+int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number);
 /* Whether the bit is set, as far as is known without a read. */
-bool bitmap_peek(struct fw *fw, const struct bitmap *bitmap, uint64_t number);
+bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number);
+/*
+ * Moves *first on to the start of the next page that is in use, or to UINT64_MAX. Returns how
+ * many of its bits are set, or an error. May wait.
+ */
+int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first);
 /* Lets a bit be set or cleared, without fail, until the next cut. */
-int bitmap_prepare(struct fw *fw, struct bitmap *bitmap, uint64_t number);
+int bitmap_prepare(struct logs *logs, struct bitmap *bitmap, uint64_t number);
 void bitmap_set(struct bitmap *bitmap, uint64_t number, bool live);
 /* Gives up on a page whose copies are both damaged: its records are dead. */
-int bitmap_forfeit(struct fw *fw, struct bitmap *bitmap, uint64_t number);
-void bitmap_free(struct fw *fw, struct bitmap *bitmap);
+int bitmap_forfeit(struct logs *logs, struct bitmap *bitmap, uint64_t number);
+void bitmap_free(struct logs *logs, struct bitmap *bitmap);
 
-void bitmap_cut(struct fw *fw, struct bitmap *bitmap, struct checkpoint_plan *plan);
-void bitmap_checkpoint_ended(struct fw *fw, struct bitmap *bitmap, bool durable);
-void bitmap_decode(struct fw *fw, struct bitmap *bitmap, struct decoder *state,
+void bitmap_cut(struct logs *logs, struct bitmap *bitmap, struct manifest *manifest);
+void bitmap_checkpoint_ended(struct logs *logs, struct bitmap *bitmap, bool durable);
+void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *state,
 		   struct decoder *objects);
 
 #endif

@@ -1,84 +1,108 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A tenant's value log. A segment is the tenant's part of one zone, where its
- * records may lie between those of other tenants. A record that runs past the
- * end of a zone goes on at the start of the tenant's next segments.
+ * A tenant's value log, which is also its write-ahead log. Each record has a number, which it
+ * keeps for life. The live bitmap says which records count, and the segments say where they are.
+ *
+ * Invariants:
+ * 1. A record is needed if it is live or some snapshot sees it. Each needed record lies in a
+ *    segment, and a record that is not needed never becomes needed again.
+ * 2. A needed record may move at any wait. The offset in a record_ref is therefore only a
+ *    hint, which holds until the record first moves.
+ * 3. keys and bytes count the live records exactly.
  */
 #ifndef KVSSD_LOG_LOG_H
 #define KVSSD_LOG_LOG_H
 
 #include "log/bitmap.h"
-#include "log/record.h"
+#include "log/segment.h"
+#include "zone/zone.h"
 
-struct lane;
-struct tenant;
+struct move;
 
-struct segment {
-	uint64_t first; /* the number of its first record */
-	uint64_t needed_by; /* the newest snapshot that sees a dead record here */
-	uint32_t count; /* of record numbers */
-	uint32_t zone;
-	uint32_t start, end; /* offsets of the records that begin here */
-	uint32_t carry; /* bytes of a record that began earlier */
-	uint32_t live; /* bytes */
-	uint32_t serial; /* rises along the log; the address table's short name for it */
-	uint32_t recount; /* repair's tally of live */
+/* What all logs of a device share. */
+struct logs {
+	struct sched *sched;
+	struct device *dev;
+	struct zones *zones;
+	uint32_t bitmap_pages; /* in memory */
+	uint64_t last_snapshot; /* an id */
+
+	/* Syncs go in rounds, and each caller waits for one that started after its call. */
+	uint64_t syncs_started, syncs_ended;
+	bool syncing;
+	struct waitq synced;
 };
 
 struct log {
-	struct lane *lane;
+	struct sched *sched;
+	struct logs *logs;
+	struct stream *stream;
+	uint32_t nsid;
+	bool damaged; /* a reader has met damage in the log, or in a tree over it */
+	bool being_repaired; /* nothing may move */
 	uint64_t next_number;
-	uint64_t live_bytes;
-	uint64_t needed_by; /* the highest of its segments' */
-	struct segment *segments;
-	uint32_t segment_count, segment_capacity;
+	uint64_t keys, bytes; /* live records, and their keys and values */
+	uint64_t deaths; /* since the mount */
+	uint64_t unsorted_from; /* the first bulk record that is in no tree; 0 is none */
+
+	struct segments segments;
+	uint32_t segments_promised; /* by the last segments_reserve() */
 	uint32_t next_serial;
+	bool has_packed; /* some segment is, or has been */
+	struct move *move; /* under way */
 	struct bitmap live;
+
 	struct list snapshots; /* oldest first */
+	uint64_t snapshot_limit; /* on the dead bytes that they may keep; 0 is none */
+	uint64_t snapshots_ended; /* that kept any */
+	uint64_t doubted_at; /* that count, at the last segments_doubt_held() */
 };
 
-/* segment.c */
-/* The last segment that starts at or before a record; -1 if none does. */
-int32_t segment_before(const struct log *log, uint64_t number);
-/* The segment in which a record begins; NULL if it is gone. */
-struct segment *segment_of(const struct log *log, uint64_t number);
-/* NULL if it is gone. */
-const struct segment *segment_by_serial(const struct log *log, uint32_t serial);
-void segments_renumber(struct log *log);
-/* The bytes of a record that lie in the nth of its segments; 0 past the last. */
-uint32_t segment_part(const struct fw *fw, const struct record_ref *ref, uint32_t n);
-int segments_reserve(struct tenant *tenant, uint32_t more);
-void segments_add(struct tenant *tenant, const struct record_ref *ref, uint32_t zone, bool live);
-void segments_release(struct tenant *tenant, const struct record_ref *ref);
-void segment_sub_live(struct tenant *tenant, struct segment *segment, uint32_t bytes);
-/* Lets go of the segments that hold nothing anybody can see. */
-void segments_trim(struct tenant *tenant);
-/* How many segments stay only because a snapshot may see them. */
-uint32_t segments_pinned(const struct tenant *tenant);
-void segments_free(struct tenant *tenant);
-void segments_encode(struct tenant *tenant, struct encoder *out);
-void segments_decode(struct tenant *tenant, struct decoder *in);
+/* About what the live records take on flash. */
+static inline uint64_t log_live_bytes(const struct log *log)
+{
+	return log->bytes + log->keys * RECORD_MOVED_HEADER;
+}
+
+/* log.c. None of these waits. */
+
+void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *stream);
+void log_free(struct log *log);
+void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes);
+/* These two need the record's bit prepared. */
+void log_give_life(struct log *log, const struct record *record);
+void log_end_record(struct log *log, const struct record_ref *ref);
 
 /* append.c */
-uint32_t log_salt(const struct fw *fw, uint32_t zone, uint32_t offset);
-/* The most of a lane that records of this many key and value bytes can take. */
-uint64_t log_bytes_bound(const struct fw *fw, uint64_t bytes, uint32_t records);
-/* Under the lane's lock, with room reserved. Fills in ref but for its number. */
-int log_append(struct tenant *tenant, struct record *record);
-/* Makes every tenant's acknowledged writes durable. Callers share one flush. */
-int log_sync(struct fw *fw);
 
-/* read.c */
-/* Reads a record's ref->size bytes. It must be live, or seen by a snapshot. */
-int log_read_raw(struct tenant *tenant, const struct record_ref *ref, uint8_t *buf);
-/* Checks that buf holds that very record, whole, and points record into it. */
-int log_parse(struct tenant *tenant, const struct record_ref *ref, uint32_t salt,
-	      const uint8_t *buf, struct record *record);
-/* Both in one. */
-int log_read(struct tenant *tenant, const struct record_ref *ref, uint8_t *buf,
-	     struct record *record);
-/* The same for whichever record begins at a place in a segment. A cold one is seldom read. */
-int log_read_at(struct tenant *tenant, uint32_t zone, uint32_t offset, uint32_t size, bool cold,
-		uint8_t *buf, struct record *record);
+static inline uint32_t log_salt(const struct zones *zones, uint32_t zone, uint32_t offset)
+{
+	return zones->table[zone].salt + offset;
+}
+
+/* The most of a stream that records of this many key and value bytes can take. Never waits. */
+uint64_t log_bytes_bound(const struct sched *sched, uint64_t bytes, uint32_t records);
+/* Needs the stream's lock, and reserved room. Fills in ref but for its number. May wait. */
+int log_append(struct log *log, struct record *record);
+/* Makes every tenant's acknowledged writes durable. Callers share one flush. May wait. */
+int log_sync(struct logs *logs);
+
+/* move.c */
+
+struct move_request {
+	uint32_t zone;
+	uint32_t spare_bytes; /* that may go on joining small segments from other zones */
+	/* Hears of each live record that moves for the first time. It must not wait. */
+	void (*moved)(void *context, const struct record *record);
+	void *context;
+};
+
+/*
+ * Copies the log's needed records out of a closed zone, in which no write may be half applied.
+ * -KVSSD_SC_IN_PROGRESS if the zones for that ran out. May wait.
+ */
+int log_move(struct log *log, struct move_request *request);
+/* A record has died: tells the move under way. Never waits. */
+void move_note_death(struct move *move, const struct record_ref *ref, uint64_t needed_by);
 
 #endif

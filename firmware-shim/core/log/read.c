@@ -1,95 +1,160 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "log/read.h"
 
-#define PARTS_MAX (RECORD_SIZE_MAX / (FW_ZONE_SIZE_MIN - LOG_ZONE_HEADER) + 2)
+#include "log/scan.h"
 
-/* All zones are held before the first read: the record may die during it. */
-static int read_spanning(struct tenant *tenant, const struct segment *segment,
-			 const struct record_ref *ref, uint8_t *buf)
+static int read_place(struct zones *zones, const struct place *place, uint32_t record_size,
+		      bool cold, uint8_t *buf)
 {
-	struct fw *fw = tenant->fw;
-	const struct segment *end = tenant->log.segments + tenant->log.segment_count;
-	uint32_t zones[PARTS_MAX], count = 0, part;
-	int err = 0;
+	int err = cache_read_log(zones, place->zone, place->offset, place->len, record_size, cold,
+				 buf);
 
-	for (; (part = segment_part(fw, ref, count)); count++) {
-		if (count == PARTS_MAX || segment + count == end ||
-		    (count && segment[count].carry != part))
-			return -KVSSD_SC_DAMAGED;
-		zones[count] = segment[count].zone;
-	}
-	for (uint32_t n = 0; n < count; n++)
-		zone_hold(fw, zones[n]);
-	for (uint32_t n = 0; n < count; n++, buf += part) {
-		part = segment_part(fw, ref, n);
-		if (!err)
-			err = zone_salvage(fw, zones[n], n ? LOG_ZONE_HEADER : ref->offset, part,
-					   buf);
-		zone_put(fw, zones[n]);
-	}
+	if (unlikely(err == -KVSSD_SC_DAMAGED))
+		err = zone_salvage(zones, place->zone, place->offset, place->len, buf);
 	return err;
 }
 
-static int read_from(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t size, bool cold,
-		     uint8_t *buf)
+static struct place place_at(const struct log *log, const struct segment *segment, uint32_t offset,
+			     uint32_t len)
 {
+	return (struct place){ segment->zone, offset, len,
+			       log_salt(log->logs->zones, segment->zone, 0), segment->packed };
+}
+
+static int locate_packed(struct log *log, struct segment segment, const struct record_ref *ref,
+			 struct place *place)
+{
+	struct zones *zones = log->logs->zones;
+	uint32_t from, to;
 	int err;
 
-	zone_hold(fw, zone);
-	err = cache_read_log(fw, zone, offset, size, cold, buf);
-	if (unlikely(err == -KVSSD_SC_DAMAGED))
-		err = zone_salvage(fw, zone, offset, size, buf);
-	zone_put(fw, zone);
-	return err;
-}
-
-static int read_record(struct tenant *tenant, const struct segment *segment,
-		       const struct record_ref *ref, uint8_t *buf)
-{
-	if (!segment || ref->offset >= segment->end)
-		return -KVSSD_SC_DAMAGED;
-	if (ref->size > tenant->fw->geometry.zone_size - ref->offset)
-		return read_spanning(tenant, segment, ref, buf);
-	return read_from(tenant->fw, segment->zone, ref->offset, ref->size, false, buf);
-}
-
-int log_read_raw(struct tenant *tenant, const struct record_ref *ref, uint8_t *buf)
-{
-	return read_record(tenant, segment_of(&tenant->log, ref->number), ref, buf);
-}
-
-static int parse(const struct tenant *tenant, uint32_t offset, uint32_t size, uint32_t salt,
-		 const uint8_t *buf, struct record *record)
-{
-	if (!record_decode(buf, size, salt, record) || record->nsid != tenant->info.nsid ||
-	    record->ref.size != size || !record_value_intact(record))
-		return -KVSSD_SC_DAMAGED;
-	record->ref.offset = offset;
+	zone_hold(zones, segment.zone);
+	err = directory_find(zones, &segment, ref->number, &from, &to);
+	if (err) {
+		zone_put(zones, segment.zone);
+		return err;
+	}
+	*place = place_at(log, &segment, from, MIN(to - from, log_buffer_size(ref)));
 	return 0;
 }
 
-int log_parse(struct tenant *tenant, const struct record_ref *ref, uint32_t salt,
-	      const uint8_t *buf, struct record *record)
+int log_locate(struct log *log, const struct record_ref *ref, struct place *place)
 {
-	int err = parse(tenant, ref->offset, ref->size, salt, buf, record);
+	const struct segment *segment = segment_of(&log->segments, ref->number);
 
-	return err || record->ref.number != ref->number ? -KVSSD_SC_DAMAGED : 0;
+	if (!segment || !ref->size)
+		return -KVSSD_SC_DAMAGED;
+	if (unlikely(segment_sequel(&log->segments, segment, ref->number)))
+		return 1;
+	if (segment->packed)
+		return locate_packed(log, *segment, ref, place);
+	if ((uint64_t)ref->offset + ref->size > segment->end)
+		return -KVSSD_SC_DAMAGED;
+	*place = place_at(log, segment, ref->offset, ref->size);
+	zone_hold(log->logs->zones, segment->zone);
+	return 0;
 }
 
-int log_read(struct tenant *tenant, const struct record_ref *ref, uint8_t *buf,
+static int parse(const struct log *log, const struct place *place, uint32_t skip,
+		 const uint8_t *bytes, struct record *record)
+{
+	uint32_t offset = place->offset + skip, len = place->len - skip;
+
+	if (!record_decode(bytes + skip, len, place->salt + offset, record))
+		return -KVSSD_SC_DAMAGED;
+	if (place->packed ? record->type != RECORD_MOVED || record->ref.size > len :
+			    record->nsid != log->nsid || record->ref.size != len)
+		return -KVSSD_SC_DAMAGED;
+	record->ref.offset = offset;
+	return record_value_intact(record) ? 0 : -KVSSD_SC_DAMAGED;
+}
+
+int place_parse(const struct log *log, const struct place *place, const struct record_ref *ref,
+		const uint8_t *bytes, struct record *record)
+{
+	uint32_t skip = place->packed ? record_skip_moved(bytes, place->len, ref->number) : 0;
+
+	if (parse(log, place, skip, bytes, record))
+		return -KVSSD_SC_DAMAGED;
+	if (place->packed)
+		record_widen_number(record, ref->number);
+	return record->ref.number == ref->number ? 0 : -KVSSD_SC_DAMAGED;
+}
+
+static int read_spanning(struct log *log, const struct record_ref *ref, uint8_t *buf,
+			 struct record *record)
+{
+	const struct segment *segment = segment_of(&log->segments, ref->number), *sequel = segment;
+	struct record_ref whole = *ref;
+	struct place place;
+
+	/* Such a record has a packed segment to itself. */
+	if (segment->packed) {
+		uint64_t size = segment->end - segment->start;
+
+		while ((sequel = segment_sequel(&log->segments, sequel, ref->number)))
+			size += sequel->carry;
+		if (size > log_buffer_size(ref))
+			return -KVSSD_SC_DAMAGED;
+		whole.offset = segment->start;
+		whole.size = (uint32_t)size;
+	}
+	place = place_at(log, segment, whole.offset, whole.size);
+	return log_read_raw(log, segment, &whole, buf) ?:
+							 place_parse(log, &place, ref, buf, record);
+}
+
+/* What was damaged may be only the directory, or the header of a record that lies before. */
+static int read_by_scan(struct log *log, const struct record_ref *ref, uint8_t *buf,
+			struct record *record)
+{
+	const struct segment *segment = segment_of(&log->segments, ref->number);
+	struct log_scan scan;
+	int found;
+
+	if (!segment || !segment->packed)
+		return -KVSSD_SC_DAMAGED;
+	log_scan_open(&scan, log, NULL);
+	scan.selects = SCAN_ALL;
+	log_scan_seek(&scan, ref->number, 0, ref->number + 1, 0);
+	found = log_scan_next(&scan, record);
+	if (found > 0 && record->ref.size > log_buffer_size(ref))
+		found = 0;
+	if (found > 0) {
+		memcpy(buf, record->key - record->ref.overhead, record->head_len);
+		record->key = buf + record->ref.overhead;
+		record->value = memcpy(buf + record->head_len, record->value, record->value_len);
+	}
+	log_scan_close(&scan);
+	return found ? MIN(found, 0) : -KVSSD_SC_DAMAGED;
+}
+
+int log_read(struct log *log, const struct record_ref *ref, bool cold, uint8_t *buf,
 	     struct record *record)
 {
-	const struct segment *segment = segment_of(&tenant->log, ref->number);
-	uint32_t salt = segment ? log_salt(tenant->fw, segment->zone, ref->offset) : 0;
+	struct zones *zones = log->logs->zones;
+	struct place place;
+	int err = log_locate(log, ref, &place);
 
-	return read_record(tenant, segment, ref, buf) ?: log_parse(tenant, ref, salt, buf, record);
+	if (unlikely(err > 0))
+		return read_spanning(log, ref, buf, record);
+	if (!err) {
+		err = read_place(zones, &place, ref->size, cold, buf) ?:
+			      place_parse(log, &place, ref, buf, record);
+		zone_put(zones, place.zone);
+	}
+	return unlikely(err == -KVSSD_SC_DAMAGED) ? read_by_scan(log, ref, buf, record) : err;
 }
 
-int log_read_at(struct tenant *tenant, uint32_t zone, uint32_t offset, uint32_t size, bool cold,
-		uint8_t *buf, struct record *record)
+int log_read_at(struct log *log, const struct segment *segment, uint32_t offset, uint32_t size,
+		bool cold, uint8_t *buf, struct record *record)
 {
-	uint32_t salt = log_salt(tenant->fw, zone, offset);
+	struct zones *zones = log->logs->zones;
+	struct place place = place_at(log, segment, offset, size);
+	int err;
 
-	return read_from(tenant->fw, zone, offset, size, cold, buf) ?:
-		       parse(tenant, offset, size, salt, buf, record);
+	zone_hold(zones, place.zone);
+	err = read_place(zones, &place, size, cold, buf);
+	zone_put(zones, place.zone);
+	return err ?: parse(log, &place, 0, buf, record);
 }

@@ -3,8 +3,9 @@
 #include "log/record.h"
 
 #define TYPE_MASK 0x0f
-#define HAS_VICTIM 0x10
+#define REPLACES 0x10
 #define GOES_ON 0x20
+#define HAS_OPTIONS 0x40
 
 enum {
 	AT_CRC = 0,
@@ -17,28 +18,49 @@ enum {
 	AT_PAD_SIZE = 6
 };
 
-void record_encode(struct record *record, uint8_t *head)
+static void encode_rest(struct record *record, uint8_t *head, uint8_t *p)
 {
-	const struct record_ref *victim = &record->victim;
-	uint8_t *p = head + AT_NUMBERS;
-
-	head[AT_TYPE] = (uint8_t)(record->type | (victim->number ? HAS_VICTIM : 0) |
-				  (record->batch_goes_on ? GOES_ON : 0));
-	head[AT_KEY_LEN] = (uint8_t)record->key_len;
-	store32(head + AT_VALUE_CRC, fw_crc32c(0, record->value, record->value_len));
-	p = varint_put(p, record->nsid);
-	p = varint_put(p, record->ref.number);
-	p = varint_put(p, record->value_len);
-	if (victim->number) {
-		p = varint_put(p, record->ref.number - victim->number);
-		p = varint_put(p, victim->offset);
-		p = varint_put(p, victim->size);
-		p = varint_put(p, victim->overhead);
+	if (unlikely(record->options_len)) {
+		head[AT_TYPE] |= HAS_OPTIONS;
+		*p++ = (uint8_t)record->options_len;
+		memcpy(p, record->options, record->options_len);
+		p += record->options_len;
 	}
+	head[AT_KEY_LEN] = (uint8_t)record->key_len;
 	memcpy(p, record->key, record->key_len);
 	record->ref.overhead = (uint8_t)(p - head);
 	record->head_len = (uint32_t)(p - head) + record->key_len;
 	record->ref.size = record->head_len + record->value_len;
+}
+
+void record_encode_moved(struct record *record, uint8_t *head)
+{
+	record->type = RECORD_MOVED;
+	head[AT_TYPE] = RECORD_MOVED;
+	store32(head + AT_VALUE_CRC, record->value_crc);
+	store32(head + AT_NUMBERS, (uint32_t)record->ref.number);
+	encode_rest(record, head,
+		    varint_put(head + RECORD_MOVED_FIXED, record->key_len + record->value_len));
+}
+
+void record_encode(struct record *record, uint8_t *head)
+{
+	const struct record_ref *replaced = &record->replaced;
+	uint8_t *p = head + AT_NUMBERS;
+
+	head[AT_TYPE] = (uint8_t)(record->type | (replaced->number ? REPLACES : 0) |
+				  (record->batch_goes_on ? GOES_ON : 0));
+	store32(head + AT_VALUE_CRC, fw_crc32c(0, record->value, record->value_len));
+	p = varint_put(p, record->nsid);
+	p = varint_put(p, record->ref.number);
+	p = varint_put(p, record->value_len);
+	if (replaced->number) {
+		p = varint_put(p, record->ref.number - replaced->number);
+		p = varint_put(p, replaced->offset);
+		p = varint_put(p, replaced->size);
+		p = varint_put(p, replaced->overhead);
+	}
+	encode_rest(record, head, p);
 }
 
 static uint32_t head_crc(const uint8_t *head, uint32_t head_len, uint32_t salt)
@@ -59,7 +81,7 @@ void record_encode_pad(uint8_t *head, uint32_t size, uint32_t salt)
 	record_seal(head, RECORD_PAD_MIN, salt);
 }
 
-static const uint8_t *decode_victim(const uint8_t *p, const uint8_t *end, struct record *record)
+static const uint8_t *decode_replaced(const uint8_t *p, const uint8_t *end, struct record *record)
 {
 	uint64_t distance, offset, size, overhead;
 
@@ -70,23 +92,41 @@ static const uint8_t *decode_victim(const uint8_t *p, const uint8_t *end, struct
 	if (!distance || distance >= record->ref.number || offset > UINT32_MAX ||
 	    size > RECORD_SIZE_MAX || overhead > RECORD_FIELDS_MAX || overhead >= size)
 		return NULL;
-	record->victim = (struct record_ref){ record->ref.number - distance, (uint32_t)offset,
-					      (uint32_t)size, (uint8_t)overhead };
+	record->replaced = (struct record_ref){ record->ref.number - distance, (uint32_t)offset,
+						(uint32_t)size, (uint8_t)overhead };
 	return p;
+}
+
+/* Leaves in *record only where they are. NULL if they are too long. */
+static const uint8_t *decode_options(const uint8_t *p, const uint8_t *end, struct record *record)
+{
+	if (!p || p == end || !*p || *p > RECORD_OPTIONS_MAX || *p >= end - p)
+		return NULL;
+	record->options = p + 1;
+	record->options_len = *p;
+	return p + 1 + *p;
 }
 
 static bool decode_fields(const uint8_t *head, uint32_t available, struct record *record)
 {
 	const uint8_t *end = head + MIN(available, RECORD_FIELDS_MAX), *p = head + AT_NUMBERS;
-	uint64_t nsid, value_len;
+	uint64_t nsid = 0, value_len;
 
-	if (available < AT_NUMBERS)
+	if (available < RECORD_MOVED_FIXED)
 		return false;
-	p = varint_get(p, end, &nsid);
-	p = varint_get(p, end, &record->ref.number);
-	p = varint_get(p, end, &value_len);
-	if (head[AT_TYPE] & HAS_VICTIM)
-		p = decode_victim(p, end, record);
+	if (record->type == RECORD_MOVED) {
+		record->ref.number = load32(p);
+		p = varint_get(head + RECORD_MOVED_FIXED, end, &value_len);
+		value_len -= head[AT_KEY_LEN];
+	} else {
+		p = varint_get(p, end, &nsid);
+		p = varint_get(p, end, &record->ref.number);
+		p = varint_get(p, end, &value_len);
+	}
+	if (head[AT_TYPE] & REPLACES)
+		p = decode_replaced(p, end, record);
+	if (unlikely(head[AT_TYPE] & HAS_OPTIONS))
+		p = decode_options(p, end, record);
 	if (!p || nsid > UINT32_MAX || value_len > KVSSD_VALUE_MAX || !head[AT_KEY_LEN] ||
 	    record->ref.number > INT64_MAX)
 		return false;
@@ -106,22 +146,44 @@ static bool decode_fields(const uint8_t *head, uint32_t available, struct record
 
 bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struct record *record)
 {
-	if (available < RECORD_PAD_MIN || head[AT_TYPE] & ~(TYPE_MASK | HAS_VICTIM | GOES_ON))
+	if (available < RECORD_PAD_MIN ||
+	    head[AT_TYPE] & ~(TYPE_MASK | REPLACES | GOES_ON | HAS_OPTIONS))
 		return false;
 	record->type = head[AT_TYPE] & TYPE_MASK;
 	record->batch_goes_on = head[AT_TYPE] & GOES_ON;
-	record->victim.number = 0;
+	record->replaced.number = 0;
+	record->options_len = 0;
 	if (record->type == RECORD_PAD) {
 		record->nsid = 0;
 		record->head_len = RECORD_PAD_MIN;
 		record->ref.size = load16(head + AT_PAD_SIZE);
 		if (record->ref.size < RECORD_PAD_MIN)
 			return false;
-	} else if (!record->type || record->type > RECORD_PAD ||
+	} else if (!record->type || record->type > RECORD_MOVED ||
 		   !decode_fields(head, available, record)) {
 		return false;
 	}
 	return load32(head + AT_CRC) == head_crc(head, record->head_len, salt);
+}
+
+uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number)
+{
+	const uint8_t *head = bytes, *end = bytes + len;
+
+	while (end - head > RECORD_MOVED_FIXED) {
+		uint64_t rest;
+		const uint8_t *p = varint_get(head + RECORD_MOVED_FIXED, end, &rest);
+
+		if (load32(head + AT_NUMBERS) == (uint32_t)number)
+			return (uint32_t)(head - bytes);
+		if (!p || p == end || rest > len)
+			break;
+		rest += head[AT_TYPE] & HAS_OPTIONS ? 1U + *p : 0;
+		if (rest >= (size_t)(end - p))
+			break;
+		head = p + rest;
+	}
+	return len;
 }
 
 bool record_value_intact(const struct record *record)

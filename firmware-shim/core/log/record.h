@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* A record of the value log. Documentation/format.md gives its bytes. */
+/*
+ * A record of the value log: a header, a key and a value. Documentation/format.md gives its
+ * bytes. A move gives a record a shorter header, and leaves the rest. Nothing here waits.
+ */
 #ifndef KVSSD_LOG_RECORD_H
 #define KVSSD_LOG_RECORD_H
 
@@ -8,8 +11,8 @@
 /* A tenant numbers its records from 1, and never uses a number again. */
 struct record_ref {
 	uint64_t number; /* 0: no record */
-	uint32_t offset; /* in its zone, which the number implies */
-	uint32_t size : 24; /* on flash, with its header */
+	uint32_t offset; /* in the zone where it was written; it means nothing after a move */
+	uint32_t size : 24; /* with the header that it had when this ref was made */
 	uint32_t overhead : 8; /* of size, what is neither key nor value; reads ignore it */
 };
 
@@ -18,6 +21,7 @@ enum record_type {
 	RECORD_DELETE = 2,
 	RECORD_BULK = 3, /* a put that is yet to enter the trees */
 	RECORD_PAD = 4,
+	RECORD_MOVED = 5, /* it has no nsid, and only the low 32 bits of its number */
 };
 
 struct record {
@@ -31,22 +35,50 @@ struct record {
 	bool batch_goes_on;
 	uint32_t nsid;
 	uint32_t value_crc;
+	const uint8_t *options; /* fields that a later release may add; a move keeps them */
+	uint32_t options_len;
 	uint32_t head_len; /* all before the value */
-	struct record_ref victim; /* the record that this one ends */
+	struct record_ref replaced; /* the record that this one ends */
 };
 
 #define RECORD_FIELDS_MAX 63 /* the header, without the key */
 #define RECORD_HEAD_MAX (RECORD_FIELDS_MAX + KVSSD_KEY_MAX + 1)
 #define RECORD_SIZE_MAX (RECORD_HEAD_MAX + KVSSD_VALUE_MAX)
 #define RECORD_PAD_MIN 8
+#define RECORD_OPTIONS_MAX 15U
+#define RECORD_MOVED_FIXED 14U /* of a moved record's header, the part before its length */
+#define RECORD_MOVED_HEADER 16U /* all of it, for records of 128 bytes to 16 KiB */
+#define RECORD_MOVED_GROWTH 3U /* at most, for a record with a low number */
+
+/* Its key and value together. */
+static inline uint32_t record_payload(const struct record_ref *ref)
+{
+	return ref->size - MIN((uint32_t)ref->size, (uint32_t)ref->overhead);
+}
+
+/* Without any options. */
+static inline uint32_t record_moved_size(const struct record_ref *ref)
+{
+	return RECORD_MOVED_FIXED + varint_size(record_payload(ref)) + record_payload(ref);
+}
+
+/* Completes a moved record's number, which is less than 2^32 above base. */
+static inline void record_widen_number(struct record *record, uint64_t base)
+{
+	record->ref.number = base + (uint32_t)(record->ref.number - base);
+}
 
 /* Writes all but the first checksum, and sets head_len and ref.size. */
 void record_encode(struct record *record, uint8_t *head);
+/* The same for a record that has been read, and is to move. */
+void record_encode_moved(struct record *record, uint8_t *head);
 /* The salt ties a record to its place, so that stale data never passes. */
 void record_seal(uint8_t *head, uint32_t head_len, uint32_t salt);
 void record_encode_pad(uint8_t *head, uint32_t size, uint32_t salt);
 /* Verifies and reads a header and its key. Sets all but ref.offset. */
 bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struct record *record);
+/* Passes over moved records, unchecked, to the one with this number. len if it is not there. */
+uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number);
 bool record_value_intact(const struct record *record);
 
 #endif

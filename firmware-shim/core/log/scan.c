@@ -1,57 +1,105 @@
 // SPDX-License-Identifier: MIT
 /*
- * Reading a tenant's records in log order. Records are numbered without gaps,
- * so after damage the scan can search for the next header and know just which
- * records it has missed.
+ * Each header has a checksum and a record number. So after damage the scan can search for the
+ * next header, and the live bitmap tells just which records it has missed.
  */
-#include "fw.h"
 #include "log/scan.h"
+
 #include "log/snapshot.h"
 
 #define READAHEAD_MIN 16384U
 
-/* What a scan knows of its segment: the array may change whenever it waits. */
-struct place {
-	uint32_t zone, end;
+/* A copy of the segment that a step is in, since the array may change whenever it waits. */
+struct stretch {
+	struct segment segment;
 	uint64_t birth;
 };
 
 static void *scan_alloc(struct log_scan *scan, size_t size)
 {
-	struct fw *fw = scan->tenant->fw;
+	struct sched *sched = scan->log->sched;
 
-	return scan->for_upkeep ? heap_alloc(&fw->heap, size) : mem_borrow_firmly(fw, size);
+	return scan->for_upkeep ? heap_alloc(&sched->heap, size) : mem_borrow_firmly(sched, size);
 }
 
 static void scan_free(struct log_scan *scan, void *p)
 {
 	if (scan->for_upkeep)
-		heap_free(&scan->tenant->fw->heap, p);
+		heap_free(&scan->log->sched->heap, p);
 	else
-		mem_return(scan->tenant->fw, p);
+		mem_return(scan->log->sched, p);
 }
 
-void log_scan_open(struct log_scan *scan, struct tenant *tenant, struct snapshot *snapshot)
+void log_scan_open(struct log_scan *scan, struct log *log, struct snapshot *snapshot)
 {
-	*scan = (struct log_scan){ .tenant = tenant, .snapshot = snapshot };
+	*scan = (struct log_scan){ .log = log, .snapshot = snapshot };
 	log_scan_seek(scan, 1, 0, UINT64_MAX, 0);
+}
+
+/* True if the scan was in another segment, where its offset meant something else. */
+static bool enter_segment(struct log_scan *scan, const struct segment *segment)
+{
+	uint64_t birth = segment ? scan->log->logs->zones->table[segment->zone].birth : 0;
+	uint32_t start = segment ? segment->start : 0;
+	bool changed = birth != scan->segment_birth || start != scan->segment_start;
+
+	scan->segment_birth = birth;
+	scan->segment_start = start;
+	return changed;
 }
 
 void log_scan_seek(struct log_scan *scan, uint64_t first, uint32_t first_offset, uint64_t end,
 		   uint32_t end_offset)
 {
-	const struct log *log = &scan->tenant->log;
-	const struct segment *segment = segment_of(log, first);
-	uint64_t birth = segment ? scan->tenant->fw->zones.table[segment->zone].birth : 0;
+	const struct segment *segment = segment_of(&scan->log->segments, first);
+	bool changed = enter_segment(scan, segment);
 
-	/* Without a hint, going on from an earlier record beats starting over. */
-	if (first_offset || first < scan->next || birth != scan->segment)
+	if (segment && segment->packed) {
+		scan->offset = 0;
+		end_offset = 0;
+	} else if (first_offset || first < scan->next || changed) {
+		/* Without a hint, going on from an earlier record beats starting over. */
 		scan->offset = first_offset;
-	scan->segment = birth;
+	}
 	scan->next = first;
-	scan->end = MIN(end, scan->snapshot ? scan->snapshot->end : log->next_number);
+	scan->end = MIN(end, scan->snapshot ? scan->snapshot->end : scan->log->next_number);
 	scan->limit = end_offset;
 	scan->readahead = end_offset ? UINT32_MAX : READAHEAD_MIN;
+}
+
+/* The offsets between which a packed segment has the records from first to before end. */
+static int bracket(struct zones *zones, const struct segment *segment, uint64_t first, uint64_t end,
+		   uint32_t *from, uint32_t *to)
+{
+	uint32_t unused;
+
+	*from = segment->start;
+	*to = segment->end;
+	if (end < segment_end(segment) && directory_find(zones, segment, end, &unused, to))
+		*to = segment->end;
+	return first > segment->first ? directory_find_before(zones, segment, first, from) : 0;
+}
+
+bool log_scan_locate(struct log *log, uint64_t first, uint32_t first_offset, uint64_t end,
+		     uint32_t end_offset, struct place *place)
+{
+	const struct segment *found = segment_of(&log->segments, first);
+	struct zones *zones = log->logs->zones;
+	struct segment segment;
+
+	if (!found)
+		return false;
+	segment = *found;
+	zone_hold(zones, segment.zone);
+	if ((segment.packed && bracket(zones, &segment, first, end, &first_offset, &end_offset)) ||
+	    !first_offset || end_offset <= first_offset || end_offset > segment.end) {
+		zone_put(zones, segment.zone);
+		return false;
+	}
+	*place = (struct place){ .zone = segment.zone,
+				 .offset = first_offset,
+				 .len = end_offset - first_offset };
+	return true;
 }
 
 void log_scan_close(struct log_scan *scan)
@@ -63,84 +111,90 @@ void log_scan_close(struct log_scan *scan)
 	scan->len = 0;
 }
 
-uint64_t log_scan_pages(const struct tenant *tenant)
+uint64_t log_scan_pages(const struct log *log)
 {
 	uint64_t bytes = 0;
 
-	for (uint32_t i = 0; i < tenant->log.segment_count; i++) {
-		const struct segment *segment = &tenant->log.segments[i];
+	for (uint32_t i = 0; i < log->segments.count; i++) {
+		const struct segment *segment = &log->segments.at[i];
 
 		if (segment->live)
 			bytes += segment->carry + segment->end - MIN(segment->start, segment->end);
 	}
-	return DIV_ROUND_UP(bytes, tenant->fw->geometry.page_size);
+	return DIV_ROUND_UP(bytes, log->sched->geometry.page_size);
+}
+
+static bool may_have_wanted(const struct log_scan *scan, const struct segment *segment)
+{
+	const struct snapshot *oldest =
+		scan->selects == SCAN_VISIBLE ? scan->snapshot : oldest_snapshot(scan->log);
+
+	return segment->count && scan->next < segment_end(segment) &&
+	       (segment->live || (oldest && segment->needed_by >= oldest->id));
 }
 
 /* Moves on to a segment that may hold something. False at the end. */
-static bool find_segment(struct log_scan *scan, struct place *place)
+static bool find_segment(struct log_scan *scan, struct stretch *stretch)
 {
-	const struct log *log = &scan->tenant->log;
+	const struct segments *segments = &scan->log->segments;
 	uint32_t i = scan->segment_hint;
 
-	if (i >= log->segment_count ||
-	    scan->next - log->segments[i].first >= log->segments[i].count) {
-		int32_t before = segment_before(log, scan->next);
+	if (i >= segments->count || scan->next - segments->at[i].first >= segments->at[i].count) {
+		int32_t before = segment_before(segments, scan->next);
 
 		i = (uint32_t)MAX(before, 0);
 	}
-	for (; i < log->segment_count; i++) {
-		const struct segment *segment = &log->segments[i];
-		uint64_t birth = scan->tenant->fw->zones.table[segment->zone].birth;
+	for (; i < segments->count; i++) {
+		const struct segment *segment = &segments->at[i];
 
-		if (!segment->count || scan->next >= segment->first + segment->count ||
-		    (!segment->live &&
-		     (!scan->snapshot || segment->needed_by < scan->snapshot->id)))
+		if (!may_have_wanted(scan, segment))
 			continue;
-		if (birth != scan->segment) {
+		if (enter_segment(scan, segment)) {
 			scan->offset = 0;
 			scan->limit = 0;
 		}
-		scan->segment = birth;
 		scan->segment_hint = i;
-		scan->offset = MAX(scan->offset, segment->start);
+		if (!segment->packed)
+			scan->offset = MAX(scan->offset, segment->start);
 		scan->next = MAX(scan->next, segment->first);
-		*place = (struct place){ segment->zone, segment->end, birth };
+		*stretch = (struct stretch){ *segment, scan->segment_birth };
 		return scan->next < scan->end;
 	}
 	return false;
 }
 
-static uint32_t in_window(const struct log_scan *scan, const struct place *place)
+static uint32_t in_window(const struct log_scan *scan, const struct stretch *stretch)
 {
-	if (scan->birth != place->birth || scan->offset - scan->start > scan->len)
+	if (scan->birth != stretch->birth || scan->offset - scan->start > scan->len)
 		return 0;
 	return scan->start + scan->len - scan->offset;
 }
 
 /* Slides the window so that it holds need bytes from the scan's offset. */
-static int fill(struct log_scan *scan, const struct place *place, uint32_t need)
+static int fill(struct log_scan *scan, const struct stretch *stretch, uint32_t need)
 {
-	struct fw *fw = scan->tenant->fw;
-	uint8_t writer = fw->zones.table[place->zone].writer;
-	uint32_t kept = in_window(scan, place), from = scan->offset + kept;
-	uint32_t want = MAX(need, MIN(scan->readahead, fw->limits.read_bytes));
+	const struct sched *sched = scan->log->sched;
+	struct zones *zones = scan->log->logs->zones;
+	uint8_t writer = zones->table[stretch->segment.zone].writer;
+	uint32_t kept = in_window(scan, stretch), from = scan->offset + kept;
+	uint32_t want = MAX(need, MIN(scan->readahead, sched->limits.read_bytes));
 	uint32_t to = scan->offset + want;
 	int err;
 
 	if (scan->limit > scan->offset)
 		to = MIN(to, MAX(scan->limit, scan->offset + need));
-	to = MIN(ROUND_UP(to, fw->geometry.page_size), place->end);
+	to = MIN(ROUND_UP(to, sched->geometry.page_size), stretch->segment.end);
 	if (writer)
-		to = MIN(to, fw->lanes[writer - 1].at.offset);
+		to = MIN(to, zones->streams[writer - 1].at.offset);
 	if (to < scan->offset + need)
 		return -KVSSD_SC_DAMAGED;
 	if (kept)
 		memmove(scan->buffer, scan->buffer + (scan->offset - scan->start), kept);
-	scan->birth = place->birth;
+	scan->birth = stretch->birth;
 	scan->start = scan->offset;
 	scan->len = kept;
-	scan->readahead = MIN(want, fw->limits.read_bytes) * 2;
-	err = zone_salvage(fw, place->zone, from, to - from, scan->buffer + kept);
+	scan->readahead = MIN(want, sched->limits.read_bytes) * 2;
+	err = zone_salvage(zones, stretch->segment.zone, from, to - from, scan->buffer + kept);
 	if (!err)
 		scan->len = to - scan->start;
 	return err;
@@ -148,53 +202,56 @@ static int fill(struct log_scan *scan, const struct place *place, uint32_t need)
 
 static int is_wanted(struct log_scan *scan, uint64_t number)
 {
-	if (scan->snapshot)
-		return snapshot_sees(scan->snapshot, number);
-	return bitmap_test(scan->tenant->fw, &scan->tenant->log.live, number);
-}
+	int need;
 
-static int read_large(struct log_scan *scan, struct record *record)
-{
-	struct record_ref ref = record->ref;
-	uint32_t head_len = record->head_len;
-	int wanted, err;
-
-	scan->large = scan_alloc(scan, ref.size);
-	if (!scan->large)
-		return -KVSSD_SC_NO_MEMORY;
-	wanted = is_wanted(scan, ref.number);
-	if (wanted <= 0)
-		return wanted;
-	err = log_read_raw(scan->tenant, &ref, scan->large);
-	record->value = scan->large + head_len;
-	return err ? err : 1;
+	if (likely(scan->selects == SCAN_VISIBLE))
+		return scan->snapshot ? snapshot_sees(scan->snapshot, number) :
+					bitmap_test(scan->log->logs, &scan->log->live, number);
+	need = scan->selects == SCAN_ALL ? RECORD_LIVE : record_need(scan->log, number);
+	return MIN(need, 1);
 }
 
 enum {
 	LOOK_AGAIN = 2
 };
 
-/* The tenant's next record, whose header is in the window. */
-static int take(struct log_scan *scan, const struct place *place, struct record *record)
+static int read_large(struct log_scan *scan, const struct stretch *stretch, struct record *record)
 {
-	struct fw *fw = scan->tenant->fw;
-	uint32_t size = record->ref.size;
-	bool large = size > fw->limits.read_bytes || size > place->end - scan->offset;
+	const struct segment *segment;
+	int wanted;
+
+	scan->large = scan_alloc(scan, record->ref.size);
+	if (!scan->large)
+		return -KVSSD_SC_NO_MEMORY;
+	wanted = is_wanted(scan, record->ref.number);
+	if (wanted <= 0)
+		return wanted;
+	segment = segment_of(&scan->log->segments, record->ref.number);
+	if (!segment || segment->zone != stretch->segment.zone)
+		return LOOK_AGAIN;
+	record->value = scan->large + record->head_len;
+	return log_read_raw(scan->log, segment, &record->ref, scan->large) ?: 1;
+}
+
+/* The log's next record, whose header is in the window. */
+static int take(struct log_scan *scan, const struct stretch *stretch, struct record *record)
+{
+	uint32_t size = record->ref.size, left = stretch->segment.end - scan->offset;
 	int wanted = record->type == RECORD_DELETE ? 0 : is_wanted(scan, scan->next);
 
 	if (wanted < 0 && wanted != -KVSSD_SC_DAMAGED)
 		return wanted;
-	if (wanted > 0 && !scan->keys_only) {
-		if (large) {
-			wanted = read_large(scan, record);
-		} else if (size > in_window(scan, place)) {
-			wanted = fill(scan, place, size);
-			return wanted ? wanted : LOOK_AGAIN;
-		}
-		if (wanted > 0 && !record_value_intact(record))
+	if (wanted > 0 && scan->values != VALUES_UNREAD) {
+		if (size > scan->log->sched->limits.read_bytes || size > left)
+			wanted = read_large(scan, stretch, record);
+		else if (size > in_window(scan, stretch))
+			return fill(scan, stretch, size) ?: LOOK_AGAIN;
+		if (wanted == LOOK_AGAIN)
+			return wanted;
+		if (wanted > 0 && scan->values == VALUES_CHECKED && !record_value_intact(record))
 			wanted = -KVSSD_SC_DAMAGED;
 	}
-	scan->offset += MIN(size, place->end - scan->offset);
+	scan->offset += MIN(size, left);
 	scan->next++;
 	return wanted;
 }
@@ -208,44 +265,96 @@ static int miss(struct log_scan *scan, struct record *record)
 	return wanted > 0 ? -KVSSD_SC_DAMAGED : wanted;
 }
 
-/* One step: 1 with a record, an error, or 0 or LOOK_AGAIN to go on. */
-static int step(struct log_scan *scan, const struct place *place, struct record *record)
+static int start_over(struct log_scan *scan, const struct segment *segment)
 {
-	struct fw *fw = scan->tenant->fw;
-	uint32_t available = in_window(scan, place);
-	uint32_t salt = log_salt(fw, place->zone, scan->offset);
+	scan->offset = segment->start;
+	scan->unproven = false;
+	scan->lost = false;
+	return 0;
+}
 
-	if (scan->offset >= place->end)
-		return miss(scan, record);
-	if (!available ||
-	    !record_decode(scan->buffer + (scan->offset - scan->start), available, salt, record)) {
-		int err;
+static int find_offset(struct log_scan *scan, const struct segment *segment)
+{
+	uint32_t from, to;
+	int err = bracket(scan->log->logs->zones, segment, scan->next, scan->end, &from, &to);
 
-		if (available >= MIN(RECORD_HEAD_MAX, place->end - scan->offset)) {
-			scan->offset++;
-			return 0;
-		}
-		err = fill(scan, place, available + 1);
-		if (err == -KVSSD_SC_DAMAGED)
-			scan->offset = place->end;
+	start_over(scan, segment);
+	if (err)
 		return err == -KVSSD_SC_DAMAGED ? 0 : err;
+	scan->offset = from;
+	scan->unproven = from != segment->start;
+	if (scan->end < segment_end(segment)) {
+		scan->limit = to;
+		scan->readahead = UINT32_MAX;
 	}
-	if (record->nsid != scan->tenant->info.nsid || record->ref.number < scan->next) {
-		scan->offset += MIN((uint32_t)record->ref.size, place->end - scan->offset);
+	return 0;
+}
+
+/* No header verifies at the offset: either the window ends too soon, or there is damage. */
+static int find_header(struct log_scan *scan, const struct stretch *stretch, uint32_t available)
+{
+	const struct segment *segment = &stretch->segment;
+	uint32_t skip = 1;
+
+	if (available < MIN(RECORD_HEAD_MAX, segment->end - scan->offset)) {
+		int err = fill(scan, stretch, available + 1);
+
+		if (err != -KVSSD_SC_DAMAGED)
+			return err;
+		skip = segment->end - scan->offset;
+	}
+	if (segment->packed && scan->unproven)
+		return start_over(scan, segment);
+	scan->offset += skip;
+	scan->lost = true;
+	return 0;
+}
+
+/* One step: 1 with a record, an error, or 0 or LOOK_AGAIN to go on. */
+static int step(struct log_scan *scan, const struct stretch *stretch, struct record *record)
+{
+	const struct segment *segment = &stretch->segment;
+	uint32_t salt = log_salt(scan->log->logs->zones, segment->zone, scan->offset);
+	uint32_t available = in_window(scan, stretch);
+
+	if (unlikely(segment->packed && !scan->offset))
+		return find_offset(scan, segment);
+	if (scan->offset >= segment->end)
+		return segment->packed && scan->unproven ? start_over(scan, segment) :
+							   miss(scan, record);
+	if (!available ||
+	    !record_decode(scan->buffer + (scan->offset - scan->start), available, salt, record))
+		return find_header(scan, stretch, available);
+	if (segment->packed) {
+		record_widen_number(record, segment->first);
+		if (scan->unproven && record->ref.number > scan->next)
+			return start_over(scan, segment);
+		scan->unproven = false;
+		/* The numbers in between were not needed when the segment was packed. */
+		if (!scan->lost && record->ref.number > scan->next)
+			scan->next = record->ref.number;
+		if (scan->next >= scan->end)
+			return 0;
+		scan->lost &= record->ref.number > scan->next;
+	}
+	if ((segment->packed ? record->type != RECORD_MOVED : record->nsid != scan->log->nsid) ||
+	    record->ref.number < scan->next) {
+		scan->offset += MIN((uint32_t)record->ref.size, segment->end - scan->offset);
 		return 0;
 	}
 	if (record->ref.number > scan->next)
 		return miss(scan, record);
 	record->ref.offset = scan->offset;
-	return take(scan, place, record);
+	return take(scan, stretch, record);
 }
 
 static bool get_buffer(struct log_scan *scan)
 {
-	const struct fw *fw = scan->tenant->fw;
+	const struct sched *sched = scan->log->sched;
 
 	if (!scan->buffer)
-		scan->buffer = scan_alloc(scan, fw->limits.read_bytes + fw->geometry.page_size);
+		scan->buffer =
+			scan_alloc(scan, sched->limits.read_bytes + sched->geometry.page_size);
 	return scan->buffer;
 }
 
@@ -262,26 +371,26 @@ void log_scan_preload(struct log_scan *scan, uint64_t birth, uint32_t offset, co
 
 int log_scan_next(struct log_scan *scan, struct record *record)
 {
-	struct fw *fw = scan->tenant->fw;
+	struct zones *zones = scan->log->logs->zones;
 	int found = 0;
 
 	if (!get_buffer(scan))
 		return -KVSSD_SC_NO_MEMORY;
 	while (!found || found == LOOK_AGAIN) {
-		struct place place;
+		struct stretch stretch;
 
 		if (unlikely(scan->large)) {
 			scan_free(scan, scan->large);
 			scan->large = NULL;
 		}
-		fiber_tick(fw, 40);
+		fiber_tick(scan->log->sched, 40);
 		if (scan->snapshot && scan->snapshot->stale)
 			return -KVSSD_SC_STALE;
-		if (!find_segment(scan, &place))
+		if (!find_segment(scan, &stretch))
 			return 0;
-		zone_hold(fw, place.zone);
-		found = step(scan, &place, record);
-		zone_put(fw, place.zone);
+		zone_hold(zones, stretch.segment.zone);
+		found = step(scan, &stretch, record);
+		zone_put(zones, stretch.segment.zone);
 	}
 	return found;
 }

@@ -1,54 +1,68 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "log/log.h"
 #include "log/snapshot.h"
 
-int32_t segment_before(const struct log *log, uint64_t number)
+/* Each read and each death comes through here, so the search has no branch to mispredict. */
+int32_t segment_before(const struct segments *segments, uint64_t number)
 {
-	uint32_t low = 0, count = log->segment_count;
+	uint32_t low = 0, count = segments->count;
 
-	if (!count || log->segments[0].first > number)
+	if (!count || segments->at[0].first > number)
 		return -1;
 	while (count > 1) {
 		uint32_t half = count / 2;
 
-		low += log->segments[low + half].first <= number ? half : 0;
+		low += segments->at[low + half].first <= number ? half : 0;
 		count -= half;
 	}
 	return (int32_t)low;
 }
 
-struct segment *segment_of(const struct log *log, uint64_t number)
+struct segment *segment_of(const struct segments *segments, uint64_t number)
 {
-	int32_t i = segment_before(log, number);
+	int32_t i = segment_before(segments, number);
 
-	return i >= 0 && number - log->segments[i].first < log->segments[i].count ?
-		       &log->segments[i] :
+	return i >= 0 && number < segment_end(&segments->at[i]) ? &segments->at[i] : NULL;
+}
+
+struct segment *segment_sequel(const struct segments *segments, const struct segment *segment,
+			       uint64_t number)
+{
+	uint32_t next = (uint32_t)(segment - segments->at) + 1;
+
+	if (segment_end(segment) != number + 1 || next == segments->count)
+		return NULL;
+	return segments->at[next].carry && segments->at[next].first == number + 1 ?
+		       &segments->at[next] :
 		       NULL;
 }
 
-const struct segment *segment_by_serial(const struct log *log, uint32_t serial)
+/* A packed segment has the serial of the next one that is not, so the search passes over it. */
+const struct segment *segment_by_serial(const struct segments *segments, uint32_t serial)
 {
-	uint32_t count = log->segment_count;
-	const struct segment *segment = log->segments;
+	const struct segment *segment = segments->at;
+	uint32_t count = segments->count;
 
-	/* Until one is dropped, serials are places. */
-	if (serial < count && segment[serial].serial == serial)
+	/* Until one is dropped or moved, serials are places. */
+	if (serial < count && segment[serial].serial == serial && !segment[serial].packed)
 		return &segment[serial];
 	for (; count > 1; count -= count / 2)
 		segment += segment[count / 2].serial <= serial ? count / 2 : 0;
-	return count && segment->serial == serial ? segment : NULL;
+	return count && segment->serial == serial && !segment->packed ? segment : NULL;
 }
 
 void segments_renumber(struct log *log)
 {
-	for (uint32_t i = 0; i < log->segment_count; i++)
-		log->segments[i].serial = i;
-	log->next_serial = log->segment_count;
+	log->next_serial = 0;
+	for (uint32_t i = 0; i < log->segments.count; i++) {
+		log->segments.at[i].serial = log->next_serial;
+		log->next_serial += !log->segments.at[i].packed;
+	}
 }
 
-uint32_t segment_part(const struct fw *fw, const struct record_ref *ref, uint32_t n)
+uint32_t segment_part(const struct sched *sched, const struct record_ref *ref, uint32_t n)
 {
-	uint32_t zone_size = fw->geometry.zone_size, size = ref->size;
+	uint32_t zone_size = sched->geometry.zone_size, size = ref->size;
 	uint32_t first = MIN(size, zone_size - MIN(ref->offset, zone_size));
 	uint64_t before = first + (uint64_t)(n - 1) * (zone_size - LOG_ZONE_HEADER);
 
@@ -57,181 +71,169 @@ uint32_t segment_part(const struct fw *fw, const struct record_ref *ref, uint32_
 	return before < size ? MIN(size - (uint32_t)before, zone_size - LOG_ZONE_HEADER) : 0;
 }
 
-int segments_reserve(struct tenant *tenant, uint32_t more)
+int segments_reserve(struct log *log, uint32_t more)
 {
-	struct log *log = &tenant->log;
+	struct segments *segments = &log->segments;
 
-	return heap_grow(&tenant->fw->heap, &log->segments, &log->segment_capacity,
-			 log->segment_count + more, sizeof(*log->segments));
+	log->segments_promised = more;
+	return heap_grow(&log->sched->heap, &segments->at, &segments->capacity,
+			 segments->count + more, sizeof(*segments->at));
 }
 
-static struct segment *open_segment(struct tenant *tenant, uint32_t zone, uint64_t first,
-				    uint32_t start)
+struct segment *segment_open(struct log *log, struct segments *segments, uint32_t zone,
+			     uint64_t first, uint32_t start)
 {
-	struct log *log = &tenant->log;
-	struct segment *segment = &log->segments[log->segment_count++];
+	struct segment *segment = &segments->at[segments->count++];
 
-	fw_assert(log->segment_count <= log->segment_capacity);
+	fw_assert(segments->count <= segments->capacity);
 	*segment = (struct segment){ .first = first, .zone = zone, .start = start, .end = start };
-	segment->serial = log->next_serial;
-	/* No address table has room for the last serial, so it may repeat. */
-	log->next_serial += log->next_serial < UINT32_MAX;
-	zone_hold(tenant->fw, zone);
+	zone_hold(log->logs->zones, zone);
 	return segment;
 }
 
-static void add_live(struct tenant *tenant, struct segment *segment, uint32_t bytes)
+void segment_account(struct log *log, struct segment *segment, uint32_t live, uint32_t excess,
+		     uint32_t held)
 {
-	segment->live += bytes;
-	tenant->log.live_bytes += bytes;
-	tenant->fw->zones.live_log_bytes += bytes;
-	zone_add_live(tenant->fw, segment->zone, bytes);
+	struct logs *logs = log->logs;
+	uint32_t before = segment_cost(segment), after;
+
+	logs->dev->space.held_bytes += (uint64_t)held - segment->held;
+	segment->live = live;
+	/* It is only an estimate, and must never hide that something is live. */
+	segment->excess = MIN(excess, live / 4 * 3);
+	segment->held = held;
+	after = segment_cost(segment);
+	if (after >= before)
+		zone_add_live(logs->zones, segment->zone, after - before);
+	else
+		zone_sub_live(logs->zones, segment->zone, before - after);
 }
 
-void segment_sub_live(struct tenant *tenant, struct segment *segment, uint32_t bytes)
+void segment_close(struct log *log, struct segment *segment)
 {
-	bytes = MIN(bytes, segment->live);
-	segment->live -= bytes;
-	tenant->log.live_bytes -= bytes;
-	tenant->fw->zones.live_log_bytes -= bytes;
-	zone_sub_live(tenant->fw, segment->zone, bytes);
+	segment_account(log, segment, 0, 0, 0);
+	zone_put(log->logs->zones, segment->zone);
 }
 
-void segments_add(struct tenant *tenant, const struct record_ref *ref, uint32_t zone, bool live)
+static struct segment *open_next(struct log *log, uint32_t zone, uint64_t first, uint32_t start)
 {
-	struct fw *fw = tenant->fw;
-	struct log *log = &tenant->log;
-	struct segment *segment = &log->segments[MAX(log->segment_count, 1) - 1];
-	uint32_t part = segment_part(fw, ref, 0), left = ref->size - part;
+	struct segment *segment = segment_open(log, &log->segments, zone, first, start);
 
-	if (!log->segment_count || segment->zone != zone ||
-	    ref->number - segment->first >= UINT32_MAX)
-		segment = open_segment(tenant, zone, ref->number, ref->offset);
+	segment->serial = log->next_serial;
+	/* No address table has room for the last serial, so it may repeat. */
+	log->next_serial += log->next_serial < UINT32_MAX;
+	return segment;
+}
+
+static uint32_t excess_of(const struct record_ref *ref)
+{
+	return ref->size - MIN((uint32_t)ref->size, record_moved_size(ref));
+}
+
+void segments_add(struct log *log, const struct record_ref *ref, uint32_t zone, bool live)
+{
+	struct segments *segments = &log->segments;
+	struct space *space = &log->logs->dev->space;
+	struct segment *segment = segments->count ? &segments->at[segments->count - 1] : NULL;
+	uint32_t part = segment_part(log->sched, ref, 0), left = ref->size - part;
+
+	if (!segment || segment->zone != zone || ref->number - segment->first >= UINT32_MAX)
+		segment = open_next(log, zone, ref->number, ref->offset);
 	if (!segment->count)
 		segment->start = ref->offset;
 	segment->count = (uint32_t)(ref->number - segment->first) + 1;
 	segment->end = ref->offset + part;
-	add_live(tenant, segment, live ? part : 0);
+	if (live)
+		segment_account(log, segment, segment->live + part,
+				segment->excess + (left ? 0 : excess_of(ref)), segment->held);
 
 	for (uint32_t n = 1; left; n++, left -= part) {
-		part = segment_part(fw, ref, n);
-		zone = fw->zones.table[zone].next;
-		segment = open_segment(tenant, zone, ref->number + 1, LOG_ZONE_HEADER + part);
+		part = segment_part(log->sched, ref, n);
+		zone = log->logs->zones->table[zone].next;
+		segment = open_next(log, zone, ref->number + 1, LOG_ZONE_HEADER + part);
 		segment->carry = part;
-		add_live(tenant, segment, live ? part : 0);
+		segment_account(log, segment, live ? part : 0, 0, 0);
 	}
-	fw->space.largest_record = MAX(fw->space.largest_record, (uint32_t)ref->size);
+	space->largest_record = MAX(space->largest_record, (uint32_t)ref->size);
 }
 
-void segments_release(struct tenant *tenant, const struct record_ref *ref)
+static void release_part(struct log *log, struct segment *segment, uint32_t bytes, uint32_t excess,
+			 uint64_t needed_by)
 {
-	struct log *log = &tenant->log;
-	struct segment *segment = segment_of(log, ref->number);
-	const struct snapshot *newest = list_entry(log->snapshots.last, struct snapshot, link);
-	uint32_t left = ref->size;
+	bytes = MIN(bytes, segment->live);
+	excess = MIN(excess, MIN(bytes, segment->excess));
+	if (needed_by)
+		segment->needed_by = needed_by;
+	segment_account(log, segment, segment->live - bytes, segment->excess - excess,
+			segment->held + (needed_by ? bytes - excess : 0));
+}
 
-	for (uint32_t n = 0; left && segment && segment < log->segments + log->segment_count;
-	     n++, segment++) {
-		uint32_t part = segment_part(tenant->fw, ref, n);
+/* This needs no offset, since the one in a tree's entry may be out of date. */
+void segments_release(struct log *log, struct segments *segments, const struct record_ref *ref,
+		      uint64_t needed_by)
+{
+	struct segment *segment = segment_of(segments, ref->number), *sequel = segment;
+	uint32_t size, excess;
 
-		if (newest && ref->number < newest->end)
-			log->needed_by = segment->needed_by = newest->id;
-		segment_sub_live(tenant, segment, part);
-		left -= part;
+	if (!segment)
+		return;
+	size = segment->packed ? record_moved_size(ref) : ref->size;
+	excess = segment->packed ? 0 : excess_of(ref);
+	while (unlikely(sequel = segment_sequel(segments, sequel, ref->number))) {
+		release_part(log, sequel, sequel->carry, 0, needed_by);
+		size -= MIN(size, sequel->carry);
+		excess = 0;
 	}
+	release_part(log, segment, size, excess, needed_by);
 }
 
 static bool is_pinned(const struct log *log, const struct segment *segment)
 {
-	const struct snapshot *oldest = list_entry(log->snapshots.first, struct snapshot, link);
-
-	return !segment->live && oldest && oldest->id <= segment->needed_by;
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
+		if (snapshot->id > segment->needed_by)
+			break;
+		if (snapshot->end > segment->first - !!segment->carry)
+			return true;
+	}
+	return false;
 }
 
-uint32_t segments_pinned(const struct tenant *tenant)
+void segments_trim(struct log *log)
 {
-	const struct log *log = &tenant->log;
-	uint32_t count = 0;
-
-	for (uint32_t i = 0; log->snapshots.first && i < log->segment_count; i++)
-		count += is_pinned(log, &log->segments[i]);
-	return count;
-}
-
-void segments_trim(struct tenant *tenant)
-{
-	struct log *log = &tenant->log;
+	struct segments *segments = &log->segments;
 	uint32_t kept = 0;
 
-	for (uint32_t i = 0; i < log->segment_count; i++) {
-		const struct segment *segment = &log->segments[i];
+	for (uint32_t i = 0; i < segments->count; i++) {
+		struct segment *segment = &segments->at[i];
+		bool pinned = is_pinned(log, segment);
 
-		if (segment->live || is_pinned(log, segment))
-			log->segments[kept++] = *segment;
-		else
-			zone_put(tenant->fw, segment->zone);
+		if (segment->held && !pinned)
+			segment_account(log, segment, segment->live, segment->excess, 0);
+		if (!segment->live && !pinned)
+			segment_close(log, segment);
+		else if (kept++ != i)
+			segments->at[kept - 1] = *segment;
 	}
-	log->segment_count = kept;
+	segments->count = kept;
 }
 
-void segments_free(struct tenant *tenant)
+bool segments_doubt_held(struct log *log)
 {
-	struct log *log = &tenant->log;
+	if (!log->snapshots.first || log->doubted_at == log->snapshots_ended)
+		return false;
+	log->doubted_at = log->snapshots_ended;
+	for (uint32_t i = 0; i < log->segments.count; i++) {
+		struct segment *segment = &log->segments.at[i];
 
-	for (uint32_t i = 0; i < log->segment_count; i++)
-		segment_sub_live(tenant, &log->segments[i], log->segments[i].live);
-	segments_trim(tenant);
-	heap_free(&tenant->fw->heap, log->segments);
+		segment_account(log, segment, segment->live, segment->excess, 0);
+	}
+	return true;
 }
 
-void segments_encode(struct tenant *tenant, struct encoder *out)
+void segments_free(struct log *log, struct segments *segments)
 {
-	const struct log *log = &tenant->log;
-	uint64_t previous = 0;
-
-	for (uint32_t i = 0; i < log->segment_count; i++) {
-		const struct segment *segment = &log->segments[i];
-
-		if (!segment->live)
-			continue;
-		encode_number(out, segment->zone);
-		encode_number(out, tenant->fw->zones.table[segment->zone].birth);
-		encode_number(out, segment->first - previous);
-		encode_number(out, segment->count);
-		encode_number(out, segment->start);
-		encode_number(out, segment->end);
-		encode_number(out, segment->carry);
-		encode_number(out, segment->live);
-		previous = segment->first + segment->count;
-	}
-	encode_number(out, ZONE_NONE);
-}
-
-void segments_decode(struct tenant *tenant, struct decoder *in)
-{
-	struct fw *fw = tenant->fw;
-	uint64_t previous = 0, next = tenant->log.next_number;
-	uint32_t zone_size = fw->geometry.zone_size, zone;
-
-	while ((zone = (uint32_t)decode_number(in, UINT32_MAX)) != ZONE_NONE) {
-		uint64_t birth = decode_number(in, fw->zones.next_birth - 1);
-		uint64_t first = previous + decode_number(in, next - previous);
-		uint32_t count = (uint32_t)decode_number(in, MIN(next - first, UINT32_MAX));
-		struct segment *segment;
-
-		if (segments_reserve(tenant, 1))
-			decode_fail(in, -KVSSD_SC_NO_MEMORY);
-		if (in->error || !birth || !zone_claim(fw, zone, ZONE_LOG, birth)) {
-			decode_fail(in, -KVSSD_SC_DAMAGED);
-			return;
-		}
-		segment = open_segment(tenant, zone, first, (uint32_t)decode_number(in, zone_size));
-		zone_put(fw, zone);
-		segment->count = count;
-		segment->end = (uint32_t)decode_number(in, zone_size);
-		segment->carry = (uint32_t)decode_number(in, zone_size - LOG_ZONE_HEADER);
-		add_live(tenant, segment,
-			 (uint32_t)decode_number(in, zone_size - fw->zones.table[zone].live));
-		previous = first + count;
-	}
+	for (uint32_t i = 0; i < segments->count; i++)
+		segment_close(log, &segments->at[i]);
+	heap_free(&log->sched->heap, segments->at);
+	*segments = (struct segments){ 0 };
 }

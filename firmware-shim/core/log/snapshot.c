@@ -1,9 +1,9 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "log/snapshot.h"
 
+#include "base/search.h"
+
 #define PAGE_BITS 8192U
-#define ALLOWANCE_MIN (64ULL << 20)
 
 /* The records, of PAGE_BITS in a row, that died after the snapshot opened. */
 struct snapshot_page {
@@ -11,60 +11,44 @@ struct snapshot_page {
 	uint64_t bits[PAGE_BITS / 64];
 };
 
-void snapshot_open(struct snapshot *snapshot, struct tenant *tenant)
+void snapshot_open(struct snapshot *snapshot, struct log *log)
 {
 	*snapshot = (struct snapshot){
-		.tenant = tenant,
-		.id = ++tenant->fw->last_snapshot,
-		.end = tenant->log.next_number,
-		.edits = tenant->edits,
-		.keys = tenant->keys,
-		.bytes = tenant->bytes,
-		.log_bytes = tenant->log.live_bytes,
+		.log = log,
+		.id = ++log->logs->last_snapshot,
+		.end = log->next_number,
+		.keys = log->keys,
+		.bytes = log->bytes,
+		.log_bytes = log_live_bytes(log),
 	};
-	list_append(&tenant->log.snapshots, &snapshot->link);
-	tenant->fw->snapshots++;
+	list_append(&log->snapshots, &snapshot->link);
 }
 
 void snapshot_drop(struct snapshot *snapshot)
 {
-	struct fw *fw = snapshot->tenant->fw;
-	bool pinned;
+	struct log *log = snapshot->log;
+	struct device *dev = log->logs->dev;
 
 	if (snapshot->stale)
 		return;
-	pinned = snapshot->held_bytes || snapshot->id <= snapshot->tenant->log.needed_by;
 	snapshot->stale = true;
-	list_remove(&snapshot->tenant->log.snapshots, &snapshot->link);
-	fw->snapshots--;
-	while (snapshot->page_count)
-		mem_return(fw, snapshot->pages[--snapshot->page_count]);
-	heap_free(&fw->heap, snapshot->pages);
-	if (pinned) {
-		fw->space.unpinned = true;
-		fw->space.drained = true;
-		collector_kick(fw);
+	list_remove(&log->snapshots, &snapshot->link);
+	if (snapshot->reader)
+		wake_all(snapshot->reader);
+	if (snapshot->page_count) {
+		log->snapshots_ended++;
+		dev->space.unpinned = true;
+		dev->space.drained = true;
+		collector_kick(dev);
 	}
-}
-
-void snapshot_close(struct snapshot *snapshot)
-{
-	snapshot_drop(snapshot);
+	while (snapshot->page_count)
+		mem_return(log->sched, snapshot->pages[--snapshot->page_count]);
+	heap_free(&log->sched->heap, snapshot->pages);
 }
 
 static uint32_t page_from(const struct snapshot *snapshot, uint64_t index)
 {
-	uint32_t low = 0, high = snapshot->page_count;
-
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		if (snapshot->pages[middle]->index < index)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, 0, snapshot->page_count, snapshot->pages[i]->index < index);
 }
 
 static bool died_since(const struct snapshot *snapshot, uint64_t number)
@@ -77,29 +61,29 @@ static bool died_since(const struct snapshot *snapshot, uint64_t number)
 
 int snapshot_sees(struct snapshot *snapshot, uint64_t number)
 {
-	struct tenant *tenant = snapshot->tenant;
-	int live = number < snapshot->end ? bitmap_test(tenant->fw, &tenant->log.live, number) : 0;
+	struct log *log = snapshot->log;
+	int live = number < snapshot->end ? bitmap_test(log->logs, &log->live, number) : 0;
 
 	if (unlikely(snapshot->stale))
 		return -KVSSD_SC_STALE;
-	return live ? live : died_since(snapshot, number);
+	return live ?: died_since(snapshot, number);
 }
 
-int record_is_needed(struct tenant *tenant, uint64_t number)
+int record_need(struct log *log, uint64_t number)
 {
-	int live = bitmap_test(tenant->fw, &tenant->log.live, number);
+	int live = bitmap_test(log->logs, &log->live, number);
 
 	if (live)
-		return live;
-	list_for_each(struct snapshot, snapshot, &tenant->log.snapshots, link)
+		return live < 0 ? live : RECORD_LIVE;
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
 		if (died_since(snapshot, number))
-			return 1;
-	return 0;
+			return RECORD_HELD;
+	return RECORD_UNNEEDED;
 }
 
 static bool note(struct snapshot *snapshot, uint64_t number)
 {
-	struct fw *fw = snapshot->tenant->fw;
+	struct sched *sched = snapshot->log->sched;
 	uint64_t index = number / PAGE_BITS;
 	uint32_t i = page_from(snapshot, index);
 
@@ -107,10 +91,10 @@ static bool note(struct snapshot *snapshot, uint64_t number)
 		const size_t slot = sizeof(struct snapshot_page *);
 		struct snapshot_page *page;
 
-		if (heap_grow(&fw->heap, &snapshot->pages, &snapshot->page_capacity,
+		if (heap_grow(&sched->heap, &snapshot->pages, &snapshot->page_capacity,
 			      snapshot->page_count + 1, slot))
 			return false;
-		page = mem_borrow(fw, sizeof(*page));
+		page = mem_overdraw(sched, sizeof(*page));
 		if (!page)
 			return false;
 		*page = (struct snapshot_page){ .index = index };
@@ -122,30 +106,34 @@ static bool note(struct snapshot *snapshot, uint64_t number)
 	return true;
 }
 
-/* Under a quota, cursors together may keep twice that much on flash. */
-void snapshots_note_death(struct tenant *tenant, uint64_t number, uint32_t size)
+static void enforce_limit(struct log *log)
 {
-	uint64_t quota = tenant->info.quota;
-	bool counted = false;
-
-	list_for_each(struct snapshot, snapshot, &tenant->log.snapshots, link) {
-		if (number >= snapshot->end)
-			continue;
-		/* The oldest that sees it pays, so no record counts twice. */
-		if (!counted) {
-			snapshot->held_bytes += size;
-			counted = true;
-		}
-		if (!note(snapshot, number))
-			snapshot_drop(snapshot);
-	}
-	while (quota && tenant->log.snapshots.first) {
+	while (log->snapshots.first) {
 		uint64_t held = 0;
 
-		list_for_each(struct snapshot, snapshot, &tenant->log.snapshots, link)
+		list_for_each(struct snapshot, snapshot, &log->snapshots, link)
 			held += snapshot->held_bytes;
-		if (held / 2 <= MAX(quota, ALLOWANCE_MIN / 2))
+		if (held <= log->snapshot_limit)
 			break;
-		snapshot_drop(container_of(tenant->log.snapshots.first, struct snapshot, link));
+		snapshot_drop(oldest_snapshot(log));
 	}
+}
+
+uint64_t snapshots_note_death(struct log *log, const struct record_ref *ref)
+{
+	uint64_t newest = 0;
+
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
+		if (ref->number >= snapshot->end)
+			continue;
+		/* The oldest that sees it pays, so no record counts twice. */
+		if (!newest)
+			snapshot->held_bytes += ref->size;
+		newest = snapshot->id;
+		if (!note(snapshot, ref->number))
+			snapshot_drop(snapshot);
+	}
+	if (log->snapshot_limit)
+		enforce_limit(log);
+	return newest;
 }

@@ -6,11 +6,6 @@
 #define SLOT (HEAD + 2U)
 #define CACHE_LINE 64U
 
-static uint32_t varint_size(uint64_t v)
-{
-	return (70 - (uint32_t)__builtin_clzll(v | 1)) / 7;
-}
-
 static uint64_t packed_size(const struct record_ref *ref)
 {
 	return (uint64_t)ref->size << 6 | (ref->overhead & 63);

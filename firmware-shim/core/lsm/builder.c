@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "lsm/filter.h"
 #include "lsm/run.h"
 
@@ -25,18 +24,18 @@ static void start_table(struct table_builder *builder)
 	block_start(&builder->index);
 }
 
-struct table_builder *builder_create(struct fw *fw, bool with_filters)
+struct table_builder *builder_create(struct zones *zones, bool with_filters)
 {
-	uint32_t blocks = fw->limits.table_blocks, entries = blocks * ENTRIES_PER_BLOCK;
+	uint32_t blocks = zones->sched->limits.table_blocks, entries = blocks * ENTRIES_PER_BLOCK;
 	size_t hash_count = with_filters ? entries + BLOCK_ENTRIES_MAX : 0;
 	size_t page_count = blocks + 1 + FILTER_PAGES(hash_count);
 	struct table_builder *builder =
-		heap_alloc(&fw->heap, sizeof(*builder) + hash_count * sizeof(uint64_t) +
-					      page_count * BLOB_PAGE);
+		heap_alloc(&zones->sched->heap, sizeof(*builder) + hash_count * sizeof(uint64_t) +
+							page_count * BLOB_PAGE);
 
 	if (!builder)
 		return NULL;
-	builder->seed = fw->super.seed[1];
+	builder->seed = zones->dev->super.seed[1];
 	builder->max_blocks = blocks;
 	builder->max_entries = entries;
 	builder->hashes = with_filters ? (uint64_t *)(builder + 1) : NULL;
@@ -45,9 +44,9 @@ struct table_builder *builder_create(struct fw *fw, bool with_filters)
 	return builder;
 }
 
-void builder_free(struct fw *fw, struct table_builder *builder)
+void builder_free(struct zones *zones, struct table_builder *builder)
 {
-	heap_free(&fw->heap, builder);
+	heap_free(&zones->sched->heap, builder);
 }
 
 static uint8_t *page_at(const struct table_builder *builder, uint32_t page)
@@ -96,8 +95,18 @@ static void end_table(struct table_builder *builder)
 	}
 }
 
+/* A merge that was cut short leaves some entries in two runs. */
+static bool repeats_last(const struct block_builder *block, const struct tree_entry *entry)
+{
+	const struct tree_entry *last = &block->entries[MAX(block->count, 1) - 1];
+
+	return block->count && last->ref.number == entry->ref.number && !entry_compare(last, entry);
+}
+
 bool builder_add(struct table_builder *builder, const struct tree_entry *entry)
 {
+	if (unlikely(repeats_last(&builder->block, entry)))
+		return true;
 	if (unlikely(!block_add(&builder->block, entry))) {
 		end_block(builder, entry);
 		if (builder->blocks == builder->max_blocks ||
@@ -122,7 +131,7 @@ void builder_finish(struct table_builder *builder)
 	end_table(builder);
 }
 
-int builder_write(struct fw *fw, struct table_builder *builder, struct run *run)
+int builder_write(struct zones *zones, struct table_builder *builder, struct run *run)
 {
 	const struct tree_entry *bound = &builder->index.entries[MAX(builder->blocks, 1) - 1];
 	uint32_t pages = builder->blocks + (builder->blocks > 1) + builder->filter_pages;
@@ -134,19 +143,19 @@ int builder_write(struct fw *fw, struct table_builder *builder, struct run *run)
 	if (!builder->entries)
 		return 0;
 	table.bound_len = (uint16_t)bound->key_len;
-	table.blob = blob_create(fw, run->merged ? BLOB_MERGED : BLOB_TABLE);
+	table.blob = blob_create(zones, run->merged ? BLOB_MERGED : BLOB_TABLE);
 	if (!table.blob)
 		return -KVSSD_SC_NO_MEMORY;
-	err = blob_append(fw, table.blob, builder->pages, pages);
+	err = blob_append(zones, table.blob, builder->pages, pages);
 	if (!err)
-		err = run_add_table(fw, run, &table, bound->key);
+		err = run_add_table(zones, run, &table, bound->key);
 	if (err) {
-		blob_put(fw, table.blob);
+		blob_put(zones, table.blob);
 		return err;
 	}
 	/* Each put will consult the filter, and an overwrite a block too. */
 	for (uint32_t page = 0; builder->hashes && page < pages; page++)
-		cache_offer(fw, table.blob, page, page_at(builder, page),
+		cache_offer(zones, table.blob, page, page_at(builder, page),
 			    page < table.blocks ? CACHE_BLOCK : CACHE_HOT);
 	start_table(builder);
 	return 0;

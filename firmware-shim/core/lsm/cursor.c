@@ -1,5 +1,4 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "lsm/run.h"
 
 static const uint8_t *current_page(const struct run_cursor *cursor)
@@ -7,7 +6,7 @@ static const uint8_t *current_page(const struct run_cursor *cursor)
 	return cursor->pages + (size_t)(cursor->block - cursor->first_block) * BLOB_PAGE;
 }
 
-static int read_blocks(struct fw *fw, struct run_cursor *cursor, const struct table *table)
+static int read_blocks(struct zones *zones, struct run_cursor *cursor, const struct table *table)
 {
 	uint32_t count = MIN(cursor->capacity, table->blocks - cursor->block);
 	const uint8_t *page;
@@ -15,13 +14,13 @@ static int read_blocks(struct fw *fw, struct run_cursor *cursor, const struct ta
 
 	cursor->loaded = 0;
 	if (cursor->capacity > 1) {
-		err = blob_read(fw, table->blob, cursor->block, cursor->pages, count);
+		err = blob_read(zones, table->blob, cursor->block, cursor->pages, count);
 	} else {
-		uint32_t ahead = MIN(cursor->streak, fw->limits.read_bytes / BLOB_PAGE);
+		uint32_t ahead = MIN(cursor->streak, zones->sched->limits.read_bytes / BLOB_PAGE);
 
-		cache_read_ahead(fw, table->blob, cursor->block,
+		cache_read_ahead(zones, table->blob, cursor->block,
 				 MIN(ahead, table->blocks - cursor->block));
-		err = cache_blob_page(fw, table->blob, cursor->block, CACHE_BLOCK, &page);
+		err = cache_blob_page(zones, table->blob, cursor->block, CACHE_BLOCK, &page);
 		if (!err)
 			memcpy(cursor->pages, page, BLOB_PAGE);
 	}
@@ -30,14 +29,15 @@ static int read_blocks(struct fw *fw, struct run_cursor *cursor, const struct ta
 	return err;
 }
 
-static int enter_block(struct fw *fw, struct run_cursor *cursor, uint32_t table, uint32_t block)
+static int enter_block(struct zones *zones, struct run_cursor *cursor, uint32_t table,
+		       uint32_t block)
 {
 	bool at_hand = table == cursor->table && block - cursor->first_block < cursor->loaded;
 	int err;
 
 	cursor->table = table;
 	cursor->block = block;
-	err = at_hand ? 0 : read_blocks(fw, cursor, cursor->run->tables[table]);
+	err = at_hand ? 0 : read_blocks(zones, cursor, cursor->run->tables[table]);
 	if (err)
 		return err;
 	cursor->count = block_count(current_page(cursor));
@@ -45,7 +45,7 @@ static int enter_block(struct fw *fw, struct run_cursor *cursor, uint32_t table,
 }
 
 /* index may be one off either end of its block. */
-static int settle(struct fw *fw, struct run_cursor *cursor)
+static int settle(struct zones *zones, struct run_cursor *cursor)
 {
 	const struct run *run = cursor->run;
 	uint32_t table = cursor->table, block = cursor->block;
@@ -57,7 +57,7 @@ static int settle(struct fw *fw, struct run_cursor *cursor)
 			return 0;
 		if (!block)
 			block = run->tables[--table]->blocks;
-		err = enter_block(fw, cursor, table, block - 1);
+		err = enter_block(zones, cursor, table, block - 1);
 		cursor->index = cursor->count - 1;
 	} else if (cursor->index == cursor->count) {
 		if (++block == run->tables[table]->blocks) {
@@ -66,7 +66,7 @@ static int settle(struct fw *fw, struct run_cursor *cursor)
 				return 0;
 		}
 		cursor->streak++;
-		err = enter_block(fw, cursor, table, block);
+		err = enter_block(zones, cursor, table, block);
 		cursor->index = 0;
 	}
 	if (!err)
@@ -75,7 +75,8 @@ static int settle(struct fw *fw, struct run_cursor *cursor)
 	return err;
 }
 
-int cursor_seek(struct fw *fw, struct run_cursor *cursor, const uint8_t *key, uint32_t key_len)
+int cursor_seek(struct zones *zones, struct run_cursor *cursor, const uint8_t *key,
+		uint32_t key_len)
 {
 	const struct run *run = cursor->run;
 	uint32_t table = cursor->descending ? run->table_count : 0;
@@ -89,24 +90,24 @@ int cursor_seek(struct fw *fw, struct run_cursor *cursor, const uint8_t *key, ui
 		if (!table || !cursor->descending)
 			return 0;
 		table--;
-		err = enter_block(fw, cursor, table, run->tables[table]->blocks - 1U);
+		err = enter_block(zones, cursor, table, run->tables[table]->blocks - 1U);
 		cursor->index = cursor->count - 1;
-		return err ? err : settle(fw, cursor);
+		return err ? err : settle(zones, cursor);
 	}
 	if (key)
-		block = table_block_from(fw, run->tables[table], key, key_len);
-	err = block < 0 ? block : enter_block(fw, cursor, table, (uint32_t)block);
+		block = table_block_from(zones, run->tables[table], key, key_len);
+	err = block < 0 ? block : enter_block(zones, cursor, table, (uint32_t)block);
 	if (err)
 		return err;
 	cursor->index = key ? block_search(current_page(cursor), key, key_len, NULL) : 0;
 	cursor->index -= cursor->descending;
-	return settle(fw, cursor);
+	return settle(zones, cursor);
 }
 
-int cursor_step(struct fw *fw, struct run_cursor *cursor)
+int cursor_step(struct zones *zones, struct run_cursor *cursor)
 {
 	cursor->index += cursor->descending ? UINT32_MAX : 1;
-	return settle(fw, cursor);
+	return settle(zones, cursor);
 }
 
 int cursor_step_at_hand(struct run_cursor *cursor)

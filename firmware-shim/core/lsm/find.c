@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* One key's newest entry: in the memtables, and then run by run. */
-#include "fw.h"
 #include "lsm/filter.h"
 #include "lsm/forest.h"
 #include "lsm/memtable.h"
@@ -13,18 +12,19 @@ struct lookup {
 	const uint8_t *key;
 	uint32_t key_len;
 	uint64_t hash;
-	struct tenant *reader; /* NULL unless this is for a get */
+	struct block_watcher *watcher; /* NULL unless this is for a get */
 	struct record_ref *ref;
 };
 
 uint64_t tree_hash(const struct tree *tree, const uint8_t *key, uint32_t key_len)
 {
-	return bytes_hash(tree->fw->super.seed[1], key, key_len);
+	return bytes_hash(tree->forest->dev->super.seed[1], key, key_len);
 }
 
-static int load(struct fw *fw, const struct table *table, uint32_t page, const uint8_t **data)
+static int load(struct forest *forest, const struct table *table, uint32_t page,
+		const uint8_t **data)
 {
-	return cache_blob_page(fw, table->blob, page,
+	return cache_blob_page(forest->zones, table->blob, page,
 			       page < table->blocks ? CACHE_BLOCK : CACHE_HOT, data);
 }
 
@@ -38,13 +38,13 @@ static const uint8_t *line_in(const uint8_t *page, uint32_t line)
 	return page + (size_t)(line % FILTER_PAGE_LINES) * FILTER_LINE;
 }
 
-static int may_hold(struct fw *fw, const struct table *table, uint64_t hash)
+static int may_hold(struct forest *forest, const struct table *table, uint64_t hash)
 {
-	struct fiber *fiber = fw->sched.current;
+	struct fiber *fiber = forest->sched->current;
 	uint32_t line = filter_line(hash, table->filter_pages);
 	uint64_t reads = fiber->page_reads;
 	const uint8_t *page;
-	int err = load(fw, table, filter_page(table, line), &page);
+	int err = load(forest, table, filter_page(table, line), &page);
 
 	fiber->account->filter_loads += fiber->page_reads != reads;
 	/* Without its filter, a table is only slower. */
@@ -55,10 +55,10 @@ static int may_hold(struct fw *fw, const struct table *table, uint64_t hash)
 
 static int find_in_table(const struct lookup *lookup, struct table *table, bool use_filter)
 {
-	struct fw *fw = lookup->tree->fw;
+	struct forest *forest = lookup->tree->forest;
 	struct tree_entry entry;
 	const uint8_t *page;
-	int err = use_filter && table->filter_pages ? may_hold(fw, table, lookup->hash) : 1,
+	int err = use_filter && table->filter_pages ? may_hold(forest, table, lookup->hash) : 1,
 	    block = 0;
 	uint32_t i;
 	bool equal;
@@ -66,10 +66,10 @@ static int find_in_table(const struct lookup *lookup, struct table *table, bool 
 	if (err <= 0)
 		return err;
 	if (table->blocks > 1) {
-		err = load(fw, table, table->blocks, &page);
+		err = load(forest, table, table->blocks, &page);
 		block = err ?: table_block_in(table, page, lookup->key, lookup->key_len);
 	}
-	err = block < 0 ? block : load(fw, table, (uint32_t)block, &page);
+	err = block < 0 ? block : load(forest, table, (uint32_t)block, &page);
 	if (err)
 		return err;
 	i = block_search(page, lookup->key, lookup->key_len, &equal);
@@ -78,8 +78,8 @@ static int find_in_table(const struct lookup *lookup, struct table *table, bool 
 	err = block_entry(page, i, NULL, &entry);
 	if (err)
 		return err;
-	if (lookup->reader)
-		addresses_learn_block(lookup->reader, table, (uint32_t)block, page);
+	if (lookup->watcher)
+		lookup->watcher->found(lookup->watcher, table, (uint32_t)block, page);
 	*lookup->ref = entry.ref;
 	return entry.ref.overhead < entry.ref.size ? 1 : -KVSSD_SC_DAMAGED;
 }
@@ -92,7 +92,7 @@ static int find_in_table(const struct lookup *lookup, struct table *table, bool 
 static int get_from_table(const struct lookup *lookup, struct table *table, bool oldest)
 {
 	struct tree *tree = lookup->tree;
-	const struct fiber *fiber = tree->fw->sched.current;
+	const struct fiber *fiber = tree->sched->current;
 	uint64_t reads = fiber->page_reads;
 	int found = find_in_table(lookup, table, !oldest || !tree->oldest_had_key);
 
@@ -101,7 +101,7 @@ static int get_from_table(const struct lookup *lookup, struct table *table, bool
 	} else if (!found && fiber->page_reads != reads) {
 		tree->vain_reads += fiber->page_reads - reads;
 		if (tree_is_slow_to_read(tree))
-			wake_all(&tree->fw->forest.mergers);
+			wake_all(&tree->forest->mergers);
 	}
 	return found;
 }
@@ -119,8 +119,8 @@ static bool find_in_memory(const struct lookup *lookup)
 
 	for (const struct memtable *memtable = tree_newest_memtable(tree); memtable;
 	     memtable = tree_older_memtable(tree, memtable)) {
-		const struct memtable_entry *entry = memtable_find(tree->fw, memtable, lookup->key,
-								   lookup->key_len, lookup->hash);
+		const struct memtable_entry *entry = memtable_find(
+			tree->forest, memtable, lookup->key, lookup->key_len, lookup->hash);
 
 		if (entry) {
 			*lookup->ref = entry->ref;
@@ -133,12 +133,12 @@ static bool find_in_memory(const struct lookup *lookup)
 /* Starts to fetch the key's line of a filter, if its page is at hand. */
 static const uint8_t *scout_filter(const struct lookup *lookup, const struct table *table)
 {
-	struct fw *fw = lookup->tree->fw;
+	struct forest *forest = lookup->tree->forest;
 	uint32_t line = filter_line(lookup->hash, table->filter_pages);
-	const uint8_t *page =
-		table->filter_pages ?
-			cache_peek(fw, table->blob, filter_page(table, line), CACHE_HOT) :
-			NULL;
+	const uint8_t *page = table->filter_pages ?
+				      cache_peek(forest->zones, table->blob,
+						 filter_page(table, line), CACHE_HOT) :
+				      NULL;
 
 	if (!page)
 		return NULL;
@@ -178,22 +178,22 @@ static int find_once(const struct lookup *lookup)
 		if (!table)
 			continue;
 		run->refs++;
-		found = lookup->reader ? get_from_table(lookup, table, i + 1 == tree->run_count) :
-					 find_in_table(lookup, table, true);
-		run_put(tree->fw, run);
+		found = lookup->watcher ? get_from_table(lookup, table, i + 1 == tree->run_count) :
+					  find_in_table(lookup, table, true);
+		run_put(tree->forest->zones, run);
 	}
 	return found;
 }
 
-int tree_find(struct tree *tree, const uint8_t *key, uint32_t key_len, struct tenant *reader,
-	      struct record_ref *ref)
+int tree_find(struct tree *tree, const uint8_t *key, uint32_t key_len,
+	      struct block_watcher *watcher, struct record_ref *ref)
 {
 	const struct lookup lookup = {
 		.tree = tree,
 		.key = key,
 		.key_len = key_len,
 		.hash = tree_hash(tree, key, key_len),
-		.reader = reader,
+		.watcher = watcher,
 		.ref = ref,
 	};
 	uint32_t epoch;

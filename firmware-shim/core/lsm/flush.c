@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Turns frozen memtables into runs, oldest first, on another core if there is one. */
-#include "fw.h"
 #include "lsm/forest.h"
 #include "lsm/memtable.h"
 #include "lsm/run.h"
@@ -52,27 +51,27 @@ static void fill_table(void *arg)
 
 static int write_run(struct tree *tree, struct memtable *memtable, struct run *run)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 	struct flush flush = {
 		.memtable = memtable,
-		.builder = builder_create(fw, tree->type->unique),
-		.drop_hidden = tree->type->unique && !tree->tenant->log.snapshots.first,
+		.builder = builder_create(forest->zones, tree->type->unique),
+		.drop_hidden = tree->type->unique && !tree->log->snapshots.first,
 	};
 	int err = flush.builder ? 0 : -KVSSD_SC_NO_MEMORY;
 
 	if (!err && memtable->long_end < memtable->count) {
 		memtable->sorting = true;
 		tree->order_epoch++;
-		forest_compute(fw, memtable->count, sort_entries, &flush);
+		forest_compute(forest, memtable->count, sort_entries, &flush);
 		memtable->sorting = false;
-		wake_all(&fw->forest.progress);
+		wake_all(&forest->progress);
 	}
 	while (!err && flush.next < memtable->count) {
-		forest_compute(fw, memtable->count, fill_table, &flush);
-		err = builder_write(fw, flush.builder, run);
-		fiber_tick(fw, memtable->count * 100);
+		forest_compute(forest, memtable->count, fill_table, &flush);
+		err = builder_write(forest->zones, flush.builder, run);
+		fiber_tick(forest->sched, memtable->count * 100);
 	}
-	builder_free(fw, flush.builder);
+	builder_free(forest->zones, flush.builder);
 	return err;
 }
 
@@ -87,29 +86,31 @@ static struct memtable **oldest_of(struct tree *tree)
 
 static int flush_oldest(struct tree *tree)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 	struct memtable *memtable = *oldest_of(tree);
-	struct run *run = run_create(fw);
+	struct run *run = run_create(forest->zones);
 	int err = run ? write_run(tree, memtable, run) : -KVSSD_SC_NO_MEMORY;
 
 	if (!err)
-		err = tree_replace_runs(tree, 0, 0, run);
+		err = tree_replace_runs(tree, 0, 0, &run, 1);
 	if (err) {
-		run_put(fw, run);
+		run_put(forest->zones, run);
 		return err;
 	}
 	*oldest_of(tree) = NULL;
 	tree->frozen_count--;
 	tree->merge_error = 0;
+	/* It may have a few dead entries, so the next purge must not leave it out. */
+	run->purged_at = tree->turnover - 1;
 	memtable->run = run;
-	memtable_empty(fw, memtable);
-	memtable_put(fw, memtable);
+	memtable_empty(forest, memtable);
+	memtable_put(forest, memtable);
 	return 0;
 }
 
-struct tree *tree_to_flush(const struct fw *fw)
+struct tree *tree_to_flush(const struct forest *forest)
 {
-	list_for_each(struct tree, tree, &fw->forest.trees, link)
+	list_for_each(struct tree, tree, &forest->trees, link)
 		if (tree->frozen && !tree->flushing && !tree->flush_error)
 			return tree;
 	return NULL;
@@ -117,13 +118,13 @@ struct tree *tree_to_flush(const struct fw *fw)
 
 void flusher(void *arg)
 {
-	struct fw *fw = arg;
+	struct forest *forest = arg;
 
-	while (!fw->stopped) {
-		struct tree *tree = tree_to_flush(fw);
+	while (forest->dev->state != DEVICE_STOPPED) {
+		struct tree *tree = tree_to_flush(forest);
 
 		if (!tree) {
-			wait_on(fw, &fw->forest.flushers);
+			wait_on(forest->sched, &forest->flushers);
 			continue;
 		}
 		tree_work_begin(tree);
@@ -136,13 +137,13 @@ void flusher(void *arg)
 
 int tree_wait_flushed(struct tree *tree, const struct memtable *memtable)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 
 	if (tree->flush_error) {
 		tree->flush_error = 0;
-		wake_all(&fw->forest.flushers);
+		wake_all(&forest->flushers);
 	}
 	while (!memtable->run && !tree->flush_error)
-		wait_on(fw, &fw->forest.progress);
+		wait_on(forest->sched, &forest->progress);
 	return memtable->run ? 0 : tree->flush_error;
 }

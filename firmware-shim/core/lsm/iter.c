@@ -1,9 +1,14 @@
 // SPDX-License-Identifier: MIT
 /* Ordered reading of a whole tree, and estimates of its ranges. */
-#include "fw.h"
 #include "lsm/forest.h"
+#include "lsm/gaps.h"
 #include "lsm/memtable.h"
 #include "lsm/run.h"
+
+#define STREAK_MIN 8U /* dead entries in a row, after which a gap may pay */
+#define GAP_STEPS_MIN 32U /* a new gap must save at least so many */
+#define DEAD_STEPS_PER_ENTRY 8U /* about what a purge costs */
+#define DEAD_STEPS_MIN 65536U
 
 struct run_source {
 	struct run_source *next;
@@ -18,14 +23,19 @@ struct stretch {
 };
 
 struct tree_iter {
+	struct link link;
 	struct tree *tree;
 	bool descending;
+	bool busy; /* in a call that may wait, and so using its runs */
 	bool runs_placed, stretches_placed;
 	uint32_t epoch, order_epoch;
 	struct run_source *sources;
 	struct run_cursor *spent; /* gave the last entry, and steps only if more is wanted */
 	struct stretch *stretches;
 	uint32_t stretch_count, stretch_capacity;
+	bool passed_dead; /* of the last entry */
+	uint64_t streak; /* of dead entries */
+	struct gap *gap; /* that it is learning */
 	/* Where to go on: after last if has_last, or else from its key if has_key. */
 	bool has_key, has_last;
 	struct tree_entry last;
@@ -34,7 +44,7 @@ struct tree_iter {
 
 int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened)
 {
-	struct tree_iter *iter = mem_borrow_firmly(tree->fw, sizeof(*iter));
+	struct tree_iter *iter = mem_borrow_firmly(tree->sched, sizeof(*iter));
 
 	*opened = iter;
 	if (!iter)
@@ -42,7 +52,48 @@ int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened
 	*iter = (struct tree_iter){ .tree = tree, .descending = descending };
 	iter->last.key = iter->key;
 	tree->refs++;
+	list_append(&tree->iterators, &iter->link);
 	return 0;
+}
+
+/* The epoch has changed, so they will look for the runs again before they use any. */
+void tree_release_iterators(struct tree *tree)
+{
+	list_for_each(struct tree_iter, iter, &tree->iterators, link) {
+		for (struct run_source *source = iter->sources; source && !iter->busy;
+		     source = source->next) {
+			run_put(tree->forest->zones, source->cursor.run);
+			source->cursor.run = NULL;
+		}
+	}
+}
+
+/* Gaps cannot cover every pattern of dead entries. A purge does, once it has been paid for. */
+static void count_dead_steps(struct tree *tree, uint64_t steps)
+{
+	struct tree_size size;
+
+	tree->dead_steps += steps;
+	if (tree->dead_steps < DEAD_STEPS_MIN)
+		return;
+	tree_size(tree, &size);
+	if (tree->dead_steps < DEAD_STEPS_PER_ENTRY * size.entries)
+		return;
+	tree->dead_steps = 0;
+	tree_freeze(tree);
+	tree_want_purge(tree);
+}
+
+static void end_streak(struct tree_iter *iter)
+{
+	bool is_long = iter->streak >= STREAK_MIN + GAP_STEPS_MIN;
+
+	if (iter->gap)
+		gap_close(iter->tree, iter->gap, is_long ? &iter->last : NULL);
+	if (iter->streak > 2 * (STREAK_MIN + GAP_STEPS_MIN))
+		count_dead_steps(iter->tree, iter->streak);
+	iter->gap = NULL;
+	iter->streak = 0;
 }
 
 static void drop_sources(struct tree_iter *iter)
@@ -51,25 +102,27 @@ static void drop_sources(struct tree_iter *iter)
 		struct run_source *source = iter->sources;
 
 		iter->sources = source->next;
-		run_put(iter->tree->fw, source->cursor.run);
-		mem_return(iter->tree->fw, source);
+		run_put(iter->tree->forest->zones, source->cursor.run);
+		mem_return(iter->tree->sched, source);
 	}
 }
 
 void tree_iter_close(struct tree_iter *iter)
 {
-	struct fw *fw;
+	struct forest *forest;
 
 	if (!iter)
 		return;
-	fw = iter->tree->fw;
+	forest = iter->tree->forest;
+	end_streak(iter);
+	list_remove(&iter->tree->iterators, &iter->link);
 	drop_sources(iter);
-	heap_free(&fw->heap, iter->stretches);
+	heap_free(&forest->sched->heap, iter->stretches);
 	tree_put(iter->tree);
-	mem_return(fw, iter);
+	mem_return(forest->sched, iter);
 }
 
-void tree_iter_seek(struct tree_iter *iter, const uint8_t *key, uint32_t key_len)
+static void seek(struct tree_iter *iter, const uint8_t *key, uint32_t key_len)
 {
 	iter->has_key = key;
 	iter->has_last = false;
@@ -78,6 +131,33 @@ void tree_iter_seek(struct tree_iter *iter, const uint8_t *key, uint32_t key_len
 		memmove(iter->key, key, iter->last.key_len);
 	iter->runs_placed = false;
 	iter->stretches_placed = false;
+}
+
+void tree_iter_seek(struct tree_iter *iter, const uint8_t *key, uint32_t key_len)
+{
+	end_streak(iter);
+	seek(iter, key, key_len);
+}
+
+void tree_iter_pass_dead(struct tree_iter *iter, uint64_t snapshot)
+{
+	const struct gap_bound *bound;
+
+	iter->passed_dead = true;
+	if (++iter->streak % STREAK_MIN)
+		return;
+	if (!iter->gap) {
+		iter->gap = gap_open(iter->tree, &iter->last, iter->descending, snapshot);
+		/* The gap hears of later inserts. The iterator must not miss earlier ones. */
+		iter->stretches_placed = false;
+	}
+	bound = iter->gap ? gap_leap(iter->tree, iter->gap, &iter->last) : NULL;
+	if (!bound)
+		return;
+	seek(iter, bound->key, bound->len);
+	/* The bound's own key lies outside the gap. */
+	if (iter->descending && iter->last.key_len < sizeof(iter->key))
+		iter->key[iter->last.key_len++] = 0;
 }
 
 /* Descending, entries with the last key may remain: seek from just above it. */
@@ -97,7 +177,7 @@ static int gather_sources(struct tree_iter *iter)
 	iter->epoch = tree->epoch;
 	iter->stretches_placed = false;
 	for (uint32_t i = 0; iter->epoch == tree->epoch && i < tree->run_count; i++) {
-		struct run_source *source = mem_borrow_firmly(tree->fw, sizeof(*source));
+		struct run_source *source = mem_borrow_firmly(tree->sched, sizeof(*source));
 
 		if (!source) {
 			drop_sources(iter);
@@ -125,7 +205,7 @@ static int place_runs(struct tree_iter *iter)
 
 	for (struct run_source *source = iter->sources;
 	     source && !err && iter->epoch == tree->epoch; source = source->next)
-		err = cursor_seek(tree->fw, &source->cursor, key, len);
+		err = cursor_seek(tree->forest->zones, &source->cursor, key, len);
 	iter->runs_placed = !err;
 	return err;
 }
@@ -153,7 +233,7 @@ static int place_stretches(struct tree_iter *iter)
 	struct tree *tree = iter->tree;
 
 	tree_sort_memtables(tree);
-	if (heap_grow(&tree->fw->heap, &iter->stretches, &iter->stretch_capacity,
+	if (heap_grow(&tree->sched->heap, &iter->stretches, &iter->stretch_capacity,
 		      2 * (tree->frozen_count + 1), sizeof(*iter->stretches)))
 		return -KVSSD_SC_NO_MEMORY;
 	iter->stretch_count = 0;
@@ -237,12 +317,16 @@ int tree_iter_next(struct tree_iter *iter, struct tree_entry *entry)
 	struct tree *tree = iter->tree;
 	int result = 0;
 
+	if (unlikely(iter->streak) && !iter->passed_dead)
+		end_streak(iter);
+	iter->passed_dead = false;
+	iter->busy = true;
 	while (!result) {
 		if (!iter->runs_placed || iter->epoch != tree->epoch) {
 			iter->spent = NULL;
 			result = place_runs(iter);
 		} else if (iter->spent) {
-			result = cursor_step(tree->fw, iter->spent);
+			result = cursor_step(tree->forest->zones, iter->spent);
 			iter->spent = NULL;
 			iter->runs_placed = !result;
 		} else if (!iter->stretches_placed || iter->order_epoch != tree->order_epoch) {
@@ -251,13 +335,14 @@ int tree_iter_next(struct tree_iter *iter, struct tree_entry *entry)
 			result = take_foremost(iter, &iter->spent);
 		}
 	}
+	iter->busy = false;
 	*entry = iter->last;
 	return result == -KVSSD_SC_NO_KEY ? 0 : result;
 }
 
 /* How many of a run's entries lie below a key, to within a block. */
-static int run_rank(struct fw *fw, const struct run *run, const uint8_t *key, uint32_t key_len,
-		    uint64_t *rank)
+static int run_rank(struct forest *forest, const struct run *run, const uint8_t *key,
+		    uint32_t key_len, uint64_t *rank)
 {
 	uint32_t i = key ? run_table_from(run, key, key_len) : run->table_count;
 	int block;
@@ -267,7 +352,7 @@ static int run_rank(struct fw *fw, const struct run *run, const uint8_t *key, ui
 		*rank += run->tables[below]->entries;
 	if (i == run->table_count)
 		return 0;
-	block = table_block_from(fw, run->tables[i], key, key_len);
+	block = table_block_from(forest->zones, run->tables[i], key, key_len);
 	if (block < 0)
 		return block;
 	*rank += (uint64_t)run->tables[i]->entries * (uint32_t)block / run->tables[i]->blocks;
@@ -298,13 +383,13 @@ int tree_estimate(struct tree *tree, const uint8_t *from, uint32_t from_len, con
 		struct run *run = tree->runs[i];
 
 		run->refs++;
-		err = run_rank(tree->fw, run, to, to_len, &rank);
+		err = run_rank(tree->forest, run, to, to_len, &rank);
 		high += rank;
 		if (!err && from) {
-			err = run_rank(tree->fw, run, from, from_len, &rank);
+			err = run_rank(tree->forest, run, from, from_len, &rank);
 			low += rank;
 		}
-		run_put(tree->fw, run);
+		run_put(tree->forest->zones, run);
 	}
 	*entries = high - MIN(low, high);
 	return err;

@@ -1,22 +1,23 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "lsm/memtable.h"
+
+#include "base/search.h"
+#include "lsm/forest.h"
 #include "lsm/run.h"
 
 #define CHUNK_MIN 1024U
 #define CHUNK_MAX 65536U
 #define SHORT_STRETCH_MAX 8192U
 #define INSERT_MAX 8U
-#define FLASH_OVERHEAD 24U
 #define PASSES_MAX 8U
 
-static void *take(struct fw *fw, struct memtable *memtable, size_t size)
+static void *take(struct forest *forest, struct memtable *memtable, size_t size)
 {
-	void *p = heap_alloc(&fw->heap, size);
+	void *p = heap_alloc(&forest->sched->heap, size);
 
 	if (p) {
 		memtable->bytes += size;
-		fw->forest.memtable_bytes += size;
+		forest->memtable_bytes += size;
 	}
 	return p;
 }
@@ -27,9 +28,9 @@ static size_t array_bytes(const struct memtable *memtable, uint32_t capacity)
 			   (memtable->hashed ? 2 * sizeof(struct memtable_slot) : 0));
 }
 
-static int resize(struct fw *fw, struct memtable *memtable, uint32_t capacity)
+static int resize(struct forest *forest, struct memtable *memtable, uint32_t capacity)
 {
-	struct sort_item *order = take(fw, memtable, array_bytes(memtable, capacity));
+	struct sort_item *order = take(forest, memtable, array_bytes(memtable, capacity));
 	struct memtable_slot *slots;
 	uint32_t mask = 2 * capacity - 1;
 
@@ -50,57 +51,57 @@ static int resize(struct fw *fw, struct memtable *memtable, uint32_t capacity)
 			slots[at] = memtable->slots[i];
 		}
 	}
-	heap_free(&fw->heap, memtable->order);
+	heap_free(&forest->sched->heap, memtable->order);
 	memtable->bytes -= array_bytes(memtable, memtable->capacity);
-	fw->forest.memtable_bytes -= array_bytes(memtable, memtable->capacity);
+	forest->memtable_bytes -= array_bytes(memtable, memtable->capacity);
 	memtable->order = order;
 	memtable->slots = slots;
 	memtable->capacity = capacity;
 	return 0;
 }
 
-struct memtable *memtable_create(struct fw *fw, bool hashed, uint32_t capacity)
+struct memtable *memtable_create(struct forest *forest, bool hashed, uint32_t capacity)
 {
-	struct memtable *memtable = heap_alloc(&fw->heap, sizeof(*memtable));
+	struct memtable *memtable = heap_alloc(&forest->sched->heap, sizeof(*memtable));
 
 	if (!memtable)
 		return NULL;
 	*memtable = (struct memtable){ .refs = 1, .hashed = hashed };
 	for (; capacity >= 16; capacity /= 2)
-		if (!resize(fw, memtable, capacity))
+		if (!resize(forest, memtable, capacity))
 			return memtable;
-	heap_free(&fw->heap, memtable);
+	heap_free(&forest->sched->heap, memtable);
 	return NULL;
 }
 
-void memtable_empty(struct fw *fw, struct memtable *memtable)
+void memtable_empty(struct forest *forest, struct memtable *memtable)
 {
 	while (memtable->chunks) {
 		void *chunk = memtable->chunks;
 
 		memcpy(&memtable->chunks, chunk, sizeof(chunk));
-		heap_free(&fw->heap, chunk);
+		heap_free(&forest->sched->heap, chunk);
 	}
-	heap_free(&fw->heap, memtable->order);
-	fw->forest.memtable_bytes -= memtable->bytes;
-	fw->forest.frozen_bytes -= memtable->frozen ? memtable->bytes : 0;
-	fw->forest.unflushed_bytes -= memtable->flash_bytes;
+	heap_free(&forest->sched->heap, memtable->order);
+	forest->memtable_bytes -= memtable->bytes;
+	forest->frozen_bytes -= memtable->frozen ? memtable->bytes : 0;
+	forest->dev->space.unflushed_bytes -= memtable->flash_bytes;
 	*memtable = (struct memtable){ .refs = memtable->refs, .run = memtable->run };
 }
 
-void memtable_put(struct fw *fw, struct memtable *memtable)
+void memtable_put(struct forest *forest, struct memtable *memtable)
 {
 	if (!memtable || --memtable->refs)
 		return;
-	memtable_empty(fw, memtable);
-	run_put(fw, memtable->run);
-	heap_free(&fw->heap, memtable);
+	memtable_empty(forest, memtable);
+	run_put(forest->zones, memtable->run);
+	heap_free(&forest->sched->heap, memtable);
 }
 
-static int add_chunk(struct fw *fw, struct memtable *memtable)
+static int add_chunk(struct forest *forest, struct memtable *memtable)
 {
 	size_t size = CLAMP(memtable->bytes / 4, CHUNK_MIN, CHUNK_MAX);
-	uint8_t *chunk = take(fw, memtable, size);
+	uint8_t *chunk = take(forest, memtable, size);
 
 	if (!chunk)
 		return -KVSSD_SC_NO_MEMORY;
@@ -111,20 +112,21 @@ static int add_chunk(struct fw *fw, struct memtable *memtable)
 	return 0;
 }
 
-static const struct memtable_entry *entry_at(const struct fw *fw, uint32_t place)
+static const struct memtable_entry *entry_at(const struct forest *forest, uint32_t place)
 {
-	return (const void *)(fw->heap.start + (size_t)place * 8);
+	return (const void *)(forest->sched->heap.start + (size_t)place * 8);
 }
 
 /* The key's slot, or the empty one where it belongs. */
-static inline struct memtable_slot *probe(const struct fw *fw, const struct memtable *memtable,
-					  const uint8_t *key, uint32_t key_len, uint32_t tag)
+static inline struct memtable_slot *probe(const struct forest *forest,
+					  const struct memtable *memtable, const uint8_t *key,
+					  uint32_t key_len, uint32_t tag)
 {
 	uint32_t mask = 2 * memtable->capacity - 1;
 
 	for (uint32_t at = tag & mask;; at = (at + 1) & mask) {
 		struct memtable_slot *slot = &memtable->slots[at];
-		const struct memtable_entry *entry = entry_at(fw, slot->place);
+		const struct memtable_entry *entry = entry_at(forest, slot->place);
 
 		if (!slot->place || (slot->tag == tag && entry->key_len == key_len &&
 				     common_prefix(entry->key, key, key_len) == key_len))
@@ -132,16 +134,21 @@ static inline struct memtable_slot *probe(const struct fw *fw, const struct memt
 	}
 }
 
-int memtable_insert(struct fw *fw, struct memtable *memtable, const struct tree_entry *new,
+int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
 		    uint64_t hash)
 {
 	size_t size = ROUND_UP(offsetof(struct memtable_entry, key) + new->key_len, 8);
 	struct memtable_entry *entry;
-	uint32_t flash_bytes = new->key_len + FLASH_OVERHEAD + (memtable->count ? 0 : BLOB_PAGE);
+	uint32_t flash_bytes = new->key_len + TREE_ENTRY_BYTES + (memtable->count ? 0 : BLOB_PAGE);
 
-	if (memtable->count == memtable->capacity && resize(fw, memtable, 2 * memtable->capacity))
+	/* A table of more than one block has an index page and a filter too. */
+	if (memtable->flash_bytes < 2 * BLOB_PAGE &&
+	    memtable->flash_bytes + flash_bytes >= 2 * BLOB_PAGE)
+		flash_bytes += 2 * BLOB_PAGE;
+	if (memtable->count == memtable->capacity &&
+	    resize(forest, memtable, 2 * memtable->capacity))
 		return -KVSSD_SC_NO_MEMORY;
-	if (size > (size_t)(memtable->room_end - memtable->room) && add_chunk(fw, memtable))
+	if (size > (size_t)(memtable->room_end - memtable->room) && add_chunk(forest, memtable))
 		return -KVSSD_SC_NO_MEMORY;
 	entry = (struct memtable_entry *)(void *)memtable->room;
 	memtable->room += size;
@@ -157,21 +164,23 @@ int memtable_insert(struct fw *fw, struct memtable *memtable, const struct tree_
 		common_prefix(memtable->first->key, new->key, MIN(memtable->prefix, new->key_len));
 	memtable->order[memtable->count++].item = entry;
 	memtable->flash_bytes += flash_bytes;
-	fw->forest.unflushed_bytes += flash_bytes;
+	forest->dev->space.unflushed_bytes += flash_bytes;
 	if (memtable->hashed)
-		*probe(fw, memtable, new->key, new->key_len, (uint32_t)hash) =
+		*probe(forest, memtable, new->key, new->key_len, (uint32_t)hash) =
 			(struct memtable_slot){
-				(uint32_t)hash, (uint32_t)(((uint8_t *)entry - fw->heap.start) / 8)
+				(uint32_t)hash,
+				(uint32_t)(((uint8_t *)entry - forest->sched->heap.start) / 8)
 			};
 	return 0;
 }
 
-const struct memtable_entry *memtable_find(const struct fw *fw, const struct memtable *memtable,
-					   const uint8_t *key, uint32_t key_len, uint64_t hash)
+const struct memtable_entry *memtable_find(const struct forest *forest,
+					   const struct memtable *memtable, const uint8_t *key,
+					   uint32_t key_len, uint64_t hash)
 {
-	uint32_t place = probe(fw, memtable, key, key_len, (uint32_t)hash)->place;
+	uint32_t place = probe(forest, memtable, key, key_len, (uint32_t)hash)->place;
 
-	return place ? entry_at(fw, place) : NULL;
+	return place ? entry_at(forest, place) : NULL;
 }
 
 static int compare(const void *left, const void *right, void *context)
@@ -239,16 +248,9 @@ void memtable_sort_all(struct memtable *memtable)
 static void insert_into_short(struct memtable *memtable)
 {
 	struct sort_item *order = memtable->order, moving = order[memtable->short_end];
-	uint32_t low = memtable->long_end, high = memtable->short_end;
+	uint32_t low = lower_bound(i, memtable->long_end, memtable->short_end,
+				   compare(order[i].item, moving.item, NULL) < 0);
 
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		if (compare(order[middle].item, moving.item, NULL) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
 	memmove(&order[low + 1], &order[low], (memtable->short_end++ - low) * sizeof(*order));
 	order[low] = moving;
 }
@@ -272,17 +274,13 @@ bool memtable_sort(struct memtable *memtable)
 	return true;
 }
 
+static bool is_below(const struct memtable_entry *entry, const uint8_t *key, uint32_t key_len)
+{
+	return bytes_compare(entry->key, entry->key_len, key, key_len) < 0;
+}
+
 uint32_t memtable_search(const struct memtable *memtable, uint32_t low, uint32_t high,
 			 const uint8_t *key, uint32_t key_len)
 {
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-		const struct memtable_entry *entry = memtable->order[middle].item;
-
-		if (bytes_compare(entry->key, entry->key_len, key, key_len) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, low, high, is_below(memtable->order[i].item, key, key_len));
 }

@@ -39,14 +39,15 @@ struct memtable {
 	struct run *run; /* what it was flushed to */
 };
 
-struct memtable *memtable_create(struct fw *fw, bool hashed, uint32_t capacity);
-void memtable_put(struct fw *fw, struct memtable *memtable);
+struct memtable *memtable_create(struct forest *forest, bool hashed, uint32_t capacity);
+void memtable_put(struct forest *forest, struct memtable *memtable);
 /* Frees the entries, once the run has them. */
-void memtable_empty(struct fw *fw, struct memtable *memtable);
-int memtable_insert(struct fw *fw, struct memtable *memtable, const struct tree_entry *new,
+void memtable_empty(struct forest *forest, struct memtable *memtable);
+int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
 		    uint64_t hash);
-const struct memtable_entry *memtable_find(const struct fw *fw, const struct memtable *memtable,
-					   const uint8_t *key, uint32_t key_len, uint64_t hash);
+const struct memtable_entry *memtable_find(const struct forest *forest,
+					   const struct memtable *memtable, const uint8_t *key,
+					   uint32_t key_len, uint64_t hash);
 /* Into one stretch. It touches nothing but order. */
 void memtable_sort_all(struct memtable *memtable);
 /* Into two, as cheaply as it can. False if there was nothing to do. */

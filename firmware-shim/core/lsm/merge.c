@@ -1,28 +1,22 @@
 // SPDX-License-Identifier: MIT
 /*
- * Size-tiered compaction. A merge takes neighbouring runs, so that runs stay in
- * order of age. It takes all of them once about a third of the entries are dead,
- * or when gets pay for them in reads. One that would find few dead keeps them. It
- * then needs no live bitmap, and so can run on another core.
+ * Merging runs into one. A merge that keeps dead entries needs no live bitmap, and so can run
+ * on another core.
+ *
+ * When zones are short, a merge puts what it has written into the tree, followed by the unread
+ * tables of each input, and waits for the tables that it has read to be freed. So it needs few
+ * zones however large the tree is. The tree is sound in that state: an entry that is there
+ * twice does no harm, and lookups meet the output first, which has the newest of each key.
  */
-#include "fw.h"
+#include "log/snapshot.h"
 #include "lsm/forest.h"
-#include "lsm/memtable.h"
 #include "lsm/run.h"
 
-#define MERGE_MIN 4U
-#define MERGE_MAX 16U
-#define TINY_RUN 256U /* entries; runs this small count as alike */
 #define ENTRY_WORK 80U
-#define FEW_DEAD 32U /* one entry in so many */
-#define VAIN_READS_PER_PAGE 16U /* on NAND, merging a page takes as long as three reads */
-#define CLOSING_PAGES_MAX 16384U /* an unmount waits for no larger merge */
 
-struct window {
-	uint32_t first, count;
-	uint32_t zones; /* that the result may need */
-	uint64_t entries, pages;
-	bool keeps_dead;
+struct input {
+	struct run_cursor cursor; /* it holds its run, which is NULL once that is used up */
+	uint32_t done; /* its first tables, all of whose entries are in written ones */
 };
 
 struct merge {
@@ -30,111 +24,16 @@ struct merge {
 	struct window window;
 	struct table_builder *builder;
 	struct run *output;
+	const struct run *placed; /* the first of its runs in the tree */
+	uint32_t placed_count;
 	struct run_cursor *waiting[MERGE_MAX]; /* by their entries, foremost first */
 	uint32_t waiting_count;
 	uint32_t copied; /* by the last copy_entries() */
 	bool table_full;
 	struct run_cursor *damaged;
-	uint32_t promised; /* its part of the forest's merge_zones */
-	struct run_cursor cursors[];
+	uint64_t spared; /* dead entries that snapshots see */
+	struct input inputs[];
 };
-
-static bool is_much_dead(const struct tree *tree)
-{
-	uint64_t live = tree->tenant->keys;
-
-	return tree->deaths > (tree->fw->space.tight ? live / 16 : live / 2);
-}
-
-bool tree_is_slow_to_read(const struct tree *tree)
-{
-	return tree->run_count > 1 && tree->vain_reads > VAIN_READS_PER_PAGE * tree->pages;
-}
-
-static bool has_room(const struct tree *tree, struct window *window)
-{
-	const struct fw *fw = tree->fw;
-	uint64_t entries = 0, pages;
-
-	window->pages = 0;
-	for (uint32_t i = window->first; i < window->first + window->count; i++) {
-		window->pages += tree->runs[i]->pages;
-		entries += tree->runs[i]->entries;
-	}
-	pages = window->pages;
-	window->entries = entries;
-	window->keeps_dead = tree->deaths * FEW_DEAD < entries && !is_much_dead(tree) &&
-			     !tree->merge_all && !fw->space.tight;
-	if (!window->keeps_dead && tree->type->unique && !tree->tenant->log.snapshots.first &&
-	    entries > tree->tenant->keys)
-		pages = pages * (tree->tenant->keys * 256 / entries + 1) / 256;
-	window->zones = (uint32_t)(pages * BLOB_PAGE / fw->geometry.zone_size);
-	if (fw->closing && window->pages > CLOSING_PAGES_MAX)
-		return false;
-	return fw->zones.free >= space_floor(fw, SPACE_MOVE) + window->zones;
-}
-
-/* The newest runs of which each is no larger than the ones before it together. */
-static void find_tier(const struct tree *tree, uint32_t available, struct window *window)
-{
-	for (window->first = 0; window->first + MERGE_MIN <= available; window->first++) {
-		struct run *const *runs = tree->runs + window->first;
-		uint64_t sum = MAX(runs[0]->entries, TINY_RUN);
-		uint32_t count = 1;
-
-		while (count < MIN(available - window->first, MERGE_MAX) &&
-		       runs[count]->entries <= sum + sum / 4)
-			sum += runs[count++]->entries;
-		window->count = count;
-		if (count >= MERGE_MIN)
-			return;
-	}
-	/* Sizes that rise steeply form no tier, but must not pile up either. */
-	*window = (struct window){ .count = available >= 3 * MERGE_MIN ? MERGE_MIN : 0 };
-}
-
-static bool choose(const struct tree *tree, struct window *window)
-{
-	uint32_t available = 0;
-
-	if (tree->retired || tree->merge_error || !tree->run_count || tree->fw->failed ||
-	    tree->fw->recovering || tree->fw->sealing)
-		return false;
-	while (available < tree->run_count && !tree->runs[available]->merging &&
-	       !tree->runs[available]->damaged)
-		available++;
-	if (available == tree->run_count &&
-	    (tree->merge_all || is_much_dead(tree) || tree_is_slow_to_read(tree))) {
-		*window = (struct window){ .count = MIN(available, MERGE_MAX) };
-		if (has_room(tree, window))
-			return true;
-	}
-	find_tier(tree, available, window);
-	return window->count && has_room(tree, window);
-}
-
-static struct tree *tree_to_merge(const struct fw *fw, struct window *window)
-{
-	list_for_each(struct tree, tree, &fw->forest.trees, link)
-		if (choose(tree, window))
-			return tree;
-	return NULL;
-}
-
-bool forest_has_work(const struct fw *fw)
-{
-	struct window window;
-
-	return fw->writing && (fw->forest.busy || tree_to_flush(fw) || tree_to_merge(fw, &window));
-}
-
-/* A merge becomes possible when zones come free too, and nothing tells the mergers that. */
-struct waitq *forest_next_step(struct fw *fw)
-{
-	if (!fw->forest.busy)
-		wake_all(&fw->forest.mergers);
-	return &fw->forest.progress;
-}
 
 /* Puts the cursor at place i where its entry belongs, further back or out. */
 static void requeue(struct merge *merge, uint32_t i)
@@ -153,58 +52,153 @@ static int note_damage(struct merge *merge, struct run_cursor *cursor, int err)
 {
 	if (err == -KVSSD_SC_DAMAGED) {
 		cursor->run->damaged = true;
-		merge->tree->tenant->damaged = true;
+		merge->tree->log->damaged = true;
 	}
 	return err;
 }
 
-static void promise_zones(struct merge *merge, uint32_t zones)
+static uint32_t place_in_tree(const struct merge *merge)
 {
-	merge->tree->fw->forest.merge_zones += zones - merge->promised;
-	merge->promised = zones;
+	uint32_t first = 0;
+
+	while (merge->tree->runs[first] != merge->placed)
+		first++;
+	return first;
+}
+
+static int replace_placed(struct merge *merge, struct run *const *runs, uint32_t count)
+{
+	int err = tree_replace_runs(merge->tree, place_in_tree(merge), merge->placed_count, runs,
+				    count);
+
+	if (err)
+		return err;
+	merge->placed = count ? runs[0] : NULL;
+	merge->placed_count = count;
+	for (uint32_t i = 0; i < count; i++)
+		runs[i]->merging = true;
+	return 0;
+}
+
+/* Runs never change, since checkpoints hold them, so each is replaced by a slice of itself. */
+static int install_part(struct merge *merge)
+{
+	struct zones *zones = merge->tree->forest->zones;
+	struct run *runs[1 + MERGE_MAX] = { run_slice(zones, merge->output, 0) };
+	uint32_t count = 1, taken = 1;
+	int err = runs[0] ? 0 : -KVSSD_SC_NO_MEMORY;
+
+	for (struct input *in = merge->inputs; !err && in < merge->inputs + merge->window.count;
+	     in++) {
+		if (!in->cursor.run || in->done == in->cursor.run->table_count)
+			continue;
+		runs[count] = run_slice(zones, in->cursor.run, in->done);
+		err = runs[count++] ? 0 : -KVSSD_SC_NO_MEMORY;
+	}
+	err = err ?: replace_placed(merge, runs, count);
+	for (struct input *in = merge->inputs; !err && in < merge->inputs + merge->window.count;
+	     in++) {
+		struct run *old = in->cursor.run;
+
+		in->cursor.run = old && in->done < old->table_count ? runs[taken++] : NULL;
+		in->cursor.table -= in->done;
+		in->done = 0;
+		run_put(zones, old);
+	}
+	run_put(zones, runs[0]);
+	while (taken < count)
+		run_put(zones, runs[taken++]);
+	return err;
+}
+
+static bool has_read_a_table(const struct merge *merge)
+{
+	for (uint32_t i = 0; i < merge->window.count; i++)
+		if (merge->inputs[i].done)
+			return true;
+	return false;
+}
+
+static bool must_stop(const struct merge *merge)
+{
+	enum device_state state = merge->tree->forest->dev->state;
+
+	return merge->tree->retired || state > DEVICE_CLOSING ||
+	       (state == DEVICE_CLOSING && merge->window.pages > CLOSING_PAGES_MAX);
+}
+
+/* True if the collector has no more to offer. */
+static bool wait_for_zones(struct merge *merge)
+{
+	struct forest *forest = merge->tree->forest;
+	struct space *space = &forest->dev->space;
+	uint64_t last_calls = space->last_calls;
+
+	forest->starved++;
+	wake_all(&forest->progress);
+	collector_kick(forest->dev);
+	wait_on(forest->sched, &space->freed);
+	forest->starved--;
+	return space->last_calls != last_calls;
 }
 
 static int write_table(struct merge *merge)
 {
-	struct tree *tree = merge->tree;
-	int err = builder_write(tree->fw, merge->builder, merge->output);
-	uint64_t taken = (uint64_t)merge->output->pages * BLOB_PAGE / tree->fw->geometry.zone_size;
+	struct sched *sched = merge->tree->sched;
+	bool last_try = false;
+	int err;
 
-	/* Zones that it has taken must not count twice. One stays, to show that it holds some. */
-	if (merge->window.zones)
-		promise_zones(merge, merge->window.zones - MIN(taken, merge->window.zones - 1));
-	if (!err && (tree->retired || tree->tenant->destroyed ||
-		     (tree->fw->closing && merge->window.pages > CLOSING_PAGES_MAX)))
-		err = -KVSSD_SC_IN_PROGRESS;
+	while ((err = builder_write(merge->tree->forest->zones, merge->builder, merge->output)) ==
+		       -KVSSD_SC_NO_SPACE &&
+	       !last_try && !sched->write_error && !must_stop(merge)) {
+		err = has_read_a_table(merge) ? install_part(merge) : 0;
+		if (err)
+			break;
+		last_try = wait_for_zones(merge);
+		sched->current->takes_last_zones =
+			last_try && merge->tree->forest->dev->space.lends_last_zones;
+	}
+	sched->current->takes_last_zones = false;
+	for (struct input *in = merge->inputs; !err && in < merge->inputs + merge->window.count;
+	     in++)
+		if (in->cursor.run)
+			in->done =
+				in->cursor.valid ? in->cursor.table : in->cursor.run->table_count;
 	return err;
 }
 
-static int emit(struct merge *merge, const struct tree_entry *entry)
+static int next_table(struct merge *merge)
+{
+	return write_table(merge) ?: must_stop(merge) ? -KVSSD_SC_IN_PROGRESS : 0;
+}
+
+static int emit(struct merge *merge, struct tree_entry entry)
 {
 	struct tree *tree = merge->tree;
-	int keep = merge->window.keeps_dead ? 1 : tree->type->keep(tree->tenant, entry);
+	int need = merge->window.keeps_dead ? RECORD_LIVE : tree->type->keep(tree->log, &entry);
 	int err;
 
 	/* An entry whose live bit is damaged stays until repair decides. */
-	if (keep <= 0 && keep != -KVSSD_SC_DAMAGED)
-		return keep;
-	if (builder_add(merge->builder, entry))
+	if (need <= 0 && need != -KVSSD_SC_DAMAGED)
+		return need;
+	merge->spared += need == RECORD_HELD;
+	if (builder_add(merge->builder, &entry))
 		return 0;
-	err = write_table(merge);
+	err = next_table(merge);
 	if (!err)
-		builder_add(merge->builder, entry);
+		builder_add(merge->builder, &entry);
 	return err;
 }
 
 static int take_foremost(struct merge *merge)
 {
-	struct fw *fw = merge->tree->fw;
 	struct run_cursor *cursor = merge->waiting[0];
 	int err =
-		emit(merge, &cursor->entry) ?: note_damage(merge, cursor, cursor_step(fw, cursor));
+		emit(merge, cursor->entry) ?:
+			note_damage(merge, cursor, cursor_step(merge->tree->forest->zones, cursor));
 
 	requeue(merge, 0);
-	fiber_tick(fw, ENTRY_WORK);
+	fiber_tick(merge->tree->sched, ENTRY_WORK);
 	return err;
 }
 
@@ -229,26 +223,24 @@ static void copy_entries(void *arg)
 
 static int take_all_at_hand(struct merge *merge)
 {
-	struct fw *fw = merge->tree->fw;
-
 	merge->table_full = false;
-	forest_compute(fw, merge->window.entries, copy_entries, merge);
-	fiber_tick(fw, merge->copied * ENTRY_WORK);
+	forest_compute(merge->tree->forest, merge->window.entries, copy_entries, merge);
+	fiber_tick(merge->tree->sched, merge->copied * ENTRY_WORK);
 	if (merge->damaged)
 		return note_damage(merge, merge->damaged, -KVSSD_SC_DAMAGED);
-	return merge->table_full ? write_table(merge) : 0;
+	return merge->table_full ? next_table(merge) : 0;
 }
 
 static int merge_entries(struct merge *merge)
 {
-	struct fw *fw = merge->tree->fw;
+	struct zones *zones = merge->tree->forest->zones;
 	int err = 0;
 
 	merge->waiting_count = merge->window.count;
 	for (uint32_t i = merge->window.count; !err && i--;) {
-		struct run_cursor *cursor = &merge->cursors[i];
+		struct run_cursor *cursor = &merge->inputs[i].cursor;
 
-		err = note_damage(merge, cursor, cursor_seek(fw, cursor, NULL, 0));
+		err = note_damage(merge, cursor, cursor_seek(zones, cursor, NULL, 0));
 		merge->waiting[i] = cursor;
 		requeue(merge, i);
 	}
@@ -259,113 +251,137 @@ static int merge_entries(struct merge *merge)
 	if (err)
 		return err;
 	builder_finish(merge->builder);
-	return builder_write(fw, merge->builder, merge->output);
+	return write_table(merge) ?:
+		       replace_placed(merge, &merge->output, merge->output->table_count > 0);
 }
 
-static int install(struct merge *merge)
+static struct merge *merge_create(struct tree *tree, const struct window *window)
+{
+	struct zones *zones = tree->forest->zones;
+	uint32_t count = window->count, pages = MAX(tree->sched->limits.table_blocks / 8, 2);
+	size_t head = sizeof(struct merge) + count * sizeof(struct input);
+	struct merge *merge =
+		heap_alloc(&tree->sched->heap, head + (size_t)count * pages * BLOB_PAGE);
+
+	if (!merge)
+		return NULL;
+	*merge = (struct merge){ .tree = tree,
+				 .window = *window,
+				 .builder = builder_create(zones, tree->type->unique),
+				 .output = run_create(zones),
+				 .placed = tree->runs[window->first],
+				 .placed_count = count };
+	for (uint32_t i = 0; i < count; i++) {
+		struct run *run = tree->runs[window->first + i];
+
+		merge->inputs[i] = (struct input){ .cursor = { .run = run, .capacity = pages } };
+		merge->inputs[i].cursor.pages =
+			(uint8_t *)merge + head + (size_t)i * pages * BLOB_PAGE;
+		run->merging = true;
+		run->refs++;
+	}
+	tree->forest->overlap_pages += window->overlap_pages;
+	return merge;
+}
+
+static void merge_free(struct merge *merge)
 {
 	struct tree *tree = merge->tree;
-	uint32_t first = 0;
+	struct zones *zones = tree->forest->zones;
+	uint32_t first = merge->placed_count ? place_in_tree(merge) : 0;
 
-	while (tree->runs[first] != merge->cursors[0].run)
-		first++;
-	tree->tenant->counters.compactions++;
-	return tree_replace_runs(tree, first, merge->window.count, merge->output);
+	for (uint32_t i = 0; i < merge->placed_count; i++)
+		tree->runs[first + i]->merging = false;
+	for (uint32_t i = 0; i < merge->window.count; i++)
+		run_put(zones, merge->inputs[i].cursor.run);
+	tree->forest->overlap_pages -= merge->window.overlap_pages;
+	run_put(zones, merge->output);
+	builder_free(zones, merge->builder);
+	heap_free(&tree->sched->heap, merge);
+}
+
+static uint64_t least_purged_at(const struct tree *tree, uint32_t first, uint32_t count)
+{
+	uint64_t least = tree->turnover;
+
+	for (uint32_t i = first; i < first + count; i++)
+		least = MIN(least, tree->runs[i]->purged_at);
+	return least;
+}
+
+/* The tree counts dead records, but a merge sees entries, and a record may have any number. */
+static uint64_t records_for(uint64_t entries, uint64_t all_entries, uint64_t all_records)
+{
+	while (entries >> 31 || all_records >> 31) {
+		*(entries > all_records ? &entries : &all_records) /= 2;
+		all_entries /= 2;
+	}
+	return DIV_ROUND_UP(entries * all_records, MAX(all_entries, 1));
 }
 
 static int merge_window(struct tree *tree, const struct window *window)
 {
-	struct fw *fw = tree->fw;
-	uint32_t count = window->count, pages = MAX(fw->limits.table_blocks / 8, 2);
-	size_t head = sizeof(struct merge) + count * sizeof(struct run_cursor);
-	struct merge *merge = heap_alloc(&fw->heap, head + (size_t)count * pages * BLOB_PAGE);
+	const struct snapshot *oldest = oldest_snapshot(tree->log);
+	struct spared spared = { 0, oldest ? oldest->id : 0, tree->log->snapshots_ended };
+	uint64_t deaths = tree->deaths, records = tree->log->keys + deaths;
+	bool whole = window->count == tree->run_count;
+	struct merge *merge = merge_create(tree, window);
+	struct tree_size size;
 	int err = -KVSSD_SC_NO_MEMORY;
 
 	if (!merge)
 		return err;
-	*merge = (struct merge){ tree, *window, builder_create(fw, tree->type->unique),
-				 run_create(fw), .waiting_count = 0 };
-	for (uint32_t i = 0; i < count; i++) {
-		struct run *run = tree->runs[window->first + i];
-
-		merge->cursors[i] = (struct run_cursor){ .run = run, .capacity = pages };
-		merge->cursors[i].pages = (uint8_t *)merge + head + (size_t)i * pages * BLOB_PAGE;
-		run->merging = true;
-		run->refs++;
-	}
-	promise_zones(merge, window->zones);
+	tree_size(tree, &size);
 	if (merge->builder && merge->output) {
 		merge->output->merged = true;
+		merge->output->purged_at =
+			window->keeps_dead ? least_purged_at(tree, window->first, window->count) :
+					     tree->turnover;
 		err = merge_entries(merge);
 	}
-	if (!err)
-		err = install(merge);
-	promise_zones(merge, 0);
-	for (uint32_t i = 0; i < count; i++) {
-		merge->cursors[i].run->merging = false;
-		run_put(fw, merge->cursors[i].run);
+	if (!err && !window->keeps_dead) {
+		uint64_t dropped = window->entries - MIN(window->entries, merge->output->entries);
+
+		if (!whole)
+			deaths = MIN(deaths, records_for(dropped, size.entries, records));
+		tree->deaths = MIN(tree->deaths - MIN(deaths, tree->deaths),
+				   tree->turnover - least_purged_at(tree, 0, tree->run_count));
+		if (whole && merge->output->purged_at >= tree->purge_from)
+			tree->purge_from = 0;
+		spared.records = records_for(merge->spared, size.entries, records);
+		if (whole || spared.records > tree->spared.records)
+			tree->spared = spared;
 	}
-	run_put(fw, merge->output);
-	builder_free(fw, merge->builder);
-	heap_free(&fw->heap, merge);
+	tree->account->merges += !err;
+	merge_free(merge);
 	return err;
 }
 
 void merger(void *arg)
 {
-	struct fw *fw = arg;
+	struct forest *forest = arg;
 
-	while (!fw->stopped) {
+	while (forest->dev->state != DEVICE_STOPPED) {
 		struct window window;
-		struct tree *tree = tree_to_merge(fw, &window);
-		uint64_t deaths;
-		bool whole;
+		struct tree *tree = tree_to_merge(forest, &window);
 
 		if (!tree) {
 			/* The work that somebody waits for may have lapsed. */
-			if (!fw->forest.busy)
-				wake_all(&fw->forest.progress);
-			wait_on(fw, &fw->forest.mergers);
+			if (!forest->busy)
+				wake_all(&forest->progress);
+			wait_on(forest->sched, &forest->mergers);
 			continue;
 		}
-		deaths = tree->deaths;
-		whole = window.count == tree->run_count && !window.keeps_dead;
 		if (window.count == tree->run_count)
 			tree->vain_reads = 0;
 		tree_work_begin(tree);
 		tree->merges++;
 		tree->merge_error = merge_window(tree, &window);
 		tree->merges--;
-		if (whole && !tree->merge_error) {
-			tree->deaths -= MIN(deaths, tree->deaths);
-			tree->merge_all = false;
-		}
+		/* A purge that goes run by run has ended when no run is older than it. */
+		if (window.count == 1 &&
+		    least_purged_at(tree, 0, tree->run_count) >= tree->purge_from)
+			tree->purge_from = 0;
 		tree_work_end(tree);
 	}
-}
-
-int tree_merge_all(struct tree *tree)
-{
-	struct fw *fw = tree->fw;
-	struct memtable *newest;
-	struct window window;
-	int err = 0;
-
-	tree->refs++;
-	tree_freeze(tree);
-	newest = tree->frozen;
-	if (newest) {
-		newest->refs++;
-		err = tree_wait_flushed(tree, newest);
-		memtable_put(fw, newest);
-	}
-	tree->merge_all = !err;
-	tree->merge_error = 0;
-	wake_all(&fw->forest.mergers);
-	while (tree->merge_all && (tree->merges || choose(tree, &window)))
-		wait_on(fw, forest_next_step(fw));
-	tree->merge_all = false;
-	err = err ? err : tree->merge_error;
-	tree_put(tree);
-	return err;
 }

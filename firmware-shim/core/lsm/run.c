@@ -1,60 +1,77 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "lsm/run.h"
 
-struct run *run_create(struct fw *fw)
+#include "base/search.h"
+
+struct run *run_create(struct zones *zones)
 {
-	struct run *run = heap_zalloc(&fw->heap, sizeof(*run));
+	struct run *run = heap_zalloc(&zones->sched->heap, sizeof(*run));
 
 	if (run)
 		run->refs = 1;
 	return run;
 }
 
-void run_put(struct fw *fw, struct run *run)
+void run_put(struct zones *zones, struct run *run)
 {
 	if (!run || --run->refs)
 		return;
 	for (uint32_t i = 0; i < run->table_count; i++) {
-		blob_put(fw, run->tables[i]->blob);
-		heap_free(&fw->heap, run->tables[i]);
+		if (--run->tables[i]->refs)
+			continue;
+		blob_put(zones, run->tables[i]->blob);
+		heap_free(&zones->sched->heap, run->tables[i]);
 	}
-	heap_free(&fw->heap, run->tables);
-	heap_free(&fw->heap, run);
+	heap_free(&zones->sched->heap, run->tables);
+	heap_free(&zones->sched->heap, run);
 }
 
-int run_add_table(struct fw *fw, struct run *run, const struct table *table, const uint8_t *bound)
+static void append_table(struct run *run, struct table *table)
+{
+	table->refs++;
+	run->tables[run->table_count++] = table;
+	run->entries += table->entries;
+	run->pages += table->blob->pages;
+}
+
+struct run *run_slice(struct zones *zones, const struct run *run, uint32_t first)
+{
+	struct run *slice = run_create(zones);
+
+	if (!slice || heap_grow(&zones->sched->heap, &slice->tables, &slice->table_capacity,
+				run->table_count - first, sizeof(struct table *))) {
+		run_put(zones, slice);
+		return NULL;
+	}
+	slice->purged_at = run->purged_at;
+	for (uint32_t i = first; i < run->table_count; i++)
+		append_table(slice, run->tables[i]);
+	return slice;
+}
+
+int run_add_table(struct zones *zones, struct run *run, const struct table *table,
+		  const uint8_t *bound)
 {
 	struct table *copy;
 
-	if (heap_grow(&fw->heap, &run->tables, &run->table_capacity, run->table_count + 1,
+	if (heap_grow(&zones->sched->heap, &run->tables, &run->table_capacity, run->table_count + 1,
 		      sizeof(struct table *)))
 		return -KVSSD_SC_NO_MEMORY;
-	copy = heap_alloc(&fw->heap, sizeof(*copy) + table->bound_len);
+	copy = heap_alloc(&zones->sched->heap, sizeof(*copy) + table->bound_len);
 	if (!copy)
 		return -KVSSD_SC_NO_MEMORY;
 	*copy = *table;
 	memcpy(copy->bound, bound, table->bound_len);
-	run->tables[run->table_count++] = copy;
-	run->entries += table->entries;
-	run->pages += table->blob->pages;
+	append_table(run, copy);
 	return 0;
 }
 
 uint32_t run_table_from(const struct run *run, const uint8_t *key, uint32_t key_len)
 {
-	uint32_t low = 0, high = run->table_count;
+	struct table *const *tables = run->tables;
 
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-		const struct table *table = run->tables[middle];
-
-		if (bytes_compare(table->bound, table->bound_len, key, key_len) < 0)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, 0, run->table_count,
+			   bytes_compare(tables[i]->bound, tables[i]->bound_len, key, key_len) < 0);
 }
 
 int table_block_in(const struct table *table, const uint8_t *index, const uint8_t *key,
@@ -65,14 +82,15 @@ int table_block_in(const struct table *table, const uint8_t *index, const uint8_
 	return block < table->blocks ? (int)block : -KVSSD_SC_DAMAGED;
 }
 
-int table_block_from(struct fw *fw, const struct table *table, const uint8_t *key, uint32_t key_len)
+int table_block_from(struct zones *zones, const struct table *table, const uint8_t *key,
+		     uint32_t key_len)
 {
 	const uint8_t *index;
 	int err;
 
 	if (table->blocks == 1)
 		return 0;
-	err = cache_blob_page(fw, table->blob, table->blocks, CACHE_HOT, &index);
+	err = cache_blob_page(zones, table->blob, table->blocks, CACHE_HOT, &index);
 	return err ? err : table_block_in(table, index, key, key_len);
 }
 
@@ -90,9 +108,9 @@ void run_encode(struct encoder *out, const struct run *run)
 	}
 }
 
-struct run *run_decode(struct fw *fw, struct decoder *in)
+struct run *run_decode(struct zones *zones, struct decoder *in)
 {
-	struct run *run = run_create(fw);
+	struct run *run = run_create(zones);
 
 	if (!run) {
 		decode_fail(in, -KVSSD_SC_NO_MEMORY);
@@ -108,10 +126,10 @@ struct run *run_decode(struct fw *fw, struct decoder *in)
 		table.filter_pages = (uint16_t)decode_number(in, UINT16_MAX);
 		bound = decode_bytes(in, TREE_KEY_MAX, &bound_len);
 		table.bound_len = (uint16_t)bound_len;
-		table.blob = blob_decode(fw, in, BLOB_TABLE);
+		table.blob = blob_decode(zones, in, BLOB_TABLE);
 		if (!table.blob || !table.blocks)
 			decode_fail(in, -KVSSD_SC_DAMAGED);
-		else if (run_add_table(fw, run, &table, bound))
+		else if (run_add_table(zones, run, &table, bound))
 			decode_fail(in, -KVSSD_SC_NO_MEMORY);
 	}
 	return in->error ? NULL : run;

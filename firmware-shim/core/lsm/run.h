@@ -13,6 +13,7 @@
 
 struct table {
 	struct blob *blob;
+	uint32_t refs; /* runs */
 	uint32_t entries;
 	uint16_t blocks, filter_pages;
 	uint32_t learnt_by; /* an address table */
@@ -26,37 +27,41 @@ struct run {
 	bool merging;
 	bool merged; /* a merge writes it, not a flush */
 	bool damaged; /* no merge takes it, or what is older */
+	uint64_t purged_at; /* it has no entry that was dead at this turnover of its tree */
 	uint64_t entries, pages;
 	uint32_t table_count, table_capacity;
 	struct table **tables;
 };
 
 /* run.c */
-struct run *run_create(struct fw *fw);
-void run_put(struct fw *fw, struct run *run);
+struct run *run_create(struct zones *zones);
+void run_put(struct zones *zones, struct run *run);
+/* A new run with the tables from the first on, which both then share. NULL without memory. */
+struct run *run_slice(struct zones *zones, const struct run *run, uint32_t first);
 /* The run owns the blob from now on, unless this fails. */
-int run_add_table(struct fw *fw, struct run *run, const struct table *table, const uint8_t *bound);
+int run_add_table(struct zones *zones, struct run *run, const struct table *table,
+		  const uint8_t *bound);
 /* The first table that may hold a key not below key; table_count if none. */
 uint32_t run_table_from(const struct run *run, const uint8_t *key, uint32_t key_len);
 /* The same among a table's blocks, or an error. The caller holds the run. */
-int table_block_from(struct fw *fw, const struct table *table, const uint8_t *key,
+int table_block_from(struct zones *zones, const struct table *table, const uint8_t *key,
 		     uint32_t key_len);
 /* The same with the table's index page at hand. */
 int table_block_in(const struct table *table, const uint8_t *index, const uint8_t *key,
 		   uint32_t key_len);
 void run_encode(struct encoder *out, const struct run *run);
-struct run *run_decode(struct fw *fw, struct decoder *in);
+struct run *run_decode(struct zones *zones, struct decoder *in);
 
 /* builder.c. Adding and finishing touch nothing else, so they can run on another core. */
 struct table_builder;
 
-struct table_builder *builder_create(struct fw *fw, bool with_filters);
-void builder_free(struct fw *fw, struct table_builder *builder);
+struct table_builder *builder_create(struct zones *zones, bool with_filters);
+void builder_free(struct zones *zones, struct table_builder *builder);
 /* False if the table is full and finished: write it, and add the entry again. */
 bool builder_add(struct table_builder *builder, const struct tree_entry *entry);
 void builder_finish(struct table_builder *builder);
 /* Appends the finished table, if it has entries, to a run and starts the next. */
-int builder_write(struct fw *fw, struct table_builder *builder, struct run *run);
+int builder_write(struct zones *zones, struct table_builder *builder, struct run *run);
 
 /* cursor.c: a place in a run that the caller holds. */
 struct run_cursor {
@@ -73,8 +78,9 @@ struct run_cursor {
 };
 
 /* As tree_iter_seek(). */
-int cursor_seek(struct fw *fw, struct run_cursor *cursor, const uint8_t *key, uint32_t key_len);
-int cursor_step(struct fw *fw, struct run_cursor *cursor);
+int cursor_seek(struct zones *zones, struct run_cursor *cursor, const uint8_t *key,
+		uint32_t key_len);
+int cursor_step(struct zones *zones, struct run_cursor *cursor);
 /* Whether an ascending step would touch nothing but the cursor, and find an entry. */
 static inline bool cursor_has_next_at_hand(const struct run_cursor *cursor)
 {

@@ -1,41 +1,60 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "log/snapshot.h"
 #include "lsm/forest.h"
+#include "lsm/gaps.h"
 #include "lsm/memtable.h"
 #include "lsm/run.h"
 
 #define FROZEN_MAX 3
 #define RUNS_MAX 24
+#define SLACK_PAGES 3U /* each checkpoint adds a run, however small */
+#define BITMAP_SLACK_PAGES 8U /* beside a key tree: two pages, their copies and their successors */
+#define DEATHS_PER_REVIEW 4096U
 #define OFFLOAD_MIN 2048 /* entries; fewer are not worth a thread's wake-up */
 
-struct tree *tree_create(struct fw *fw, struct tenant *tenant, const struct tree_type *type)
+struct tree *tree_create(struct forest *forest, struct account *account, struct log *log,
+			 const struct tree_type *type)
 {
-	struct tree *tree = heap_alloc(&fw->heap, sizeof(*tree));
+	struct tree *tree = heap_alloc(&forest->sched->heap, sizeof(*tree));
 
 	if (!tree)
 		return NULL;
-	*tree = (struct tree){ .fw = fw, .tenant = tenant, .type = type, .refs = 1 };
-	list_append(&fw->forest.trees, &tree->link);
-	fw->forest.tree_count++;
+	*tree = (struct tree){ .sched = forest->sched,
+			       .forest = forest,
+			       .account = account,
+			       .log = log,
+			       .type = type,
+			       .refs = 1,
+			       .turnover = 1 };
+	list_append(&forest->trees, &tree->link);
 	return tree;
+}
+
+static void set_in_use(struct tree *tree, bool in_use)
+{
+	uint64_t pages = SLACK_PAGES + (tree->type->unique ? BITMAP_SLACK_PAGES : 0);
+
+	tree->forest->dev->space.tree_slack_pages += pages * in_use - pages * tree->in_use;
+	tree->in_use = in_use;
 }
 
 void tree_put(struct tree *tree)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 
 	if (--tree->refs)
 		return;
-	memtable_put(fw, tree->active);
+	memtable_put(forest, tree->active);
 	for (struct memtable *memtable = tree->frozen, *older; memtable; memtable = older) {
 		older = memtable->older;
-		memtable_put(fw, memtable);
+		memtable_put(forest, memtable);
 	}
-	tree_replace_runs(tree, 0, tree->run_count, NULL);
-	list_remove(&fw->forest.trees, &tree->link);
-	fw->forest.tree_count--;
-	heap_free(&fw->heap, tree->runs);
-	heap_free(&fw->heap, tree);
+	tree_replace_runs(tree, 0, tree->run_count, NULL, 0);
+	set_in_use(tree, false);
+	gaps_free(tree);
+	list_remove(&forest->trees, &tree->link);
+	heap_free(&forest->sched->heap, tree->runs);
+	heap_free(&forest->sched->heap, tree);
 }
 
 void tree_retire(struct tree *tree)
@@ -44,68 +63,104 @@ void tree_retire(struct tree *tree)
 	tree_put(tree);
 }
 
+void tree_note_deaths(struct tree *tree, uint64_t count)
+{
+	tree->turnover += count;
+	tree->deaths += count;
+	if (!(tree->deaths % DEATHS_PER_REVIEW))
+		wake_all(&tree->forest->mergers);
+}
+
+/* The offset of a record that has moved is of no use. Without it, an entry is two bytes shorter. */
+int tree_keep_record(struct log *log, struct tree_entry *entry)
+{
+	int need = record_need(log, entry->ref.number);
+
+	if (need > 0 && entry->ref.offset && log->has_packed) {
+		const struct segment *segment = segment_of(&log->segments, entry->ref.number);
+
+		if (segment && segment->packed)
+			entry->ref.offset = 0;
+	}
+	return need;
+}
+
 void tree_work_begin(struct tree *tree)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 
-	fw->forest.busy++;
+	forest->busy++;
 	tree->refs++;
-	tenant_hold(tree->tenant);
-	fiber_charge(fw, &tree->tenant->account);
+	account_hold(tree->account);
+	fiber_charge(tree->sched, tree->account);
 	/* The next worker starts its search at another tree. */
-	list_remove(&fw->forest.trees, &tree->link);
-	list_append(&fw->forest.trees, &tree->link);
+	list_remove(&forest->trees, &tree->link);
+	list_append(&forest->trees, &tree->link);
 }
 
 void tree_work_end(struct tree *tree)
 {
-	struct tenant *tenant = tree->tenant;
-	struct fw *fw = tree->fw;
+	struct account *account = tree->account;
+	struct forest *forest = tree->forest;
 
-	fiber_charge(fw, &fw->account);
+	fiber_charge(forest->sched, &forest->sched->account);
 	tree_put(tree);
-	tenant_put(tenant);
-	fw->forest.busy--;
-	wake_all(&fw->forest.progress);
-	wake_all(&fw->forest.mergers);
+	account_put(account);
+	forest->busy--;
+	wake_all(&forest->progress);
+	wake_all(&forest->mergers);
 }
 
-void forest_compute(struct fw *fw, uint64_t entries, void (*work)(void *arg), void *arg)
+void forest_compute(struct forest *forest, uint64_t entries, void (*work)(void *arg), void *arg)
 {
 	if (entries >= OFFLOAD_MIN)
-		io_compute(fw, work, arg);
+		io_compute(forest->sched, work, arg);
 	else
 		work(arg);
 }
 
-int tree_replace_runs(struct tree *tree, uint32_t first, uint32_t count, struct run *run)
+static void set_pages(struct tree *tree, uint64_t pages)
 {
-	struct fw *fw = tree->fw;
-	uint32_t added = run && run->table_count;
-	const size_t slot = sizeof(struct run *);
+	struct space *space = &tree->forest->dev->space;
+	bool was_largest = tree->pages == space->largest_tree_pages;
 
-	if (heap_grow(&fw->heap, &tree->runs, &tree->run_capacity, tree->run_count - count + added,
-		      slot))
+	space->tree_pages += pages - tree->pages;
+	tree->pages = pages;
+	if (pages >= space->largest_tree_pages || was_largest)
+		space->largest_tree_pages = pages;
+	if (was_largest)
+		list_for_each(struct tree, other, &tree->forest->trees, link)
+			space->largest_tree_pages = MAX(space->largest_tree_pages, other->pages);
+}
+
+int tree_replace_runs(struct tree *tree, uint32_t first, uint32_t count, struct run *const *runs,
+		      uint32_t added)
+{
+	const size_t slot = sizeof(struct run *);
+	uint64_t pages = tree->pages;
+
+	if (heap_grow(&tree->sched->heap, &tree->runs, &tree->run_capacity,
+		      tree->run_count - count + added, slot))
 		return -KVSSD_SC_NO_MEMORY;
-	fw->space.tree_pages -= tree->pages;
 	for (uint32_t i = first; i < first + count; i++) {
-		tree->pages -= tree->runs[i]->pages;
-		run_put(fw, tree->runs[i]);
+		pages -= tree->runs[i]->pages;
+		run_put(tree->forest->zones, tree->runs[i]);
 	}
 	if (first + count < tree->run_count)
 		memmove(&tree->runs[first + added], &tree->runs[first + count],
 			(tree->run_count - first - count) * slot);
 	tree->run_count += added - count;
-	if (added) {
-		tree->runs[first] = run;
-		tree->pages += run->pages;
-		run->refs++;
+	for (uint32_t i = 0; i < added; i++) {
+		fw_assert(runs[i]->table_count);
+		tree->runs[first + i] = runs[i];
+		pages += runs[i]->pages;
+		runs[i]->refs++;
 	}
-	fw->space.tree_pages += tree->pages;
-	fw->space.largest_tree_pages = 0;
-	list_for_each(struct tree, other, &fw->forest.trees, link)
-		fw->space.largest_tree_pages = MAX(fw->space.largest_tree_pages, other->pages);
+	set_pages(tree, pages);
+	set_in_use(tree, pages || tree->active || tree->frozen);
 	tree->epoch++;
+	if (count)
+		tree_release_iterators(tree);
 	return 0;
 }
 
@@ -121,15 +176,15 @@ void tree_freeze(struct tree *tree)
 	memtable->frozen = true;
 	tree->frozen = memtable;
 	tree->frozen_count++;
-	tree->fw->forest.frozen_bytes += memtable->bytes;
-	wake_all(&tree->fw->forest.flushers);
+	tree->forest->frozen_bytes += memtable->bytes;
+	wake_all(&tree->forest->flushers);
 }
 
-static bool freeze_largest(struct fw *fw)
+static bool freeze_largest(struct forest *forest)
 {
 	struct tree *largest = NULL;
 
-	list_for_each(struct tree, tree, &fw->forest.trees, link)
+	list_for_each(struct tree, tree, &forest->trees, link)
 		if (tree->active && tree->active->count &&
 		    (!largest || tree->active->bytes > largest->active->bytes))
 			largest = tree;
@@ -141,71 +196,75 @@ static bool freeze_largest(struct fw *fw)
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		    const struct record_ref *ref)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 	const struct tree_entry entry = { key, key_len, *ref };
 	bool unique = tree->type->unique;
 	int err;
 
 	fw_assert(key_len <= TREE_KEY_MAX);
+	if (unlikely(tree->gaps.first))
+		gaps_note_insert(tree, key, key_len);
 	if (unlikely(!tree->active)) {
 		uint32_t last = MAX(tree->last_memtable_count, 16);
 
-		tree->active = memtable_create(fw, unique, 1U << (31 - __builtin_clz(last)));
+		tree->active = memtable_create(forest, unique, 1U << (31 - __builtin_clz(last)));
 		if (!tree->active)
 			return -KVSSD_SC_NO_MEMORY;
+		set_in_use(tree, true);
 	}
-	err = memtable_insert(fw, tree->active, &entry, unique ? tree_hash(tree, key, key_len) : 0);
-	if (unlikely(err || tree->active->count >= fw->limits.memtable_entries))
+	err = memtable_insert(forest, tree->active, &entry,
+			      unique ? tree_hash(tree, key, key_len) : 0);
+	if (unlikely(err || tree->active->count >= forest->sched->limits.memtable_entries))
 		tree_freeze(tree);
-	else if (fw->forest.memtable_bytes - fw->forest.frozen_bytes >
-		 fw->limits.memtable_bytes / 3 * 2)
-		freeze_largest(fw);
+	else if (forest->memtable_bytes - forest->frozen_bytes >
+		 forest->sched->limits.memtable_bytes / 3 * 2)
+		freeze_largest(forest);
 	return err;
 }
 
 int tree_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		const struct record_ref *ref)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 	int err;
 
 	while ((err = tree_try_insert(tree, key, key_len, ref))) {
-		if (!fw->forest.frozen_bytes)
-			freeze_largest(fw);
-		if (!fw->writing || !forest_has_work(fw))
+		if (!forest->frozen_bytes)
+			freeze_largest(forest);
+		if (!forest_has_work(forest))
 			break;
-		wait_on(fw, forest_next_step(fw));
+		wait_on(forest->sched, forest_next_step(forest));
 	}
 	return err;
 }
 
 static bool is_behind(const struct tree *tree)
 {
-	const struct fw *fw = tree->fw;
-	size_t budget = fw->limits.memtable_bytes;
+	const struct forest *forest = tree->forest;
+	size_t budget = forest->sched->limits.memtable_bytes;
 
 	if (tree->frozen_count >= FROZEN_MAX || (tree->run_count >= RUNS_MAX && tree->merges))
 		return true;
 	/* Over the budget, those who filled it wait first. */
-	return fw->forest.memtable_bytes > (tree->frozen ? budget : budget + budget / 4) &&
-	       fw->forest.frozen_bytes;
+	return forest->memtable_bytes > (tree->frozen ? budget : budget + budget / 4) &&
+	       forest->frozen_bytes;
 }
 
 int tree_throttle(struct tree *tree, uint64_t *deadline)
 {
-	struct fw *fw = tree->fw;
+	struct forest *forest = tree->forest;
 
 	for (bool asked = false; unlikely(is_behind(tree)); asked = true) {
-		int err = fw_begin_writing(fw);
+		int err = device_begin_writing(forest->dev);
 
-		list_for_each(struct tree, other, &fw->forest.trees, link) {
-			if (asked && !err && (other == tree || !fw->forest.busy))
+		list_for_each(struct tree, other, &forest->trees, link) {
+			if (asked && !err && (other == tree || !forest->busy))
 				err = other->flush_error;
 			other->flush_error = 0;
 		}
-		wake_all(&fw->forest.flushers);
+		wake_all(&forest->flushers);
 		if (!err && is_behind(tree))
-			err = wait_briefly(fw, &fw->forest.progress, deadline);
+			err = wait_briefly(forest->sched, &forest->progress, deadline);
 		if (err)
 			return err;
 	}
@@ -225,7 +284,7 @@ void tree_sort_memtables(struct tree *tree)
 {
 	for (struct memtable *memtable = tree->frozen; memtable;) {
 		if (memtable->sorting) {
-			wait_on(tree->fw, &tree->fw->forest.progress);
+			wait_on(tree->sched, &tree->forest->progress);
 			memtable = tree->frozen;
 			continue;
 		}
@@ -236,26 +295,28 @@ void tree_sort_memtables(struct tree *tree)
 		tree->order_epoch += memtable_sort(tree->active);
 }
 
-void tree_cut(struct tree *tree, struct checkpoint_plan *plan)
+void tree_cut(struct tree *tree, struct manifest *manifest)
 {
 	tree_freeze(tree);
-	encode_number(&plan->state, tree->deaths);
-	encode_number(&plan->state, tree->frozen_count + tree->run_count);
-	tree->refs += plan_add(plan, PLAN_TREE, tree, NULL);
+	/* No snapshot outlasts the mount. */
+	encode_number(&manifest->state, tree->deaths + tree->spared.records);
+	encode_number(&manifest->state, tree->frozen_count + tree->run_count);
+	tree->refs += manifest_add(manifest, MANIFEST_TREE, tree, NULL);
 	for (struct memtable *memtable = tree->frozen; memtable; memtable = memtable->older)
-		memtable->refs += plan_add(plan, PLAN_MEMTABLE, memtable, NULL);
+		memtable->refs += manifest_add(manifest, MANIFEST_MEMTABLE, memtable, NULL);
 	for (uint32_t i = 0; i < tree->run_count; i++)
-		tree->runs[i]->refs += plan_add(plan, PLAN_RUN, tree->runs[i], NULL);
+		tree->runs[i]->refs += manifest_add(manifest, MANIFEST_RUN, tree->runs[i], NULL);
 }
 
 void tree_decode(struct tree *tree, struct decoder *state, struct decoder *objects)
 {
-	tree->deaths = decode_number(state, UINT64_MAX);
+	tree->deaths = decode_number(state, INT64_MAX >> 16);
+	tree->turnover = tree->deaths + 1;
 	for (uint64_t count = decode_number(state, UINT16_MAX); count && !objects->error; count--) {
-		struct run *run = run_decode(tree->fw, objects);
+		struct run *run = run_decode(tree->forest->zones, objects);
 
-		if (run && tree_replace_runs(tree, tree->run_count, 0, run))
+		if (run && tree_replace_runs(tree, tree->run_count, 0, &run, run->table_count > 0))
 			decode_fail(objects, -KVSSD_SC_NO_MEMORY);
-		run_put(tree->fw, run);
+		run_put(tree->forest->zones, run);
 	}
 }

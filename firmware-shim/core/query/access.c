@@ -84,7 +84,7 @@ struct access *access_create(struct query_run *run, struct index *index, uint64_
 	fw_assert(attr);
 	/* The index may be dropped while this waits for memory. */
 	index_hold(index);
-	access = mem_borrow_firmly(run->fw, sizeof(*access));
+	access = mem_borrow_firmly(run->sched, sizeof(*access));
 	if (!access) {
 		index_put(index);
 		return NULL;
@@ -107,7 +107,7 @@ void access_free(struct query_run *run, struct access *access)
 	if (!access)
 		return;
 	index_put(access->index);
-	mem_return(run->fw, access);
+	mem_return(run->sched, access);
 }
 
 static bool are_alike(const struct access *a, const struct access *b)

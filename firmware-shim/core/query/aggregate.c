@@ -25,7 +25,8 @@ size_t group_size(const struct query *query, uint32_t key_len)
 struct group *group_create(struct query_run *run, const uint8_t *key, uint32_t key_len, bool firmly)
 {
 	size_t size = group_size(run->query, key_len);
-	struct group *group = firmly ? mem_borrow_firmly(run->fw, size) : mem_borrow(run->fw, size);
+	struct group *group =
+		firmly ? mem_borrow_firmly(run->sched, size) : mem_borrow(run->sched, size);
 
 	if (!group)
 		return NULL;
@@ -46,7 +47,7 @@ void group_free(struct query_run *run, struct group *group)
 	for (uint32_t i = 0; i < aggregates->count; i++)
 		if (is_extreme(aggregates->at[i].aggregate))
 			buffer_return(run, &group->totals[i].extreme);
-	mem_return(run->fw, group);
+	mem_return(run->sched, group);
 }
 
 static int add_extreme(struct query_run *run, enum kvssd_aggregate aggregate,

@@ -2,7 +2,7 @@
 #include "query/group_table.h"
 
 #include "base/sort.h"
-#include "fw.h"
+#include "tenant/tenant.h"
 #include "sched/memory.h"
 
 #define SLOTS_MIN 16U
@@ -33,9 +33,9 @@ static bool grow(struct group_table *table)
 {
 	uint32_t old_count = table->slot_count, count = MAX(2 * old_count, SLOTS_MIN);
 	size_t size = count * sizeof(struct group *);
-	struct fw *fw = table->run->fw;
+	struct sched *sched = table->run->sched;
 	struct group **old = table->slots;
-	struct group **slots = old ? mem_borrow(fw, size) : mem_borrow_firmly(fw, size);
+	struct group **slots = old ? mem_borrow(sched, size) : mem_borrow_firmly(sched, size);
 
 	if (!slots)
 		return false;
@@ -44,7 +44,7 @@ static bool grow(struct group_table *table)
 	for (uint32_t i = 0; old && i < old_count; i++)
 		if (old[i])
 			place(table, old[i]);
-	mem_return(fw, old);
+	mem_return(sched, old);
 	return true;
 }
 
@@ -52,7 +52,7 @@ int group_table_open(struct group_table *table, struct query_run *run, size_t bu
 {
 	*table = (struct group_table){ .run = run, .budget = budget };
 	if (run->query->group_by.count)
-		table->seed = run->fw->port->random(run->fw->port);
+		table->seed = run->sched->port->random(run->sched->port);
 	return grow(table) ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
@@ -60,7 +60,7 @@ void group_table_close(struct group_table *table)
 {
 	for (uint32_t i = 0; i < table->slot_count; i++)
 		group_free(table->run, table->slots[i]);
-	mem_return(table->run->fw, table->slots);
+	mem_return(table->run->sched, table->slots);
 	*table = (struct group_table){ .run = table->run };
 }
 

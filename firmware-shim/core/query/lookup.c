@@ -4,7 +4,6 @@
  * which can end early, or gathered and sorted by address. That brings together
  * the entries of one record, and reads each page once.
  */
-#include "fw.h"
 #include "index/vas.h"
 #include "log/snapshot.h"
 #include "query/filter.h"
@@ -259,7 +258,7 @@ struct ordered {
 
 static bool is_over_budget(const struct ordered *ordered)
 {
-	return ordered->lookup.search->run->fw->sched.current->page_reads > ordered->page_limit;
+	return ordered->lookup.search->run->sched->current->page_reads > ordered->page_limit;
 }
 
 /*
@@ -334,7 +333,7 @@ int look_up_in_order(struct search *search, struct access *access, uint64_t budg
 	struct accesses only = { .count = 1, .at = { access } };
 	struct ordered ordered = { .lookup = { .search = search, .accesses = &only } };
 	struct ranges *ranges = &access->single.ranges;
-	const struct fw *fw = search->run->fw;
+	const struct sched *sched = search->run->sched;
 	/* Whether the conditions leave no match without a value to sort by. */
 	bool bounded = !ranges->count ||
 		       index_key_compare(&ranges->at[ranges->count - 1].to, &sortable.to) <= 0;
@@ -344,7 +343,7 @@ int look_up_in_order(struct search *search, struct access *access, uint64_t budg
 	if (access->single.set)
 		access->single.proves = 0;
 	ranges_intersect(ranges, &sortable, 1);
-	ordered.page_limit = fw->sched.current->page_reads + budget / fw->port->geometry.page_size;
+	ordered.page_limit = sched->current->page_reads + budget / sched->port->geometry.page_size;
 	/* Records with several values are in no useful order, so all of them go first. */
 	do {
 		ret = visit_class(&ordered.lookup, VAS_MULTIPLE, gather);

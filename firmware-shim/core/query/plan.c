@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "query/plan.h"
 
-#include "fw.h"
 #include "index/vas.h"
 #include "log/scan.h"
 #include "log/snapshot.h"
@@ -345,7 +344,7 @@ int plan_search(struct search *search, struct plan *plan)
 {
 	struct query_run *run = search->run;
 	struct planner planner = { .search = search, .run = run, .plan = plan };
-	bool has_key_tree = primary_is_ordered(run->tenant);
+	bool has_key_tree = primary_is_ordered(&run->tenant->primary);
 	struct index *index;
 	int err;
 
@@ -357,10 +356,10 @@ int plan_search(struct search *search, struct plan *plan)
 	if (has_key_tree && search->wants_key_order && !search_is_filtered(search))
 		return 0;
 
-	planner.page = run->fw->port->geometry.page_size;
+	planner.page = run->sched->port->geometry.page_size;
 	planner.records = MAX(run->snapshot->keys, 1);
 	planner.record_bytes = run->snapshot->log_bytes / planner.records;
-	planner.log_bytes = log_scan_pages(run->tenant) * planner.page;
+	planner.log_bytes = log_scan_pages(&run->tenant->log) * planner.page;
 	plan->method = BY_LOG;
 	plan->cost = planner.log_bytes + SCAN_HANDICAP * planner.page;
 	err = consider_indexes(&planner);

@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "query/prefetch.h"
 
-#include "fw.h"
+#include "tenant/tenant.h"
 
 #define PIECES_MAX 32U
 
 struct piece {
 	struct span span;
-	uint32_t zone, len; /* with a length of 0, the scan does its own reading */
+	struct place place; /* with a length of 0, the scan does its own reading */
 	uint64_t birth;
 	uint8_t *data;
 	struct io io;
@@ -25,14 +25,14 @@ struct prefetcher {
 
 struct prefetcher *prefetcher_create(struct query_run *run, struct pruner *pruner)
 {
-	struct prefetcher *prefetcher = mem_borrow_firmly(run->fw, sizeof(*prefetcher));
+	struct prefetcher *prefetcher = mem_borrow_firmly(run->sched, sizeof(*prefetcher));
 
 	if (!prefetcher)
 		return NULL;
 	memset(prefetcher, 0, offsetof(struct prefetcher, pieces));
 	prefetcher->run = run;
 	prefetcher->pruner = pruner;
-	prefetcher->room = MIN(2 * run->fw->limits.read_bytes, run_memory_share(run));
+	prefetcher->room = MIN(2 * run->sched->limits.read_bytes, run_memory_share(run));
 	return prefetcher;
 }
 
@@ -40,59 +40,62 @@ void prefetcher_free(struct prefetcher *prefetcher)
 {
 	if (!prefetcher)
 		return;
-	mem_return(prefetcher->run->fw, prefetcher->memory);
-	mem_return(prefetcher->run->fw, prefetcher);
+	mem_return(prefetcher->run->sched, prefetcher->memory);
+	mem_return(prefetcher->run->sched, prefetcher);
 }
 
 /* The bytes to prefetch: 0 if they are not known, or so many that the scan reads them as fast. */
-static uint32_t length_of(const struct fw *fw, const struct span *span)
+static uint32_t length_of(const struct sched *sched, const struct span *span)
 {
 	uint32_t len = span->end_offset - span->offset;
 
-	return span->offset && len <= fw->limits.read_bytes ? len : 0;
+	return span->offset && len <= sched->limits.read_bytes ? len : 0;
 }
 
 /* Starts the read of a piece, if it fits the room left in the buffer. Returns its length. */
 static uint32_t start_piece(struct prefetcher *prefetcher, struct piece *piece,
 			    struct io_group *group, uint32_t room)
 {
-	const struct segment *segment =
-		segment_of(&prefetcher->run->tenant->log, piece->span.first);
-	struct fw *fw = prefetcher->run->fw;
+	const struct span *span = &piece->span;
+	struct query_run *run = prefetcher->run;
+	struct place *place = &piece->place;
 
-	if (!segment || piece->span.end_offset > segment->end || piece->len > room)
-		piece->len = 0;
-	if (!piece->len)
+	place->len = 0;
+	if (!room || !log_scan_locate(&run->tenant->log, span->first, span->offset, span->end,
+				      span->end_offset, place))
 		return 0;
-	piece->zone = segment->zone;
-	piece->birth = fw->zones.table[piece->zone].birth;
+	if (place->len > MIN(room, run->sched->limits.read_bytes)) {
+		zone_put(run->zones, place->zone);
+		place->len = 0;
+		return 0;
+	}
+	piece->birth = run->zones->table[place->zone].birth;
 	piece->data = prefetcher->memory + prefetcher->room - room;
-	zone_hold(fw, piece->zone);
-	zone_start_read(fw, group, &piece->io, piece->zone, piece->span.offset, piece->len,
+	zone_start_read(run->zones, group, &piece->io, place->zone, place->offset, place->len,
 			piece->data);
-	return piece->len;
+	return place->len;
 }
 
 /* After a failure the scan reads each span again, and finds out what is lost. */
 static void read_pieces(struct prefetcher *prefetcher)
 {
 	struct piece *const end = prefetcher->pieces + prefetcher->count;
-	struct fw *fw = prefetcher->run->fw;
+	struct sched *sched = prefetcher->run->sched;
 	struct io_group group = { 0 };
 	uint32_t room;
 	int err;
 
 	if (prefetcher->count > 1 && !prefetcher->memory)
-		prefetcher->memory = mem_borrow(fw, prefetcher->room);
+		prefetcher->memory = mem_borrow(sched, prefetcher->room);
 	room = prefetcher->memory ? prefetcher->room : 0;
 	for (struct piece *piece = prefetcher->pieces; piece < end; piece++)
 		room -= start_piece(prefetcher, piece, &group, room);
-	err = io_wait(fw, &group);
+	err = io_wait(sched, &group);
 	for (struct piece *piece = prefetcher->pieces; piece < end; piece++) {
-		if (piece->len)
-			zone_put(fw, piece->zone);
+		if (piece->place.len)
+			zone_put(prefetcher->run->zones, piece->place.zone);
 		if (err)
-			piece->len = 0;
+			piece->place.len = 0;
 	}
 }
 
@@ -112,8 +115,7 @@ static int next_batch(struct prefetcher *prefetcher)
 			return ret;
 		if (!ret)
 			break;
-		piece->len = length_of(prefetcher->run->fw, &piece->span);
-		bytes += piece->len;
+		bytes += length_of(prefetcher->run->sched, &piece->span);
 	}
 	read_pieces(prefetcher);
 	return 0;
@@ -129,7 +131,8 @@ int prefetcher_next(struct prefetcher *prefetcher, struct log_scan *scan)
 	piece = &prefetcher->pieces[prefetcher->next++];
 	log_scan_seek(scan, piece->span.first, piece->span.offset, piece->span.end,
 		      piece->span.end_offset);
-	if (piece->len)
-		log_scan_preload(scan, piece->birth, piece->span.offset, piece->data, piece->len);
+	if (piece->place.len)
+		log_scan_preload(scan, piece->birth, piece->place.offset, piece->data,
+				 piece->place.len);
 	return 1;
 }

@@ -133,18 +133,19 @@ static int count_clauses(struct text program, struct clause_counts *counts)
 	return counts->conditions > KVSSD_TERMS_MAX ? -KVSSD_SC_TOO_BIG : 0;
 }
 
-static struct query *allocate(struct fw *fw, const struct clause_counts *counts)
+static struct query *allocate(struct sched *sched, const struct clause_counts *counts)
 {
 	uint32_t selects = counts->of_type[KVSSD_Q_SELECT];
 	uint32_t group_bys = counts->of_type[KVSSD_Q_GROUP_BY];
 	uint32_t columns = selects + group_bys + counts->of_type[KVSSD_Q_AGGREGATE];
 	struct query *query = mem_borrow_firmly(
-		fw, sizeof(*query) + counts->conditions * sizeof(struct condition) +
-			    columns * sizeof(struct column) + counts->attrs * sizeof(struct attr));
+		sched, sizeof(*query) + counts->conditions * sizeof(struct condition) +
+			       columns * sizeof(struct column) +
+			       counts->attrs * sizeof(struct attr));
 
 	if (!query)
 		return NULL;
-	*query = (struct query){ .fw = fw, .group_count = 1, .limit = UNLIMITED };
+	*query = (struct query){ .sched = sched, .group_count = 1, .limit = UNLIMITED };
 	query->conditions = (struct condition *)(query + 1);
 	query->select.at = (struct column *)(query->conditions + counts->conditions);
 	query->group_by.at = query->select.at + selects;
@@ -321,7 +322,7 @@ static int finish(struct compiler *compiler)
 	return query->grouped && query->sort_name.bytes ? find_sort_cell(query) : 0;
 }
 
-int query_compile(struct fw *fw, const uint8_t *program, uint32_t len, struct query **query)
+int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, struct query **query)
 {
 	struct text rest = { program, len };
 	struct compiler compiler = { 0 };
@@ -330,7 +331,7 @@ int query_compile(struct fw *fw, const uint8_t *program, uint32_t len, struct qu
 
 	if (err)
 		return err;
-	compiler.query = allocate(fw, &counts);
+	compiler.query = allocate(sched, &counts);
 	if (!compiler.query)
 		return -KVSSD_SC_NO_MEMORY;
 	while (!err && rest.len) {
@@ -349,5 +350,5 @@ int query_compile(struct fw *fw, const uint8_t *program, uint32_t len, struct qu
 void query_free(struct query *query)
 {
 	if (query)
-		mem_return(query->fw, query);
+		mem_return(query->sched, query);
 }

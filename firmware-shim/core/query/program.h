@@ -63,7 +63,7 @@ struct key_bounds {
 };
 
 struct query {
-	struct fw *fw;
+	struct sched *sched;
 	uint32_t condition_count;
 	struct condition *conditions;
 	uint32_t group_count;
@@ -78,7 +78,6 @@ struct query {
 	uint64_t limit;
 	struct columns select, group_by, aggregates;
 	enum kvssd_plan plan; /* or 0 */
-	bool has_spilled; /* in its last run */
 
 	uint32_t attr_count;
 	struct attr *attrs; /* each is there once, so their addresses tell them apart */

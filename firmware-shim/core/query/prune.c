@@ -34,9 +34,9 @@ struct pruner {
 
 static bool share_a_zone(const struct tenant *tenant, uint64_t a, uint64_t b)
 {
-	const struct segment *segment = segment_of(&tenant->log, a);
+	const struct segment *segment = segment_of(&tenant->log.segments, a);
 
-	return segment && segment == segment_of(&tenant->log, b);
+	return segment && segment == segment_of(&tenant->log.segments, b);
 }
 
 /* Whether a key is above all that a digest's maximum stands for. */
@@ -207,7 +207,7 @@ int pruner_open(struct query_run *run, const struct accesses *summaries, uint32_
 
 	for (uint32_t i = 0; i < summaries->count; i++)
 		cursors += is_first_on_its_index(summaries, i);
-	pruner = mem_borrow_firmly(run->fw,
+	pruner = mem_borrow_firmly(run->sched,
 				   sizeof(*pruner) + cursors * sizeof(struct summary_cursor));
 	*opened = pruner;
 	if (!pruner)
@@ -231,5 +231,5 @@ void pruner_close(struct pruner *pruner)
 		return;
 	while (pruner->cursor_count)
 		summary_reader_close(&pruner->cursors[--pruner->cursor_count].reader);
-	mem_return(pruner->run->fw, pruner);
+	mem_return(pruner->run->sched, pruner);
 }

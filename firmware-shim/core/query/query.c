@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A query from start to end: its sets, its search, its hints and its report. */
-#include "fw.h"
+#include "tenant/tenant.h"
 #include "log/snapshot.h"
 #include "query/output.h"
 #include "query/set.h"
@@ -22,14 +22,16 @@ static int answer(struct query_run *run)
 	return err ?: output_hints(&search);
 }
 
-int query_run(struct query *query, struct snapshot *snapshot, struct query_sink *sink)
+int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,
+	      struct query_sink *sink)
 {
-	const struct fiber *fiber = query->fw->sched.current;
+	const struct fiber *fiber = query->sched->current;
 	uint64_t earlier_reads = fiber->page_reads;
 	struct query_run run = {
 		.query = query,
-		.fw = query->fw,
-		.tenant = snapshot->tenant,
+		.sched = query->sched,
+		.zones = tenant->tenants->zones,
+		.tenant = tenant,
 		.snapshot = snapshot,
 		.sink = sink,
 		.report = { .plan = KVSSD_PLAN_SCAN },
@@ -42,15 +44,9 @@ int query_run(struct query *query, struct snapshot *snapshot, struct query_sink 
 	}
 	buffer_return(&run, &run.scratch);
 	fw_assert(err != SPILL_LOST);
-	query->has_spilled = run.report.spilled_bytes;
 	run.report.flash_page_reads = fiber->page_reads - earlier_reads;
 	/* A snapshot that was dropped on the way may have hidden records. */
 	if (!err && snapshot->stale)
 		err = -KVSSD_SC_STALE;
 	return err ?: run_row(&run, KVSSD_ROW_REPORT, "", 0, &run.report, sizeof(run.report));
-}
-
-bool query_has_spilled(const struct query *query)
-{
-	return query->has_spilled;
 }

@@ -13,9 +13,10 @@
 
 #include "base/util.h"
 
-struct fw;
+struct sched;
 struct query;
 struct snapshot;
+struct tenant;
 
 /*
  * Where a query's rows go. The caller embeds it in its own state. Both callbacks may wait.
@@ -29,10 +30,10 @@ struct query_sink {
 };
 
 /* Checks a host's program, which must stay in place until query_free(). May wait. */
-int query_compile(struct fw *fw, const uint8_t *program, uint32_t len, struct query **query);
+int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, struct query **query);
 /* Writes the rows, and then the report as a last row. May wait. */
-int query_run(struct query *query, struct snapshot *snapshot, struct query_sink *sink);
-bool query_has_spilled(const struct query *query);
+int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,
+	      struct query_sink *sink);
 /* Takes NULL too. Never waits. */
 void query_free(struct query *query);
 

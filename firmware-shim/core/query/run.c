@@ -13,7 +13,7 @@
 
 uint32_t run_memory_share(const struct query_run *run)
 {
-	size_t quarter = mem_available(run->fw) / 4;
+	size_t quarter = mem_available(run->sched) / 4;
 
 	return (uint32_t)CLAMP(quarter, SHARE_MIN, SHARE_MAX);
 }
@@ -21,7 +21,7 @@ uint32_t run_memory_share(const struct query_run *run)
 /* What it leaves is for other requests, and for the records and keys of this query. */
 uint32_t run_memory_for_pass(const struct query_run *run)
 {
-	size_t available = mem_available(run->fw);
+	size_t available = mem_available(run->sched);
 	size_t spare = MAX(available / 4, MIN(available / 2, PASS_SPARE));
 
 	return (uint32_t)CLAMP(available - spare, SHARE_MIN, PASS_MAX);
@@ -31,13 +31,13 @@ int buffer_expand(struct query_run *run, struct buffer *buffer, uint32_t more)
 {
 	/* A large piece gets a little slack, or the record's key after it would force a copy. */
 	uint32_t capacity = MAX(buffer->len + more + buffer->len / 2 + more / 1024, BUFFER_MIN);
-	uint8_t *bytes = capacity <= BUFFER_MAX ? mem_borrow_firmly(run->fw, capacity) : NULL;
+	uint8_t *bytes = capacity <= BUFFER_MAX ? mem_borrow_firmly(run->sched, capacity) : NULL;
 
 	if (!bytes)
 		return -KVSSD_SC_NO_MEMORY;
 	if (buffer->bytes) {
 		memcpy(bytes, buffer->bytes, buffer->len);
-		mem_return(run->fw, buffer->bytes);
+		mem_return(run->sched, buffer->bytes);
 	}
 	buffer->bytes = bytes;
 	buffer->capacity = capacity;
@@ -71,6 +71,6 @@ int buffer_add_sort_key(struct query_run *run, struct buffer *buffer, const stru
 
 void buffer_return(struct query_run *run, struct buffer *buffer)
 {
-	mem_return(run->fw, buffer->bytes);
+	mem_return(run->sched, buffer->bytes);
 	*buffer = (struct buffer){ 0 };
 }

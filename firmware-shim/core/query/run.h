@@ -25,7 +25,8 @@ struct buffer {
 
 struct query_run {
 	struct query *query;
-	struct fw *fw;
+	struct sched *sched;
+	struct zones *zones;
 	struct tenant *tenant;
 	struct snapshot *snapshot;
 	struct query_sink *sink;

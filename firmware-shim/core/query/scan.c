@@ -10,8 +10,9 @@
 
 void scan_open(struct search *search, struct log_scan *scan)
 {
-	log_scan_open(scan, search->run->tenant, search->run->snapshot);
-	scan->keys_only = search->need == NEED_NOTHING && !search_is_filtered(search);
+	log_scan_open(scan, &search->run->tenant->log, search->run->snapshot);
+	if (search->need == NEED_NOTHING && !search_is_filtered(search))
+		scan->values = VALUES_UNREAD;
 }
 
 int scan_next(struct search *search, struct log_scan *scan, struct record *record)
@@ -126,7 +127,7 @@ int estimate_key_tree(struct search *search, uint64_t *entries)
 	*entries = 0;
 	if (range.to.bytes && compare_texts(range.from, range.to) >= 0)
 		return 0;
-	return tree_estimate(search->run->tenant->primary, range.from.bytes, range.from.len,
+	return tree_estimate(search->run->tenant->primary.tree, range.from.bytes, range.from.len,
 			     range.to.bytes, range.to.len, entries);
 }
 
@@ -137,6 +138,8 @@ static int offer_entry(struct search *search, struct tree_iter *iter,
 	int ret = run_tick(search->run, STEP_WORK) ?:
 			  snapshot_sees(search->run->snapshot, entry->ref.number);
 
+	if (!ret && entry->ref.number < search->run->snapshot->end)
+		tree_iter_pass_dead(iter, search->run->snapshot->id);
 	if (ret <= 0)
 		return ret;
 	tree_iter_pass_key(iter);
@@ -151,7 +154,7 @@ int scan_key_tree(struct search *search)
 	struct tree_entry entry;
 	struct key_range range;
 	struct tree_iter *iter;
-	int ret = tree_iter_open(search->run->tenant->primary, false, &iter);
+	int ret = tree_iter_open(search->run->tenant->primary.tree, false, &iter);
 
 	if (ret)
 		return ret;

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "query/semijoin.h"
 
-#include "fw.h"
+#include "tenant/tenant.h"
 #include "log/scan.h"
 #include "query/filter.h"
 #include "query/plan.h"
@@ -57,17 +57,17 @@ static void block_clear(struct block *block)
 }
 
 /* Takes wish bytes, or as many as can be had, but at least need. */
-static int block_allocate(struct block *block, struct fw *fw, uint32_t wish, uint32_t need)
+static int block_allocate(struct block *block, struct sched *sched, uint32_t wish, uint32_t need)
 {
-	mem_return(fw, block->memory);
+	mem_return(sched, block->memory);
 	block->memory = NULL;
 	for (; !block->memory && wish > need; wish -= wish / 4) {
 		block->size = ROUND_UP(wish, 8);
-		block->memory = mem_borrow(fw, block->size);
+		block->memory = mem_borrow(sched, block->size);
 	}
 	if (!block->memory) {
 		block->size = ROUND_UP(need, 8);
-		block->memory = mem_borrow_firmly(fw, block->size);
+		block->memory = mem_borrow_firmly(sched, block->size);
 	}
 	if (!block->memory)
 		return -KVSSD_SC_NO_MEMORY;
@@ -199,7 +199,7 @@ static int add_value(struct semijoin *join, uint8_t condition, const struct valu
 	if (!ret && !block_has_room(&join->block, key->len))
 		ret = join_block(join);
 	if (!ret && !block_has_room(&join->block, key->len))
-		ret = block_allocate(&join->block, join->run->fw, 0,
+		ret = block_allocate(&join->block, join->run->sched, 0,
 				     key->len + key->len / 8 + BLOCK_MIN);
 	if (!ret)
 		block_add(&join->block, condition, key, ref);
@@ -297,13 +297,13 @@ static __attribute__((noinline)) int search_in_blocks(struct search *search)
 	search->plan = KVSSD_PLAN_SCAN;
 	search->in_key_order = false;
 	search->resumable = false;
-	join.block.seed = run->fw->port->random(run->fw->port);
-	ret = block_allocate(&join.block, run->fw,
+	join.block.seed = run->sched->port->random(run->sched->port);
+	ret = block_allocate(&join.block, run->sched,
 			     run_memory_for_pass(run) / (consumer_needs_memory ? 2 : 1), BLOCK_MIN);
 	ret = ret ?: join_log(&join);
 	fetcher_free(&search->fetcher);
 	buffer_return(run, &join.key);
-	mem_return(run->fw, join.block.memory);
+	mem_return(run->sched, join.block.memory);
 	return MIN(ret, 0);
 }
 

@@ -8,7 +8,7 @@
 
 struct set *set_create(struct query_run *run)
 {
-	struct set *set = mem_borrow_firmly(run->fw, sizeof(*set));
+	struct set *set = mem_borrow_firmly(run->sched, sizeof(*set));
 
 	if (!set)
 		return NULL;
@@ -25,8 +25,8 @@ void set_free(struct set *set)
 		return;
 	sorter_free(set->sorter);
 	spill_free(set->run, &set->spill);
-	mem_return(set->run->fw, set->memory);
-	mem_return(set->run->fw, set);
+	mem_return(set->run->sched, set->memory);
+	mem_return(set->run->sched, set);
 }
 
 static int probe_key(struct set *set, const struct value *value, struct item *item)
@@ -123,7 +123,7 @@ static int keep_on_flash(struct set *set)
 	set->filter_words = (uint32_t)MIN(set->added / KEYS_PER_FILTER_WORD + 1, half / 8);
 	fence_bytes = set->fence_capacity * sizeof(struct fence);
 	filter_bytes = set->filter_words * sizeof(*set->filter);
-	set->memory = mem_borrow_firmly(set->run->fw, fence_bytes + filter_bytes + window);
+	set->memory = mem_borrow_firmly(set->run->sched, fence_bytes + filter_bytes + window);
 	if (!set->memory)
 		return -KVSSD_SC_NO_MEMORY;
 	set->fences = (void *)set->memory;
@@ -145,8 +145,8 @@ int set_seal(struct set *set)
 	uint64_t size = set->added * sizeof(*set->members) + set->added_bytes + 1;
 	int err;
 
-	if (size <= mem_available(set->run->fw) / 2)
-		set->memory = mem_borrow(set->run->fw, (size_t)size);
+	if (size <= mem_available(set->run->sched) / 2)
+		set->memory = mem_borrow(set->run->sched, (size_t)size);
 	err = set->memory ? keep_in_memory(set) : keep_on_flash(set);
 	sorter_free(set->sorter);
 	set->sorter = NULL;

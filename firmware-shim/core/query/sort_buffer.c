@@ -14,16 +14,17 @@ bool sort_buffer_grow(struct query_run *run, struct sort_buffer *buffer, uint32_
 
 	fw_assert(capacity > buffer->capacity);
 	if (!buffer->used && firmly) {
-		mem_return(run->fw, buffer->memory);
+		mem_return(run->sched, buffer->memory);
 		buffer->memory = NULL;
 		buffer->capacity = 0;
 	}
-	memory = firmly ? mem_borrow_firmly(run->fw, capacity) : mem_borrow(run->fw, capacity);
+	memory =
+		firmly ? mem_borrow_firmly(run->sched, capacity) : mem_borrow(run->sched, capacity);
 	if (!memory)
 		return false;
 	if (buffer->memory) {
 		memcpy(memory, buffer->memory, buffer->used);
-		mem_return(run->fw, buffer->memory);
+		mem_return(run->sched, buffer->memory);
 	}
 	buffer->memory = memory;
 	buffer->capacity = capacity;
@@ -32,7 +33,7 @@ bool sort_buffer_grow(struct query_run *run, struct sort_buffer *buffer, uint32_
 
 void sort_buffer_free(struct query_run *run, struct sort_buffer *buffer)
 {
-	mem_return(run->fw, buffer->memory);
+	mem_return(run->sched, buffer->memory);
 	*buffer = (struct sort_buffer){ 0 };
 }
 

@@ -34,7 +34,7 @@ struct sorter {
 
 struct sorter *sorter_create(struct query_run *run, uint64_t limit)
 {
-	struct sorter *sorter = mem_borrow_firmly(run->fw, sizeof(*sorter));
+	struct sorter *sorter = mem_borrow_firmly(run->sched, sizeof(*sorter));
 
 	fw_assert(limit);
 	if (!sorter)
@@ -71,7 +71,7 @@ void sorter_free(struct sorter *sorter)
 		return;
 	sorter_restart(sorter);
 	buffer_return(sorter->run, &sorter->floor);
-	mem_return(sorter->run->fw, sorter);
+	mem_return(sorter->run->sched, sorter);
 }
 
 bool sorter_is_partial(const struct sorter *sorter)

@@ -34,8 +34,8 @@ int spill_begin(struct spill_writer *writer, struct query_run *run, struct spill
 	if (run->spills_refused)
 		return SPILL_LOST;
 	writer->capacity = CLAMP(pages, WRITER_PAGES_MIN, WRITER_PAGES_MAX);
-	writer->pages = mem_borrow_firmly(run->fw, (size_t)writer->capacity * BLOB_PAGE);
-	spill->blob = blob_create(run->fw, BLOB_SPILL);
+	writer->pages = mem_borrow_firmly(run->sched, (size_t)writer->capacity * BLOB_PAGE);
+	spill->blob = blob_create(run->zones, BLOB_SPILL);
 	return writer->pages && spill->blob ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
@@ -51,7 +51,7 @@ static int write_pages(struct spill_writer *writer)
 
 	memset(next_byte(writer), 0, count * BLOB_PAGE_DATA - writer->filled);
 	writer->filled = 0;
-	if (count && blob_append(writer->run->fw, writer->spill->blob, writer->pages, count))
+	if (count && blob_append(writer->run->zones, writer->spill->blob, writer->pages, count))
 		return lose(writer->run);
 	writer->run->report.spilled_bytes += (uint64_t)count * BLOB_PAGE;
 	return 0;
@@ -87,7 +87,7 @@ int spill_add(struct spill_writer *writer, const struct item *item)
 int spill_end(struct spill_writer *writer, int err)
 {
 	err = err ?: write_pages(writer);
-	mem_return(writer->run->fw, writer->pages);
+	mem_return(writer->run->sched, writer->pages);
 	if (err)
 		spill_free(writer->run, writer->spill);
 	return err;
@@ -96,7 +96,7 @@ int spill_end(struct spill_writer *writer, int err)
 void spill_free(struct query_run *run, struct spill *spill)
 {
 	if (spill->blob)
-		blob_put(run->fw, spill->blob);
+		blob_put(run->zones, spill->blob);
 	spill->blob = NULL;
 }
 
@@ -140,7 +140,7 @@ static int fill(struct spill_reader *reader, uint32_t need)
 	memmove(reader->window, reader->window + reader->start, have);
 	reader->start = 0;
 	reader->end = have;
-	if (blob_read(reader->run->fw, reader->spill->blob, first, page, count))
+	if (blob_read(reader->run->zones, reader->spill->blob, first, page, count))
 		return lose(reader->run);
 	for (; count; count--, page += BLOB_PAGE, skip = 0) {
 		memmove(reader->window + reader->end, page + skip, BLOB_PAGE_DATA - skip);

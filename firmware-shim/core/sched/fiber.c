@@ -1,15 +1,15 @@
 // SPDX-License-Identifier: MIT
 #include "base/sanitizer.h"
-#include "fw.h"
 #include "sched/context.h"
+#include "sched/sched.h"
 
 #define CANARY 0x6b76737364666962ULL
 #define TURN_NS 30000
 #define BRIEF_NS (500 * NS_PER_MS)
 
-uint64_t fw_now(struct fw *fw)
+uint64_t sched_now(struct sched *sched)
 {
-	return fw->port->now_ns(fw->port);
+	return sched->port->now_ns(sched->port);
 }
 
 static void suspend(struct sched *sched)
@@ -26,7 +26,7 @@ static void suspend(struct sched *sched)
 static void fiber_loop(void *arg)
 {
 	struct fiber *fiber = arg;
-	struct sched *sched = &fiber->fw->sched;
+	struct sched *sched = fiber->sched;
 
 	stack_arrive(NULL, &sched->outer_stack, &sched->outer_stack_size);
 	for (;;) {
@@ -36,9 +36,8 @@ static void fiber_loop(void *arg)
 	}
 }
 
-static void resume(struct fw *fw, struct fiber *fiber)
+static void resume(struct sched *sched, struct fiber *fiber)
 {
-	struct sched *sched = &fw->sched;
 	void *fake_stack = NULL;
 
 	sched->current = fiber;
@@ -51,28 +50,27 @@ static void resume(struct fw *fw, struct fiber *fiber)
 	if (!fiber->ended)
 		return;
 	sched->alive--;
-	if (sched->spares < fw->limits.requests) {
+	if (sched->spares < sched->limits.requests) {
 		sched->spares++;
 		list_append(&sched->spare, &fiber->link);
 	} else {
-		heap_free(&fw->heap, fiber);
+		heap_free(&sched->heap, fiber);
 	}
 }
 
-static struct fiber *fiber_get(struct fw *fw, void (*main)(void *arg), void *arg,
+static struct fiber *fiber_get(struct sched *sched, void (*main)(void *arg), void *arg,
 			       struct account *account)
 {
-	struct sched *sched = &fw->sched;
 	struct fiber *fiber = list_entry(sched->spare.last, struct fiber, link);
 
 	if (fiber) {
 		list_remove(&sched->spare, &fiber->link);
 		sched->spares--;
 	} else {
-		fiber = heap_alloc(&fw->heap, sizeof(*fiber) + FW_STACK_SIZE);
+		fiber = heap_alloc(&sched->heap, sizeof(*fiber) + FW_STACK_SIZE);
 		if (!fiber)
 			return NULL;
-		*fiber = (struct fiber){ .fw = fw, .deadline = FW_NEVER, .canary = CANARY };
+		*fiber = (struct fiber){ .sched = sched, .deadline = FW_NEVER, .canary = CANARY };
 		fiber->stack_pointer =
 			context_create((uint8_t *)(fiber + 1) + FW_STACK_SIZE, fiber_loop, fiber);
 	}
@@ -81,55 +79,56 @@ static struct fiber *fiber_get(struct fw *fw, void (*main)(void *arg), void *arg
 	fiber->account = account;
 	fiber->page_reads = 0;
 	fiber->ended = false;
+	fiber->takes_last_zones = false;
 	sched->alive++;
 	return fiber;
 }
 
-int fiber_spawn(struct fw *fw, void (*main)(void *arg), void *arg, struct account *account)
+int fiber_spawn(struct sched *sched, void (*main)(void *arg), void *arg, struct account *account)
 {
-	struct fiber *fiber = fiber_get(fw, main, arg, account);
+	struct fiber *fiber = fiber_get(sched, main, arg, account);
 
 	if (!fiber)
 		return -KVSSD_SC_NO_MEMORY;
-	list_append(&fw->sched.ready, &fiber->link);
+	list_append(&sched->ready, &fiber->link);
 	return 0;
 }
 
-int fiber_start(struct fw *fw, void (*main)(void *arg), void *arg, struct account *account)
+int fiber_start(struct sched *sched, void (*main)(void *arg), void *arg, struct account *account)
 {
-	struct fiber *fiber = fiber_get(fw, main, arg, account);
+	struct fiber *fiber = fiber_get(sched, main, arg, account);
 
-	fw_assert(!fw->sched.current);
+	fw_assert(!sched->current);
 	if (!fiber)
 		return -KVSSD_SC_NO_MEMORY;
-	resume(fw, fiber);
+	resume(sched, fiber);
 	return 0;
 }
 
-void fiber_yield(struct fw *fw)
+void fiber_yield(struct sched *sched)
 {
-	list_append(&fw->sched.ready, &fw->sched.current->link);
-	suspend(&fw->sched);
+	list_append(&sched->ready, &sched->current->link);
+	suspend(sched);
 }
 
-void fiber_tick(struct fw *fw, uint32_t work)
+void fiber_tick(struct sched *sched, uint32_t work)
 {
-	fw->sched.turn_left -= (int32_t)MIN(work, TURN_NS);
-	if (fw->sched.turn_left <= 0)
-		fiber_yield(fw);
+	sched->turn_left -= (int32_t)MIN(work, TURN_NS);
+	if (sched->turn_left <= 0)
+		fiber_yield(sched);
 }
 
-struct account *fiber_charge(struct fw *fw, struct account *account)
+struct account *fiber_charge(struct sched *sched, struct account *account)
 {
-	struct account *previous = fw->sched.current->account;
+	struct account *previous = sched->current->account;
 
-	fw->sched.current->account = account;
+	sched->current->account = account;
 	return previous;
 }
 
 static void wake(struct waitq *queue, struct fiber *fiber)
 {
-	struct sched *sched = &fiber->fw->sched;
+	struct sched *sched = fiber->sched;
 
 	list_remove(&queue->fibers, &fiber->link);
 	if (fiber->deadline != FW_NEVER)
@@ -148,9 +147,8 @@ void wake_all(struct waitq *queue)
 	}
 }
 
-bool wait_until(struct fw *fw, struct waitq *queue, uint64_t deadline)
+bool wait_until(struct sched *sched, struct waitq *queue, uint64_t deadline)
 {
-	struct sched *sched = &fw->sched;
 	struct fiber *fiber = sched->current;
 
 	fiber->waits_on = queue;
@@ -165,26 +163,26 @@ bool wait_until(struct fw *fw, struct waitq *queue, uint64_t deadline)
 	return !fiber->waits_on;
 }
 
-void wait_on(struct fw *fw, struct waitq *queue)
+void wait_on(struct sched *sched, struct waitq *queue)
 {
-	wait_until(fw, queue, FW_NEVER);
+	wait_until(sched, queue, FW_NEVER);
 }
 
-int wait_briefly(struct fw *fw, struct waitq *queue, uint64_t *deadline)
+int wait_briefly(struct sched *sched, struct waitq *queue, uint64_t *deadline)
 {
-	uint64_t now = fw_now(fw);
+	uint64_t now = sched_now(sched);
 
 	if (!*deadline)
 		*deadline = now + BRIEF_NS;
-	if (now >= *deadline || !wait_until(fw, queue, *deadline))
+	if (now >= *deadline || !wait_until(sched, queue, *deadline))
 		return -KVSSD_SC_IN_PROGRESS;
 	return 0;
 }
 
-void lock_take(struct fw *fw, struct lock *lock)
+void lock_take(struct sched *sched, struct lock *lock)
 {
 	if (lock->held)
-		wait_on(fw, &lock->waiters);
+		wait_on(sched, &lock->waiters);
 	lock->held = true;
 }
 
@@ -196,10 +194,9 @@ void lock_give(struct lock *lock)
 		lock->held = false;
 }
 
-static void expire_timers(struct fw *fw)
+static void expire_timers(struct sched *sched)
 {
-	struct sched *sched = &fw->sched;
-	uint64_t now = fw_now(fw);
+	uint64_t now = sched_now(sched);
 
 	if (now < sched->next_timer)
 		return;
@@ -212,27 +209,26 @@ static void expire_timers(struct fw *fw)
 	}
 }
 
-uint64_t fw_next_timer(const struct fw *fw)
+uint64_t sched_next_timer(const struct sched *sched)
 {
-	return fw->sched.timers.first ? fw->sched.next_timer : FW_NEVER;
+	return sched->timers.first ? sched->next_timer : FW_NEVER;
 }
 
-bool fw_run(struct fw *fw)
+bool sched_run(struct sched *sched)
 {
-	struct sched *sched = &fw->sched;
 	const struct link *last;
 
 	if (sched->timers.first)
-		expire_timers(fw);
+		expire_timers(sched);
 	for (last = sched->ready.last; last;) {
 		struct link *link = sched->ready.first;
 
 		if (link == last)
 			last = NULL;
 		list_remove(&sched->ready, link);
-		resume(fw, container_of(link, struct fiber, link));
+		resume(sched, container_of(link, struct fiber, link));
 	}
-	if (fw->shares.waiters)
-		io_dispatch(fw);
+	if (sched->shares.waiters)
+		io_dispatch(sched);
 	return sched->ready.first;
 }

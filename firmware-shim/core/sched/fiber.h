@@ -6,36 +6,9 @@
 #ifndef KVSSD_SCHED_FIBER_H
 #define KVSSD_SCHED_FIBER_H
 
-#include "base/list.h"
+#include "sched/account.h"
 
-struct fw;
-
-/* An account's pages that are in the cache and nowhere else; see zone/cache.h. */
-struct scratch {
-	uint32_t *frames; /* for each page, 1 + its frame */
-	uint32_t pages, present;
-	uint32_t kept_until; /* a period of the cache */
-};
-
-/* Who pays for a fiber's flash time and cache: a tenant, or the device. */
-struct account {
-	uint32_t weight;
-	uint32_t cache_pages;
-	uint32_t cache_period; /* in which it last used the cache */
-	int32_t waiters; /* for their turn */
-	uint64_t finish; /* of its last operation, in virtual time */
-	uint64_t last_write; /* the virtual time when one ended */
-	uint64_t page_reads;
-	uint64_t bytes_written;
-	uint64_t promised_bytes; /* of writes that have had their turn, and are yet to end */
-	uint64_t filter_loads;
-	uint64_t spill_pages, spill_limit;
-	struct scratch scratch;
-};
-
-struct waitq {
-	struct list fibers;
-};
+struct sched;
 
 /* Handed over in the order asked for. */
 struct lock {
@@ -45,7 +18,7 @@ struct lock {
 
 struct fiber {
 	struct link link, timer;
-	struct fw *fw;
+	struct sched *sched;
 	void (*main)(void *arg);
 	void *arg;
 	struct account *account;
@@ -53,43 +26,36 @@ struct fiber {
 	struct waitq *waits_on;
 	uint64_t deadline;
 	bool ended;
+	bool takes_last_zones; /* see space_floor() */
 	void *stack_pointer;
 	uint64_t canary;
 };
 
-struct sched {
-	struct fiber *current;
-	struct list ready, timers, spare;
-	uint32_t spares, alive;
-	int32_t turn_left;
-	uint64_t next_timer;
-	void *stack_pointer;
-	const void *outer_stack;
-	size_t outer_stack_size;
-};
-
-/* The fiber starts on a later fw_run(). */
-int fiber_spawn(struct fw *fw, void (*main)(void *arg), void *arg, struct account *account);
+/* The fiber starts on a later sched_run(). */
+int fiber_spawn(struct sched *sched, void (*main)(void *arg), void *arg, struct account *account);
 /* From outside any fiber: runs main at once, until it ends or waits. */
-int fiber_start(struct fw *fw, void (*main)(void *arg), void *arg, struct account *account);
-void fiber_yield(struct fw *fw);
+int fiber_start(struct sched *sched, void (*main)(void *arg), void *arg, struct account *account);
+void fiber_yield(struct sched *sched);
 /* Long loops report their work, in rough nanoseconds, and yield now and then. */
-void fiber_tick(struct fw *fw, uint32_t work);
+void fiber_tick(struct sched *sched, uint32_t work);
 /* Returns the account that paid until now. */
-struct account *fiber_charge(struct fw *fw, struct account *account);
+struct account *fiber_charge(struct sched *sched, struct account *account);
 
-uint64_t fw_now(struct fw *fw);
-void wait_on(struct fw *fw, struct waitq *queue);
+/* From outside any fiber: gives each ready fiber a turn. True if some are ready again. */
+bool sched_run(struct sched *sched);
+uint64_t sched_next_timer(const struct sched *sched);
+uint64_t sched_now(struct sched *sched);
+void wait_on(struct sched *sched, struct waitq *queue);
 /* False if the deadline came first. */
-bool wait_until(struct fw *fw, struct waitq *queue, uint64_t deadline);
+bool wait_until(struct sched *sched, struct waitq *queue, uint64_t deadline);
 /*
  * One wait of a command that may give up. *deadline starts as 0 and is set on
  * the first call. Returns -KVSSD_SC_IN_PROGRESS once it has passed.
  */
-int wait_briefly(struct fw *fw, struct waitq *queue, uint64_t *deadline);
+int wait_briefly(struct sched *sched, struct waitq *queue, uint64_t *deadline);
 void wake_all(struct waitq *queue);
 
-void lock_take(struct fw *fw, struct lock *lock);
+void lock_take(struct sched *sched, struct lock *lock);
 void lock_give(struct lock *lock);
 
 #endif

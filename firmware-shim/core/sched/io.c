@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "sched/sched.h"
 
 static bool changes_media(const struct fw_io *request)
 {
@@ -7,73 +7,79 @@ static bool changes_media(const struct fw_io *request)
 	       request->op == FW_IO_RESET || request->op == FW_IO_FINISH;
 }
 
+void io_stop_writing(struct sched *sched, int err)
+{
+	if (!sched->write_error)
+		sched->write_error = err == -KVSSD_SC_NO_SPACE ? err : -KVSSD_SC_MEDIA;
+}
+
 static void io_done(struct fw_io *request, int status)
 {
 	struct io *io = container_of(request, struct io, request);
 
 	if (unlikely(status && status != -KVSSD_SC_NO_SPACE))
-		io->fw->counters.media_errors++;
-	io->fw->ios--;
-	share_done(io->fw, io);
+		io->sched->counters.media_errors++;
+	io->sched->ios--;
+	share_done(io->sched, io);
 	/* At once, and not when the waiter next runs: no other write may slip in between. */
 	if (unlikely(status) && changes_media(request))
-		fw_fail(io->fw, status);
+		io_stop_writing(io->sched, status);
 	io->finished(io, status);
 }
 
-uint32_t io_pages(const struct fw *fw, const struct fw_io *request)
+uint32_t io_pages(const struct sched *sched, const struct fw_io *request)
 {
-	return ((request->offset + request->len - 1) >> fw->page_shift) -
-	       (request->offset >> fw->page_shift) + 1;
+	return ((request->offset + request->len - 1) >> sched->page_shift) -
+	       (request->offset >> sched->page_shift) + 1;
 }
 
-static void count(struct fw *fw, const struct fw_io *request)
+static void count(struct sched *sched, const struct fw_io *request)
 {
-	struct fiber *fiber = fw->sched.current;
+	struct fiber *fiber = sched->current;
 
 	if (request->op == FW_IO_READ) {
-		uint32_t pages = io_pages(fw, request);
+		uint32_t pages = io_pages(sched, request);
 
 		fiber->page_reads += pages;
 		fiber->account->page_reads += pages;
-		fw->counters.page_reads += pages;
+		sched->counters.page_reads += pages;
 	} else if (request->op == FW_IO_APPEND) {
-		fw->counters.bytes_written += request->len;
+		sched->counters.bytes_written += request->len;
 	} else if (request->op == FW_IO_FLUSH) {
-		fw->counters.flushes++;
+		sched->counters.flushes++;
 	} else if (request->op == FW_IO_RESET) {
-		fw->counters.zone_resets++;
+		sched->counters.zone_resets++;
 	}
 }
 
-static void send(struct fw *fw, struct io *io)
+static void send(struct sched *sched, struct io *io)
 {
-	int status = fw->port->submit(fw->port, &io->request);
+	int status = sched->port->submit(sched->port, &io->request);
 
 	if (status != FW_IO_PENDING)
 		io_done(&io->request, status);
 }
 
-void io_dispatch(struct fw *fw)
+void io_dispatch(struct sched *sched)
 {
 	struct io *io;
 
-	while ((io = share_next(fw)))
-		send(fw, io);
+	while ((io = share_next(sched)))
+		send(sched, io);
 }
 
-void io_submit(struct fw *fw, struct io *io)
+void io_submit(struct sched *sched, struct io *io)
 {
-	io->fw = fw;
+	io->sched = sched;
 	io->request.done = io_done;
-	if (unlikely(fw->failed) && changes_media(&io->request)) {
-		io->finished(io, fw->failed);
+	if (unlikely(sched->write_error) && changes_media(&io->request)) {
+		io->finished(io, sched->write_error);
 		return;
 	}
-	fw->ios++;
-	count(fw, &io->request);
-	if (share_admit(fw, io))
-		send(fw, io);
+	sched->ios++;
+	count(sched, &io->request);
+	if (share_admit(sched, io))
+		send(sched, io);
 }
 
 static void member_finished(struct io *io, int status)
@@ -86,55 +92,56 @@ static void member_finished(struct io *io, int status)
 		wake_all(&group->waiter);
 }
 
-void io_start(struct fw *fw, struct io_group *group, struct io *io)
+void io_start(struct sched *sched, struct io_group *group, struct io *io)
 {
 	io->finished = member_finished;
 	io->owner = group;
 	group->pending++;
-	io_submit(fw, io);
+	io_submit(sched, io);
 }
 
-int io_wait(struct fw *fw, struct io_group *group)
+int io_wait(struct sched *sched, struct io_group *group)
 {
 	while (group->pending)
-		wait_on(fw, &group->waiter);
+		wait_on(sched, &group->waiter);
 	return group->status;
 }
 
-int io_run(struct fw *fw, enum fw_io_op op, uint32_t zone, uint32_t offset, uint32_t len, void *buf)
+int io_run(struct sched *sched, enum fw_io_op op, uint32_t zone, uint32_t offset, uint32_t len,
+	   void *buf)
 {
 	struct io io = { .request = { op, zone, offset, len, .buf = buf } };
 	struct io_group group = { 0 };
 
-	io_start(fw, &group, &io);
-	return io_wait(fw, &group);
+	io_start(sched, &group, &io);
+	return io_wait(sched, &group);
 }
 
-void io_compute(struct fw *fw, void (*work)(void *arg), void *arg)
+void io_compute(struct sched *sched, void (*work)(void *arg), void *arg)
 {
 	struct io io = { .request = { .op = FW_IO_COMPUTE, .buf = arg, .work = work } };
 	struct io_group group = { 0 };
 
-	io_start(fw, &group, &io);
-	if (io_wait(fw, &group))
+	io_start(sched, &group, &io);
+	if (io_wait(sched, &group))
 		work(arg);
 }
 
-int io_salvage_part(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
+int io_salvage_part(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
 		    uint32_t *sound)
 {
-	uint32_t written = fw->port->write_pointer(fw->port, zone);
+	uint32_t written = sched->port->write_pointer(sched->port, zone);
 	uint32_t readable = written > offset ? MIN(len, written - offset) : 0;
-	int err = readable ? io_run(fw, FW_IO_READ, zone, offset, readable, buf) : 0;
+	int err = readable ? io_run(sched, FW_IO_READ, zone, offset, readable, buf) : 0;
 
 	*sound = readable;
 	memset(buf + readable, 0, len - readable);
 	if (err != -KVSSD_SC_DAMAGED)
 		return err;
 	for (uint32_t at = 0, part; at < readable; at += part) {
-		part = fw->geometry.page_size - (offset + at) % fw->geometry.page_size;
+		part = sched->geometry.page_size - (offset + at) % sched->geometry.page_size;
 		part = MIN(part, readable - at);
-		err = io_run(fw, FW_IO_READ, zone, offset + at, part, buf + at);
+		err = io_run(sched, FW_IO_READ, zone, offset + at, part, buf + at);
 		if (err == -KVSSD_SC_DAMAGED) {
 			memset(buf + at, 0, part);
 			*sound = MIN(*sound, at);
@@ -145,9 +152,9 @@ int io_salvage_part(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len,
 	return 0;
 }
 
-int io_salvage(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf)
+int io_salvage(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf)
 {
 	uint32_t sound;
 
-	return io_salvage_part(fw, zone, offset, len, buf, &sound);
+	return io_salvage_part(sched, zone, offset, len, buf, &sound);
 }

@@ -7,7 +7,7 @@
 
 struct io {
 	struct fw_io request;
-	struct fw *fw;
+	struct sched *sched;
 	/* May run before io_submit() returns, or outside any fiber. */
 	void (*finished)(struct io *io, int status);
 	void *owner;
@@ -26,20 +26,22 @@ struct io_group {
 	struct waitq waiter;
 };
 
-void io_submit(struct fw *fw, struct io *io);
+void io_submit(struct sched *sched, struct io *io);
+/* From now on, whatever would change the media fails. Never waits. */
+void io_stop_writing(struct sched *sched, int err);
 /* Sends on what had to wait for its share. */
-void io_dispatch(struct fw *fw);
-uint32_t io_pages(const struct fw *fw, const struct fw_io *request);
-void io_start(struct fw *fw, struct io_group *group, struct io *io);
+void io_dispatch(struct sched *sched);
+uint32_t io_pages(const struct sched *sched, const struct fw_io *request);
+void io_start(struct sched *sched, struct io_group *group, struct io *io);
 /* The first failure, once all have finished. */
-int io_wait(struct fw *fw, struct io_group *group);
-int io_run(struct fw *fw, enum fw_io_op op, uint32_t zone, uint32_t offset, uint32_t len,
+int io_wait(struct sched *sched, struct io_group *group);
+int io_run(struct sched *sched, enum fw_io_op op, uint32_t zone, uint32_t offset, uint32_t len,
 	   void *buf);
-void io_compute(struct fw *fw, void (*work)(void *arg), void *arg);
+void io_compute(struct sched *sched, void (*work)(void *arg), void *arg);
 /* Reads what may be torn: pages that are gone or were never written are zeros. */
-int io_salvage(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
+int io_salvage(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
 /* The same, and tells how many bytes precede the first such page. */
-int io_salvage_part(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
+int io_salvage_part(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
 		    uint32_t *sound);
 
 #endif

@@ -1,46 +1,58 @@
 // SPDX-License-Identifier: MIT
-#include "cmd/handle.h"
-#include "fw.h"
+#include "sched/sched.h"
 
 #define RECLAIM_PAUSE_NS (50 * NS_PER_MS)
 #define RECLAIM_TRIES 20
+#define WAKE_BYTES 4096U /* less is not worth waking those who wait for memory */
 
-size_t mem_available(const struct fw *fw)
+size_t mem_available(const struct sched *sched)
 {
-	return fw->limits.borrow_bytes - MIN(fw->borrowed, fw->limits.borrow_bytes);
+	return sched->limits.borrow_bytes - MIN(sched->borrowed, sched->limits.borrow_bytes);
 }
 
-void *mem_borrow(struct fw *fw, size_t size)
+static void *borrow_within(struct sched *sched, size_t size, size_t budget)
 {
-	void *p = size <= mem_available(fw) ? heap_alloc(&fw->heap, size) : NULL;
+	void *p = size <= budget - MIN(budget, sched->borrowed) ? heap_alloc(&sched->heap, size) :
+								  NULL;
 
 	if (p)
-		fw->borrowed += heap_size_of(p);
+		sched->borrowed += heap_size_of(p);
 	return p;
 }
 
-void *mem_borrow_firmly(struct fw *fw, size_t size)
+void *mem_borrow(struct sched *sched, size_t size)
 {
-	void *p = mem_borrow(fw, size);
+	return borrow_within(sched, size, sched->limits.borrow_bytes);
+}
 
-	for (int pauses = 0; !p && size <= fw->limits.borrow_bytes && pauses < RECLAIM_TRIES;) {
-		if (handles_drop_idle(fw)) {
-			fiber_yield(fw);
+void *mem_overdraw(struct sched *sched, size_t size)
+{
+	return borrow_within(sched, size, sched->limits.borrow_bytes / 8 * 9);
+}
+
+void *mem_borrow_firmly(struct sched *sched, size_t size)
+{
+	void *p = mem_borrow(sched, size);
+
+	for (int pauses = 0; !p && size <= sched->limits.borrow_bytes && pauses < RECLAIM_TRIES;) {
+		if (sched->reclaim && sched->reclaim(sched)) {
+			fiber_yield(sched);
 		} else {
-			wait_until(fw, &fw->memory_returned, fw_now(fw) + RECLAIM_PAUSE_NS);
+			wait_until(sched, &sched->memory_returned,
+				   sched_now(sched) + RECLAIM_PAUSE_NS);
 			pauses++;
 		}
-		p = mem_borrow(fw, size);
+		p = mem_borrow(sched, size);
 	}
 	return p;
 }
 
-void mem_return(struct fw *fw, void *p)
+void mem_return(struct sched *sched, void *p)
 {
 	size_t size = p ? heap_size_of(p) : 0;
 
-	fw->borrowed -= size;
-	heap_free(&fw->heap, p);
-	if (size >= BLOB_PAGE)
-		wake_all(&fw->memory_returned);
+	sched->borrowed -= size;
+	heap_free(&sched->heap, p);
+	if (size >= WAKE_BYTES)
+		wake_all(&sched->memory_returned);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "sched/sched.h"
 
 /* About how long MLC NAND keeps a die busy for a page, in microseconds. */
 #define SENSE_US 75U
@@ -26,10 +26,10 @@ static uint64_t cost_of(const struct account *account, uint64_t us)
 	return us * (COST_SCALE / account->weight);
 }
 
-static uint64_t read_us(const struct fw *fw, const struct io *io)
+static uint64_t read_us(const struct sched *sched, const struct io *io)
 {
 	return (uint64_t)io->load * SENSE_US +
-	       ((uint64_t)io->request.len * TRANSFER_US >> fw->page_shift);
+	       ((uint64_t)io->request.len * TRANSFER_US >> sched->page_shift);
 }
 
 /* How far an account may run ahead without waiting. */
@@ -93,9 +93,9 @@ static bool has_room(const struct shares *shares)
 	return shares->load < shares->depth || is_alone(shares);
 }
 
-static void enqueue(struct fw *fw, struct io *io)
+static void enqueue(struct sched *sched, struct io *io)
 {
-	struct shares *shares = &fw->shares;
+	struct shares *shares = &sched->shares;
 	struct link *before = shares->reads.last;
 
 	while (before && is_before(io->start, container_of(before, struct io, link)->start))
@@ -103,16 +103,16 @@ static void enqueue(struct fw *fw, struct io *io)
 	list_insert_after(&shares->reads, before, &io->link);
 	list_append(&shares->arrivals, &io->arrival);
 	count_waiter(shares, io->account, 1);
-	io->deadline = fw_now(fw) + READ_WAIT_MAX_NS;
+	io->deadline = sched_now(sched) + READ_WAIT_MAX_NS;
 }
 
-static bool admit_read(struct fw *fw, struct io *io)
+static bool admit_read(struct sched *sched, struct io *io)
 {
-	struct shares *shares = &fw->shares;
+	struct shares *shares = &sched->shares;
 
-	io->load = io_pages(fw, &io->request);
+	io->load = io_pages(sched, &io->request);
 	note_request(shares, io->account);
-	io->start = charge(shares, io->account, read_us(fw, io));
+	io->start = charge(shares, io->account, read_us(sched, io));
 	if (!shares->reads.first && has_room(shares)) {
 		advance(shares, io->start);
 		return true;
@@ -121,37 +121,37 @@ static bool admit_read(struct fw *fw, struct io *io)
 	if (io->load <= SMALL_READ_PAGES &&
 	    is_before(io->start, shares->now + turn_of(shares, io->account)))
 		return true;
-	enqueue(fw, io);
+	enqueue(sched, io);
 	return false;
 }
 
-bool share_admit(struct fw *fw, struct io *io)
+bool share_admit(struct sched *sched, struct io *io)
 {
-	struct shares *shares = &fw->shares;
+	struct shares *shares = &sched->shares;
 
-	io->account = fw->sched.current->account;
+	io->account = sched->current->account;
 	io->load = 0;
-	if (io->request.op == FW_IO_READ && !admit_read(fw, io))
+	if (io->request.op == FW_IO_READ && !admit_read(sched, io))
 		return false;
 	if (io->request.op == FW_IO_APPEND) {
-		io->load = io_pages(fw, &io->request);
+		io->load = io_pages(sched, &io->request);
 	} else if (io->request.op == FW_IO_RESET) {
-		io->load = fw->geometry.parallelism;
+		io->load = sched->geometry.parallelism;
 		charge(shares, io->account, (uint64_t)io->load * ERASE_US);
 	}
 	shares->load += io->load;
 	return true;
 }
 
-void share_done(struct fw *fw, const struct io *io)
+void share_done(struct sched *sched, const struct io *io)
 {
-	fw->shares.load -= io->load;
-	fw->shares.filling = false;
+	sched->shares.load -= io->load;
+	sched->shares.filling = false;
 }
 
 /*
  * Writes that have had their turn may still be on their way, or wait for a full
- * lane. Their room is given again only if dies would stand idle.
+ * stream. Their room is given again only if dies would stand idle.
  */
 static bool writers_are_next(const struct shares *shares, const struct io *read)
 {
@@ -164,9 +164,9 @@ static bool writers_are_next(const struct shares *shares, const struct io *read)
 	return has_room(shares);
 }
 
-struct io *share_next(struct fw *fw)
+struct io *share_next(struct sched *sched)
 {
-	struct shares *shares = &fw->shares;
+	struct shares *shares = &sched->shares;
 	struct io *io = list_entry(shares->reads.first, struct io, link);
 
 	if (shares->writers.fibers.first && writers_are_next(shares, io)) {
@@ -180,10 +180,10 @@ struct io *share_next(struct fw *fw)
 		advance(shares, io->start);
 	} else {
 		io = container_of(shares->arrivals.first, struct io, arrival);
-		if (fw_now(fw) < io->deadline)
+		if (sched_now(sched) < io->deadline)
 			return NULL;
 		/* Out of turn, and free, or the account's debt would grow without end. */
-		io->account->finish -= cost_of(io->account, read_us(fw, io));
+		io->account->finish -= cost_of(io->account, read_us(sched, io));
 	}
 	list_remove(&shares->reads, &io->link);
 	list_remove(&shares->arrivals, &io->arrival);
@@ -192,17 +192,17 @@ struct io *share_next(struct fw *fw)
 	return io;
 }
 
-int share_pace(struct fw *fw, uint64_t *deadline)
+int share_pace(struct sched *sched, uint64_t *deadline)
 {
-	struct account *account = fw->sched.current->account;
-	struct shares *shares = &fw->shares;
+	struct account *account = sched->current->account;
+	struct shares *shares = &sched->shares;
 	int err = 0;
 
 	note_request(shares, account);
 	/* Once only: a place that kept up with the clock could stay ahead of it for ever. */
 	account->finish = place_of(shares, account);
 	while (!err && !(is_alone(shares) && shares->last == account)) {
-		uint64_t promised = (account->promised_bytes >> fw->page_shift) * PROGRAM_US;
+		uint64_t promised = (account->promised_bytes >> sched->page_shift) * PROGRAM_US;
 		uint64_t start = account->finish + cost_of(account, promised);
 
 		if (is_before(start, shares->now + turn_of(shares, account)))
@@ -210,47 +210,47 @@ int share_pace(struct fw *fw, uint64_t *deadline)
 		if (!shares->writers.fibers.first || is_before(start, shares->writers_start))
 			shares->writers_start = start;
 		count_waiter(shares, account, 1);
-		err = wait_briefly(fw, &shares->writers, deadline);
+		err = wait_briefly(sched, &shares->writers, deadline);
 		count_waiter(shares, account, -1);
 	}
 	return err;
 }
 
-int share_write_begin(struct fw *fw, uint64_t bytes, uint64_t *deadline)
+int share_write_begin(struct sched *sched, uint64_t bytes, uint64_t *deadline)
 {
-	int err = share_pace(fw, deadline);
+	int err = share_pace(sched, deadline);
 
 	if (err)
 		return err;
-	fw->sched.current->account->promised_bytes += bytes;
-	fw->shares.writes++;
+	sched->current->account->promised_bytes += bytes;
+	sched->shares.writes++;
 	return 0;
 }
 
-void share_write_end(struct fw *fw, uint64_t bytes)
+void share_write_end(struct sched *sched, uint64_t bytes)
 {
-	struct account *account = fw->sched.current->account;
+	struct account *account = sched->current->account;
 
 	account->promised_bytes -= bytes;
-	account->last_write = fw->shares.now;
-	fw->shares.writes--;
+	account->last_write = sched->shares.now;
+	sched->shares.writes--;
 }
 
-void share_charge_bytes(struct fw *fw, uint32_t bytes)
+void share_charge_bytes(struct sched *sched, uint32_t bytes)
 {
-	struct account *account = fw->sched.current->account;
-	uint64_t pages = ((account->bytes_written + bytes) >> fw->page_shift) -
-			 (account->bytes_written >> fw->page_shift);
+	struct account *account = sched->current->account;
+	uint64_t pages = ((account->bytes_written + bytes) >> sched->page_shift) -
+			 (account->bytes_written >> sched->page_shift);
 
 	account->bytes_written += bytes;
 	if (pages)
-		charge(&fw->shares, account, pages * PROGRAM_US);
+		charge(&sched->shares, account, pages * PROGRAM_US);
 }
 
 /* What it owes is paid off at the new rate. */
-void share_reweigh(struct fw *fw, struct account *account, uint32_t weight)
+void share_reweigh(struct sched *sched, struct account *account, uint32_t weight)
 {
-	struct shares *shares = &fw->shares;
+	struct shares *shares = &sched->shares;
 	uint64_t start = account->weight ? place_of(shares, account) : shares->now;
 
 	if (is_before(shares->now, start))

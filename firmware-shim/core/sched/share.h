@@ -5,9 +5,9 @@
  * accounts compete, only enough to keep the media busy is let through, in that
  * order. An account that is alone is never held back.
  *
- * Reads queue. Appends never do, because lanes, syncs and checkpoints are shared,
+ * Reads queue. Appends never do, because streams, syncs and checkpoints are shared,
  * and all would wait for the lightest tenant. Instead the bytes are charged as they
- * enter a lane, and a writer waits for its turn before it takes any lock.
+ * enter a stream, and a writer waits for its turn before it takes any lock.
  */
 #ifndef KVSSD_SCHED_SHARE_H
 #define KVSSD_SCHED_SHARE_H
@@ -28,19 +28,19 @@ struct shares {
 };
 
 /* True if the operation may go to the media now. If not, share_next() will yield it. */
-bool share_admit(struct fw *fw, struct io *io);
-void share_done(struct fw *fw, const struct io *io);
+bool share_admit(struct sched *sched, struct io *io);
+void share_done(struct sched *sched, const struct io *io);
 /* Also wakes the writers whose turn has come. */
-struct io *share_next(struct fw *fw);
+struct io *share_next(struct sched *sched);
 
 /* Waits until the fiber's account may write. Hold no lock. See wait_briefly(). */
-int share_pace(struct fw *fw, uint64_t *deadline);
+int share_pace(struct sched *sched, uint64_t *deadline);
 /* The same around a host's write, which counts from its start. */
-int share_write_begin(struct fw *fw, uint64_t bytes, uint64_t *deadline);
-void share_write_end(struct fw *fw, uint64_t bytes);
-/* The fiber has put these bytes into a lane. */
-void share_charge_bytes(struct fw *fw, uint32_t bytes);
+int share_write_begin(struct sched *sched, uint64_t bytes, uint64_t *deadline);
+void share_write_end(struct sched *sched, uint64_t bytes);
+/* The fiber has put these bytes into a stream. */
+void share_charge_bytes(struct sched *sched, uint32_t bytes);
 /* Call it before the account's weight changes. */
-void share_reweigh(struct fw *fw, struct account *account, uint32_t weight);
+void share_reweigh(struct sched *sched, struct account *account, uint32_t weight);
 
 #endif

@@ -4,7 +4,6 @@
  * index. Memtables, runs and merges are the external sort, so memory is bounded,
  * and each checkpoint records how far it has come.
  */
-#include "fw.h"
 #include "log/scan.h"
 #include "tenant/write.h"
 
@@ -14,10 +13,10 @@
 static void note_progress(struct tenant *tenant, const struct record *record)
 {
 	tenant->unsaved_bytes += record->ref.size;
-	if (tenant->unsaved_bytes / SAVE_EVERY < tenant->fw->limits.checkpoint_bytes)
+	if (tenant->unsaved_bytes / SAVE_EVERY < tenant->sched->limits.checkpoint_bytes)
 		return;
 	tenant->unsaved_bytes = 0;
-	checkpoint_request(tenant->fw);
+	checkpoint_request(tenant->dev);
 }
 
 static int make_way(struct tenant *tenant, enum space_class who)
@@ -26,9 +25,9 @@ static int make_way(struct tenant *tenant, enum space_class who)
 
 	if (job_must_stop(tenant))
 		return -KVSSD_SC_IN_PROGRESS;
-	/* What is built takes space that no quota has counted. */
-	if (tenant->fw->zones.free < space_floor(tenant->fw, who)) {
-		int err = space_wait_for_zones(tenant->fw, 0, who, &deadline);
+	/* What is built takes zones, though it appends no record. */
+	if (!zones_back(tenant->tenants->zones, space_floor(tenant->dev, who))) {
+		int err = zones_wait(tenant->tenants->zones, 0, who, &deadline);
 
 		if (err)
 			return err;
@@ -38,26 +37,28 @@ static int make_way(struct tenant *tenant, enum space_class who)
 
 static int sort_in(struct tenant *tenant, struct record *record)
 {
-	struct fw *fw = tenant->fw;
-	int found = primary_lookup(tenant, record->key, record->key_len, &record->victim);
+	struct tenants *tenants = tenant->tenants;
+	int found =
+		primary_lookup(&tenant->primary, record->key, record->key_len, &record->replaced);
 	int err = MIN(found, 0);
 
-	if (found > 0 && record->victim.number >= record->ref.number)
+	if (found > 0 && record->replaced.number >= record->ref.number)
 		found = 0;
 	if (!found)
-		record->victim.number = 0;
+		record->replaced.number = 0;
 	/* What room is left goes to the keys. Without a value, the indexes are built later. */
-	if (tenant->index_count && (!space_is_ample(fw, 0) || !catalog_is_within_quota(tenant)))
+	if (tenant->index_count &&
+	    (!room_for_entries(tenant, 0) || !catalog_is_within_quota(tenant)))
 		record->value = NULL;
-	space_release_sorted(tenant, record->key_len);
-	change_begin(fw);
+	room_release_sorted(tenant);
+	change_begin(tenants->dev);
 	if (found > 0)
-		err = bitmap_prepare(fw, &tenant->log.live, record->victim.number);
+		err = bitmap_prepare(tenants->logs, &tenant->log.live, record->replaced.number);
 	if (!err)
 		err = record_enter(tenant, record);
 	if (!err)
-		tenant->unsorted_from = record->ref.number + 1;
-	change_end(fw);
+		tenant->log.unsorted_from = record->ref.number + 1;
+	change_end(tenants->dev);
 	note_progress(tenant, record);
 	return err;
 }
@@ -66,20 +67,20 @@ static int sort_next(struct tenant *tenant, struct record *record, int found)
 {
 	int err = 0;
 
-	lock_take(tenant->fw, &tenant->lock);
+	lock_take(tenant->sched, &tenant->lock);
 	if (job_must_stop(tenant)) {
 		err = -KVSSD_SC_IN_PROGRESS;
 	} else if (found > 0) {
 		err = sort_in(tenant, record);
 	} else if (record->key_len) {
-		tenant->damaged = true;
+		tenant->log.damaged = true;
 		record->value = NULL;
 		err = sort_in(tenant, record);
 	} else {
 		/* It may have replaced any key, so no answer can be trusted. */
-		tenant->damaged = true;
+		tenant->log.damaged = true;
 		tenant->lost_writes++;
-		tenant->unsorted_from = record->ref.number + 1;
+		tenant->log.unsorted_from = record->ref.number + 1;
 	}
 	lock_give(&tenant->lock);
 	return err;
@@ -87,54 +88,54 @@ static int sort_next(struct tenant *tenant, struct record *record, int found)
 
 int tenant_sort(struct tenant *tenant)
 {
-	struct fw *fw = tenant->fw;
+	struct tenants *tenants = tenant->tenants;
 	struct log_scan scan;
 	struct record record;
 	int err = 0, found;
 
-	log_scan_open(&scan, tenant, NULL);
+	log_scan_open(&scan, &tenant->log, NULL);
 	scan.for_upkeep = true;
-	log_scan_seek(&scan, tenant->unsorted_from, 0, UINT64_MAX, 0);
+	log_scan_seek(&scan, tenant->log.unsorted_from, 0, UINT64_MAX, 0);
 	while (!err && (found = log_scan_next(&scan, &record))) {
-		err = found > 0 || found == -KVSSD_SC_DAMAGED ? make_way(tenant, SPACE_MOVE) :
+		err = found > 0 || found == -KVSSD_SC_DAMAGED ? make_way(tenant, SPACE_MERGE) :
 								found;
 		if (!err)
 			err = sort_next(tenant, &record, found);
-		fiber_tick(fw, 200);
+		fiber_tick(tenants->sched, 200);
 	}
 	log_scan_close(&scan);
 	if (err)
 		return err;
-	lock_take(fw, &tenant->lock);
+	lock_take(tenants->sched, &tenant->lock);
 	if (!job_must_stop(tenant)) {
-		tenant->unsorted_from = scan.end < tenant->log.next_number ? scan.end : 0;
-		if (!tenant->unsorted_from)
-			space_release_sort(tenant);
-		tenant->sorted_at = fw->checkpoints.cut + 1;
-		checkpoint_request(fw);
+		tenant->log.unsorted_from = scan.end < tenant->log.next_number ? scan.end : 0;
+		if (!tenant->log.unsorted_from)
+			room_release_sort(tenant);
+		tenant->sorted_at = tenants->dev->checkpoints.cut + 1;
+		checkpoint_request(tenants->dev);
 	}
 	lock_give(&tenant->lock);
 	return 0;
 }
 
-/* An index takes no room that a put could not, so deletes keep theirs. */
-static int make_way_for_index(struct index *index)
+/* An index takes no room that a put could not, so rewrites and deletes keep theirs. */
+static int make_way_for_index(struct tenant *tenant, const struct index *index)
 {
-	struct fw *fw = index->tenant->fw;
+	struct room_wait wait = { .bytes = 1 };
 	uint64_t deadline = FW_NEVER;
 	int err = index->dropped ? -KVSSD_SC_IN_PROGRESS : 0;
 
-	if (!err && !catalog_is_within_quota(index->tenant))
+	if (!err && !catalog_is_within_quota(tenant))
 		err = -KVSSD_SC_QUOTA;
-	if (!err && !space_available(fw))
-		err = space_wait_for_room(fw, 1, &deadline);
-	return err ? err : make_way(index->tenant, SPACE_DELETE);
+	while (!err && !room_to_grow(tenant, wait.bytes))
+		err = room_wait(tenant->tenants, &wait, &deadline);
+	return err ?: make_way(tenant, SPACE_DELETE);
 }
 
 /* A failed insert of a new record moves build_next back, and the build starts over. */
-static int build_range(struct index *index, struct log_scan *scan)
+static int build_range(struct tenant *tenant, struct index *index, struct log_scan *scan)
 {
-	struct fw *fw = index->tenant->fw;
+	struct tenants *tenants = tenant->tenants;
 	uint64_t expected = index->build_next;
 	struct document document;
 	struct record record;
@@ -142,11 +143,11 @@ static int build_range(struct index *index, struct log_scan *scan)
 
 	log_scan_seek(scan, expected, 0, index->build_end, 0);
 	while ((err = log_scan_next(scan, &record)) > 0) {
-		err = make_way_for_index(index);
+		err = make_way_for_index(tenant, index);
 		if (err)
 			return err;
 		document_open(&document, vector_unit(0), record.value, record.value_len);
-		change_begin(fw);
+		change_begin(tenants->dev);
 		err = index_add(index, &record, &document, true);
 		if (!err && index->build_next != expected)
 			err = -KVSSD_SC_IN_PROGRESS;
@@ -154,35 +155,34 @@ static int build_range(struct index *index, struct log_scan *scan)
 		/* The last step is taken below, together with first_snapshot. */
 		if (!err)
 			index->build_next = expected = MIN(expected, scan->end - 1);
-		change_end(fw);
+		change_end(tenants->dev);
 		if (err)
 			return err;
-		note_progress(index->tenant, &record);
-		fiber_tick(fw, 300);
+		note_progress(tenant, &record);
+		fiber_tick(tenants->sched, 300);
 	}
 	if (!err && index->build_next == expected) {
 		index->build_next = scan->end;
-		index->first_snapshot = fw->last_snapshot + 1;
+		index->first_snapshot = tenants->logs->last_snapshot + 1;
 	}
 	return err;
 }
 
-int index_build(struct index *index)
+int index_build(struct tenant *tenant, struct index *index)
 {
-	struct tenant *tenant = index->tenant;
 	struct log_scan scan;
 	int err = index_prepare(index);
 
 	if (err)
 		return err;
-	log_scan_open(&scan, tenant, NULL);
+	log_scan_open(&scan, &tenant->log, NULL);
 	scan.for_upkeep = true;
-	err = build_range(index, &scan);
+	err = build_range(tenant, index, &scan);
 	log_scan_close(&scan);
-	lock_take(tenant->fw, &tenant->lock);
+	lock_take(tenant->sched, &tenant->lock);
 	index_cut(index);
 	lock_give(&tenant->lock);
 	if (!err)
-		checkpoint_request(tenant->fw);
+		checkpoint_request(tenant->dev);
 	return err;
 }

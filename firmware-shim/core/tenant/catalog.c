@@ -1,77 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* A tenant's indexes: their definitions, lifetimes and state of building. */
-#include "fw.h"
-#include "log/snapshot.h"
-#include "lsm/forest.h"
+#include "tenant/tenant.h"
 
-bool index_is_building(const struct index *index)
-{
-	return index->build_next < index->build_end;
-}
-
-bool index_serves(const struct index *index, const struct snapshot *snapshot)
-{
-	return !index->dropped && !index_is_building(index) &&
-	       snapshot->id >= index->first_snapshot;
-}
-
-void index_hold(struct index *index)
-{
-	index->refs++;
-}
-
-void index_put(struct index *index)
-{
-	struct fw *fw = index->tenant->fw;
-
-	if (--index->refs)
-		return;
-	index_close(index);
-	tree_retire(index->tree);
-	heap_free(&fw->heap, index->params);
-	heap_free(&fw->heap, index);
-}
-
-static void discard(struct index *index)
-{
-	index->dropped = true;
-	index->tree->retired = true;
-	index_put(index);
-}
-
-/* From a template that has the definition and params. */
 static int index_new(struct tenant *tenant, const struct index *template, struct index **made)
 {
-	struct fw *fw = tenant->fw;
-	struct index *index = heap_zalloc(&fw->heap, sizeof(*index));
-	int err = -KVSSD_SC_NO_MEMORY;
-
-	if (!index)
-		return err;
-	*index = (struct index){ .tenant = tenant,
-				 .refs = 1,
-				 .kind = template->kind,
-				 .attr_len = template->attr_len,
-				 .first_snapshot = fw->last_snapshot + 1,
-				 .params_len = template->params_len };
-	memcpy(index->attr, template->attr, template->attr_len);
-	if (index->params_len)
-		index->params = heap_alloc(&fw->heap, index->params_len);
-	if (index->params)
-		memcpy(index->params, template->params, index->params_len);
-	if (index->params || !index->params_len)
-		index->tree = tree_create(fw, tenant, index_tree_type(index->kind));
-	if (index->tree)
-		err = index_open(index);
-	if (!err) {
-		*made = index;
-		return 0;
-	}
-	if (index->tree)
-		tree_retire(index->tree);
-	heap_free(&fw->heap, index->params);
-	heap_free(&fw->heap, index);
-	return err;
+	return index_create(tenant->tenants->forest, &tenant->account, &tenant->log, template,
+			    made);
 }
 
 static int read_definition(const struct kvssd_index *definition, struct index *template)
@@ -100,7 +34,7 @@ static uint32_t remove_matching(struct tenant *tenant, const struct index *templ
 	tenant->index_count = 0;
 	for (uint32_t i = 0; i < count; i++) {
 		if (matches(tenant->indexes[i], template))
-			discard(tenant->indexes[i]);
+			index_drop(tenant->indexes[i]);
 		else
 			tenant->indexes[tenant->index_count++] = tenant->indexes[i];
 	}
@@ -128,13 +62,13 @@ static int add(struct tenant *tenant, const struct index *template)
 
 int catalog_create(struct tenant *tenant, const struct kvssd_index *definition)
 {
-	struct fw *fw = tenant->fw;
+	struct tenants *tenants = tenant->tenants;
 	struct index template;
 	uint64_t deadline = 0;
 	int err = definition->kind ? read_definition(definition, &template) : -KVSSD_SC_INVALID;
 
 	if (!err)
-		err = fw_begin_writing(fw);
+		err = device_begin_writing(tenants->dev);
 	if (!err)
 		err = tenant_lock_readable(tenant, &deadline);
 	if (err)
@@ -143,9 +77,9 @@ int catalog_create(struct tenant *tenant, const struct kvssd_index *definition)
 	lock_give(&tenant->lock);
 	if (err)
 		return err;
-	err = checkpoint_now(fw);
+	err = checkpoint_now(tenants->dev);
 	if (err) {
-		lock_take(fw, &tenant->lock);
+		lock_take(tenants->sched, &tenant->lock);
 		remove_matching(tenant, &template);
 		lock_give(&tenant->lock);
 	}
@@ -155,19 +89,19 @@ int catalog_create(struct tenant *tenant, const struct kvssd_index *definition)
 
 int catalog_drop(struct tenant *tenant, const struct kvssd_index *definition)
 {
-	struct fw *fw = tenant->fw;
+	struct tenants *tenants = tenant->tenants;
 	struct index template;
 	int err = read_definition(definition, &template);
 
 	if (!err)
-		err = fw_begin_writing(fw);
+		err = device_begin_writing(tenants->dev);
 	if (err)
 		return err;
-	lock_take(fw, &tenant->lock);
+	lock_take(tenants->sched, &tenant->lock);
 	err = remove_matching(tenant, &template) ? 0 : -KVSSD_SC_NO_KEY;
 	lock_give(&tenant->lock);
 	job_retry_builds(tenant);
-	return err ? err : checkpoint_now(fw);
+	return err ? err : checkpoint_now(tenants->dev);
 }
 
 void catalog_add(struct tenant *tenant, const struct record *record)
@@ -179,7 +113,8 @@ void catalog_add(struct tenant *tenant, const struct record *record)
 		struct index *index = tenant->indexes[i];
 		uint64_t number = record->ref.number;
 
-		if (likely((record->value || !record->value_len) &&
+		/* An index that has stopped for lack of room must not grow through rewrites. */
+		if (likely((record->value || !record->value_len) && !index->build_error &&
 			   !index_add(index, record, &document, false)))
 			continue;
 		if (!index_is_building(index) || index->build_next > number)
@@ -189,13 +124,30 @@ void catalog_add(struct tenant *tenant, const struct record *record)
 	}
 }
 
+uint64_t catalog_bytes_for(const struct tenant *tenant, uint32_t key_len, const uint8_t *value,
+			   uint32_t value_len)
+{
+	struct document document;
+	uint64_t bytes = 0;
+
+	if (!tenant->index_count || !value)
+		return 0;
+	document_open(&document, vector_unit(0), value, value_len);
+	for (uint32_t i = 0; i < tenant->index_count; i++)
+		bytes += index_bytes_for(tenant->indexes[i], key_len, &document);
+	return bytes;
+}
+
 bool catalog_is_within_quota(const struct tenant *tenant)
 {
-	uint64_t pages = 0;
+	uint64_t bytes = 0;
 
-	for (uint32_t i = 0; i < tenant->index_count; i++)
-		pages += tenant->indexes[i]->tree->pages;
-	return KVSSD_INDEXES_FIT(pages * BLOB_PAGE, tenant->info.quota);
+	for (uint32_t i = 0; tenant->info.quota && i < tenant->index_count; i++) {
+		const struct tree *tree = tenant->indexes[i]->tree;
+
+		bytes += tree->pages * BLOB_PAGE - tree_dead_bytes(tree);
+	}
+	return KVSSD_INDEXES_FIT(bytes, tenant->info.quota);
 }
 
 int catalog_empty(struct tenant *tenant)
@@ -206,7 +158,7 @@ int catalog_empty(struct tenant *tenant)
 
 		if (err)
 			return err;
-		discard(old);
+		index_drop(old);
 	}
 	return 0;
 }
@@ -214,12 +166,12 @@ int catalog_empty(struct tenant *tenant)
 void catalog_free(struct tenant *tenant)
 {
 	while (tenant->index_count)
-		discard(tenant->indexes[--tenant->index_count]);
+		index_drop(tenant->indexes[--tenant->index_count]);
 }
 
-void catalog_cut(struct tenant *tenant, struct checkpoint_plan *plan)
+void catalog_cut(struct tenant *tenant, struct manifest *manifest)
 {
-	struct encoder *out = &plan->state;
+	struct encoder *out = &manifest->state;
 
 	encode_number(out, tenant->index_count);
 	for (uint32_t i = 0; i < tenant->index_count; i++) {
@@ -231,8 +183,17 @@ void catalog_cut(struct tenant *tenant, struct checkpoint_plan *plan)
 		encode_bytes(out, index->params, index->params ? index->params_len : 0);
 		encode_number(out, index->build_next);
 		encode_number(out, index->build_end);
-		tree_cut(index->tree, plan);
+		tree_cut(index->tree, manifest);
+		encode_number(out, SECTIONS_END);
 	}
+}
+
+static void decode_sections(struct decoder *in)
+{
+	struct decoder body;
+
+	for (uint32_t tag; (tag = decode_section(in, &body));)
+		decode_unknown_section(in, tag);
 }
 
 void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder *objects)
@@ -255,5 +216,7 @@ void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder
 		index->build_next = decode_number(state, tenant->log.next_number);
 		index->build_end = decode_number(state, tenant->log.next_number);
 		tree_decode(index->tree, state, objects);
+		if (tenant->dev->format > 1)
+			decode_sections(state);
 	}
 }

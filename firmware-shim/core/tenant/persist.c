@@ -1,62 +1,101 @@
 // SPDX-License-Identifier: MIT
 /* A tenant's part of a checkpoint. */
-#include "fw.h"
-#include "lsm/forest.h"
+#include "tenant/room.h"
 
-void tenant_cut(struct tenant *tenant, struct checkpoint_plan *plan)
+enum tenant_section {
+	SECTION_RESERVE = 1,
+	SECTION_SORT_BYTES = 2,
+};
+
+void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 {
 	const struct kvssd_tenant *info = &tenant->info;
-	struct encoder *out = &plan->state;
+	struct encoder *out = &manifest->state;
 
-	tenant->refs += plan_add(plan, PLAN_TENANT, tenant, NULL);
+	tenant->account.refs += manifest_add(manifest, MANIFEST_TENANT, tenant, NULL);
 	encode_number(out, info->nsid);
 	encode_bytes(out, info->name, text_length(info->name, KVSSD_NAME_MAX));
 	encode_bytes(out, info->key_attr, text_length(info->key_attr, KVSSD_ATTR_MAX));
 	encode_number(out, info->mode);
 	encode_number(out, info->weight);
 	encode_number(out, info->quota);
-	encode_number(out, tenant->log.lane->id);
+	encode_number(out, tenant->log.stream->id);
 	encode_number(out, tenant->log.next_number);
-	encode_number(out, tenant->keys);
-	encode_number(out, tenant->bytes);
-	encode_number(out, tenant->unsorted_from);
+	encode_number(out, tenant->log.keys);
+	encode_number(out, tenant->log.bytes);
+	encode_number(out, tenant->log.unsorted_from);
 	encode_number(out, tenant->lost_writes);
-	encode_number(out, tenant->damaged);
-	segments_trim(tenant);
-	segments_encode(tenant, out);
-	bitmap_cut(tenant->fw, &tenant->log.live, plan);
-	tree_cut(tenant->primary, plan);
-	catalog_cut(tenant, plan);
+	encode_number(out, tenant->log.damaged);
+	segments_trim(&tenant->log);
+	segments_encode(&tenant->log, out);
+	bitmap_cut(tenant->tenants->logs, &tenant->log.live, manifest);
+	tree_cut(tenant->primary.tree, manifest);
+	catalog_cut(tenant, manifest);
+	if (info->reserve)
+		encode_number_section(out, SECTION_RESERVE, info->reserve);
+	if (tenant->sort_bytes)
+		encode_number_section(out, SECTION_SORT_BYTES, tenant->sort_bytes);
+	encode_number(out, SECTIONS_END);
 	tenant->cut_number = tenant->log.next_number;
 }
 
-static struct tenant *decode_identity(struct fw *fw, struct decoder *in)
+static struct tenant *decode_identity(struct tenants *tenants, struct decoder *in)
 {
 	struct kvssd_tenant info = { 0 };
 	struct tenant *tenant = NULL;
-	uint32_t lane;
+	uint32_t stream;
 	int err;
 
-	info.nsid = (uint32_t)decode_number(in, fw->tenants.next_nsid - 1);
+	info.nsid = (uint32_t)decode_number(in, tenants->next_nsid - 1);
 	decode_text(in, info.name, KVSSD_NAME_MAX);
 	decode_text(in, info.key_attr, KVSSD_ATTR_MAX);
 	info.mode = (uint32_t)decode_number(in, UINT32_MAX);
 	info.weight = (uint32_t)decode_number(in, UINT32_MAX);
 	info.quota = decode_number(in, UINT64_MAX);
-	lane = (uint32_t)decode_number(in, fw->lane_count - 1);
-	if (info.nsid <= KVSSD_ANCHOR_NSID || tenant_from(fw, info.nsid) || lane < LANE_FIRST_LOG ||
-	    tenant_check_info(&info))
+	stream = (uint32_t)decode_number(in, tenants->zones->stream_count - 1);
+	if (info.nsid <= KVSSD_ANCHOR_NSID || tenant_from(tenants, info.nsid) ||
+	    stream < STREAM_FIRST_LOG || tenant_check_info(&info))
 		err = -KVSSD_SC_DAMAGED;
 	else
-		err = tenant_add(fw, &info, lane, &tenant);
+		err = tenant_add(tenants, &info, stream, &tenant);
 	if (err)
 		decode_fail(in, err);
 	return tenant;
 }
 
-void tenant_decode(struct fw *fw, struct decoder *state, struct decoder *objects)
+static void decode_sections(struct tenant *tenant, struct decoder *in)
 {
-	struct tenant *tenant = decode_identity(fw, state);
+	struct kvssd_tenant info = tenant->info;
+	struct decoder body;
+
+	for (uint32_t tag; (tag = decode_section(in, &body));) {
+		if (tag == SECTION_RESERVE)
+			info.reserve = decode_number(&body, INT64_MAX / KVSSD_TENANTS_MAX);
+		else if (tag == SECTION_SORT_BYTES && tenant->log.unsorted_from)
+			room_hold_for_sort(tenant,
+					   decode_number(&body, INT64_MAX / KVSSD_TENANTS_MAX));
+		else
+			decode_unknown_section(in, tag);
+		if (body.error)
+			decode_fail(in, body.error);
+	}
+	tenant_configure(tenant, &info);
+}
+
+/* Format 1 did not store them. The keys are no longer than their records. */
+static void estimate_sort_bytes(struct tenant *tenant)
+{
+	const struct log *log = &tenant->log;
+	uint32_t key_len = (uint32_t)MIN(log->bytes / log->keys, KVSSD_KEY_MAX);
+
+	room_hold_for_sort(tenant, MIN(log->next_number - log->unsorted_from, log->keys) *
+					   primary_entry_bytes(&tenant->primary, key_len));
+}
+
+void tenant_decode(struct tenants *tenants, struct decoder *state, struct decoder *objects)
+{
+	struct tenant *tenant = decode_identity(tenants, state);
+	uint64_t keys;
 
 	if (!tenant)
 		return;
@@ -64,18 +103,17 @@ void tenant_decode(struct fw *fw, struct decoder *state, struct decoder *objects
 	if (!tenant->log.next_number)
 		decode_fail(state, -KVSSD_SC_DAMAGED);
 	tenant->checkpointed_number = tenant->log.next_number;
-	tenant->keys = decode_number(state, INT64_MAX);
-	tenant->bytes = decode_number(state, INT64_MAX);
-	tenant->unsorted_from = decode_number(state, tenant->log.next_number);
-	/* The keys' lengths are not stored, but are no more than the records'. */
-	if (tenant->unsorted_from && tenant->keys)
-		space_hold_for_sort(
-			tenant, MIN(tenant->log.next_number - tenant->unsorted_from, tenant->keys),
-			(uint32_t)MIN(tenant->bytes / tenant->keys, KVSSD_KEY_MAX));
+	keys = decode_number(state, INT64_MAX);
+	log_set_counts(&tenant->log, keys, decode_number(state, INT64_MAX));
+	tenant->log.unsorted_from = decode_number(state, tenant->log.next_number);
 	tenant->lost_writes = decode_number(state, UINT64_MAX);
-	tenant->damaged = decode_number(state, 1);
-	segments_decode(tenant, state);
-	bitmap_decode(fw, &tenant->log.live, state, objects);
-	tree_decode(tenant->primary, state, objects);
+	tenant->log.damaged = decode_number(state, 1);
+	segments_decode(&tenant->log, state);
+	bitmap_decode(tenants->logs, &tenant->log.live, state, objects);
+	tree_decode(tenant->primary.tree, state, objects);
 	catalog_decode(tenant, state, objects);
+	if (tenant->dev->format > 1)
+		decode_sections(tenant, state);
+	else if (tenant->log.unsorted_from && tenant->log.keys)
+		estimate_sort_bytes(tenant);
 }

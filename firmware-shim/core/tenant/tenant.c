@@ -1,59 +1,46 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "tenant/tenant.h"
 
-#define SPILL_ALLOWANCE_MIN (64ULL << 20)
+#include "base/search.h"
+#include "tenant/room.h"
+
+/* Under a quota, snapshots may keep twice as much on flash, and spills four times. */
+#define SNAPSHOT_ALLOWANCE_MIN (64ULL << 20)
+#define SPILL_ALLOWANCE_MIN (256ULL << 20)
+/* The roots have two zones open, and so do the blobs. Moved records have one. */
+#define OTHER_OPEN_ZONES 5U
 
 static uint32_t place_of(const struct tenants *tenants, uint32_t nsid)
 {
-	uint32_t low = 0, high = tenants->count;
-
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		if (tenants->table[middle]->info.nsid < nsid)
-			low = middle + 1;
-		else
-			high = middle;
-	}
-	return low;
+	return lower_bound(i, 0, tenants->count, tenants->table[i]->info.nsid < nsid);
 }
 
-struct tenant *tenant_from(const struct fw *fw, uint32_t nsid)
+struct tenant *tenant_from(const struct tenants *tenants, uint32_t nsid)
 {
-	uint32_t i = place_of(&fw->tenants, nsid);
+	uint32_t i = place_of(tenants, nsid);
 
-	return i < fw->tenants.count ? fw->tenants.table[i] : NULL;
+	return i < tenants->count ? tenants->table[i] : NULL;
 }
 
-struct tenant *tenant_find(const struct fw *fw, uint32_t nsid)
+struct tenant *tenant_find(const struct tenants *tenants, uint32_t nsid)
 {
-	struct tenant *tenant = tenant_from(fw, nsid);
+	struct tenant *tenant = tenant_from(tenants, nsid);
 
 	return tenant && tenant->info.nsid == nsid && !tenant->creating ? tenant : NULL;
 }
 
-void tenant_hold(struct tenant *tenant)
+static void destroy(struct account *account)
 {
-	tenant->refs++;
-}
+	struct tenant *tenant = container_of(account, struct tenant, account);
 
-void tenant_put(struct tenant *tenant)
-{
-	struct fw *fw = tenant->fw;
-
-	if (--tenant->refs) {
-		if (unlikely(tenant->destroyed))
-			wake_all(&tenant->changed);
-		return;
-	}
-	fw->tenants.lingering -= tenant->destroyed;
-	space_release_sort(tenant);
+	tenant->tenants->lingering -= tenant->destroyed;
+	room_release_sort(tenant);
 	catalog_free(tenant);
-	tree_retire(tenant->primary);
-	bitmap_free(fw, &tenant->log.live);
-	segments_free(tenant);
-	cache_forget_account(fw, &tenant->account);
-	heap_free(&fw->heap, tenant);
+	tree_retire(tenant->primary.tree);
+	log_free(&tenant->log);
+	cache_forget_account(tenant->tenants->zones, account);
+	list_remove(&tenant->sched->accounts, &account->link);
+	heap_free(&tenant->sched->heap, tenant);
 }
 
 static bool is_name(const char *name, uint32_t len)
@@ -82,70 +69,111 @@ int tenant_check_info(const struct kvssd_tenant *info)
 	return 0;
 }
 
-void tenant_configure(struct tenant *tenant, uint64_t quota, uint32_t weight)
+static uint64_t allowance(uint64_t quota, uint32_t times, uint64_t least)
 {
-	tenant->info.quota = quota;
-	tenant->info.weight = weight;
-	tenant->account.spill_limit = quota ? MAX(quota, SPILL_ALLOWANCE_MIN) / BLOB_PAGE * 4 : 0;
-	share_reweigh(tenant->fw, &tenant->account, weight);
-	cache_set_weight(tenant->fw, &tenant->account, weight);
+	return quota ? MAX(MIN(quota, UINT64_MAX / times) * times, least) : 0;
 }
 
-int tenant_add(struct fw *fw, const struct kvssd_tenant *info, uint32_t lane, struct tenant **added)
+void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info)
 {
-	struct tenants *tenants = &fw->tenants;
+	tenant->dev->space.reserves += info->reserve - tenant->info.reserve;
+	tenant->info.reserve = info->reserve;
+	tenant->info.quota = info->quota;
+	tenant->info.weight = info->weight;
+	tenant->log.snapshot_limit = allowance(info->quota, 2, SNAPSHOT_ALLOWANCE_MIN);
+	tenant->account.spill_limit = allowance(info->quota, 4, SPILL_ALLOWANCE_MIN) / BLOB_PAGE;
+	share_reweigh(tenant->sched, &tenant->account, info->weight);
+	cache_set_weight(tenant->tenants->zones, &tenant->account, info->weight);
+}
+
+static void leave_stream(struct tenant *tenant)
+{
+	tenant->dev->space.log_streams -= !--tenant->tenants->stream_users[tenant->log.stream->id];
+}
+
+void tenant_set_stream(struct tenant *tenant, uint32_t stream)
+{
+	if (tenant->log.stream)
+		leave_stream(tenant);
+	tenant->log.stream = &tenant->tenants->zones->streams[stream];
+	tenant->dev->space.log_streams += !tenant->tenants->stream_users[stream]++;
+}
+
+uint32_t tenants_stream_end(const struct tenants *tenants)
+{
+	uint32_t open = tenants->sched->geometry.max_open_zones;
+	uint32_t count = tenants->dev->super.log_streams;
+
+	return STREAM_FIRST_LOG + (open ? MIN(count, open - OTHER_OPEN_ZONES) : count);
+}
+
+uint32_t tenants_quietest_stream(const struct tenants *tenants)
+{
+	uint32_t best = STREAM_FIRST_LOG;
+
+	for (uint32_t i = best + 1; i < tenants_stream_end(tenants); i++)
+		if (tenants->stream_users[i] < tenants->stream_users[best])
+			best = i;
+	return best;
+}
+
+int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_t stream,
+	       struct tenant **added)
+{
+	struct sched *sched = tenants->sched;
 	struct tenant *tenant;
 
 	if (tenants->count == KVSSD_TENANTS_MAX)
 		return -KVSSD_SC_TOO_MANY;
-	if (heap_grow(&fw->heap, &tenants->table, &tenants->capacity, tenants->count + 1,
+	if (heap_grow(&sched->heap, &tenants->table, &tenants->capacity, tenants->count + 1,
 		      sizeof(struct tenant *)))
 		return -KVSSD_SC_NO_MEMORY;
-	tenant = heap_zalloc(&fw->heap, sizeof(*tenant));
+	tenant = heap_alloc(&sched->heap, sizeof(*tenant));
 	if (!tenant)
 		return -KVSSD_SC_NO_MEMORY;
-	tenant->primary = tree_create(fw, tenant, &primary_tree_type);
-	if (!tenant->primary) {
-		heap_free(&fw->heap, tenant);
+	*tenant = (struct tenant){ .sched = sched,
+				   .dev = tenants->dev,
+				   .tenants = tenants,
+				   .account = { .refs = 1, .destroy = destroy },
+				   .checkpointed_number = 1,
+				   .info = *info };
+	log_init(&tenant->log, tenants->logs, info->nsid, NULL);
+	if (primary_init(&tenant->primary, tenants->forest, &tenant->account, &tenant->log,
+			 info->mode == KVSSD_MODE_HASH)) {
+		heap_free(&sched->heap, tenant);
 		return -KVSSD_SC_NO_MEMORY;
 	}
-	tenant->fw = fw;
-	tenant->refs = 1;
-	tenant->info = *info;
-	tenant->log.lane = &fw->lanes[lane];
-	tenant->log.next_number = 1;
-	tenant->checkpointed_number = 1;
-	tenant_configure(tenant, info->quota, info->weight);
+	tenant->info.reserve = 0;
+	tenant_configure(tenant, info);
+	tenant_set_stream(tenant, stream);
+	list_append(&sched->accounts, &tenant->account.link);
 	tenants->table[tenants->count++] = tenant;
 	*added = tenant;
 	return 0;
 }
 
-/* The caller inherits the table's reference. */
 void tenant_remove(struct tenant *tenant)
 {
-	struct tenants *tenants = &tenant->fw->tenants;
-	uint32_t i = place_of(tenants, tenant->info.nsid);
+	struct tenants *tenants = tenant->tenants;
+	uint32_t place = place_of(tenants, tenant->info.nsid);
 
-	memmove(&tenants->table[i], &tenants->table[i + 1],
-		(--tenants->count - i) * sizeof(struct tenant *));
+	memmove(&tenants->table[place], &tenants->table[place + 1],
+		(--tenants->count - place) * sizeof(struct tenant *));
 	tenant->destroyed = true;
 	tenants->lingering++;
-	tenant->primary->retired = true;
+	tenant->dev->space.reserves -= tenant->info.reserve;
+	leave_stream(tenant);
+	tenant->primary.tree->retired = true;
+	for (uint32_t i = 0; i < tenant->index_count; i++)
+		tenant->indexes[i]->tree->retired = true;
 	wake_all(&tenant->changed);
 }
 
 int tenant_result(struct tenant *tenant, int err)
 {
 	if (unlikely(err == -KVSSD_SC_DAMAGED))
-		tenant->damaged = true;
+		tenant->log.damaged = true;
 	return err;
-}
-
-bool tenant_is_readable(const struct tenant *tenant)
-{
-	return !tenant->applying && !tenant->repairing && !tenant->unsorted_from &&
-	       !tenant->destroyed && !tenant->lost_writes;
 }
 
 int tenant_readable(struct tenant *tenant, uint64_t *deadline)
@@ -155,8 +183,8 @@ int tenant_readable(struct tenant *tenant, uint64_t *deadline)
 
 		if (tenant->destroyed)
 			err = -KVSSD_SC_NO_TENANT;
-		else if (tenant->applying || tenant->repairing)
-			err = wait_briefly(tenant->fw, &tenant->changed, deadline);
+		else if (tenant->applying || tenant->log.being_repaired)
+			err = wait_briefly(tenant->sched, &tenant->changed, deadline);
 		else if (tenant->lost_writes)
 			err = -KVSSD_SC_DAMAGED;
 		else
@@ -174,7 +202,7 @@ int tenant_lock_readable(struct tenant *tenant, uint64_t *deadline)
 
 		if (err)
 			return err;
-		lock_take(tenant->fw, &tenant->lock);
+		lock_take(tenant->sched, &tenant->lock);
 		if (likely(tenant_is_readable(tenant)))
 			return 0;
 		lock_give(&tenant->lock);

@@ -1,47 +1,54 @@
 /* SPDX-License-Identifier: MIT */
-/* The namespace table, and all that one tenant owns. */
+/*
+ * The namespace table, and all that one tenant owns: a log, a primary index and its secondary
+ * indexes.
+ *
+ * Invariants:
+ * 1. Whoever changes a tenant's contents holds its lock. Readers take none.
+ * 2. A tenant lasts as long as its account has references. The table has one.
+ */
 #ifndef KVSSD_TENANT_TENANT_H
 #define KVSSD_TENANT_TENANT_H
 
-#include "base/siphash.h"
 #include "index/index.h"
-#include "log/log.h"
-#include "tenant/addresses.h"
-
-struct checkpoint_plan;
+#include "lsm/forest.h"
+#include "read/primary.h"
 
 struct tenant_counters {
 	uint64_t puts, gets, deletes, queries;
 	uint64_t bytes_in, bytes_out;
-	uint64_t compactions, collected_bytes;
+};
+
+/* For upkeep/compact.c. */
+struct compaction {
+	bool wanted, running;
+	bool owed; /* a host was told to ask again */
+	int error;
+	uint64_t ended_ns;
+	uint64_t renumbered_at; /* next_number, when sparse records were last brought together */
 };
 
 struct tenant {
-	struct fw *fw;
-	uint32_t refs;
+	struct sched *sched;
+	struct device *dev;
+	struct tenants *tenants;
 	struct account account;
 	bool creating; /* hidden until a checkpoint holds it */
 	bool destroyed;
-	bool damaged;
-	bool repairing;
 	bool applying; /* a batch is part way in; readers wait */
 
 	struct log log;
-	struct tree *primary; /* its own keys, in order, if primary_is_ordered() */
-	struct addresses addresses;
+	struct primary primary;
 	struct index *indexes[KVSSD_INDEXES_MAX];
 	uint32_t index_count;
-	uint64_t keys, bytes;
-	uint64_t deaths; /* of records, since the mount */
-	uint64_t edits; /* rises when the contents change, and not when records only move */
 
-	uint64_t unsorted_from; /* the first record that is in no tree; 0 is none */
 	uint64_t sort_bytes; /* its part of the space's */
-	uint64_t sorted_at; /* changes wait for this checkpoint, as sorting logs nothing */
+	/* Sorting a bulk load is not logged, so writes wait until this checkpoint is durable. */
+	uint64_t sorted_at;
 	uint64_t lost_writes; /* synced, then damaged; reads are refused until repair */
 	uint64_t cut_number, checkpointed_number; /* next_number, at the last cut and durably */
 
-	struct lock lock; /* held by whoever changes the contents */
+	struct lock lock;
 	struct waitq changed; /* a batch, a repair or a step of the job has ended */
 
 	/* job.c */
@@ -51,10 +58,8 @@ struct tenant {
 	uint64_t last_bulk_ns;
 	uint64_t unsaved_bytes; /* of records sorted or indexed since it asked for a checkpoint */
 	struct waitq job_wanted;
-	bool compact_wanted, compacting, compact_owed;
-	uint64_t compacted_ns;
-	int compact_error;
 
+	struct compaction compaction;
 	struct list handles;
 	uint32_t requests;
 	struct tenant_counters counters;
@@ -62,96 +67,101 @@ struct tenant {
 };
 
 struct tenants {
+	struct sched *sched;
+	struct device *dev;
+	struct zones *zones;
+	struct logs *logs;
+	struct forest *forest;
 	struct tenant **table; /* by rising nsid */
 	uint32_t count, capacity;
 	uint32_t next_nsid;
 	uint32_t generation;
 	uint32_t lingering; /* destroyed, but still in use and so holding their zones */
-	uint32_t address_tables; /* made so far */
+	uint32_t jobs; /* fibers that work for one tenant each */
+	uint32_t stream_users[STREAMS_MAX];
 };
 
-/* 0 if it has no address table. */
-static inline uint32_t address_pages(const struct tenant *tenant)
+/* tenant.c. None of these waits, but for the last two. */
+
+/* The first at or above an nsid; those being created too. */
+struct tenant *tenant_from(const struct tenants *tenants, uint32_t nsid);
+struct tenant *tenant_find(const struct tenants *tenants, uint32_t nsid);
+
+static inline void tenant_hold(struct tenant *tenant)
 {
-	return tenant->account.scratch.pages;
+	account_hold(&tenant->account);
 }
 
-/* tenant.c */
-/* The first at or above an nsid; those being created too. */
-struct tenant *tenant_from(const struct fw *fw, uint32_t nsid);
-struct tenant *tenant_find(const struct fw *fw, uint32_t nsid);
-void tenant_hold(struct tenant *tenant);
-void tenant_put(struct tenant *tenant);
+static inline void tenant_put(struct tenant *tenant)
+{
+	account_put(&tenant->account);
+}
+
 int tenant_check_info(const struct kvssd_tenant *info);
 /* Enters a tenant into the table, in memory. Its nsid is the highest. */
-int tenant_add(struct fw *fw, const struct kvssd_tenant *info, uint32_t lane,
+int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_t stream,
 	       struct tenant **added);
+/* The caller inherits the table's reference. */
 void tenant_remove(struct tenant *tenant);
-void tenant_configure(struct tenant *tenant, uint64_t quota, uint32_t weight);
+/* Takes over the quota, the reserve and the weight. */
+void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info);
+void tenant_set_stream(struct tenant *tenant, uint32_t stream);
+/* The log streams before this one may each have a zone open. */
+uint32_t tenants_stream_end(const struct tenants *tenants);
+/* Of those, the one with the fewest tenants. */
+uint32_t tenants_quietest_stream(const struct tenants *tenants);
 /* Notes damage on its way to the host. */
 int tenant_result(struct tenant *tenant, int err);
-bool tenant_is_readable(const struct tenant *tenant);
+
+static inline bool tenant_is_readable(const struct tenant *tenant)
+{
+	return !tenant->applying && !tenant->log.being_repaired && !tenant->log.unsorted_from &&
+	       !tenant->destroyed && !tenant->lost_writes;
+}
+
 /* Waits until all acknowledged writes can be read. See wait_briefly(). */
 int tenant_readable(struct tenant *tenant, uint64_t *deadline);
 /* The same, and then takes the lock. */
 int tenant_lock_readable(struct tenant *tenant, uint64_t *deadline);
 
-/* persist.c */
-void tenant_cut(struct tenant *tenant, struct checkpoint_plan *plan);
-void tenant_decode(struct fw *fw, struct decoder *state, struct decoder *objects);
+/* persist.c: a tenant's part of a checkpoint. Neither waits. */
 
-/* primary.c */
-extern const struct tree_type primary_tree_type;
-bool primary_is_ordered(const struct tenant *tenant);
-/* The key as the tree has it, which may be written to buf. Updates *len. */
-const uint8_t *primary_key(const struct tenant *tenant, const uint8_t *key, uint32_t *len,
-			   uint8_t buf[SIPHASH_SIZE]);
-/* The key's live record, as it is on return: 1, 0 or an error. */
-int primary_lookup(struct tenant *tenant, const uint8_t *key, uint32_t key_len,
-		   struct record_ref *ref);
-/* The same for a get, which keeps the address table and the tree fit for more of them. */
-int primary_get(struct tenant *tenant, const uint8_t *key, uint32_t key_len,
-		struct record_ref *ref);
-/*
- * Reads the key's live record into buf, if the address table knows where it is and it
- * fits. False says nothing about the key.
- */
-bool primary_guess(struct tenant *tenant, const uint8_t *key, uint32_t key_len, uint8_t *buf,
-		   uint32_t room, struct record *record);
-/* Tells the address table that a record has ended an older one of its key. */
-void primary_note_death(struct tenant *tenant, const struct record *record);
-int primary_insert(struct tenant *tenant, const struct record *record);
+void tenant_cut(struct tenant *tenant, struct manifest *manifest);
+void tenant_decode(struct tenants *tenants, struct decoder *state, struct decoder *objects);
 
-/* catalog.c */
+/* catalog.c: the tenant's secondary indexes. Only the first four may wait. */
+
 int catalog_create(struct tenant *tenant, const struct kvssd_index *definition);
 int catalog_drop(struct tenant *tenant, const struct kvssd_index *definition);
 /* Offers a new record to each index. One that fails is built again. */
 void catalog_add(struct tenant *tenant, const struct record *record);
+/* About what the entries of such a record take in all of them. */
+uint64_t catalog_bytes_for(const struct tenant *tenant, uint32_t key_len, const uint8_t *value,
+			   uint32_t value_len);
 /* An array makes an entry of each element, so indexes can far outgrow their records. */
 bool catalog_is_within_quota(const struct tenant *tenant);
 /* Replaces each index with an empty one. */
 int catalog_empty(struct tenant *tenant);
 void catalog_free(struct tenant *tenant);
-void catalog_cut(struct tenant *tenant, struct checkpoint_plan *plan);
+void catalog_cut(struct tenant *tenant, struct manifest *manifest);
 void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder *objects);
-bool index_is_building(const struct index *index);
 
-/* job.c: sorting, index builds and compact, in one fiber of the tenant's. */
+/* job.c: sorting and index builds, in one fiber of the tenant's. Only the last two wait. */
+
 bool job_is_owed(const struct tenant *tenant);
 void job_kick(struct tenant *tenant);
 bool job_must_stop(const struct tenant *tenant);
-int job_wait_sorted(struct tenant *tenant, uint64_t *deadline);
 /* What made a build fail may have passed. */
 void job_retry_builds(struct tenant *tenant);
+/* Runs main(tenant) in a fiber that an unmount waits for. It must end with job_end(). */
+int job_spawn(struct tenant *tenant, void (*main)(void *tenant));
+void job_end(struct tenant *tenant);
+int job_wait_sorted(struct tenant *tenant, uint64_t *deadline);
 int job_settle(struct tenant *tenant);
-int job_compact(struct tenant *tenant);
 
-/* build.c. Both answer -KVSSD_SC_IN_PROGRESS when they stop early. */
+/* build.c. Both may wait, and answer -KVSSD_SC_IN_PROGRESS when they stop early. */
+
 int tenant_sort(struct tenant *tenant);
-int index_build(struct index *index);
-/* compact.c */
-int tenant_compact(struct tenant *tenant);
-/* Collects about this much garbage from among its records, unless *stop comes true. */
-int tenant_make_room(struct tenant *tenant, uint64_t bytes, const bool *stop);
+int index_build(struct tenant *tenant, struct index *index);
 
 #endif

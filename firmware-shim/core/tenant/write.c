@@ -1,30 +1,11 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
 #include "tenant/write.h"
-
-struct write {
-	struct tenant *tenant;
-	struct change *changes;
-	uint32_t count;
-	bool bulk;
-	enum space_class who;
-	uint32_t records, last; /* of the changes that are not skipped */
-	uint64_t log_bytes;
-	int64_t growth; /* of live keys and values */
-};
-
-/* Why an attempt has to wait, which it does with no lock held. */
-enum {
-	NEEDS_ZONES = 1,
-	NEEDS_ROOM,
-	NEEDS_CHECKPOINT
-};
 
 int tenant_throttle(struct tenant *tenant, uint64_t *deadline)
 {
-	struct fw *fw = tenant->fw;
-	struct tree *tree = tenant->primary;
-	int err = fw_begin_writing(fw);
+	struct tenants *tenants = tenant->tenants;
+	struct tree *tree = tenant->primary.tree;
+	int err = device_begin_writing(tenants->dev);
 
 	for (uint32_t i = 0; !err; tree = tenant->indexes[i++]->tree) {
 		tree->refs++;
@@ -33,43 +14,28 @@ int tenant_throttle(struct tenant *tenant, uint64_t *deadline)
 		if (i >= tenant->index_count)
 			break;
 	}
-	while (!err && unlikely(fw->dirty_bitmap_pages > fw->limits.bitmap_pages))
-		err = checkpoint_wait(fw, deadline);
+	while (!err && unlikely(tenants->dev->space.dirty_bitmap_pages >
+				tenants->sched->limits.bitmap_pages))
+		err = checkpoint_wait(tenants->dev, deadline);
 	return err;
-}
-
-static void measure(struct write *write)
-{
-	uint64_t bytes = 0;
-
-	write->records = 0;
-	for (uint32_t i = 0; i < write->count; i++) {
-		const struct change *change = &write->changes[i];
-
-		if (change->skipped)
-			continue;
-		write->records++;
-		write->last = i;
-		bytes += change->key_len + change->value_len;
-	}
-	write->log_bytes = log_bytes_bound(write->tenant->fw, bytes, write->records);
 }
 
 static int prepare_memory(struct write *write)
 {
 	struct tenant *tenant = write->tenant;
-	struct fw *fw = tenant->fw;
+	struct tenants *tenants = tenant->tenants;
 	struct log *log = &tenant->log;
 	uint64_t last = log->next_number + write->records - 1;
-	int err = segments_reserve(tenant, (uint32_t)(write->log_bytes / FW_ZONE_SIZE_MIN) + 3);
+	int err = segments_reserve(log, (uint32_t)(write->log_bytes / FW_ZONE_SIZE_MIN) + 3);
 
 	if (!err)
-		err = bitmap_prepare(fw, &log->live, log->next_number);
+		err = bitmap_prepare(tenants->logs, &log->live, log->next_number);
 	if (!err && write->records > 1)
-		err = bitmap_prepare(fw, &log->live, last);
+		err = bitmap_prepare(tenants->logs, &log->live, last);
 	for (uint32_t i = 0; !err && i < write->count; i++)
-		if (!write->changes[i].skipped && write->changes[i].victim.number)
-			err = bitmap_prepare(fw, &log->live, write->changes[i].victim.number);
+		if (!write->changes[i].skipped && write->changes[i].replaced.number)
+			err = bitmap_prepare(tenants->logs, &log->live,
+					     write->changes[i].replaced.number);
 	return err;
 }
 
@@ -86,8 +52,9 @@ static void describe(const struct write *write, uint32_t i, struct record *recor
 	record->key_len = change->key_len;
 	record->value = change->value;
 	record->value_len = change->value_len;
-	record->victim = change->victim;
+	record->replaced = change->replaced;
 	record->ref = change->ref;
+	record->options_len = 0;
 	record->batch_goes_on = i != write->last;
 }
 
@@ -104,14 +71,14 @@ static int append_all(struct write *write)
 		if (change->skipped)
 			continue;
 		if (change->earlier && write->changes[change->earlier - 1].type == KVSSD_OP_PUT)
-			change->victim = write->changes[change->earlier - 1].ref;
+			change->replaced = write->changes[change->earlier - 1].ref;
 		change->ref.number = number++;
 		describe(write, i, &record);
-		err = log_append(tenant, &record);
+		err = log_append(&tenant->log, &record);
 		if (err)
 			return err;
 		change->ref = record.ref;
-		fiber_tick(tenant->fw, 60 + change->value_len / 8);
+		fiber_tick(tenant->sched, 60 + change->value_len / 8);
 	}
 	tenant->log.next_number = number;
 	return 0;
@@ -130,7 +97,7 @@ static int apply_all(struct write *write)
 		describe(write, i, &record);
 		err = record_apply(tenant, &record);
 		if (tenant->applying)
-			fiber_tick(tenant->fw, 100);
+			fiber_tick(tenant->sched, 100);
 	}
 	tenant->applying = false;
 	wake_all(&tenant->changed);
@@ -138,63 +105,52 @@ static int apply_all(struct write *write)
 		return 0;
 	/* Memory no longer matches the log. A mount will replay it. */
 	tenant->lost_writes++;
-	return fw_fail(tenant->fw, err);
+	return device_fail(tenant->dev, err);
+}
+
+/* Even within its open zone, a write makes entries and bits that the next checkpoint needs zones for. */
+static int reserve_zones(const struct write *write)
+{
+	struct tenant *tenant = write->tenant;
+	uint32_t zone_size = tenant->sched->geometry.zone_size;
+	int err = stream_reserve(tenant->log.stream, write->log_bytes, write->who);
+	uint32_t floor = write->who >= SPACE_PUT ? space_floor(tenant->dev, SPACE_DELETE) :
+						   space_last_zones(tenant->dev);
+
+	if (unlikely(write->entry_bytes >= zone_size))
+		floor += (uint32_t)(write->entry_bytes / zone_size);
+	if (!err && unlikely(tenant->dev->space.backed_zones < floor) &&
+	    !zones_back(tenant->tenants->zones, floor))
+		err = -KVSSD_SC_IN_PROGRESS;
+	return err == -KVSSD_SC_IN_PROGRESS ? NEEDS_ZONES : err;
 }
 
 static int commit(struct write *write)
 {
-	struct fw *fw = write->tenant->fw;
-	struct lane *lane = write->tenant->log.lane;
+	struct tenant *tenant = write->tenant;
+	struct stream *stream = tenant->log.stream;
+	struct device *dev = tenant->dev;
 	int err;
 
-	change_begin(fw);
+	change_begin(dev);
 	err = prepare_memory(write);
 	if (!err) {
-		lock_take(fw, &lane->lock);
-		err = lane_reserve(lane, write->log_bytes, space_floor(fw, write->who));
-		/* Even within its zone, a write makes entries that need zones. */
-		if (err == -KVSSD_SC_IN_PROGRESS ||
-		    (!err &&
-		     fw->zones.free < (write->who == SPACE_PUT ? space_floor(fw, SPACE_MOVE) :
-								 space_last_zones(fw))))
-			err = NEEDS_ZONES;
-		if (!err)
-			err = append_all(write);
-		lock_give(&lane->lock);
+		lock_take(tenant->sched, &stream->lock);
+		err = reserve_zones(write) ?: append_all(write);
+		lock_give(&stream->lock);
 	}
 	if (!err)
 		err = apply_all(write);
-	change_end(fw);
-	if (unlikely(fw->checkpoints.log_bytes >= fw->limits.checkpoint_bytes))
-		checkpoint_request(fw);
+	change_end(dev);
+	if (unlikely(dev->checkpoints.log_bytes >= tenant->sched->limits.checkpoint_bytes))
+		checkpoint_request(dev);
 	return err;
-}
-
-static int commit_edit(struct write *write)
-{
-	int err = commit(write);
-
-	write->tenant->edits += !err;
-	return err;
-}
-
-static int admit(const struct write *write)
-{
-	const struct tenant *tenant = write->tenant;
-
-	if (unlikely(tenant->index_count) && write->who == SPACE_PUT &&
-	    !catalog_is_within_quota(tenant))
-		return -KVSSD_SC_QUOTA;
-	if (write->growth <= 0)
-		return 0;
-	if (tenant->info.quota && tenant->bytes + (uint64_t)write->growth > tenant->info.quota)
-		return -KVSSD_SC_QUOTA;
-	return (uint64_t)write->growth > space_available(tenant->fw) ? NEEDS_ROOM : 0;
 }
 
 static bool is_fenced(const struct tenant *tenant)
 {
-	return tenant->fw->recovering || tenant->sorted_at > tenant->fw->checkpoints.durable;
+	return device_is_recovering(tenant->dev) ||
+	       tenant->sorted_at > tenant->dev->checkpoints.durable;
 }
 
 static int attempt(struct write *write, uint64_t *deadline)
@@ -204,60 +160,62 @@ static int attempt(struct write *write, uint64_t *deadline)
 
 	if (err)
 		return err;
-	if (unlikely(is_fenced(tenant)))
-		err = NEEDS_CHECKPOINT;
-	else
-		err = changes_plan(tenant, write->changes, write->count, &write->growth);
-	if (!err)
-		err = admit(write);
-	if (!err) {
-		measure(write);
-		err = write->records ? commit_edit(write) : 0;
-	}
+	err = unlikely(is_fenced(tenant)) ? NEEDS_CHECKPOINT :
+	      write_check(write)	  ?:
+					    write_admit(write);
+	if (!err && write->records)
+		err = commit(write);
 	lock_give(&tenant->lock);
 	return err;
 }
 
-/* Bulk records go to the log unplanned, for as long as they and their sort would fit. */
+/* Bulk records go to the log with no lookup, for as long as they and their sort would fit. */
 static int attempt_bulk(struct write *write, uint64_t *deadline)
 {
 	struct tenant *tenant = write->tenant;
 	int err = 0;
 
 	write->growth = 0;
-	for (uint32_t i = 0; i < write->count; i++)
-		write->growth += write->changes[i].key_len + write->changes[i].value_len;
-	measure(write);
-	lock_take(tenant->fw, &tenant->lock);
-	write->bulk = !admit(write) && !is_fenced(tenant) && !tenant->destroyed &&
-		      !tenant->repairing && !tenant->lost_writes && !tenant->sort_wanted &&
-		      space_is_ample(tenant->fw, 3 * write->log_bytes);
+	write->space_growth = 0;
+	for (const struct change *change = write->changes; change < write->changes + write->count;
+	     change++) {
+		write->growth += change->key_len + change->value_len;
+		write->space_growth += RECORD_MOVED_HEADER +
+				       primary_entry_bytes(&tenant->primary, change->key_len);
+	}
+	write->space_growth += write->growth;
+	lock_take(tenant->sched, &tenant->lock);
+	write->bulk = !write_admit(write) && !is_fenced(tenant) && !tenant->destroyed &&
+		      !tenant->log.being_repaired && !tenant->lost_writes && !tenant->sort_wanted &&
+		      space_is_ample(tenant->dev, 3 * write->log_bytes + write->entry_bytes);
 	if (write->bulk)
-		err = commit_edit(write);
+		err = commit(write);
 	lock_give(&tenant->lock);
 	if (!write->bulk)
 		return attempt(write, deadline);
-	tenant->last_bulk_ns = fw_now(tenant->fw);
+	tenant->last_bulk_ns = sched_now(tenant->sched);
 	job_kick(tenant);
 	return err;
 }
 
-static int wait_for(const struct write *write, int need, uint64_t *deadline)
+static int wait_for(struct write *write, enum write_need need, uint64_t *deadline)
 {
-	struct fw *fw = write->tenant->fw;
-	uint32_t lingering = fw->tenants.lingering, generation = fw->tenants.generation;
+	struct tenants *tenants = write->tenant->tenants;
+	uint32_t lingering = tenants->lingering, generation = tenants->generation;
 	int err;
 
 	if (need == NEEDS_CHECKPOINT)
-		return checkpoint_wait(fw, deadline);
+		return checkpoint_wait(tenants->dev, deadline);
 	if (need == NEEDS_ZONES)
-		err = space_wait_for_zones(fw, write->log_bytes, write->who, deadline);
+		err = zones_wait(tenants->zones, write->log_bytes + write->entry_bytes, write->who,
+				 deadline);
 	else
-		err = space_wait_for_room(fw, (uint64_t)write->growth, deadline);
+		err = room_wait(tenants, &write->room, deadline);
 	/* A destroyed tenant's room comes when its last command has ended, which may be this one. */
-	if (err == -KVSSD_SC_NO_SPACE && (lingering || generation != fw->tenants.generation)) {
+	if (err == -KVSSD_SC_NO_SPACE && (lingering || generation != tenants->generation)) {
 		/* The host asks again at once, which must not become a busy loop. */
-		wait_until(fw, &fw->space.freed, fw_now(fw) + NS_PER_MS);
+		wait_until(tenants->sched, &tenants->dev->space.freed,
+			   sched_now(tenants->sched) + NS_PER_MS);
 		return -KVSSD_SC_IN_PROGRESS;
 	}
 	return err;
@@ -274,7 +232,7 @@ int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, 
 			write.who = SPACE_PUT;
 		bytes += changes[i].key_len + changes[i].value_len;
 	}
-	err = share_write_begin(tenant->fw, bytes, &deadline);
+	err = share_write_begin(tenant->sched, bytes, &deadline);
 	if (err)
 		return err;
 	for (bool bulk = flags & KVSSD_BULK; count; bulk = write.bulk) {
@@ -283,63 +241,58 @@ int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, 
 			err = bulk ? attempt_bulk(&write, &deadline) : attempt(&write, &deadline);
 		if (likely(err <= 0))
 			break;
-		err = wait_for(&write, err, &deadline);
+		err = wait_for(&write, (enum write_need)err, &deadline);
 		/* Collection has given up, so its room is better spent on making garbage. */
 		if (err == -KVSSD_SC_NO_SPACE && write.who == SPACE_DELETE)
 			write.who = SPACE_MOVE;
 		else if (err)
 			break;
 	}
-	share_write_end(tenant->fw, bytes);
-	tenant->fw->space.host_writes += !err;
+	share_write_end(tenant->sched, bytes);
+	tenant->dev->space.host_writes += !err;
 	if (!err && flags & KVSSD_SYNC) {
-		err = log_sync(tenant->fw);
-		mark_request(tenant->fw);
+		err = log_sync(tenant->log.logs);
+		sync_point_request(tenant->dev);
 	}
 	return err;
 }
 
-static int attempt_move(struct write *write)
+static int attempt_renumber(struct write *write)
 {
 	struct tenant *tenant = write->tenant;
 	int result;
 
-	lock_take(tenant->fw, &tenant->lock);
+	lock_take(tenant->sched, &tenant->lock);
 	/* A copy would be newer than a bulk record that is to replace it. */
-	if (tenant->destroyed || tenant->repairing || tenant->unsorted_from || tenant->lost_writes)
+	if (!tenant_is_readable(tenant))
 		result = -KVSSD_SC_STALE;
 	else if (is_fenced(tenant))
 		result = NEEDS_CHECKPOINT;
-	else if ((result = bitmap_test(tenant->fw, &tenant->log.live,
-				       write->changes->victim.number)) > 0)
-		result = commit(write);
+	else if ((result = bitmap_test(tenant->log.logs, &tenant->log.live,
+				       write->changes->replaced.number)) > 0)
+		result = write_admit(write) ?: commit(write);
 	lock_give(&tenant->lock);
 	return result;
 }
 
-int tenant_move(struct tenant *tenant, const struct record *record, bool by_collector)
+int tenant_renumber(struct tenant *tenant, const struct record *record)
 {
-	struct change change = { record->key,	    record->value,
-				 record->value_len, (uint8_t)record->key_len,
-				 KVSSD_OP_PUT,	    .victim = record->ref };
-	struct write write = { tenant, &change, 1, .who = by_collector ? SPACE_MOVE : SPACE_PUT };
+	struct change change = { .key = record->key,
+				 .value = record->value,
+				 .value_len = record->value_len,
+				 .key_len = (uint8_t)record->key_len,
+				 .type = KVSSD_OP_PUT,
+				 .replaced = record->ref };
+	struct write write = { tenant, &change, 1, .who = SPACE_BORROWED };
 	uint64_t deadline = FW_NEVER;
 	int err;
 
-	measure(&write);
-	for (;;) {
-		err = tenant_throttle(tenant, &deadline);
-		if (!err)
-			err = attempt_move(&write);
-		if (err <= 0)
-			break;
-		if (err == NEEDS_ZONES && by_collector)
-			return -KVSSD_SC_IN_PROGRESS;
-		err = wait_for(&write, err, &deadline);
-		if (err)
-			break;
+	do {
+		err = tenant_throttle(tenant, &deadline) ?: attempt_renumber(&write);
+	} while (err > 0 && !(err = wait_for(&write, (enum write_need)err, &deadline)));
+	if (!err) {
+		tenant->account.moved_bytes += record->ref.size;
+		tenant->dev->space.host_writes++;
 	}
-	if (!err)
-		tenant->counters.collected_bytes += record->ref.size;
 	return err;
 }

@@ -1,12 +1,16 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The write path. All that can fail comes first: lookups, conditions, quota,
- * space and memory. Then the records go to the log, and then they are applied.
+ * The write path. All that can fail comes first: lookups, conditions, quota, space and memory.
+ * Then the records go to the log, and then they are applied to the bitmap and the trees.
+ *
+ * Invariants:
+ * 1. A write waits for space, memory or a checkpoint only with no lock held, and then starts again.
+ * 2. No checkpoint is cut between a record's append and its application.
  */
 #ifndef KVSSD_TENANT_WRITE_H
 #define KVSSD_TENANT_WRITE_H
 
-#include "tenant/tenant.h"
+#include "tenant/room.h"
 
 struct change {
 	const uint8_t *key;
@@ -19,25 +23,51 @@ struct change {
 	/* The write path's own. */
 	bool skipped;
 	uint32_t earlier; /* 1 + the last change before it that wrote its key */
-	struct record_ref victim, ref;
+	struct record_ref replaced, ref;
 };
+
+/* One batch of changes, on its way through the files of the write path. */
+struct write {
+	struct tenant *tenant;
+	struct change *changes;
+	uint32_t count;
+	bool bulk;
+	enum space_class who;
+	uint32_t records, last; /* of the changes that are not skipped */
+	uint64_t log_bytes; /* at most */
+	uint64_t entry_bytes; /* likewise, for all the tenant's trees */
+	int64_t growth; /* of live keys and values */
+	int64_t space_growth; /* the same, with their headers and their entries in the key tree */
+	struct room_wait room;
+};
+
+/* Why an attempt has to wait. */
+enum write_need {
+	NEEDS_ZONES = 1,
+	NEEDS_ROOM,
+	NEEDS_CHECKPOINT
+};
+
+/* write.c. Each of these may wait. */
 
 /* All or nothing. flags: KVSSD_SYNC, KVSSD_BULK. */
 int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, uint32_t flags);
-/*
- * Appends a live record again, unless it has died meanwhile. Collection may use
- * the reserve, and gets -KVSSD_SC_IN_PROGRESS rather than wait for itself.
- */
-int tenant_move(struct tenant *tenant, const struct record *record, bool by_collector);
+/* Gives a record a new number, by putting it again, unless it has died meanwhile. */
+int tenant_renumber(struct tenant *tenant, const struct record *record);
 /* Waits until memory allows more entries and dead records. See wait_briefly(). */
 int tenant_throttle(struct tenant *tenant, uint64_t *deadline);
 
-/* plan.c: finds each change's victim, and checks conditions. Under the lock. */
-int changes_plan(struct tenant *tenant, struct change *changes, uint32_t count, int64_t *growth);
+/* Under the tenant's lock. Both may wait. */
 
-/* apply.c. The bits of a record and of its victim have been prepared. */
+/* check.c: finds the record that each change replaces, checks conditions, and sums the growth. */
+int write_check(struct write *write);
+/* admit.c: sizes the write, and checks the quota and the room. 0, NEEDS_ROOM or an error. */
+int write_admit(struct write *write);
+
+/* apply.c. The bits of a record and of the one that it replaces have been prepared. May wait. */
+
 int record_apply(struct tenant *tenant, const struct record *record);
-/* Enters a record into the trees, and ends its victim. A NULL value is damaged. */
+/* Enters a record into the trees, and ends the one that it replaces. A NULL value is damaged. */
 int record_enter(struct tenant *tenant, const struct record *record);
 
 #endif

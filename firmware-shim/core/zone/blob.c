@@ -1,155 +1,210 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "zone/blob.h"
+#include "zone/zone.h"
 
 #define MOVE_PAGES 16U
 
-static uint32_t pages_per_zone(const struct fw *fw)
+_Static_assert(BLOB_PAGE == SPACE_PAGE, "the space accounts count blob pages");
+
+static uint32_t pages_per_zone(const struct zones *zones)
 {
-	return fw->geometry.zone_size / BLOB_PAGE;
+	return zones->sched->geometry.zone_size / BLOB_PAGE;
 }
 
-static uint32_t page_crc(const struct fw *fw, const struct blob *blob, uint32_t page,
+static uint32_t page_crc(const struct zones *zones, const struct blob *blob, uint32_t page,
 			 const uint8_t *data)
 {
-	return fw_crc32c((uint32_t)mix64(fw->super.seed[0] ^ blob->id << 24 ^ page), data,
+	return fw_crc32c((uint32_t)mix64(zones->dev->super.seed[0] ^ blob->id << 24 ^ page), data,
 			 BLOB_PAGE_DATA);
 }
 
-static struct blob *blob_alloc(struct fw *fw, enum blob_kind kind, uint64_t id)
+static struct blob *blob_alloc(struct zones *zones, enum blob_kind kind, uint64_t id)
 {
-	struct blob *blob = heap_alloc(&fw->heap, sizeof(*blob));
+	struct blob *blob = heap_alloc(&zones->sched->heap, sizeof(*blob));
 
 	if (!blob)
 		return NULL;
 	*blob = (struct blob){ .id = id, .refs = 1, .kind = kind };
-	blob->account = fw->sched.current->account;
-	list_append(&fw->blobs, &blob->link);
+	blob->account = zones->sched->current->account;
+	list_append(&zones->blobs, &blob->link);
 	return blob;
 }
 
-struct blob *blob_create(struct fw *fw, enum blob_kind kind)
+struct blob *blob_create(struct zones *zones, enum blob_kind kind)
 {
-	return blob_alloc(fw, kind, fw->next_blob++);
+	return blob_alloc(zones, kind, zones->next_blob++);
 }
 
-static void release_extent(struct fw *fw, const struct extent *extent)
+static void release_extents(struct zones *zones, struct blob *blob)
 {
-	zone_sub_live(fw, extent->zone, extent->pages * BLOB_PAGE);
-	zone_put(fw, extent->zone);
+	for (uint32_t i = 0; i < blob->extent_count; i++) {
+		const struct extent *extent = &blob->extents[i];
+
+		zone_sub_live(zones, extent->zone, extent->pages * BLOB_PAGE);
+		zone_put(zones, extent->zone);
+		if (blob->kind == BLOB_SPILL) {
+			blob->account->spill_pages -= extent->pages;
+			zones->dev->space.spill_pages -= extent->pages;
+		}
+	}
+	blob->extent_count = 0;
 }
 
-void blob_put(struct fw *fw, struct blob *blob)
+void blob_put(struct zones *zones, struct blob *blob)
 {
 	if (!blob || --blob->refs)
 		return;
-	if (blob->kind == BLOB_SPILL) {
-		blob->account->spill_pages -= blob->pages;
-		fw->space.spill_pages -= blob->pages;
-	} else {
-		cache_forget_blob(fw, blob);
-	}
-	for (uint32_t i = 0; i < blob->extent_count; i++)
-		release_extent(fw, &blob->extents[i]);
-	list_remove(&fw->blobs, &blob->link);
-	heap_free(&fw->heap, blob->extents);
-	heap_free(&fw->heap, blob);
+	if (blob->kind != BLOB_SPILL)
+		cache_forget_blob(zones, blob);
+	release_extents(zones, blob);
+	list_remove(&zones->blobs, &blob->link);
+	heap_free(&zones->sched->heap, blob->extents);
+	heap_free(&zones->sched->heap, blob);
 }
 
-static void add_extent(struct fw *fw, struct blob *blob, struct extent extent)
+bool blobs_revoke_spill(struct zones *zones)
+{
+	struct blob *largest = NULL;
+
+	if (!zones->dev->space.spill_pages)
+		return false;
+	list_for_each(struct blob, blob, &zones->blobs, link)
+		if (blob->kind == BLOB_SPILL && blob->extent_count &&
+		    (!largest || blob->pages > largest->pages))
+			largest = blob;
+	fw_assert(largest);
+	largest->revoked = true;
+	release_extents(zones, largest);
+	return true;
+}
+
+static void add_extent(struct zones *zones, struct blob *blob, struct extent extent)
 {
 	struct extent *last = &blob->extents[MAX(blob->extent_count, 1) - 1];
 
-	zone_add_live(fw, extent.zone, extent.pages * BLOB_PAGE);
+	zone_add_live(zones, extent.zone, extent.pages * BLOB_PAGE);
 	blob->pages += extent.pages;
+	if (blob->kind == BLOB_SPILL) {
+		blob->account->spill_pages += extent.pages;
+		zones->dev->space.spill_pages += extent.pages;
+	}
 	if (blob->extent_count && last->zone == extent.zone &&
 	    last->page + last->pages == extent.page) {
 		last->pages += extent.pages;
 	} else {
-		zone_hold(fw, extent.zone);
+		zone_hold(zones, extent.zone);
 		blob->extents[blob->extent_count++] = extent;
 	}
 }
 
-static int write_to_lane(struct lane *lane, struct blob *blob, const uint8_t *pages, uint32_t count,
-			 enum space_class who)
+/* A checkpoint shares its open zone with the others, who must not fill what it has just taken. */
+static bool may_share_zone(struct zones *zones, enum space_class who)
 {
-	struct fw *fw = lane->fw;
+	const struct device *dev = zones->dev;
+
+	if (who == SPACE_MOVE && dev->checkpoints.ended == dev->checkpoints.cut)
+		return true;
+	return zones_back(zones, space_floor(dev, who));
+}
+
+static int write_to_stream(struct stream *stream, struct blob *blob, const uint8_t *pages,
+			   uint32_t count, enum space_class who)
+{
+	struct zones *zones = stream->zones;
 	int err;
 
-	lock_take(fw, &lane->lock);
-	err = lane_reserve(lane, (uint64_t)count * BLOB_PAGE, space_floor(fw, who));
+	lock_take(zones->sched, &stream->lock);
+	err = may_share_zone(zones, who) ?
+		      stream_reserve(stream, (uint64_t)count * BLOB_PAGE, who) :
+		      -KVSSD_SC_IN_PROGRESS;
 	while (!err && count) {
-		struct extent extent = { lane->at.zone, lane->at.offset / BLOB_PAGE,
-					 MIN(count, lane_room(lane) / BLOB_PAGE) };
+		struct extent extent = { stream->at.zone, stream->at.offset / BLOB_PAGE,
+					 MIN(count, stream_room(stream) / BLOB_PAGE) };
 
 		if (!extent.pages) {
-			err = lane_next_zone(lane);
+			err = stream_next_zone(stream);
 			continue;
 		}
-		err = lane_write(lane, pages, extent.pages * BLOB_PAGE);
+		err = stream_write(stream, pages, extent.pages * BLOB_PAGE);
 		if (!err)
-			err = heap_grow(&fw->heap, &blob->extents, &blob->extent_capacity,
+			err = heap_grow(&zones->sched->heap, &blob->extents, &blob->extent_capacity,
 					blob->extent_count + 1, sizeof(extent));
 		if (!err)
-			add_extent(fw, blob, extent);
+			add_extent(zones, blob, extent);
 		pages += (size_t)extent.pages * BLOB_PAGE;
 		count -= extent.pages;
 	}
-	lock_give(&lane->lock);
+	lock_give(&stream->lock);
 	return err;
 }
 
-static int write_pages(struct fw *fw, struct blob *blob, const uint8_t *pages, uint32_t count,
+static int write_pages(struct zones *zones, struct blob *blob, const uint8_t *pages, uint32_t count,
 		       enum space_class who)
 {
-	struct lane *first = &fw->lanes[LANE_BLOB], *mirror = &fw->lanes[LANE_MIRROR];
+	struct stream *first = &zones->streams[STREAM_BLOB],
+		      *mirror = &zones->streams[STREAM_MIRROR];
+	bool is_short =
+		space_free_zones(&zones->dev->space) <= space_floor(zones->dev, SPACE_MERGE);
 	int err = -KVSSD_SC_IN_PROGRESS;
 
 	/*
 	 * Only a checkpoint frees zones, and each recovery needs a fresh one. So when
 	 * few are left, second copies share a zone with the first.
 	 */
-	if (blob->kind == BLOB_MIRROR)
-		err = write_to_lane(mirror, blob, pages, count, MAX(who, SPACE_DELETE));
+	if (blob->kind == BLOB_MIRROR && (!is_short || stream_room(mirror) / BLOB_PAGE >= count))
+		err = write_to_stream(mirror, blob, pages, count, who);
 	if (err == -KVSSD_SC_IN_PROGRESS)
-		err = write_to_lane(first, blob, pages, count, who);
+		err = write_to_stream(first, blob, pages, count, who);
 	if (err == -KVSSD_SC_IN_PROGRESS && who == SPACE_METADATA)
-		err = write_to_lane(mirror, blob, pages, count, who);
+		err = write_to_stream(mirror, blob, pages, count, who);
 	return err;
 }
 
-static int write_spill(struct fw *fw, struct blob *blob, const uint8_t *pages, uint32_t count)
+/* A spill may have the room that data could still grow into, and none of what garbage needs. */
+static int check_spill(struct zones *zones, const struct blob *blob, uint32_t count)
 {
-	struct account *account = blob->account;
-	uint32_t before = blob->pages;
-	int err;
+	const struct account *account = blob->account;
+	const struct device *dev = zones->dev;
 
 	if (account->spill_limit && account->spill_pages + count > account->spill_limit)
 		return -KVSSD_SC_QUOTA;
-	while ((err = write_pages(fw, blob, pages, count, SPACE_PUT)) == -KVSSD_SC_IN_PROGRESS) {
-		uint64_t deadline = FW_NEVER;
+	if (blob->revoked || space_occupied(dev) + (dev->space.spill_pages + count) * BLOB_PAGE >
+				     space_limits(dev, space_size(dev)).live)
+		return -KVSSD_SC_NO_SPACE;
+	return 0;
+}
 
-		err = space_wait_for_zones(fw, (uint64_t)count * BLOB_PAGE, SPACE_PUT, &deadline);
+static int write_spill(struct zones *zones, struct blob *blob, const uint8_t *pages, uint32_t count)
+{
+	uint64_t deadline = FW_NEVER;
+	int err;
+
+	while (!(err = check_spill(zones, blob, count))) {
+		err = write_pages(zones, blob, pages, count, SPACE_BORROWED);
+		if (err != -KVSSD_SC_IN_PROGRESS)
+			break;
+		err = zones_wait(zones, (uint64_t)count * BLOB_PAGE, SPACE_BORROWED, &deadline);
 		if (err)
 			break;
 	}
-	account->spill_pages += blob->pages - before;
-	fw->space.spill_pages += blob->pages - before;
-	return err;
+	if (!blob->revoked)
+		return err;
+	release_extents(zones, blob);
+	return -KVSSD_SC_NO_SPACE;
 }
 
-int blob_append(struct fw *fw, struct blob *blob, void *pages, uint32_t count)
+int blob_append(struct zones *zones, struct blob *blob, void *pages, uint32_t count)
 {
 	int err;
 
 	for (uint32_t i = 0; i < count; i++) {
 		uint8_t *page = (uint8_t *)pages + (size_t)i * BLOB_PAGE;
 
-		store32(page + BLOB_PAGE_DATA, page_crc(fw, blob, blob->pages + i, page));
+		store32(page + BLOB_PAGE_DATA, page_crc(zones, blob, blob->pages + i, page));
 	}
 	if (blob->kind == BLOB_SPILL)
-		return write_spill(fw, blob, pages, count);
-	err = write_pages(fw, blob, pages, count,
+		return write_spill(zones, blob, pages, count);
+	err = write_pages(zones, blob, pages, count,
 			  blob->kind == BLOB_MERGED ? SPACE_MERGE : SPACE_METADATA);
 	return err == -KVSSD_SC_IN_PROGRESS ? -KVSSD_SC_NO_SPACE : err;
 }
@@ -164,19 +219,22 @@ static uint32_t locate(const struct blob *blob, uint32_t *page)
 	return i;
 }
 
-static int read_pages(struct fw *fw, struct blob *blob, uint32_t first, uint8_t *pages,
+static int read_pages(struct zones *zones, struct blob *blob, uint32_t first, uint8_t *pages,
 		      uint32_t count)
 {
 	while (count) {
-		uint32_t skip = first;
-		struct extent extent = blob->extents[locate(blob, &skip)];
-		uint32_t part = MIN(count, extent.pages - skip);
+		uint32_t skip = first, part;
+		struct extent extent;
 		int err;
 
-		zone_hold(fw, extent.zone);
-		err = zone_read(fw, extent.zone, (extent.page + skip) * BLOB_PAGE, part * BLOB_PAGE,
-				pages);
-		zone_put(fw, extent.zone);
+		if (unlikely(blob->revoked))
+			return -KVSSD_SC_NO_SPACE;
+		extent = blob->extents[locate(blob, &skip)];
+		part = MIN(count, extent.pages - skip);
+		zone_hold(zones, extent.zone);
+		err = zone_read(zones, extent.zone, (extent.page + skip) * BLOB_PAGE,
+				part * BLOB_PAGE, pages);
+		zone_put(zones, extent.zone);
 		if (err)
 			return err;
 		first += part;
@@ -186,30 +244,30 @@ static int read_pages(struct fw *fw, struct blob *blob, uint32_t first, uint8_t 
 	return 0;
 }
 
-int blob_read(struct fw *fw, struct blob *blob, uint32_t first, void *pages, uint32_t count)
+int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *pages, uint32_t count)
 {
 	int err;
 
 	if (first > blob->pages || count > blob->pages - first)
 		return -KVSSD_SC_DAMAGED;
 	blob->refs++;
-	err = read_pages(fw, blob, first, pages, count);
+	err = read_pages(zones, blob, first, pages, count);
 	for (uint32_t i = 0; !err && i < count; i++) {
 		const uint8_t *page = (uint8_t *)pages + (size_t)i * BLOB_PAGE;
 
-		if (load32(page + BLOB_PAGE_DATA) != page_crc(fw, blob, first + i, page))
+		if (load32(page + BLOB_PAGE_DATA) != page_crc(zones, blob, first + i, page))
 			err = -KVSSD_SC_DAMAGED;
 	}
-	blob_put(fw, blob);
+	blob_put(zones, blob);
 	return err;
 }
 
 /* Gives the blob the copy's pages in place of those that start extent i. */
-static int splice(struct fw *fw, struct blob *blob, uint32_t i, struct blob *copy)
+static int splice(struct zones *zones, struct blob *blob, uint32_t i, struct blob *copy)
 {
 	struct extent old = blob->extents[i];
 	uint32_t kept = old.pages > copy->pages, added = copy->extent_count;
-	int err = heap_grow(&fw->heap, &blob->extents, &blob->extent_capacity,
+	int err = heap_grow(&zones->sched->heap, &blob->extents, &blob->extent_capacity,
 			    blob->extent_count + added, sizeof(old));
 
 	if (err)
@@ -221,56 +279,59 @@ static int splice(struct fw *fw, struct blob *blob, uint32_t i, struct blob *cop
 	memcpy(&blob->extents[i], copy->extents, added * sizeof(old));
 	blob->extent_count += added - !kept;
 	copy->extent_count = 0;
-	zone_sub_live(fw, old.zone, copy->pages * BLOB_PAGE);
+	zone_sub_live(zones, old.zone, copy->pages * BLOB_PAGE);
 	if (!kept)
-		zone_put(fw, old.zone);
+		zone_put(zones, old.zone);
 	return 0;
 }
 
 /* Pages move as they are: a damaged one stays damaged, and is not hidden. */
-static int move_extent(struct fw *fw, struct blob *blob, uint32_t i, uint8_t *buf)
+static int move_extent(struct zones *zones, struct blob *blob, uint32_t i, uint8_t *buf)
 {
 	struct extent from = blob->extents[i];
-	struct blob *copy = blob_alloc(fw, blob->kind == BLOB_MIRROR ? BLOB_MIRROR : BLOB_TABLE, 0);
+	struct blob *copy =
+		blob_alloc(zones, blob->kind == BLOB_MIRROR ? BLOB_MIRROR : BLOB_TABLE, 0);
 	int err = copy ? 0 : -KVSSD_SC_NO_MEMORY;
 
 	while (!err && copy->pages < from.pages) {
 		uint32_t part = MIN(from.pages - copy->pages, MOVE_PAGES);
 
-		err = io_salvage(fw, from.zone, (from.page + copy->pages) * BLOB_PAGE,
+		err = io_salvage(zones->sched, from.zone, (from.page + copy->pages) * BLOB_PAGE,
 				 part * BLOB_PAGE, buf);
 		if (!err)
-			err = write_pages(fw, copy, buf, part, SPACE_MOVE);
-		fiber_tick(fw, part * 500);
+			err = write_pages(zones, copy, buf, part, SPACE_MOVE);
+		fiber_tick(zones->sched, part * 500);
 	}
 	if (copy && copy->pages) {
-		int spliced = splice(fw, blob, i, copy);
+		int spliced = splice(zones, blob, i, copy);
 
 		err = err ? err : spliced;
 	}
-	blob_put(fw, copy);
+	blob_put(zones, copy);
 	return err;
 }
 
-static int evacuate(struct fw *fw, struct blob *blob, uint32_t zone, uint8_t *buf)
+static int evacuate(struct zones *zones, struct blob *blob, uint32_t zone, uint8_t *buf)
 {
 	int err = 0;
 
-	/* The root names a checkpoint's pages; the next checkpoint frees them. */
-	if (blob == fw->checkpoints.blobs[0] || blob == fw->checkpoints.blobs[1] || !blob->id)
+	/* A blob without an id is a copy that another move is making. */
+	if (blob->fixed || !blob->id)
 		return 0;
 	for (uint32_t i = 0; !err && i < blob->extent_count; i++)
 		if (blob->extents[i].zone == zone)
-			err = move_extent(fw, blob, i, buf);
+			err = move_extent(zones, blob, i, buf);
 	return err;
 }
 
-int blobs_evacuate(struct fw *fw, uint32_t zone)
+int blobs_evacuate(struct zones *zones, uint32_t zone)
 {
-	uint8_t *buf = heap_alloc(&fw->heap, (size_t)MOVE_PAGES * BLOB_PAGE);
-	struct blob *blob = list_entry(fw->blobs.first, struct blob, link), *next;
+	uint8_t *buf = heap_alloc(&zones->sched->heap, (size_t)MOVE_PAGES * BLOB_PAGE);
+	struct blob *blob, *next;
 	int err = buf ? 0 : -KVSSD_SC_NO_MEMORY;
 
+	lock_take(zones->sched, &zones->blob_moves);
+	blob = list_entry(zones->blobs.first, struct blob, link);
 	for (; blob && !err; blob = next) {
 		/* A spill is short-lived, and its account may not outlast it. */
 		if (blob->kind == BLOB_SPILL) {
@@ -278,11 +339,12 @@ int blobs_evacuate(struct fw *fw, uint32_t zone)
 			continue;
 		}
 		blob->refs++;
-		err = evacuate(fw, blob, zone, buf);
+		err = evacuate(zones, blob, zone, buf);
 		next = list_entry(blob->link.next, struct blob, link);
-		blob_put(fw, blob);
+		blob_put(zones, blob);
 	}
-	heap_free(&fw->heap, buf);
+	lock_give(&zones->blob_moves);
+	heap_free(&zones->sched->heap, buf);
 	return err;
 }
 
@@ -297,12 +359,12 @@ void blob_encode(struct encoder *out, const struct blob *blob)
 	}
 }
 
-struct blob *blob_decode(struct fw *fw, struct decoder *in, enum blob_kind kind)
+struct blob *blob_decode(struct zones *zones, struct decoder *in, enum blob_kind kind)
 {
-	struct blob *blob = blob_alloc(fw, kind, decode_number(in, fw->next_blob - 1));
+	struct blob *blob = blob_alloc(zones, kind, decode_number(in, zones->next_blob - 1));
 	uint32_t count = decode_count(in, UINT16_MAX);
 
-	if (!blob || heap_grow(&fw->heap, &blob->extents, &blob->extent_capacity, count,
+	if (!blob || heap_grow(&zones->sched->heap, &blob->extents, &blob->extent_capacity, count,
 			       sizeof(struct extent))) {
 		decode_fail(in, -KVSSD_SC_NO_MEMORY);
 		return NULL;
@@ -311,15 +373,15 @@ struct blob *blob_decode(struct fw *fw, struct decoder *in, enum blob_kind kind)
 		struct extent extent;
 
 		extent.zone = (uint32_t)decode_number(in, UINT32_MAX);
-		extent.page = (uint32_t)decode_number(in, pages_per_zone(fw));
-		extent.pages = (uint32_t)decode_number(in, pages_per_zone(fw) - extent.page);
+		extent.page = (uint32_t)decode_number(in, pages_per_zone(zones));
+		extent.pages = (uint32_t)decode_number(in, pages_per_zone(zones) - extent.page);
 		if (!extent.pages || extent.pages > UINT32_MAX - blob->pages ||
-		    !zone_claim(fw, extent.zone, ZONE_BLOB, 0)) {
+		    !zone_claim(zones, extent.zone, ZONE_BLOB, 0)) {
 			decode_fail(in, -KVSSD_SC_DAMAGED);
 			break;
 		}
-		add_extent(fw, blob, extent);
-		zone_put(fw, extent.zone);
+		add_extent(zones, blob, extent);
+		zone_put(zones, extent.zone);
 	}
 	return in->error ? NULL : blob;
 }

@@ -7,20 +7,19 @@
 #ifndef KVSSD_ZONE_BLOB_H
 #define KVSSD_ZONE_BLOB_H
 
+#include "base/codec.h"
 #include "base/list.h"
-#include "zone/zone.h"
 
 #define BLOB_PAGE 4096U
 #define BLOB_PAGE_DATA (BLOB_PAGE - 4) /* the last four bytes are the checksum's */
 
 struct account;
-struct decoder;
-struct encoder;
+struct zones;
 
 enum blob_kind {
 	BLOB_TABLE,
 	BLOB_MERGED, /* a table that no checkpoint waits for, so it may not take the last zones */
-	BLOB_SPILL, /* may not use the reserve */
+	BLOB_SPILL, /* borrowed space, which can be revoked */
 	BLOB_METADATA,
 	BLOB_MIRROR, /* the second copy of metadata, in other zones */
 };
@@ -37,22 +36,26 @@ struct blob {
 	uint32_t refs;
 	uint32_t pages;
 	enum blob_kind kind;
+	bool fixed; /* the root names its pages, so they cannot move */
+	bool revoked; /* its pages are gone: reads and appends answer -KVSSD_SC_NO_SPACE */
 	struct account *account;
 	uint32_t extent_count, extent_capacity;
 	struct extent *extents;
 };
 
 /* The current fiber's account pays for it. NULL if there is no memory. */
-struct blob *blob_create(struct fw *fw, enum blob_kind kind);
-void blob_put(struct fw *fw, struct blob *blob);
+struct blob *blob_create(struct zones *zones, enum blob_kind kind);
+void blob_put(struct zones *zones, struct blob *blob);
 /* Writes the checksums into pages, which are free again on return. */
-int blob_append(struct fw *fw, struct blob *blob, void *pages, uint32_t count);
+int blob_append(struct zones *zones, struct blob *blob, void *pages, uint32_t count);
 /* Reads and verifies, past the cache. */
-int blob_read(struct fw *fw, struct blob *blob, uint32_t first, void *pages, uint32_t count);
+int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *pages, uint32_t count);
 
+/* Takes back the space of the largest spill. False if there is none. Never waits. */
+bool blobs_revoke_spill(struct zones *zones);
 /* Moves every page that a blob has in this zone. */
-int blobs_evacuate(struct fw *fw, uint32_t zone);
+int blobs_evacuate(struct zones *zones, uint32_t zone);
 void blob_encode(struct encoder *out, const struct blob *blob);
-struct blob *blob_decode(struct fw *fw, struct decoder *in, enum blob_kind kind);
+struct blob *blob_decode(struct zones *zones, struct decoder *in, enum blob_kind kind);
 
 #endif

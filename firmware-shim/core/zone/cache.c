@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-#include "fw.h"
+#include "zone/zone.h"
 
 #define LOG_ID (1ULL << 63)
 #define SCRATCH_ID UINT64_MAX /* such pages are not in the hash table */
@@ -9,16 +9,16 @@
 #define SMALL_RECORD 256
 #define LOG_SAMPLE 32 /* one miss in so many enters: hot pages soon do */
 
-int cache_init(struct fw *fw, void *pages, uint32_t count)
+int cache_init(struct zones *zones, void *pages, uint32_t count)
 {
-	struct cache *cache = &fw->cache;
+	struct cache *cache = &zones->cache;
 	uint32_t buckets = 2U << (31 - __builtin_clz(count));
 
 	cache->pages = pages;
 	cache->count = count;
 	cache->bucket_mask = buckets - 1;
-	cache->frames = heap_zalloc(&fw->heap, count * sizeof(*cache->frames));
-	cache->buckets = heap_zalloc(&fw->heap, buckets * sizeof(*cache->buckets));
+	cache->frames = heap_zalloc(&zones->sched->heap, count * sizeof(*cache->frames));
+	cache->buckets = heap_zalloc(&zones->sched->heap, buckets * sizeof(*cache->buckets));
 	return cache->frames && cache->buckets ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
@@ -65,24 +65,24 @@ static void unhash(struct cache *cache, const struct cache_frame *frame)
 		bucket->marks |= mark_of(cache->frames[left - 1].id);
 }
 
-static void end_scratch(struct fw *fw, struct scratch *scratch)
+static void end_scratch(struct zones *zones, struct scratch *scratch)
 {
-	heap_free(&fw->heap, scratch->frames);
+	heap_free(&zones->sched->heap, scratch->frames);
 	*scratch = (struct scratch){ 0 };
 }
 
-static void evict(struct fw *fw, struct cache_frame *frame)
+static void evict(struct zones *zones, struct cache_frame *frame)
 {
 	struct scratch *scratch = &frame->account->scratch;
 
 	if (frame->id != SCRATCH_ID)
-		unhash(&fw->cache, frame);
+		unhash(&zones->cache, frame);
 	else if (--scratch->present)
 		scratch->frames[frame->page] = 0;
 	else
-		end_scratch(fw, scratch);
+		end_scratch(zones, scratch);
 	if (!--frame->account->cache_pages)
-		fw->cache.weights -= frame->account->weight;
+		zones->cache.weights -= frame->account->weight;
 	frame->account = NULL;
 }
 
@@ -93,15 +93,15 @@ static void vacate(struct cache *cache, struct cache_frame *frame)
 	cache->vacant = (uint32_t)(frame - cache->frames) + 1;
 }
 
-static void discard(struct fw *fw, struct cache_frame *frame)
+static void discard(struct zones *zones, struct cache_frame *frame)
 {
-	evict(fw, frame);
-	vacate(&fw->cache, frame);
+	evict(zones, frame);
+	vacate(&zones->cache, frame);
 }
 
-static void note_use(struct fw *fw)
+static void note_use(struct zones *zones)
 {
-	fw->sched.current->account->cache_period = fw->cache.period;
+	zones->sched->current->account->cache_period = zones->cache.period;
 }
 
 static void charge(struct cache *cache, struct account *account)
@@ -111,11 +111,11 @@ static void charge(struct cache *cache, struct account *account)
 		cache->weights += account->weight;
 }
 
-static void enter(struct fw *fw, struct cache_frame *frame, uint64_t id, uint32_t page,
+static void enter(struct zones *zones, struct cache_frame *frame, uint64_t id, uint32_t page,
 		  enum cache_rank rank)
 {
-	struct cache *cache = &fw->cache;
-	struct account *account = fw->sched.current->account;
+	struct cache *cache = &zones->cache;
+	struct account *account = zones->sched->current->account;
 	struct cache_bucket *bucket = bucket_of(cache, id, page);
 
 	*frame = (struct cache_frame){ id, account, page, bucket->first, (uint8_t)rank, false };
@@ -140,9 +140,9 @@ static bool is_protected(const struct cache *cache, const struct account *accoun
 	       account->cache_pages * cache->weights <= (uint64_t)cache->count * account->weight;
 }
 
-uint32_t cache_claim(const struct fw *fw, const struct account *account)
+uint32_t cache_claim(const struct zones *zones, const struct account *account)
 {
-	const struct cache *cache = &fw->cache;
+	const struct cache *cache = &zones->cache;
 
 	if (!account->cache_pages || !is_active(cache, account))
 		return 0;
@@ -150,12 +150,12 @@ uint32_t cache_claim(const struct fw *fw, const struct account *account)
 			     (uint64_t)CLAIM_GROWTH * account->cache_pages);
 }
 
-static struct cache_frame *move_hand(struct fw *fw)
+static struct cache_frame *move_hand(struct zones *zones)
 {
-	struct cache *cache = &fw->cache;
+	struct cache *cache = &zones->cache;
 
 	if (cache->hand == cache->count) {
-		uint64_t now = fw_now(fw);
+		uint64_t now = sched_now(zones->sched);
 
 		cache->hand = 0;
 		if (now - cache->period_began >= PERIOD_NS) {
@@ -175,10 +175,10 @@ static bool is_spared(const struct cache *cache, const struct cache_frame *frame
 	return frame->account != taker && is_protected(cache, frame->account);
 }
 
-static struct cache_frame *take_frame(struct fw *fw)
+static struct cache_frame *take_frame(struct zones *zones)
 {
-	struct cache *cache = &fw->cache;
-	const struct account *taker = fw->sched.current->account;
+	struct cache *cache = &zones->cache;
+	const struct account *taker = zones->sched->current->account;
 	struct cache_frame *frame;
 
 	if (cache->vacant) {
@@ -191,102 +191,135 @@ static struct cache_frame *take_frame(struct fw *fw)
 		return &cache->frames[cache->used++];
 	}
 	for (uint32_t steps = 0;; steps++) {
-		frame = move_hand(fw);
+		frame = move_hand(zones);
 		if (frame->busy ||
 		    (steps < cache->count * CACHE_HOT && is_spared(cache, frame, taker)))
 			continue;
 		if (!--frame->rank)
 			break;
 	}
-	evict(fw, frame);
+	evict(zones, frame);
 	frame->busy = true;
 	return frame;
 }
 
 /* Another fiber may have read the same page meanwhile. */
-static const uint8_t *filled(struct fw *fw, struct cache_frame *frame, uint64_t id, uint32_t page,
-			     enum cache_rank rank)
+static const uint8_t *filled(struct zones *zones, struct cache_frame *frame, uint64_t id,
+			     uint32_t page, enum cache_rank rank)
 {
-	struct cache_frame *twin = find(&fw->cache, id, page);
+	struct cache_frame *twin = find(&zones->cache, id, page);
 
 	if (twin)
-		vacate(&fw->cache, frame);
+		vacate(&zones->cache, frame);
 	else
-		enter(fw, frame, id, page, rank);
-	return data_of(&fw->cache, twin ? twin : frame);
+		enter(zones, frame, id, page, rank);
+	return data_of(&zones->cache, twin ? twin : frame);
 }
 
-const uint8_t *cache_peek(struct fw *fw, const struct blob *blob, uint32_t page,
+const uint8_t *cache_peek(struct zones *zones, const struct blob *blob, uint32_t page,
 			  enum cache_rank rank)
 {
-	struct cache_frame *frame = find(&fw->cache, blob->id, page);
+	struct cache_frame *frame = find(&zones->cache, blob->id, page);
 
-	note_use(fw);
+	note_use(zones);
 	if (!frame)
 		return NULL;
 	frame->rank = (uint8_t)rank;
-	return data_of(&fw->cache, frame);
+	return data_of(&zones->cache, frame);
 }
 
-int cache_blob_page(struct fw *fw, struct blob *blob, uint32_t page, enum cache_rank rank,
+int cache_blob_page(struct zones *zones, struct blob *blob, uint32_t page, enum cache_rank rank,
 		    const uint8_t **data)
 {
-	struct cache *cache = &fw->cache;
+	struct cache *cache = &zones->cache;
 	uint64_t id = blob->id;
 	struct cache_frame *frame;
 	int err;
 
-	*data = cache_peek(fw, blob, page, rank);
+	*data = cache_peek(zones, blob, page, rank);
 	if (likely(*data))
 		return 0;
-	frame = take_frame(fw);
-	err = blob_read(fw, blob, page, data_of(cache, frame), 1);
+	frame = take_frame(zones);
+	err = blob_read(zones, blob, page, data_of(cache, frame), 1);
 	if (err)
 		vacate(cache, frame);
 	else
-		*data = filled(fw, frame, id, page, rank);
+		*data = filled(zones, frame, id, page, rank);
 	return err;
 }
 
-void cache_read_ahead(struct fw *fw, struct blob *blob, uint32_t first, uint32_t count)
+void cache_read_ahead(struct zones *zones, struct blob *blob, uint32_t first, uint32_t count)
 {
 	uint8_t *pages;
 
-	if (count < 2 || find(&fw->cache, blob->id, first))
+	if (count < 2 || find(&zones->cache, blob->id, first))
 		return;
-	pages = mem_borrow(fw, (size_t)count * BLOB_PAGE);
-	if (!pages || blob_read(fw, blob, first, pages, count))
+	pages = mem_borrow(zones->sched, (size_t)count * BLOB_PAGE);
+	if (!pages || blob_read(zones, blob, first, pages, count))
 		count = 0;
 	for (uint32_t i = 0; i < count; i++) {
-		struct cache_frame *frame = take_frame(fw);
+		struct cache_frame *frame = take_frame(zones);
 
-		memcpy(data_of(&fw->cache, frame), pages + (size_t)i * BLOB_PAGE, BLOB_PAGE);
-		filled(fw, frame, blob->id, first + i, CACHE_BLOCK);
+		memcpy(data_of(&zones->cache, frame), pages + (size_t)i * BLOB_PAGE, BLOB_PAGE);
+		filled(zones, frame, blob->id, first + i, CACHE_BLOCK);
 	}
-	mem_return(fw, pages);
+	mem_return(zones->sched, pages);
 }
 
-bool cache_admits_log(struct fw *fw, uint32_t zone, uint32_t end, uint32_t record_size)
+static bool is_written(const struct zones *zones, uint32_t zone, uint32_t end)
 {
-	uint8_t writer = fw->zones.table[zone].writer;
+	uint8_t writer = zones->table[zone].writer;
 
-	if (writer && ROUND_UP(end, BLOB_PAGE) > fw->lanes[writer - 1].written)
-		return false;
-	return (record_size <= SMALL_RECORD && has_spare(&fw->cache)) ||
-	       ++fw->cache.log_misses % LOG_SAMPLE == 0;
+	return !writer || ROUND_UP(end, BLOB_PAGE) <= zones->streams[writer - 1].written;
 }
 
-int cache_read_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, bool cold,
-		   uint8_t *buf)
+bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t record_size)
 {
-	struct cache *cache = &fw->cache;
-	uint64_t id = LOG_ID | fw->zones.table[zone].birth;
+	return is_written(zones, zone, end) &&
+	       ((record_size <= SMALL_RECORD && has_spare(&zones->cache)) ||
+		++zones->cache.log_misses % LOG_SAMPLE == 0);
+}
+
+static int load_log_page(struct zones *zones, uint32_t zone, uint32_t page, enum cache_rank rank,
+			 const uint8_t **data)
+{
+	struct cache_frame *frame = take_frame(zones);
+	int err =
+		zone_read(zones, zone, page * BLOB_PAGE, BLOB_PAGE, data_of(&zones->cache, frame));
+
+	if (err)
+		vacate(&zones->cache, frame);
+	else
+		*data = filled(zones, frame, LOG_ID | zones->table[zone].birth, page, rank);
+	return err;
+}
+
+int cache_log_page(struct zones *zones, uint32_t zone, uint32_t page, const uint8_t **data)
+{
+	struct cache_frame *frame = find(&zones->cache, LOG_ID | zones->table[zone].birth, page);
+
+	*data = NULL;
+	if (likely(frame)) {
+		frame->rank = CACHE_HOT;
+		*data = data_of(&zones->cache, frame);
+		return 0;
+	}
+	if (!is_written(zones, zone, (page + 1) * BLOB_PAGE))
+		return 0;
+	return load_log_page(zones, zone, page, CACHE_HOT, data);
+}
+
+int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
+		   uint32_t record_size, bool cold, uint8_t *buf)
+{
+	struct cache *cache = &zones->cache;
+	uint64_t id = LOG_ID | zones->table[zone].birth;
 	bool admitted = false;
 
-	note_use(fw);
+	note_use(zones);
 	/* Looking for it in vain would cost a tenth of the read. */
-	if (len > (cold ? SMALL_RECORD : BLOB_PAGE))
-		return zone_read(fw, zone, offset, len, buf);
+	if (record_size > (cold ? SMALL_RECORD : BLOB_PAGE))
+		return zone_read(zones, zone, offset, len, buf);
 	while (len) {
 		uint32_t page = offset / BLOB_PAGE, skip = offset % BLOB_PAGE;
 		uint32_t part = MIN(len, BLOB_PAGE - skip);
@@ -299,16 +332,13 @@ int cache_read_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, 
 		} else {
 			int err;
 
-			admitted = admitted || cache_admits_log(fw, zone, offset + len, len);
+			admitted = admitted ||
+				   cache_admits_log(zones, zone, offset + len, record_size);
 			if (!admitted)
-				return zone_read(fw, zone, offset, len, buf);
-			frame = take_frame(fw);
-			err = zone_read(fw, zone, offset - skip, BLOB_PAGE, data_of(cache, frame));
-			if (err) {
-				vacate(cache, frame);
+				return zone_read(zones, zone, offset, len, buf);
+			err = load_log_page(zones, zone, page, CACHE_LOG, &data);
+			if (err)
 				return err;
-			}
-			data = filled(fw, frame, id, page, CACHE_LOG);
 		}
 		memcpy(buf, data + skip, part);
 		buf += part;
@@ -318,19 +348,19 @@ int cache_read_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, 
 	return 0;
 }
 
-bool cache_peek_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf)
+bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf)
 {
-	uint64_t id = LOG_ID | fw->zones.table[zone].birth;
+	uint64_t id = LOG_ID | zones->table[zone].birth;
 
 	for (uint32_t done = 0, part; done < len; done += part) {
-		struct cache_frame *frame = find(&fw->cache, id, (offset + done) / BLOB_PAGE);
+		struct cache_frame *frame = find(&zones->cache, id, (offset + done) / BLOB_PAGE);
 		uint32_t skip = (offset + done) % BLOB_PAGE;
 		const uint8_t *data;
 
 		if (!frame)
 			return false;
 		frame->rank = CACHE_BLOCK;
-		data = data_of(&fw->cache, frame) + skip;
+		data = data_of(&zones->cache, frame) + skip;
 		part = MIN(len - done, BLOB_PAGE - skip);
 		if (buf) {
 			memcpy(buf + done, data, part);
@@ -342,43 +372,43 @@ bool cache_peek_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len,
 	return true;
 }
 
-void cache_offer_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len,
+void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		     const uint8_t *data)
 {
 	for (uint32_t done = 0; done < len; done += BLOB_PAGE) {
-		struct cache_frame *frame = take_frame(fw);
+		struct cache_frame *frame = take_frame(zones);
 
-		memcpy(data_of(&fw->cache, frame), data + done, BLOB_PAGE);
-		filled(fw, frame, LOG_ID | fw->zones.table[zone].birth, (offset + done) / BLOB_PAGE,
+		memcpy(data_of(&zones->cache, frame), data + done, BLOB_PAGE);
+		filled(zones, frame, LOG_ID | zones->table[zone].birth, (offset + done) / BLOB_PAGE,
 		       CACHE_LOG);
 	}
 }
 
-void cache_offer(struct fw *fw, const struct blob *blob, uint32_t page, const void *data,
+void cache_offer(struct zones *zones, const struct blob *blob, uint32_t page, const void *data,
 		 enum cache_rank rank)
 {
 	struct cache_frame *frame;
 
-	if (rank < CACHE_HOT && !has_spare(&fw->cache))
+	if (rank < CACHE_HOT && !has_spare(&zones->cache))
 		return;
-	frame = take_frame(fw);
-	memcpy(data_of(&fw->cache, frame), data, BLOB_PAGE);
-	filled(fw, frame, blob->id, page, rank);
+	frame = take_frame(zones);
+	memcpy(data_of(&zones->cache, frame), data, BLOB_PAGE);
+	filled(zones, frame, blob->id, page, rank);
 }
 
-bool cache_open_scratch(struct fw *fw, struct account *account, uint32_t pages)
+bool cache_open_scratch(struct zones *zones, struct account *account, uint32_t pages)
 {
 	struct scratch *scratch = &account->scratch;
 
-	scratch->frames = heap_zalloc(&fw->heap, pages * sizeof(*scratch->frames));
+	scratch->frames = heap_zalloc(&zones->sched->heap, pages * sizeof(*scratch->frames));
 	scratch->pages = scratch->frames ? pages : 0;
 	return scratch->frames;
 }
 
-void *cache_scratch(struct fw *fw, struct account *account, uint32_t page, bool used)
+void *cache_scratch(struct zones *zones, struct account *account, uint32_t page, bool used)
 {
 	uint32_t at = account->scratch.frames[page];
-	struct cache *cache = &fw->cache;
+	struct cache *cache = &zones->cache;
 
 	if (!at)
 		return NULL;
@@ -389,56 +419,56 @@ void *cache_scratch(struct fw *fw, struct account *account, uint32_t page, bool 
 	return cache->pages + (size_t)(at - 1) * BLOB_PAGE;
 }
 
-void *cache_new_scratch(struct fw *fw, struct account *account, uint32_t page)
+void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t page)
 {
-	struct cache *cache = &fw->cache;
+	struct cache *cache = &zones->cache;
 	struct cache_frame *frame;
 
 	/* Counted first, since the frame may be that of the last other page. */
 	account->scratch.present++;
-	frame = take_frame(fw);
+	frame = take_frame(zones);
 	*frame = (struct cache_frame){ SCRATCH_ID, account, page, .rank = CACHE_HOT };
 	account->scratch.frames[page] = (uint32_t)(frame - cache->frames) + 1;
 	charge(cache, account);
 	return memset(data_of(cache, frame), 0, BLOB_PAGE);
 }
 
-void cache_keep_scratch(struct fw *fw, struct account *account, bool keep)
+void cache_keep_scratch(struct zones *zones, struct account *account, bool keep)
 {
-	account->scratch.kept_until = keep ? fw->cache.period + 2 : 0;
+	account->scratch.kept_until = keep ? zones->cache.period + 2 : 0;
 }
 
-void cache_close_scratch(struct fw *fw, struct account *account)
+void cache_close_scratch(struct zones *zones, struct account *account)
 {
 	struct scratch *scratch = &account->scratch;
 
 	for (uint32_t page = 0; page < scratch->pages; page++)
 		if (scratch->frames[page])
-			discard(fw, &fw->cache.frames[scratch->frames[page] - 1]);
-	end_scratch(fw, scratch);
+			discard(zones, &zones->cache.frames[scratch->frames[page] - 1]);
+	end_scratch(zones, scratch);
 }
 
-void cache_forget_blob(struct fw *fw, const struct blob *blob)
+void cache_forget_blob(struct zones *zones, const struct blob *blob)
 {
 	for (uint32_t page = 0; page < blob->pages; page++) {
-		struct cache_frame *frame = find(&fw->cache, blob->id, page);
+		struct cache_frame *frame = find(&zones->cache, blob->id, page);
 
 		if (frame)
-			discard(fw, frame);
+			discard(zones, frame);
 	}
 }
 
-void cache_forget_account(struct fw *fw, struct account *account)
+void cache_forget_account(struct zones *zones, struct account *account)
 {
-	cache_close_scratch(fw, account);
-	for (struct cache_frame *frame = fw->cache.frames; account->cache_pages; frame++)
+	cache_close_scratch(zones, account);
+	for (struct cache_frame *frame = zones->cache.frames; account->cache_pages; frame++)
 		if (frame->account == account)
-			discard(fw, frame);
+			discard(zones, frame);
 }
 
-void cache_set_weight(struct fw *fw, struct account *account, uint32_t weight)
+void cache_set_weight(struct zones *zones, struct account *account, uint32_t weight)
 {
 	if (account->cache_pages)
-		fw->cache.weights += (uint64_t)weight - account->weight;
+		zones->cache.weights += (uint64_t)weight - account->weight;
 	account->weight = weight;
 }

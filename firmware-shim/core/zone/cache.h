@@ -41,45 +41,51 @@ struct cache {
 	uint64_t weights; /* of the accounts that hold pages */
 };
 
-int cache_init(struct fw *fw, void *pages, uint32_t count);
+int cache_init(struct zones *zones, void *pages, uint32_t count);
 /* NULL if the page is not in the cache. It never waits. */
-const uint8_t *cache_peek(struct fw *fw, const struct blob *blob, uint32_t page,
+const uint8_t *cache_peek(struct zones *zones, const struct blob *blob, uint32_t page,
 			  enum cache_rank rank);
-int cache_blob_page(struct fw *fw, struct blob *blob, uint32_t page, enum cache_rank rank,
+int cache_blob_page(struct zones *zones, struct blob *blob, uint32_t page, enum cache_rank rank,
 		    const uint8_t **data);
 /* If the first of these pages is missing, enters them all with one read. It may do nothing. */
-void cache_read_ahead(struct fw *fw, struct blob *blob, uint32_t first, uint32_t count);
-/* Reads part of a log zone that the caller holds. Small ranges are kept, and hot ones. */
-int cache_read_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, bool cold,
-		   uint8_t *buf);
+void cache_read_ahead(struct zones *zones, struct blob *blob, uint32_t first, uint32_t count);
+/*
+ * Reads part of a log zone that the caller holds, for the sake of a record of the given size.
+ * The pages of small records are kept, and those that are often asked for. May wait.
+ */
+int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
+		   uint32_t record_size, bool cold, uint8_t *buf);
+/* A page of such a zone that is to stay for long. NULL if it is not yet whole. May wait. */
+int cache_log_page(struct zones *zones, uint32_t zone, uint32_t page, const uint8_t **data);
 /*
  * The steps of that, for those who read many ranges at once. The first copies a
  * range if all of it is there, and only looks if buf is NULL. The last takes
  * whole pages, which the second has admitted.
  */
-bool cache_peek_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
-bool cache_admits_log(struct fw *fw, uint32_t zone, uint32_t end, uint32_t record_size);
-void cache_offer_log(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len,
+bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
+		    uint8_t *buf);
+bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t record_size);
+void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		     const uint8_t *data);
 /* Enters a page that has just been written, if it is hot or there is room. */
-void cache_offer(struct fw *fw, const struct blob *blob, uint32_t page, const void *data,
+void cache_offer(struct zones *zones, const struct blob *blob, uint32_t page, const void *data,
 		 enum cache_rank rank);
 /*
  * Scratch is an array of pages, any of which may be lost. It ends with the last of them,
  * so that an idle account keeps nothing. None of these calls waits.
  */
-bool cache_open_scratch(struct fw *fw, struct account *account, uint32_t pages);
+bool cache_open_scratch(struct zones *zones, struct account *account, uint32_t pages);
 /* NULL if the page is not there. Only a page that is used stays the longer for it. */
-void *cache_scratch(struct fw *fw, struct account *account, uint32_t page, bool used);
+void *cache_scratch(struct zones *zones, struct account *account, uint32_t page, bool used);
 /* Zeroed, in place of one that is not there. */
-void *cache_new_scratch(struct fw *fw, struct account *account, uint32_t page);
+void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t page);
 /* Whether, for the next second or two, other pages leave first. */
-void cache_keep_scratch(struct fw *fw, struct account *account, bool keep);
-void cache_close_scratch(struct fw *fw, struct account *account);
+void cache_keep_scratch(struct zones *zones, struct account *account, bool keep);
+void cache_close_scratch(struct zones *zones, struct account *account);
 /* The pages that others should leave to an account: none if it is idle, at most its share. */
-uint32_t cache_claim(const struct fw *fw, const struct account *account);
-void cache_forget_blob(struct fw *fw, const struct blob *blob);
-void cache_forget_account(struct fw *fw, struct account *account);
-void cache_set_weight(struct fw *fw, struct account *account, uint32_t weight);
+uint32_t cache_claim(const struct zones *zones, const struct account *account);
+void cache_forget_blob(struct zones *zones, const struct blob *blob);
+void cache_forget_account(struct zones *zones, struct account *account);
+void cache_set_weight(struct zones *zones, struct account *account, uint32_t weight);
 
 #endif

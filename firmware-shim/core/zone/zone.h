@@ -1,82 +1,135 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The zone table. A zone goes FREE, AHEAD, LOG or BLOB, DRAINED, and FREE again.
- * It drains when nothing in memory refers to it, and is free once a checkpoint
- * that was cut after that is durable: only then does nothing on flash need it.
+ * The zone table. A zone goes from FREE to AHEAD, then to LOG or BLOB, to DRAINED, and is FREE
+ * again. It drains when nothing in memory refers to it, and is free once a checkpoint that was
+ * cut after that is durable: only then does nothing on flash need it.
  *
- * The log takes its zones from a pool that the checkpoint lists, so that
- * recovery knows where to look, and the tail is bounded.
+ * The log takes its zones from a pool that the checkpoint lists, so that recovery knows where
+ * to look, and the tail that it must replay is bounded.
+ *
+ * Invariants:
+ * 1. A zone has references exactly while it is AHEAD, LOG or BLOB.
+ * 2. Whoever reads a zone holds it, or something that holds it, until the read has ended.
  */
 #ifndef KVSSD_ZONE_ZONE_H
 #define KVSSD_ZONE_ZONE_H
 
-#include "sched/io.h"
+#include "device/device.h"
+#include "zone/cache.h"
+#include "zone/stream.h"
 
 #define ZONE_NONE 0 /* zone 0 holds the superblock */
 #define ZONE_FIRST_ROOT 1
 #define ZONE_FIRST_DATA FW_ZONES_SEARCHED
 
-struct decoder;
-struct encoder;
-
 enum zone_state {
 	ZONE_FREE,
-	ZONE_RESETTING,
-	ZONE_AHEAD, /* a lane will write here next */
-	ZONE_LOG,
+	ZONE_BUSY, /* free, but being reset or backed */
+	ZONE_AHEAD, /* a stream will write here next */
+	ZONE_LOG, /* records, as they were first written or as they were moved */
 	ZONE_BLOB,
 	ZONE_DRAINED,
+	ZONE_SUPERBLOCK, /* set aside for the far copy */
 };
 
 struct zone {
 	uint64_t birth; /* of a log zone: rises, and is never used again */
 	uint64_t drained_at; /* checkpoints cut by then */
 	uint32_t salt;
-	uint32_t refs; /* its lane, segments, extents and reads */
-	uint32_t live; /* bytes */
-	uint32_t next; /* the zone that its lane goes on in */
+	uint32_t refs; /* its stream, segments, extents and reads */
+	uint32_t live; /* the bytes that emptying it would have to write */
+	uint32_t next; /* the zone that its stream goes on in */
 	uint8_t state;
-	uint8_t writer; /* 1 + the lane that has it open */
-	bool blank; /* reset since the mount */
-	bool spent; /* freed, and not reset since */
+	uint8_t writer; /* 1 + the stream that has it open */
+	bool backed; /* thin storage has allocated it, and is to keep it */
+	bool blank; /* reset since the mount, and not written since */
+	bool spent; /* holds old data or spare storage, which a reset would let go */
 	bool wants_reset;
 	bool pooled;
 	bool pooled_next; /* by the checkpoint under way */
-	bool stuck; /* collection met an error here */
+	bool stuck; /* collection has done what it can here */
 };
 
 struct zones {
+	struct sched *sched;
+	struct device *dev;
 	struct zone *table;
-	uint32_t free, pooled;
+	uint32_t pooled, busy, resets_owed;
 	uint64_t next_birth;
-	uint64_t live_log_bytes;
-	struct waitq eraser, erased;
-	uint32_t resets_owed;
+	struct waitq eraser, unbusied;
+
+	uint32_t stream_count; /* without the move stream, which comes last of all */
+	struct stream streams[STREAMS_MAX];
+	struct list blobs;
+	uint64_t next_blob;
+	struct lock blob_moves;
+	struct cache cache;
 };
 
-int zones_init(struct fw *fw);
-/* Takes a free zone, blank and reserved. It is AHEAD, with one reference. */
-int zone_take(struct fw *fw, bool for_log, uint32_t *taken);
-void zone_set_birth(struct fw *fw, uint32_t zone, uint64_t birth);
-/* Mount: something on flash refers to this zone. Takes a reference. */
-bool zone_claim(struct fw *fw, uint32_t zone, enum zone_state state, uint64_t birth);
-void zone_hold(struct fw *fw, uint32_t zone);
-void zone_put(struct fw *fw, uint32_t number);
-void zone_add_live(struct fw *fw, uint32_t zone, uint32_t bytes);
-void zone_sub_live(struct fw *fw, uint32_t number, uint32_t bytes);
+/* zone.c. None of these waits, but for the reads. */
 
-/* These see what a lane has yet to write, too. The caller holds the zone. */
-void zone_start_read(struct fw *fw, struct io_group *group, struct io *io, uint32_t zone,
+int zones_init(struct zones *zones, struct device *dev);
+void zone_set_birth(struct zones *zones, uint32_t zone, uint64_t birth);
+/* Mount: something on flash refers to this zone. Takes a reference. False if it cannot be so. */
+bool zone_claim(struct zones *zones, uint32_t zone, enum zone_state state, uint64_t birth);
+/* An image of format 1 may have data in the zone of the far superblock. Takes it if not. */
+void zones_set_far_zone_aside(struct zones *zones);
+
+static inline void zone_hold(struct zones *zones, uint32_t zone)
+{
+	zones->table[zone].refs++;
+}
+
+void zone_put(struct zones *zones, uint32_t number);
+void zone_add_live(struct zones *zones, uint32_t zone, uint32_t bytes);
+void zone_sub_live(struct zones *zones, uint32_t number, uint32_t bytes);
+/* The bytes written to a zone that emptying it would win. */
+uint32_t zone_garbage(const struct zones *zones, uint32_t number);
+
+/* These see what a stream has yet to write, too. The first only starts the read. */
+void zone_start_read(struct zones *zones, struct io_group *group, struct io *io, uint32_t zone,
 		     uint32_t offset, uint32_t len, uint8_t *buf);
-int zone_read(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, void *buf);
+int zone_read(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len, void *buf);
 /* For records, which all readers must judge alike: by their checksums. Lost pages are zeros. */
-int zone_salvage(struct fw *fw, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
+int zone_salvage(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
 
-void zones_encode_pool(struct fw *fw, struct encoder *out, uint32_t target);
-void zones_decode_pool(struct fw *fw, struct decoder *in);
-/* The checkpoint with this count of cuts is durable, or with 0, has failed. */
-void zones_checkpoint_ended(struct fw *fw, uint64_t cut);
-void zone_want_reset(struct fw *fw, uint32_t number);
+/* free.c: the free zones. */
+
+/* Whether so many free zones are backed, after backing more if need be. May wait. */
+bool zones_back(struct zones *zones, uint32_t count);
+/* The free zones that the log may take. Never waits. */
+uint32_t zones_pooled(const struct zones *zones);
+/*
+ * Takes a free zone, blank and backed. It is AHEAD, with one reference.
+ * -KVSSD_SC_IN_PROGRESS if there is none. May wait.
+ */
+int zone_take(struct zones *zones, bool for_log, uint32_t *taken);
+/*
+ * Waits until a class may append this much. -KVSSD_SC_NO_SPACE if the collector cannot make
+ * the room. See wait_briefly().
+ */
+int zones_wait(struct zones *zones, uint64_t bytes, enum space_class who, uint64_t *deadline);
+/* Never waits. */
+void zone_want_reset(struct zones *zones, uint32_t number);
+/* The fiber that resets free zones ahead of need, and so gives thin storage back. */
 void zones_eraser(void *arg);
+
+/* pool.c: the free zones' part in a checkpoint. None of these waits. */
+
+/* How many free zones stay backed, so that a file system that fills cannot stop deletes. */
+uint32_t zones_spare(const struct zones *zones);
+void zones_encode_pool(struct zones *zones, struct encoder *out);
+void zones_decode_pool(struct zones *zones, struct decoder *in);
+/* Also decides which zones give their storage back. */
+void zones_encode_backed(struct zones *zones, struct encoder *out);
+void zones_decode_backed(struct zones *zones, struct decoder *in);
+/* The checkpoint with this number is durable, or with 0, has failed. */
+void zones_checkpoint_ended(struct zones *zones, uint64_t cut);
+
+/* For the files of this folder: these keep the counts in step with a zone's flags. */
+void zone_set_pooled(struct zones *zones, struct zone *zone, bool pooled);
+void zone_set_backed(struct zones *zones, struct zone *zone, bool backed);
+void zone_leave_free(struct zones *zones, struct zone *zone, enum zone_state state);
+void zone_become_free(struct zones *zones, struct zone *zone);
 
 #endif

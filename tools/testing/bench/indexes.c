@@ -184,7 +184,7 @@ static char *copy_flash(struct sim *sim, size_t *len)
 /* The rows' own pages, and in each run of the index, one to find the block and the block. */
 static void count_needed(struct model *model, struct kvssd *kv)
 {
-	const struct tenant *tenant = tenant_find(model->fw, kv->channel.nsid);
+	const struct tenant *tenant = tenant_find(&model->fw->tenants, kv->channel.nsid);
 	size_t pages = 0, len;
 	char *flash = copy_flash(model->sim, &len);
 

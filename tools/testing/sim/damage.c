@@ -27,7 +27,6 @@ struct casualty {
 struct accident {
 	struct world *world;
 	struct sim *sim;
-	bool beyond_repair; /* a superblock, on media that cannot overwrite it */
 	struct casualty casualties[WORLD_TENANTS];
 };
 
@@ -90,9 +89,6 @@ static void do_harm(struct accident *accident, enum harm harm)
 	uint8_t bytes[FW_PAGE_SIZE_MAX] = { 0 };
 
 	pick_place(accident, &zone, &offset);
-	accident->beyond_repair =
-		!zone && sim_port(accident->sim)->write_pointer(sim_port(accident->sim), 0) !=
-				 FW_WRITE_POINTER_UNKNOWN;
 	trace("damage of kind %d in zone %u at %u", harm, zone, offset);
 	if (harm == HARM_UNREADABLE_PAGE) {
 		sim_spoil(accident->sim, zone, offset);
@@ -170,8 +166,8 @@ static void note_damage(struct accident *accident, const struct row *row, bool r
 		casualty->lost_unnamed |=
 			damage.kind == KVSSD_DAMAGE_RECORDS || damage.kind == KVSSD_DAMAGE_BITMAP;
 	}
-	require(damage.repaired == (repair && !accident->beyond_repair),
-		"damage of kind %u is left with repaired %u", damage.kind, damage.repaired);
+	require(damage.repaired == repair, "damage of kind %u is left with repaired %u",
+		damage.kind, damage.repaired);
 }
 
 /* True if it finds damage. */
@@ -279,12 +275,8 @@ void scenario_damage(uint64_t seed, struct totals *totals)
 	rig_mount(&world->rig);
 	examine(&accident, harm == HARM_BIT);
 	repair(&accident);
-	if (!accident.beyond_repair) {
-		world_check(world);
-		world_play(world, &plan);
-	} else {
-		require_live(&world->rig);
-	}
+	world_check(world);
+	world_play(world, &plan);
 	world_close(world);
 	sim_media_close(&media);
 }

@@ -87,8 +87,8 @@ void bench_require_full(struct bench *bench, uint32_t len)
 {
 	require(!(bench_stat(bench).state & KVSSD_DEVICE_STORAGE_FULL),
 		"a full device blames its storage");
-	require_space(bench_percent_full(bench, 3 * len) >= 90, "it refuses puts at %u%% full",
-		      bench_percent_full(bench, 0));
+	require(bench_percent_full(bench, 3 * len) >= 90, "it refuses puts at %u%% full",
+		bench_percent_full(bench, 0));
 }
 
 void ledger_create(struct ledger *ledger, struct bench *bench, uint32_t keys,

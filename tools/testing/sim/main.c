@@ -154,7 +154,6 @@ static _Noreturn void usage(int status)
 	      "  --from SEED    the first seed; 1 unless given\n"
 	      "  --keep-going   go on after a seed has failed\n"
 	      "  --replay SEED  run this seed alone and in this process, as for a debugger\n"
-	      "  --strict-space fail a seed that is wrongly refused space, and not just end it\n"
 	      "  --trace        print each command\n"
 	      "Scenarios, all unless some are named:\n",
 	      out);
@@ -183,7 +182,6 @@ static struct options parse_options(int argc, char **argv)
 		{ "replay", required_argument, NULL, 'r' },
 		{ "keep-going", no_argument, NULL, 'k' },
 		{ "trace", no_argument, NULL, 't' },
-		{ "strict-space", no_argument, NULL, 's' },
 		{ "help", no_argument, NULL, 'h' },
 		{ 0 },
 	};
@@ -198,7 +196,6 @@ static struct options parse_options(int argc, char **argv)
 			usage(option == 'h' ? 0 : 2);
 		options.replay |= option == 'r';
 		options.keep_going |= option == 'k';
-		strict_space |= option == 's';
 		tracing |= option == 't';
 	}
 	if (options.replay)

@@ -33,7 +33,7 @@ static void put_against_quota(struct ledger *ledger, uint64_t quota, uint32_t ke
 	int expected = after > quota && after > ledger->bytes ? -EDQUOT : 0;
 	int result = ledger_try_put(ledger, key, len);
 
-	require_space(result != -ENOSPC, "a put under a quota finds no space");
+	require(result != -ENOSPC, "a put under a quota finds no space");
 	require(result == expected, "a put that leads to %" PRIu64 " bytes of %" PRIu64 " gives %d",
 		after, quota, result);
 	ledger->bench->totals->over_quota += result != 0;
@@ -122,7 +122,7 @@ static void require_refused(struct ledger *ledger, uint64_t reserve)
 	uint64_t before = stat_of(ledger).tenant.reserve;
 	int result = set_reserve(ledger, reserve);
 
-	require_space(result == -ENOSPC, "a reserve that cannot be kept gives %d", result);
+	require(result == -ENOSPC, "a reserve that cannot be kept gives %d", result);
 	require(stat_of(ledger).tenant.reserve == before, "a refused reserve has taken effect");
 }
 
@@ -142,9 +142,8 @@ static void use_reserve(struct ledger *ledger, uint64_t reserve)
 		most = MAX(most, stat_of(ledger).used_bytes);
 	}
 	require(result == -ENOSPC, "a full device answers: %s", strerror(-result));
-	require_space(most + bench->shape.most_len + reserve / 10 >= reserve,
-		      "a put is refused at %" PRIu64 " bytes of a reserve of %" PRIu64, most,
-		      reserve);
+	require(most + bench->shape.most_len + reserve / 10 >= reserve,
+		"a put is refused at %" PRIu64 " bytes of a reserve of %" PRIu64, most, reserve);
 }
 
 static void delete_each(struct ledger *ledger, uint32_t stride)
@@ -171,7 +170,7 @@ void scenario_reserve(uint64_t seed, struct totals *totals)
 	require(stat_of(&ledger).tenant.reserve == reserve, "a power cut changes the reserve");
 
 	fleet_fill(&neighbours);
-	require_space(neighbours.records, "a reserve takes all the space");
+	require(neighbours.records, "a reserve takes all the space");
 	require_refused(&ledger, 2 * reserve);
 	/* Their garbage is all over the device when the owner comes for its part. */
 	for (uint32_t i = 0; i < neighbours.records; i++)
@@ -195,6 +194,6 @@ void scenario_reserve(uint64_t seed, struct totals *totals)
 		ledger_destroy(&ledger);
 	}
 	fleet_fill(&neighbours);
-	require_space(neighbours.records > records, "a reserve that has ended keeps its space");
+	require(neighbours.records > records, "a reserve that has ended keeps its space");
 	fleet_close(&neighbours);
 }

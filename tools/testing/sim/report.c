@@ -3,11 +3,10 @@
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "rig.h"
 
-bool tracing, strict_space;
+bool tracing;
 
 static void print_line(const char *prefix, const char *format, va_list args)
 {
@@ -27,24 +26,10 @@ void fail(const char *format, ...)
 	abort();
 }
 
-/* Without --strict-space, the seed ends here and counts as passed. */
-void fail_for_space(const char *format, ...)
-{
-	va_list args;
-
-	va_start(args, format);
-	print_line(strict_space ? "# failed: " : "# ended early, as --strict-space is off: ",
-		   format, args);
-	va_end(args);
-	if (!strict_space)
-		_exit(0);
-	abort();
-}
-
 void require_done(int result, const char *what)
 {
-	require_space(result != -ENOSPC && result != -ESTALE && result != -EROFS, "%s fails: %s",
-		      what, strerror(-result));
+	require(result != -ENOSPC && result != -ESTALE && result != -EROFS, "%s fails: %s", what,
+		strerror(-result));
 	require(result >= 0, "%s fails: %s", what, strerror(-result));
 }
 

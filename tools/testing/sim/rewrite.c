@@ -271,15 +271,15 @@ void scenario_thin(uint64_t seed, struct totals *totals)
 	}
 	sim_limit_storage(bench->media.sim, limit);
 	fleet_fill(&brim.fleet);
-	require_space(brim.fleet.records, "%" PRIu64 " bytes of storage hold no record", limit);
-	require_space(bench_stat(bench).state & KVSSD_DEVICE_STORAGE_FULL,
-		      "a put is refused, and the state does not say that the storage is full");
+	require(brim.fleet.records, "%" PRIu64 " bytes of storage hold no record", limit);
+	require(bench_stat(bench).state & KVSSD_DEVICE_STORAGE_FULL,
+		"a put is refused, and the state does not say that the storage is full");
 	work_at_the_brim(&brim);
 	if (random_percent(&bench->random, 50)) {
 		sim_limit_storage(bench->media.sim, 0);
 		rig_idle(&bench->rig, 2 * NS_PER_SECOND);
-		require_space(fleet_try_add(&brim.fleet, bench->shape.least_len),
-			      "puts do not resume when storage is back");
+		require(fleet_try_add(&brim.fleet, bench->shape.least_len),
+			"puts do not resume when storage is back");
 		fleet_fill(&brim.fleet);
 		bench_require_full(bench, bench->shape.most_len);
 		bench_crash(bench);

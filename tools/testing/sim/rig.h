@@ -65,10 +65,6 @@ extern bool tracing;
 __attribute__((format(printf, 1, 2))) _Noreturn void fail(const char *format, ...);
 __attribute__((format(printf, 1, 2))) void note(const char *format, ...);
 #define require(condition, ...) ((condition) ? (void)0 : fail(__VA_ARGS__))
-/* The same for a promise about space. */
-extern bool strict_space;
-__attribute__((format(printf, 1, 2))) _Noreturn void fail_for_space(const char *format, ...);
-#define require_space(condition, ...) ((condition) ? (void)0 : fail_for_space(__VA_ARGS__))
 /* The result of a command that has no excuse. */
 void require_done(int result, const char *what);
 #define trace(...) (tracing ? note(__VA_ARGS__) : (void)0)

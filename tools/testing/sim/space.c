@@ -11,11 +11,10 @@ static void require_space_is_back(struct bench *bench)
 {
 	rig_idle(&bench->rig, 2 * NS_PER_SECOND);
 	rig_settle(&bench->rig);
-	require_space(bench_percent_full(bench, 0) < 3, "an empty device is %u%% full",
-		      bench_percent_full(bench, 0));
-	require_space(bench_stored_bytes(bench) <= 12ULL * bench_stat(bench).zone_size,
-		      "an empty device takes %" PRIu64 " bytes of storage",
-		      bench_stored_bytes(bench));
+	require(bench_percent_full(bench, 0) < 3, "an empty device is %u%% full",
+		bench_percent_full(bench, 0));
+	require(bench_stored_bytes(bench) <= 12ULL * bench_stat(bench).zone_size,
+		"an empty device takes %" PRIu64 " bytes of storage", bench_stored_bytes(bench));
 }
 
 static void open_fleet(struct fleet *fleet, struct bench *bench, uint64_t seed, const char *name,
@@ -259,13 +258,13 @@ void scenario_drop(uint64_t seed, struct totals *totals)
 	idle_and_settle(&bench);
 	/* Storage comes back in whole zones, which small indexes share with the key trees. */
 	spare = 4ULL * bench_stat(&bench).zone_size;
-	require_space(bench_stat(&bench).used_bytes <=
-			      plain + plain / 32 + 2ULL * FW_PAGE_SIZE_MIN * fleet.tenants,
-		      "dropped indexes count as used: %" PRIu64 " bytes before, %" PRIu64
-		      " with, %" PRIu64 " after",
-		      plain, indexed, (uint64_t)bench_stat(&bench).used_bytes);
-	require_space(indexed < plain + spare || bench_stored_bytes(&bench) < stored,
-		      "dropped indexes of %" PRIu64 " bytes keep their storage", indexed - plain);
+	require(bench_stat(&bench).used_bytes <=
+			plain + plain / 32 + 2ULL * FW_PAGE_SIZE_MIN * fleet.tenants,
+		"dropped indexes count as used: %" PRIu64 " bytes before, %" PRIu64
+		" with, %" PRIu64 " after",
+		plain, indexed, (uint64_t)bench_stat(&bench).used_bytes);
+	require(indexed < plain + spare || bench_stored_bytes(&bench) < stored,
+		"dropped indexes of %" PRIu64 " bytes keep their storage", indexed - plain);
 	fleet_check(&fleet);
 	fleet_destroy(&fleet);
 	require_space_is_back(&bench);

@@ -192,10 +192,10 @@ bool client_excused(struct client *client)
 		return true;
 	if (world->faulty && (err == EIO || err == EROFS || err == ENOSPC))
 		return true;
-	require_space(err != ENOSPC || (may_need_space(client) && world_is_nearly_full(world)),
-		      "ioctl %#x on namespace %u finds no space, on a device that is %s full",
-		      _IOC_NR(client->ioctl), client->call.request.command.nsid,
-		      world_is_nearly_full(world) ? "nearly" : "far from");
+	require(err != ENOSPC || (may_need_space(client) && world_is_nearly_full(world)),
+		"ioctl %#x on namespace %u finds no space, on a device that is %s full",
+		_IOC_NR(client->ioctl), client->call.request.command.nsid,
+		world_is_nearly_full(world) ? "nearly" : "far from");
 	if (err == ESTALE)
 		totals->stale++;
 	else if (err == ENOBUFS && world->rig.config.arena_size < FW_ARENA_FULL)

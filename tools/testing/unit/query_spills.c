@@ -51,42 +51,43 @@ static bool fails(const struct blob *blob, bool appends)
 	return is_hit;
 }
 
-struct blob *__wrap_blob_create(struct fw *fw, enum blob_kind kind)
+struct blob *__wrap_blob_create(struct zones *zones, enum blob_kind kind)
 {
 	open_spills += kind == BLOB_SPILL;
 	late_spills += kind == BLOB_SPILL && outcome.failed && plan.fault != SPILLS_WORK;
-	return __real_blob_create(fw, kind);
+	return __real_blob_create(zones, kind);
 }
 
-void __wrap_blob_put(struct fw *fw, struct blob *blob)
+void __wrap_blob_put(struct zones *zones, struct blob *blob)
 {
 	open_spills -= blob && blob->kind == BLOB_SPILL && blob->refs == 1;
-	__real_blob_put(fw, blob);
+	__real_blob_put(zones, blob);
 }
 
-int __wrap_blob_append(struct fw *fw, struct blob *blob, void *pages, uint32_t count)
+int __wrap_blob_append(struct zones *zones, struct blob *blob, void *pages, uint32_t count)
 {
 	static const int refusals[] = { -KVSSD_SC_READ_ONLY, -KVSSD_SC_NO_SPACE, -KVSSD_SC_QUOTA,
 					-KVSSD_SC_MEDIA };
 
 	if (!fails(blob, true))
-		return __real_blob_append(fw, blob, pages, count);
+		return __real_blob_append(zones, blob, pages, count);
 	return plan.fault == SPILLS_REFUSED ? refusals[plan.after % ARRAY_SIZE(refusals)] :
 					      -KVSSD_SC_NO_SPACE;
 }
 
-int __wrap_blob_read(struct fw *fw, struct blob *blob, uint32_t first, void *pages, uint32_t count)
+int __wrap_blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *pages,
+		     uint32_t count)
 {
 	if (!fails(blob, false))
-		return __real_blob_read(fw, blob, first, pages, count);
+		return __real_blob_read(zones, blob, first, pages, count);
 	/* A spill may be revoked while it is being read, so the pages hold anything. */
 	memset(pages, 0xa5, (size_t)count * BLOB_PAGE);
 	return -KVSSD_SC_NO_SPACE;
 }
 
-size_t __wrap_mem_available(const struct fw *fw)
+size_t __wrap_mem_available(const struct sched *sched)
 {
-	return plan.memory ?: __real_mem_available(fw);
+	return plan.memory ?: __real_mem_available(sched);
 }
 
 uint32_t __wrap_run_memory_share(const struct query_run *run)

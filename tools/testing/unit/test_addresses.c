@@ -32,7 +32,7 @@ static const uint8_t *key_of(unsigned int number)
 /* Only a command's fiber may touch the cache, so the tests' own steps run in one too. */
 static void in_fiber(void (*step)(void *arg), void *arg, struct tenant *tenant)
 {
-	must(fiber_start(drive.fw, step, arg, &tenant->account));
+	must(fiber_start(&drive.fw->sched, step, arg, &tenant->account));
 }
 
 static int send_once(struct tenant *tenant, uint8_t opcode, unsigned int key, char *data,
@@ -83,7 +83,7 @@ static void assert_value(struct tenant *tenant, unsigned int key, const char *wo
 	snprintf(expected, sizeof(expected), "%s %u", word, key);
 	assert_int_equal(send_command(tenant, KVSSD_CMD_GET, key, found, sizeof(found)), 0);
 	assert_string_equal(found, expected);
-	assert_false(tenant->damaged);
+	assert_false(tenant->log.damaged);
 }
 
 struct probe {
@@ -95,7 +95,7 @@ struct probe {
 
 static uint64_t hash_of(const struct probe *probe)
 {
-	return tree_hash(probe->tenant->primary, key_of(probe->key), KEY_LEN);
+	return tree_hash(probe->tenant->primary.tree, key_of(probe->key), KEY_LEN);
 }
 
 static void find_address(void *arg)
@@ -103,21 +103,22 @@ static void find_address(void *arg)
 	struct probe *probe = arg;
 	struct address address;
 
-	probe->found = addresses_find(probe->tenant, hash_of(probe), &address);
+	probe->found = addresses_find(&probe->tenant->primary.addresses, hash_of(probe), &address);
 }
 
 static void find_record(void *arg)
 {
 	struct probe *probe = arg;
 
-	probe->found = primary_lookup(probe->tenant, key_of(probe->key), KEY_LEN, &probe->ref) > 0;
+	probe->found = primary_lookup(&probe->tenant->primary, key_of(probe->key), KEY_LEN,
+				      &probe->ref) > 0;
 }
 
 static void enter_address(void *arg)
 {
 	struct probe *probe = arg;
 
-	addresses_enter(probe->tenant, hash_of(probe), &probe->ref);
+	addresses_enter(&probe->tenant->primary.addresses, hash_of(probe), &probe->ref);
 }
 
 static bool is_known(struct tenant *tenant, unsigned int key)
@@ -158,7 +159,7 @@ static uint64_t get_at_random(struct tenant *tenant, unsigned int gets)
 	uint64_t reads = tenant->account.page_reads;
 
 	for (unsigned int i = 0; i < gets; i++)
-		assert_value(tenant, (unsigned int)(mix64(++serial) % tenant->keys),
+		assert_value(tenant, (unsigned int)(mix64(++serial) % tenant->log.keys),
 			     tenant->info.name);
 	return (tenant->account.page_reads - reads) * 100 / gets;
 }
@@ -167,7 +168,7 @@ static void a_few_gets_teach_it_nearly_all_keys(void **state)
 {
 	(void)state;
 	get_at_random(ours, 5);
-	assert_int_equal(address_pages(ours), 0);
+	assert_int_equal(address_pages(&ours->primary.addresses), 0);
 	get_at_random(ours, 300);
 	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
 	assert_int_equal(count_known(theirs), 0);
@@ -207,7 +208,7 @@ static void an_address_outside_its_segment_does_not_enter(void **state)
 /* Always with the same tag. The sets are those of the table's first page. */
 static uint64_t hash_for_sets(uint64_t first, uint64_t second)
 {
-	uint64_t sets = (uint64_t)address_pages(ours) * ADDRESSES_PER_PAGE / 8;
+	uint64_t sets = (uint64_t)address_pages(&ours->primary.addresses) * ADDRESSES_PER_PAGE / 8;
 
 	return ((first << 32) / sets + 1) << 32 | second << ADDRESS_TAG_BITS_MAX | 1;
 }
@@ -217,11 +218,12 @@ static void delete_from_both_sets(void *arg)
 	struct probe *probe = arg;
 	struct address address;
 
-	addresses_enter(ours, hash_for_sets(1, 1), &probe->ref);
-	addresses_enter(ours, hash_for_sets(2, 2), &probe->ref);
-	probe->found = addresses_find(ours, hash_for_sets(1, 2), &address);
-	addresses_replace(ours, hash_for_sets(1, 2), NULL);
-	probe->lingers = addresses_find(ours, hash_for_sets(1, 2), &address);
+	addresses_enter(&ours->primary.addresses, hash_for_sets(1, 1), &probe->ref);
+	addresses_enter(&ours->primary.addresses, hash_for_sets(2, 2), &probe->ref);
+	probe->found = addresses_find(&ours->primary.addresses, hash_for_sets(1, 2), &address);
+	addresses_replace(&ours->primary.addresses, hash_for_sets(1, 2),
+			  &(struct record){ .type = RECORD_DELETE });
+	probe->lingers = addresses_find(&ours->primary.addresses, hash_for_sets(1, 2), &address);
 }
 
 static void a_deleted_key_leaves_both_of_its_sets(void **state)
@@ -236,44 +238,49 @@ static void a_deleted_key_leaves_both_of_its_sets(void **state)
 
 static void lost_pages_are_learnt_again(void **state)
 {
-	uint32_t id = ours->addresses.id, pages = address_pages(ours);
+	uint32_t id = ours->primary.addresses.id, pages = address_pages(&ours->primary.addresses);
 
 	(void)state;
 	/* The same table, with all of its pages gone. */
-	cache_close_scratch(drive.fw, &ours->account);
-	assert_true(cache_open_scratch(drive.fw, &ours->account, pages));
+	cache_close_scratch(&drive.fw->zones, &ours->account);
+	assert_true(cache_open_scratch(&drive.fw->zones, &ours->account, pages));
 	assert_int_equal(count_known(ours), 0);
 	get_at_random(ours, 600);
-	assert_int_not_equal(ours->addresses.id, id);
+	assert_int_not_equal(ours->primary.addresses.id, id);
 	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
 }
 
 static void addresses_follow_records_that_move(void **state)
 {
-	uint32_t zone = ours->log.segments[0].zone;
-	uint64_t misses = ours->addresses.misses;
+	uint32_t zone = ours->log.segments.at[0].zone;
+	uint64_t misses = ours->primary.addresses.misses;
 	char value[] = "ours 7";
 
 	(void)state;
 	assert_int_equal(send_command(ours, KVSSD_CMD_PUT, 7, value, sizeof(value) - 1), 0);
 	assert_int_equal(send_command(ours, KVSSD_CMD_COMPACT, 0, NULL, 0), 0);
-	assert_int_not_equal(ours->log.segments[0].zone, zone);
+	assert_int_not_equal(ours->log.segments.at[0].zone, zone);
 	get_at_random(ours, 1000);
-	assert_in_range(ours->addresses.misses - misses, 0, 50);
+	assert_in_range(ours->primary.addresses.misses - misses, 0, 50);
 }
 
 static void a_table_that_runs_out_of_serials_is_made_again(void **state)
 {
-	uint32_t id = ours->addresses.id;
-	char value[] = "ours 7";
+	uint32_t id = ours->primary.addresses.id;
+	char value[16];
 
 	(void)state;
-	assert_int_equal(send_command(ours, KVSSD_CMD_PUT, 7, value, sizeof(value) - 1), 0);
-	ours->log.next_serial = 1U << ours->addresses.segment_bits;
+	/* All records have just moved, so the next put opens a segment. */
+	ours->log.next_serial = 1U << ours->primary.addresses.segment_bits;
+	for (unsigned int key = 0; key < RECORDS; key++) {
+		int len = snprintf(value, sizeof(value), "ours %u", key);
+
+		assert_int_equal(send_command(ours, KVSSD_CMD_PUT, key, value, (uint32_t)len), 0);
+	}
 	assert_int_equal(send_command(ours, KVSSD_CMD_COMPACT, 0, NULL, 0), 0);
 	assert_int_equal(count_known(ours), 0);
 	get_at_random(ours, 600);
-	assert_int_not_equal(ours->addresses.id, id);
+	assert_int_not_equal(ours->primary.addresses.id, id);
 	assert_in_range(count_known(ours), RECORDS * 99 / 100, RECORDS);
 }
 
@@ -284,16 +291,16 @@ static void a_hash_tenant_has_a_table_too(void **state)
 
 	(void)state;
 	get_at_random(hashed, 600);
-	assert_int_not_equal(address_pages(hashed), 0);
-	misses = hashed->addresses.misses;
+	assert_int_not_equal(address_pages(&hashed->primary.addresses), 0);
+	misses = hashed->primary.addresses.misses;
 	get_at_random(hashed, 1000);
-	assert_in_range(hashed->addresses.misses - misses, 0, 10);
+	assert_in_range(hashed->primary.addresses.misses - misses, 0, 10);
 
 	assert_value(hashed, 5, "hashed");
-	misses = hashed->addresses.misses;
+	misses = hashed->primary.addresses.misses;
 	assert_int_equal(send_command(hashed, KVSSD_CMD_PUT, 5, value, sizeof(value) - 1), 0);
 	assert_value(hashed, 5, "new");
-	assert_int_equal(hashed->addresses.misses, misses);
+	assert_int_equal(hashed->primary.addresses.misses, misses);
 }
 
 static void an_old_address_gives_no_old_value(void **state)
@@ -327,7 +334,7 @@ static void a_bulk_load_hides_the_old_value_at_once(void **state)
 	assert_value(ours, 8, "ours");
 	assert_true(is_known(ours, 8));
 	assert_int_equal(send_command(ours, KVSSD_CMD_BATCH, 0, (char *)&batch, sizeof(batch)), 0);
-	assert_int_not_equal(ours->unsorted_from, 0);
+	assert_int_not_equal(ours->log.unsorted_from, 0);
 	assert_value(ours, 8, "bulk");
 }
 
@@ -337,17 +344,18 @@ static void a_table_that_is_too_small_is_not_made_again_and_again(void **state)
 
 	(void)state;
 	get_at_random(huge, 5000);
-	id = huge->addresses.id;
-	assert_in_range(address_pages(huge), 1, HUGE_RECORDS / ADDRESSES_PER_PAGE * 2 / 3);
+	id = huge->primary.addresses.id;
+	assert_in_range(address_pages(&huge->primary.addresses), 1,
+			HUGE_RECORDS / ADDRESSES_PER_PAGE * 2 / 3);
 	get_at_random(huge, 40000);
-	assert_int_equal(huge->addresses.id, id);
-	assert_int_equal(huge->account.scratch.present, address_pages(huge));
+	assert_int_equal(huge->primary.addresses.id, id);
+	assert_int_equal(huge->account.scratch.present, address_pages(&huge->primary.addresses));
 }
 
 static void a_get_makes_one_read_though_the_index_does_not_fit(void **state)
 {
 	(void)state;
-	assert_true(large->primary->pages > drive.fw->cache.count);
+	assert_true(large->primary.tree->pages > drive.fw->zones.cache.count);
 	get_at_random(large, 20000);
 	assert_in_range(get_at_random(large, 5000), 50, 110);
 }
@@ -358,18 +366,20 @@ static void a_nearly_full_table_has_room_for_nearly_all_keys(void **state)
 
 	(void)state;
 	get_at_random(large, 20000);
-	assert_in_range(MANY_RECORDS * 100 / (address_pages(large) * ADDRESSES_PER_PAGE), 88, 92);
-	misses = large->addresses.misses;
+	assert_in_range(MANY_RECORDS * 100 /
+				(address_pages(&large->primary.addresses) * ADDRESSES_PER_PAGE),
+			88, 92);
+	misses = large->primary.addresses.misses;
 	get_at_random(large, 10000);
-	assert_in_range(large->addresses.misses - misses, 0, 150);
+	assert_in_range(large->primary.addresses.misses - misses, 0, 150);
 }
 
 static void a_table_gives_way_to_a_busy_tenant(void **state)
 {
-	uint32_t half = drive.fw->cache.count / 2;
+	uint32_t half = drive.fw->zones.cache.count / 2;
 
 	(void)state;
-	assert_true(address_pages(large) > half);
+	assert_true(address_pages(&large->primary.addresses) > half);
 	for (int round = 0; round < 100; round++) {
 		get_at_random(huge, 200);
 		get_at_random(large, 200);

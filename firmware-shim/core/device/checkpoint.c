@@ -1,0 +1,75 @@
+// SPDX-License-Identifier: MIT
+#include "device/device.h"
+
+#define SYNC_POINT_DELAY_NS (10 * NS_PER_MS)
+#define SYNC_POINT_INTERVAL_NS (100 * NS_PER_MS)
+
+bool manifest_add(struct manifest *manifest, enum manifest_kind kind, void *object, void *page)
+{
+	struct encoder *state = &manifest->state;
+
+	if (!state->error)
+		state->error = heap_grow(state->heap, &manifest->objects, &manifest->capacity,
+					 manifest->count + 1, sizeof(*manifest->objects));
+	if (state->error)
+		return false;
+	manifest->objects[manifest->count++] = (struct manifest_object){ kind, object, page };
+	return true;
+}
+
+void change_begin(struct device *dev)
+{
+	while (unlikely(dev->checkpoints.cutting))
+		wait_on(dev->sched, &dev->checkpoints.gate);
+	dev->checkpoints.changers++;
+}
+
+void change_end(struct device *dev)
+{
+	fw_assert(dev->checkpoints.changers);
+	if (!--dev->checkpoints.changers && unlikely(dev->checkpoints.cutting))
+		wake_all(&dev->checkpoints.gate);
+}
+
+void checkpoint_request(struct device *dev)
+{
+	dev->checkpoints.wanted = true;
+	wake_all(&dev->checkpoints.checkpointer);
+}
+
+int checkpoint_now(struct device *dev)
+{
+	struct checkpoints *checkpoints = &dev->checkpoints;
+	int err = device_begin_writing(dev);
+	uint64_t cut = checkpoints->cut + 1;
+
+	if (err)
+		return err;
+	checkpoint_request(dev);
+	while (checkpoints->ended < cut)
+		wait_on(dev->sched, &checkpoints->done);
+	return checkpoints->durable >= cut ? 0 : checkpoints->error;
+}
+
+int checkpoint_wait(struct device *dev, uint64_t *deadline)
+{
+	struct checkpoints *checkpoints = &dev->checkpoints;
+	int err = device_begin_writing(dev);
+
+	if (err)
+		return err;
+	if (checkpoints->ended == checkpoints->cut)
+		checkpoint_request(dev);
+	return wait_briefly(dev->sched, &checkpoints->done, deadline) ?: checkpoints->error;
+}
+
+void sync_point_request(struct device *dev)
+{
+	struct checkpoints *checkpoints = &dev->checkpoints;
+
+	if (checkpoints->sync_point_due || !device_is_writing(dev))
+		return;
+	checkpoints->sync_point_due = MAX(sched_now(dev->sched) + SYNC_POINT_DELAY_NS,
+					  checkpoints->last_sync_point + SYNC_POINT_INTERVAL_NS);
+	wake_all(&checkpoints->checkpointer);
+}

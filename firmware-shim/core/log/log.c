@@ -1,0 +1,52 @@
+// SPDX-License-Identifier: MIT
+/* The life and death of records. */
+#include "log/log.h"
+
+#include "log/snapshot.h"
+
+void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *stream)
+{
+	*log = (struct log){
+		.sched = logs->sched,
+		.logs = logs,
+		.stream = stream,
+		.nsid = nsid,
+		.next_number = 1,
+	};
+}
+
+void log_free(struct log *log)
+{
+	fw_assert(!log->snapshots.first && !log->move);
+	log_set_counts(log, 0, 0);
+	bitmap_free(log->logs, &log->live);
+	segments_free(log, &log->segments);
+}
+
+void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes)
+{
+	struct space *space = &log->logs->dev->space;
+
+	space->record_bytes -= log_live_bytes(log);
+	log->keys = keys;
+	log->bytes = bytes;
+	space->record_bytes += log_live_bytes(log);
+}
+
+void log_give_life(struct log *log, const struct record *record)
+{
+	bitmap_set(&log->live, record->ref.number, true);
+	log_set_counts(log, log->keys + 1, log->bytes + record->key_len + record->value_len);
+}
+
+void log_end_record(struct log *log, const struct record_ref *ref)
+{
+	uint64_t needed_by = log->snapshots.first ? snapshots_note_death(log, ref) : 0;
+
+	bitmap_set(&log->live, ref->number, false);
+	segments_release(log, &log->segments, ref, needed_by);
+	if (unlikely(log->move))
+		move_note_death(log->move, ref, needed_by);
+	log_set_counts(log, log->keys - 1, log->bytes - record_payload(ref));
+	log->deaths++;
+}

@@ -1,0 +1,33 @@
+/* SPDX-License-Identifier: MIT */
+/* Checking all that is stored, and repairing it. */
+#ifndef KVSSD_UPKEEP_FSCK_H
+#define KVSSD_UPKEEP_FSCK_H
+
+#include "fw.h"
+#include "query/query.h"
+
+struct fsck {
+	struct fw *fw;
+	struct query_sink *sink;
+	struct tenant *tenant; /* NULL while on the device's own metadata */
+	bool repair;
+	bool rebuild; /* the tenant's trees cannot be trusted */
+	uint32_t findings;
+	uint64_t keys, bytes; /* counted in the log */
+	uint64_t lost; /* live records that were reported as damaged */
+};
+
+/* fsck.c: writes a KVSSD_ROW_DAMAGE row for each finding. */
+int fsck_run(struct fw *fw, bool repair, struct query_sink *sink);
+int fsck_report(struct fsck *fsck, enum kvssd_damage_kind kind, uint64_t count, const void *key,
+		uint32_t key_len);
+
+/* verify.c. A repair mends the live bits on the way, and tallies each segment. */
+int verify_bitmap(struct fsck *fsck);
+int verify_tree(struct fsck *fsck, struct tree *tree, enum kvssd_damage_kind kind, const char *name,
+		uint32_t name_len);
+int verify_log(struct fsck *fsck, struct snapshot *snapshot);
+/* Whether each page of a blob is whole: 1, 0 or an error. */
+int verify_blob(struct fsck *fsck, struct blob *blob);
+
+#endif

@@ -1,0 +1,51 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The newest root names the checkpoint. Each root is one page, written to both zones of a pair;
+ * when that pair is full, the other takes over.
+ *
+ * Invariant: all that a root names is durable before the root is written.
+ */
+#ifndef KVSSD_UPKEEP_ROOT_H
+#define KVSSD_UPKEEP_ROOT_H
+
+#include "zone/stream.h"
+
+struct fw;
+
+#define ROOT_CLEAN (1U << 0) /* nothing was written after it */
+#define ROOT_NUMBERS_PARTIAL (1U << 1) /* some tenants' durable record numbers did not fit */
+#define ROOT_SIZE 4096U
+#define ROOT_DATA_MAX 3752U
+
+struct root {
+	char magic[4];
+	uint32_t crc;
+	uint64_t sequence;
+	uint32_t flags;
+	uint32_t epoch;
+	uint64_t next_birth;
+	uint64_t next_blob;
+	uint32_t state_len, objects_len; /* the checkpoint's two parts */
+	uint16_t blobs_len; /* of data */
+	uint16_t format; /* of the checkpoint; 0 for format 1, whose readers refuse any other */
+	uint32_t numbers_len; /* of data */
+	struct stream_position streams[STREAM_MOVE]; /* for the log, where the tail starts */
+	struct stream_position synced[LOG_STREAMS_MAX]; /* it is durable at least to here */
+	/* The checkpoint's two blobs, then tenants' durable record numbers. */
+	uint8_t data[ROOT_DATA_MAX];
+};
+
+struct roots {
+	struct root *current; /* a whole page */
+	uint32_t pair, slot;
+	bool switch_pair;
+	bool reserved;
+	bool mirror_lost; /* the newest root has one copy */
+};
+
+/* Both may wait. */
+int root_read(struct fw *fw);
+/* Makes roots.current the newest root, durably. */
+int root_write(struct fw *fw);
+
+#endif

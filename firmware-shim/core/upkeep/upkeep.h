@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: MIT */
+/*
+ * The work that keeps a device sound, and that no single tenant owns: mounting and recovery,
+ * checkpoints and collection. Each function here may wait, unless it says otherwise.
+ */
+#ifndef KVSSD_UPKEEP_UPKEEP_H
+#define KVSSD_UPKEEP_UPKEEP_H
+
+#include "fw.h"
+
+/* The sections that follow a checkpoint's list of tenants. All of them may be ignored. */
+enum device_section {
+	SECTION_BACKED_ZONES = 2,
+	SECTION_MOVE_STREAM = 4,
+	SECTION_FAR_SUPERBLOCK = 6,
+};
+
+/* arena.c: lays out an empty device at the start of the arena. Never waits. */
+int arena_lay_out(struct fw_port *port, const struct fw_config *config, struct fw **made);
+
+/* mount.c */
+int device_format(struct fw *fw);
+int device_mount(struct fw *fw);
+/* The checkpointer's answer to device_begin_writing(). */
+int device_start(struct fw *fw);
+/* Tells the workers and jobs that the state has changed. Never waits. */
+void device_set_state(struct fw *fw, enum device_state state);
+/* Once no command is left: makes all durable, and leaves no tail to replay. */
+int device_seal(struct fw *fw);
+
+/* load.c: reads the checkpoint that the root names. */
+int checkpoint_load(struct fw *fw);
+/* replay.c: applies the tail of each log stream, after an unclean stop. */
+int log_replay(struct fw *fw);
+
+/* checkpoint.c: cuts and writes one. Only the checkpointer may. */
+int checkpoint_write(struct fw *fw);
+/* checkpointer.c: the one fiber that writes roots. */
+void checkpointer(void *arg);
+
+/* collect.c: the fiber that decides when to collect garbage, and where. */
+void collector(void *arg);
+/* last_resort.c: one step that may give the collector more to work with. False if there is none. */
+bool collector_last_resort(struct fw *fw, uint64_t stuck_since);
+
+/* evacuate.c */
+/* Lets go of segments that nobody needs any more. Never waits. */
+void logs_trim(struct fw *fw);
+/* Moves what is needed out of a zone, and closes it first if it is open. */
+int collect_zone(struct fw *fw, uint32_t zone);
+
+/* compact.c */
+/* The compact command. See wait_briefly(). */
+int compact_and_wait(struct fw *fw, struct tenant *tenant);
+/* Starts to renumber a tenant's oldest records, if they lie so sparse that it pays. Never waits. */
+void compact_if_sparse(struct tenant *tenant);
+
+#endif

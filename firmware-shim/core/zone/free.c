@@ -1,0 +1,238 @@
+// SPDX-License-Identifier: MIT
+/* Free zones: backing them with storage, taking them, waiting for them and resetting them. */
+#include "zone/zone.h"
+
+static void cancel_reset(struct zones *zones, struct zone *zone)
+{
+	if (zone->wants_reset && !--zones->resets_owed)
+		wake_all(&zones->dev->space.freed);
+	zone->wants_reset = false;
+}
+
+void zone_want_reset(struct zones *zones, uint32_t number)
+{
+	struct zone *zone = &zones->table[number];
+
+	zones->resets_owed += !zone->wants_reset;
+	zone->wants_reset = true;
+	wake_all(&zones->eraser);
+}
+
+static int reset(struct zones *zones, uint32_t number, bool keep_storage)
+{
+	uint32_t len = keep_storage ? zones->sched->geometry.zone_size : 0;
+	int err = io_run(zones->sched, FW_IO_RESET, number, 0, len, NULL);
+
+	zones->table[number].spent = false;
+	zones->table[number].blank = !err;
+	return err ? device_fail(zones->dev, err) : 0;
+}
+
+static int allocate(struct zones *zones, uint32_t number)
+{
+	struct fw_port *port = zones->sched->port;
+	struct space *space = &zones->dev->space;
+	int err = io_run(zones->sched, FW_IO_RESERVE, number, 0, zones->sched->geometry.zone_size,
+			 NULL);
+
+	if (err == -KVSSD_SC_NO_SPACE) {
+		space->storage_full = true;
+		space->storage_left_then = port->storage_left ? port->storage_left(port) : 0;
+	}
+	return err;
+}
+
+static void set_busy(struct zones *zones, struct zone *zone, bool busy)
+{
+	zone->state = busy ? ZONE_BUSY : ZONE_FREE;
+	zones->busy += busy ? 1 : UINT32_MAX;
+	if (!busy)
+		wake_all(&zones->unbusied);
+}
+
+/* A failure may have allocated a part, which the eraser then gives back. */
+static int back(struct zones *zones, uint32_t number)
+{
+	struct zone *zone = &zones->table[number];
+	int err;
+
+	set_busy(zones, zone, true);
+	err = allocate(zones, number);
+	zone_set_backed(zones, zone, !err);
+	set_busy(zones, zone, false);
+	if (err)
+		zone_want_reset(zones, number);
+	else
+		zones->dev->space.storage_full = false;
+	return err;
+}
+
+static uint32_t lowest_unbacked(const struct zones *zones, uint32_t from)
+{
+	for (uint32_t i = MAX(from, ZONE_FIRST_DATA); i < zones->sched->geometry.zone_count; i++)
+		if (zones->table[i].state == ZONE_FREE && !zones->table[i].backed)
+			return i;
+	return ZONE_NONE;
+}
+
+bool zones_back(struct zones *zones, uint32_t count)
+{
+	struct space *space = &zones->dev->space;
+	uint32_t number = ZONE_FIRST_DATA;
+
+	while (unlikely(space->backed_zones < count)) {
+		if (space->free_zones < count || zones->sched->write_error)
+			return false;
+		number = lowest_unbacked(zones, number) ?: lowest_unbacked(zones, ZONE_FIRST_DATA);
+		if (number) {
+			if (back(zones, number))
+				return false;
+		} else if (zones->busy) {
+			wait_on(zones->sched, &zones->unbusied);
+		} else {
+			return false;
+		}
+	}
+	return true;
+}
+
+uint32_t zones_pooled(const struct zones *zones)
+{
+	uint32_t count = 0;
+
+	if (likely(!zones->dev->space.storage_full))
+		return zones->pooled;
+	for (uint32_t i = ZONE_FIRST_DATA; i < zones->sched->geometry.zone_count; i++)
+		count += zones->table[i].pooled && zones->table[i].backed;
+	return count;
+}
+
+/* The lowest, which keeps an image compact. Others leave the pool to the log if they can. */
+static uint32_t pick_free(const struct zones *zones, bool for_log)
+{
+	uint32_t best = ZONE_NONE, best_merit = 0;
+
+	for (uint32_t i = ZONE_FIRST_DATA; i < zones->sched->geometry.zone_count; i++) {
+		const struct zone *zone = &zones->table[i];
+		uint32_t merit;
+
+		if (zone->state != ZONE_FREE || (for_log && !zone->pooled) ||
+		    (!zone->backed && zones->dev->space.storage_full))
+			continue;
+		merit = 1 + zone->backed + 2 * (for_log || (!zone->pooled && !zone->pooled_next));
+		if (merit == 4)
+			return i;
+		if (merit > best_merit) {
+			best = i;
+			best_merit = merit;
+		}
+	}
+	return best;
+}
+
+static int take(struct zones *zones, uint32_t number)
+{
+	struct zone *zone = &zones->table[number];
+	bool pooled = zone->pooled;
+	int err;
+
+	zone_leave_free(zones, zone, ZONE_AHEAD);
+	cancel_reset(zones, zone);
+	collector_kick(zones->dev);
+	/* Even a backed zone is allocated again: a file system may have dropped its old blocks. */
+	err = (zone->blank ? 0 : reset(zones, number, true)) ?: allocate(zones, number);
+	if (!err) {
+		*zone = (struct zone){ .state = ZONE_AHEAD, .refs = 1, .backed = true };
+		return 0;
+	}
+	zone_become_free(zones, zone);
+	zone_set_backed(zones, zone, false);
+	zone_set_pooled(zones, zone, pooled);
+	zone_want_reset(zones, number);
+	return err;
+}
+
+int zone_take(struct zones *zones, bool for_log, uint32_t *taken)
+{
+	struct sched *sched = zones->sched;
+
+	while (!sched->write_error) {
+		*taken = pick_free(zones, for_log);
+		if (*taken) {
+			int err = take(zones, *taken);
+
+			if (err != -KVSSD_SC_NO_SPACE)
+				return err;
+		} else if (zones->busy) {
+			wait_on(sched, &zones->unbusied);
+		} else {
+			return -KVSSD_SC_IN_PROGRESS;
+		}
+	}
+	return sched->write_error;
+}
+
+int zones_wait(struct zones *zones, uint64_t bytes, enum space_class who, uint64_t *deadline)
+{
+	struct sched *sched = zones->sched;
+	struct device *dev = zones->dev;
+	struct space *space = &dev->space;
+	uint32_t need = (uint32_t)DIV_ROUND_UP(bytes, sched->geometry.zone_size - LOG_ZONE_HEADER);
+	uint64_t stalls = space->stalls;
+	int err = 0;
+
+	while (!err) {
+		if (sched->write_error || device_is_closing(dev))
+			return sched->write_error ?: -KVSSD_SC_IN_PROGRESS;
+		if (zones_back(zones, space_floor(dev, who) + need)) {
+			if (zones_pooled(zones) >= need)
+				return 0;
+			err = checkpoint_wait(dev, deadline);
+		} else if (stalls != space->stalls &&
+			   space->stall_free < space_floor(dev, who) + need) {
+			err = -KVSSD_SC_NO_SPACE;
+		} else {
+			stalls = space->stalls;
+			space->wanted_zones =
+				MAX(space->wanted_zones, MAX(need + (who == SPACE_BORROWED), 1));
+			space->urgent |= who != SPACE_BORROWED;
+			collector_kick(dev);
+			err = wait_briefly(sched, &space->freed, deadline);
+		}
+	}
+	return err;
+}
+
+static void erase(struct zones *zones, uint32_t number)
+{
+	struct zone *zone = &zones->table[number];
+
+	set_busy(zones, zone, true);
+	if (!reset(zones, number, zone->backed) && zone->backed)
+		zone_set_backed(zones, zone, !allocate(zones, number));
+	cancel_reset(zones, zone);
+	set_busy(zones, zone, false);
+}
+
+void zones_eraser(void *arg)
+{
+	struct zones *zones = arg;
+	struct sched *sched = zones->sched;
+	uint32_t number = 0;
+
+	while (zones->dev->state != DEVICE_STOPPED) {
+		if (!zones->resets_owed || sched->write_error) {
+			wait_on(sched, &zones->eraser);
+			continue;
+		}
+		while (!zones->table[number].wants_reset)
+			number = (number + 1) % sched->geometry.zone_count;
+		if (zones->table[number].state == ZONE_BUSY) {
+			wait_on(sched, &zones->unbusied);
+			continue;
+		}
+		erase(zones, number);
+		fiber_yield(sched);
+		share_pace(sched, &(uint64_t){ FW_NEVER });
+	}
+}
