@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* create, set, destroy and compact. */
 #include <stdio.h>
+#include <stdlib.h>
 #include <strings.h>
 #include <unistd.h>
 
@@ -25,18 +26,43 @@ static int check_name(const char *name)
 			   name, KVSSD_NAME_MAX);
 }
 
+static int parse_limit(const struct args *args, const char *name, __u64 *bytes)
+{
+	uint64_t size = 0;
+	int status = strcmp(args_value(args, name) ?: "", "none") ? args_size(args, name, &size) :
+								    STATUS_OK;
+
+	*bytes = size;
+	return status;
+}
+
 static int parse_shares(const struct args *args, struct kvssd_tenant *tenant)
 {
-	const char *quota_text = args_value(args, "quota");
-	uint64_t quota = 0, weight = 0;
+	uint64_t weight = 0;
 
-	if (quota_text && strcmp(quota_text, "none") != 0 && args_size(args, "quota", &quota))
+	if (parse_limit(args, "quota", &tenant->quota) ||
+	    parse_limit(args, "reserve", &tenant->reserve) ||
+	    args_number(args, "weight", 1, KVSSD_WEIGHT_MAX, &weight))
 		return STATUS_USAGE;
-	if (args_number(args, "weight", 1, KVSSD_WEIGHT_MAX, &weight))
-		return STATUS_USAGE;
-	tenant->quota = quota;
 	tenant->weight = weight;
 	return STATUS_OK;
+}
+
+static void note_overcommitted_quotas(const struct device *device)
+{
+	struct kvssd_device_stat stat;
+	struct kvssd_tenant *tenants;
+	int count = kvssd_tenant_list(device->dev, &tenants);
+	uint64_t sum = 0;
+
+	for (int i = 0; i < count; i++)
+		if (__builtin_add_overflow(sum, tenants[i].quota, &sum))
+			sum = UINT64_MAX;
+	free(tenants);
+	if (!kvssd_device_stat(device->dev, &stat) && sum > stat.capacity)
+		note("%s: the quotas add up to %s, but the device holds %s; a quota is only a limit, "
+		     "and --reserve keeps space for a tenant",
+		     device->name, format_size(sum).text, format_size(stat.capacity).text);
 }
 
 static int check_key_attrs(const char *key)
@@ -79,6 +105,8 @@ static int run_create(const struct args *args)
 		status = library_failure(err, "%s", device.name);
 	else
 		note_missing_link(device.name, tenant.name);
+	if (!err && tenant.quota)
+		note_overcommitted_quotas(&device);
 	return device_close(&device, status);
 }
 
@@ -90,19 +118,21 @@ static int run_set(const struct args *args)
 	int err;
 
 	change.set = (args_flag(args, "quota") ? KVSSD_SET_QUOTA : 0) |
+		     (args_flag(args, "reserve") ? KVSSD_SET_RESERVE : 0) |
 		     (args_flag(args, "weight") ? KVSSD_SET_WEIGHT : 0);
 	if (!status && !change.set)
-		status = usage_error("set needs --quota or --weight; kvctl put stores a value");
+		status = usage_error(
+			"set needs --quota, --reserve or --weight; kvctl put stores a value");
 	if (status || (status = device_open(&device, args->operands[0], O_RDWR)))
 		return status;
 	status = device_find_tenant(&device, args->operands[1], &found);
-	if (!status) {
-		change.nsid = found.nsid;
-		err = kvssd_tenant_set(device.dev, &change);
-		if (err)
-			status = library_failure(err, "%s", device.name);
-	}
-	return device_close(&device, status);
+	if (status)
+		return device_close(&device, status);
+	change.nsid = found.nsid;
+	err = kvssd_tenant_set(device.dev, &change);
+	if (!err && change.quota)
+		note_overcommitted_quotas(&device);
+	return device_finish(&device, err);
 }
 
 /* Learns the tenant's nsid, so that the answer cannot apply to a later one of its name. */
@@ -168,20 +198,17 @@ static int run_compact(const struct args *args)
 		       tenant_finish(&tenant, true, kvssd_compact(tenant.kv));
 }
 
-#define QUOTA_OPTION                                                                  \
-	{                                                                             \
-		"quota", "SIZE", .help = "the most live key and value bytes, or none" \
-	}
-#define WEIGHT_OPTION                                                           \
-	{                                                                       \
-		"weight", "N", .help = "its share of a busy device, 1 to 10000" \
-	}
+static const struct command_option share_options[] = {
+	{ "quota", "SIZE", .help = "the most live key and value bytes, or none" },
+	{ "reserve", "SIZE", .help = "space that no other tenant can take, or none" },
+	{ "weight", "N", .help = "its share of a busy device, 1 to 10000" },
+	{ "no-sync", .help = "accepted, but this change is always durable" },
+	{}
+};
 
 static const struct command_option create_options[] = {
 	{ "key", "ATTR", .help = "the attribute that load takes keys from" },
 	{ "mode", "lsm|hash", .help = "hash trades cheap scans for flat latency" },
-	QUOTA_OPTION,
-	WEIGHT_OPTION,
 	{ "if-absent", .help = "succeed, and change nothing, if it exists" },
 	{}
 };
@@ -192,26 +219,23 @@ COMMAND(create) = {
 	.summary = "create a tenant",
 	.details =
 		"A name has 1 to 63 characters of A-Za-z0-9_.- and starts with a letter or digit.\n"
-		"By default a tenant is in lsm mode, with no quota and a weight of 100.\n",
+		"By default a tenant is in lsm mode, with no quota or reserve and a weight of 100.\n",
 	.examples = "kvctl create data.img alice\n"
 		    "kvctl create /dev/kvssdctl0 bob --key id --quota 1G --weight 200\n",
 	.options = create_options,
-	.shared_options = durable_options,
+	.shared_options = share_options,
 	.group = GROUP_TENANTS,
 	.run = run_create,
 };
 
-static const struct command_option set_options[] = { QUOTA_OPTION, WEIGHT_OPTION, {} };
-
 COMMAND(set) = {
 	.name = "set",
 	.operands = "DEVICE NAME",
-	.summary = "change a tenant's quota or weight",
+	.summary = "change a tenant's quota, reserve or weight",
 	.details = "The change applies at once. A quota below what is stored deletes nothing.\n",
-	.examples = "kvctl set data.img alice --quota 2G\n"
+	.examples = "kvctl set data.img alice --quota 2G --reserve 16M\n"
 		    "kvctl set data.img alice --quota none --weight 50\n",
-	.options = set_options,
-	.shared_options = durable_options,
+	.options = share_options,
 	.group = GROUP_TENANTS,
 	.run = run_set,
 };

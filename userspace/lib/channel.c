@@ -143,12 +143,36 @@ static int describe_quota(struct channel *channel)
 		    rounded, units[unit], quota, (unsigned long long)stat.bytes);
 }
 
+/* Through the driver only the errno arrives, so the cause comes from the state. */
+bool channel_storage_is_full(struct channel *channel)
+{
+	struct kvssd_tenant_stat tenant = { 0 };
+	struct kvssd_device_stat device = { 0 };
+	struct request of_tenant = request_with(KVSSD_IOC_STAT, &tenant, sizeof(tenant));
+	struct request of_device = request_with(KVSSD_IOC_DEVICE_STAT, &device, sizeof(device));
+
+	if (run(channel, &of_tenant) >= 0)
+		return tenant.state & KVSSD_TENANT_STORAGE_FULL;
+	return run(channel, &of_device) >= 0 && device.state & KVSSD_DEVICE_STORAGE_FULL;
+}
+
+int channel_describe_no_space(struct channel *channel)
+{
+	if (!channel_storage_is_full(channel))
+		return fail(-ENOSPC, "no space left on the device");
+	return fail(-ENOSPC,
+		    "no space left on the file system or thin storage under the device's image; "
+		    "the device itself is not full, so make room there");
+}
+
 int channel_run(struct channel *channel, struct request *request)
 {
 	int result = request_begin(channel, request);
 
 	if (!result)
 		result = run(channel, request);
+	if (result == -ENOSPC)
+		return channel_describe_no_space(channel);
 	return result == -EDQUOT ? describe_quota(channel) : result;
 }
 

@@ -55,6 +55,9 @@ int channel_close(struct channel *channel, bool sync);
 /* The ioctl's result, or a described error. */
 int channel_run(struct channel *channel, struct request *request);
 int channel_call(struct channel *channel, uint32_t ioctl, const void *data, size_t len);
+/* Whether the storage under the device is full, and -ENOSPC described accordingly. */
+bool channel_storage_is_full(struct channel *channel);
+int channel_describe_no_space(struct channel *channel);
 
 /* The two ends of channel_run(), for those who do the middle themselves. */
 int request_begin(struct channel *channel, struct request *request);

@@ -46,7 +46,11 @@ int kvssd_index_create(struct kvssd *kv, const char *attr, enum kvssd_index_kind
 	err = kvssd_settle(kv);
 	/* A half-built index would go on building, and take all the room that deletes free. */
 	if (err == -ENOSPC && !kvssd_index_drop(kv, attr, kind))
-		return fail(err, "no space left for an index on '%s', so it was not created", attr);
+		return fail(err, "no space left%s for an index on '%s', so it was not created",
+			    channel_storage_is_full(&kv->channel) ?
+				    " on the file system under the image" :
+				    "",
+			    attr);
 	return err;
 }
 

@@ -214,6 +214,7 @@ int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *complet
 		     unsigned int min, unsigned int max)
 {
 	int err = 0, count = 0;
+	bool lacks_space = false;
 
 	if (min > max)
 		return fail(-EINVAL, "min is above max");
@@ -226,7 +227,10 @@ int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *complet
 		struct queue_slot *slot = pop_slot(&queue->finished);
 
 		completions[count++] = (struct kvssd_completion){ slot->tag, slot->result };
+		lacks_space |= slot->result == -ENOSPC;
 		transport_push(&queue->unused, &slot->call.command);
 	}
+	if (lacks_space)
+		channel_describe_no_space(queue->channel);
 	return count ? count : err;
 }

@@ -9,6 +9,7 @@
 #include "name.h"
 #include "node.h"
 #include "request.h"
+#include "units.h"
 
 #define PAGE_TENANTS 128
 
@@ -122,6 +123,22 @@ static int bad_weight(void)
 	return fail(-EINVAL, "a weight is from 1 to %d", KVSSD_WEIGHT_MAX);
 }
 
+/* All else in sent has been checked, so the reserve is to blame for a refusal. */
+static int send_settings(struct kvssd_device *dev, uint32_t ioctl, const struct kvssd_tenant *sent)
+{
+	int result = channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
+	struct kvssd_device_stat stat;
+
+	if (result == -EINVAL && (sent->reserve || sent->set & KVSSD_SET_RESERVE))
+		return fail(result, "the device runs a release that has no reserves");
+	if (result != -ENOSPC || !sent->reserve || kvssd_device_stat(dev, &stat) ||
+	    stat.state & KVSSD_DEVICE_STORAGE_FULL)
+		return result;
+	return fail(result, "cannot reserve %s: the device has only %s available%s",
+		    format_size(sent->reserve).text, format_size(stat.available_bytes).text,
+		    sent->nsid ? ", beside what the tenant has already" : "");
+}
+
 /* Sends only what a create takes, so that a listed tenant can serve as a pattern. */
 static int prepare_create(struct kvssd_tenant *sent, const struct kvssd_tenant *tenant)
 {
@@ -132,6 +149,7 @@ static int prepare_create(struct kvssd_tenant *sent, const struct kvssd_tenant *
 		.mode = tenant->mode,
 		.weight = tenant->weight,
 		.quota = tenant->quota,
+		.reserve = tenant->reserve,
 	};
 	if (err)
 		return err;
@@ -150,8 +168,7 @@ int kvssd_tenant_create(struct kvssd_device *dev, struct kvssd_tenant *tenant)
 {
 	struct kvssd_tenant sent;
 	int nsid =
-		prepare_create(&sent, tenant) ?:
-			channel_call(&dev->channel, KVSSD_IOC_TENANT_CREATE, &sent, sizeof(sent));
+		prepare_create(&sent, tenant) ?: send_settings(dev, KVSSD_IOC_TENANT_CREATE, &sent);
 
 	/* Another process may have just created it, and this caller needs the node too. */
 	if (nsid == -EEXIST && !dev->channel.transport &&
@@ -173,14 +190,15 @@ int kvssd_tenant_set(struct kvssd_device *dev, const struct kvssd_tenant *tenant
 		.nsid = tenant->nsid,
 		.set = tenant->set,
 		.quota = tenant->set & KVSSD_SET_QUOTA ? tenant->quota : 0,
+		.reserve = tenant->set & KVSSD_SET_RESERVE ? tenant->reserve : 0,
 		.weight = tenant->set & KVSSD_SET_WEIGHT ? tenant->weight : 0,
 	};
 
-	if (sent.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT))
-		return fail(-EINVAL, "only a tenant's quota and weight can be set");
+	if (sent.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE))
+		return fail(-EINVAL, "only a tenant's quota, reserve and weight can be set");
 	if (sent.set & KVSSD_SET_WEIGHT && (!sent.weight || sent.weight > KVSSD_WEIGHT_MAX))
 		return bad_weight();
-	return channel_call(&dev->channel, KVSSD_IOC_TENANT_SET, &sent, sizeof(sent));
+	return send_settings(dev, KVSSD_IOC_TENANT_SET, &sent);
 }
 
 int kvssd_tenant_destroy(struct kvssd_device *dev, uint32_t nsid)

@@ -84,3 +84,34 @@ load helpers
 	[[ $(kvctl top "$DEV" --interval 0.01) =~ TENANT\ +PUT/s.*$NAME\ .*\ 1\ +2\ KiB ]]
 	says 'is clean' kvctl fsck "$DEV"
 }
+
+@test "a reserve is set, shown, refused and removed" {
+	local added other
+
+	new_name added
+	tenant_path other "$added"
+	fails 3 'cannot reserve 1 TiB: the device has only' kvctl create "$DEV" "$added" --reserve 1T
+	says '' kvctl create "$DEV" "$added" --reserve 2M
+	kvctl set "$DEV" "$added" --weight 7
+	prints 2097152 field reserve "$other"
+	[[ $(kvctl list "$DEV") =~ STATE\ +RESERVE.*$added\ [^$'\n']*ok\ +2\ MiB ]]
+	[[ $(kvctl stat "$other") =~ reserve\ +2\ MiB ]]
+	contains "$(kvctl stat "$other" --format prometheus | grep ^kvssd_tenant_reserve_bytes)" '} 2097152'
+
+	fails 3 'available, beside what the tenant has' kvctl set "$DEV" "$added" --reserve 1T
+	fails 2 'needs a size' kvctl set "$DEV" "$added" --reserve lots
+	prints 2097152 field reserve "$other"
+	kvctl set "$DEV" "$added" --reserve none
+	prints 0 field reserve "$other"
+}
+
+@test "quotas that add up to more than the device get a note" {
+	local added half
+
+	new_name added
+	half=$(($(field capacity "$DEV") / 2))
+	says '' kvctl set "$DEV" "$NAME" --quota "$half"
+	says '--reserve keeps space' kvctl create "$DEV" "$added" --quota $((half + 1))
+	says '' kvctl set "$DEV" "$added" --quota "$half"
+	says 'the quotas add up to 16.0 EiB' kvctl set "$DEV" "$added" --quota 18446744073709551615
+}

@@ -167,15 +167,20 @@ static void the_image_shrinks_while_the_program_is_idle(void **state)
 	}
 }
 
+/* In a mount namespace of our own, which takes root. */
+static void mount_small_file_system(const struct rig *rig)
+{
+	if (unshare(CLONE_NEWNS) || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) ||
+	    mount("tmpfs", rig->folder, "tmpfs", 0, "size=48m"))
+		skip();
+}
+
 static void a_full_file_system_loses_nothing(void **state)
 {
 	struct rig *rig = *state;
 	uint64_t count;
 
-	/* In a mount namespace of our own, which takes root. */
-	if (unshare(CLONE_NEWNS) || mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) ||
-	    mount("tmpfs", rig->folder, "tmpfs", 0, "size=48m"))
-		skip();
+	mount_small_file_system(rig);
 	rig_format(rig, GiB);
 	count = fill_up(rig->kv, 0, 50000);
 	assert_true(count > 100);
@@ -189,6 +194,39 @@ static void a_full_file_system_loses_nothing(void **state)
 	assert_int_equal(mount(NULL, rig->folder, NULL, MS_REMOUNT, "size=128m"), 0);
 	assert_ok(put_record(rig->kv, count, 2 * MiB, 0));
 	assert_clean(rig->dev);
+}
+
+static void assert_file_system_is_blamed(struct rig *rig)
+{
+	static const char value[2 * MiB];
+	struct kvssd_device_stat device;
+	struct kvssd_completion done;
+	struct kvssd_queue *queue;
+
+	assert_fails(kvssd_put(rig->kv, TEXT("k"), value, sizeof(value), 0), -ENOSPC,
+		     "the device itself is not full");
+	assert_fails(kvssd_exists(rig->kv, TEXT("k")), -ENOENT, "no such key");
+	assert_ok(kvssd_queue_new(rig->kv, 1, &queue));
+	assert_ok(kvssd_queue_put(queue, TEXT("k"), value, sizeof(value), 0, NULL));
+	assert_int_equal(kvssd_queue_wait(queue, &done, 1, 1), 1);
+	assert_fails(done.result, -ENOSPC, "the device itself is not full");
+	kvssd_queue_free(queue);
+	assert_ok(kvssd_device_stat(rig->dev, &device));
+	assert_int_equal(device.state, KVSSD_DEVICE_STORAGE_FULL);
+}
+
+static void a_full_file_system_is_named_on_an_image_and_over_tcp(void **state)
+{
+	struct rig *rig = *state;
+
+	mount_small_file_system(rig);
+	rig_format(rig, GiB);
+	fill_up(rig->kv, 0, 50000);
+	assert_file_system_is_blamed(rig);
+	rig_close(rig);
+	rig_start_server(rig);
+	rig_open(rig);
+	assert_file_system_is_blamed(rig);
 }
 
 static int unmount_and_teardown(void **state)
@@ -251,6 +289,9 @@ int main(void)
 		IN_FOLDER(the_image_shrinks_while_the_program_is_idle),
 		cmocka_unit_test_setup_teardown(a_full_file_system_loses_nothing, rig_setup_folder,
 						unmount_and_teardown),
+		cmocka_unit_test_setup_teardown(
+			a_full_file_system_is_named_on_an_image_and_over_tcp, rig_setup_folder,
+			unmount_and_teardown),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

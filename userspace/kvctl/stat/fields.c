@@ -14,13 +14,18 @@
 #define SETTING(member, ...) FIELD(struct kvssd_tenant_stat, #member, tenant.member, __VA_ARGS__, 0)
 #define DEVICE(member, ...) FIELD(struct kvssd_device_stat, #member, member, __VA_ARGS__, 0)
 #define STATE(kind, name, ...) FIELD(struct kvssd_##kind##_stat, #name, state, __VA_ARGS__)
+#define FILE_SYSTEM_FULL "1 if the file system or thin storage under the image is full."
 #define BYTE_COUNTER (FIELD_BYTES | FIELD_COUNTER)
 
 const struct field tenant_fields[] = {
 	STATE(tenant, healthy, FIELD_NEGATED, "0 once damage has been met.", KVSSD_TENANT_DAMAGED),
+	STATE(tenant, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_TENANT_STORAGE_FULL),
 	TENANT(keys, 0, "Live keys."),
 	TENANT(bytes, FIELD_BYTES, "Live keys plus values, which is what a quota counts."),
 	SETTING(quota, FIELD_BYTES | FIELD_LIMIT, "The quota, or 0 for none."),
+	TENANT(used_bytes, FIELD_BYTES,
+	       "Records with their headers, and trees, as a reserve counts."),
+	SETTING(reserve, FIELD_BYTES | FIELD_LIMIT, "Space that no other tenant can take, or 0."),
 	SETTING(weight, 0, "The share of a busy device."),
 	SETTING(nsid, 0, "The NVMe namespace id."),
 	TENANT(log_bytes, FIELD_BYTES, "Flash that the log holds, garbage included."),
@@ -45,6 +50,7 @@ const struct field tenant_fields[] = {
 
 const struct field device_fields[] = {
 	STATE(device, healthy, FIELD_NEGATED, "1 if the device takes writes.", UINT32_MAX),
+	STATE(device, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_DEVICE_STORAGE_FULL),
 	DEVICE(capacity, FIELD_BYTES, "The size of the media."),
 	DEVICE(used_bytes, FIELD_BYTES, "Live records with their headers, and trees."),
 	DEVICE(available_bytes, FIELD_BYTES, "What the space in use may still grow by."),
@@ -86,6 +92,8 @@ const char *tenant_state_name(const struct kvssd_tenant_stat *stat)
 {
 	if (stat->state & KVSSD_TENANT_DAMAGED)
 		return "damaged";
+	if (stat->state & KVSSD_TENANT_STORAGE_FULL)
+		return "file-system-full";
 	return stat->bulk_pending ? "sorting" : "ok";
 }
 
@@ -93,7 +101,9 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 {
 	if (stat->state & KVSSD_DEVICE_FAILED)
 		return "failed";
-	return stat->state & KVSSD_DEVICE_READ_ONLY ? "read-only" : "ok";
+	if (stat->state & KVSSD_DEVICE_READ_ONLY)
+		return "read-only";
+	return stat->state & KVSSD_DEVICE_STORAGE_FULL ? "file-system-full" : "ok";
 }
 
 struct figure format_uuid(const uint8_t uuid[16])

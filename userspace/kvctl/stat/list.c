@@ -34,6 +34,10 @@ static void add_row(struct listing *listing, const struct kvssd_tenant_stat *sta
 	table_text(table, tenant_state_name(stat));
 	if (listing->place)
 		table_text(table, path);
+	/* It comes last, and only where there is one, so that the other columns keep their places. */
+	if (tenant->reserve)
+		table_cell(table, table_column(table, span_of("RESERVE")),
+			   span_of(format_size(tenant->reserve).text), CELL_NUMBER);
 	table_end_row(table);
 }
 

@@ -93,3 +93,23 @@ spoil() {
 	kvctl put "$T" again <value
 	says 'is clean' kvctl fsck "$IMAGE"
 }
+
+@test "a full file system under the image is named by put, stat and the metrics" {
+	mkdir small
+	unshare --mount mount -t tmpfs none small 2>/dev/null || skip 'it needs a mount namespace'
+	head -c 2000000 /dev/urandom >value
+	unshare --mount bash -e <<-'END'
+		mount -t tmpfs -o size=48M none small
+		kvctl format small/i --size 1G
+		kvctl create small/i a
+		for key in {1..30}; do kvctl put small/i:a $key <value 2>said || break; done
+		kvctl stat small/i >figures
+		kvctl stat small/i:a --json >>figures
+		kvctl stat small/i --format prometheus | sed 's/{.*}//' >>figures
+	END
+	contains "$(<said)" 'no space left on the file system'
+	[[ $(<figures) =~ state\ +file-system-full ]]
+	contains "$(<figures)" '"state":"file-system-full"'
+	grep -x 'kvssd_device_healthy 0' figures
+	prints 2 grep -c '^kvssd_.*_file_system_full 1$' figures
+}
