@@ -1,14 +1,18 @@
 #!/usr/bin/env bats
 # SPDX-License-Identifier: MIT
-# An image and dumps of format 1, as fixtures/make-fixture made them, stay usable.
+# Images and dumps of each format, as fixtures/make-fixture made them, stay usable.
 
 load ../helpers
 
 setup() {
 	cd "$BATS_TEST_TMPDIR" || return
 	FIXTURES=$BATS_TEST_DIRNAME/../fixtures
-	tar --extract --file "$FIXTURES/format-1.tar.gz"
 	IMAGE=device.img
+}
+
+# unpack FORMAT
+unpack() {
+	tar --extract --file "$FIXTURES/format-$1.tar.gz"
 }
 
 # Of the tenant $T.
@@ -22,7 +26,7 @@ holds_the_records() {
 	prints 3 jq length <(kvctl index list "$T" --json)
 }
 
-@test "an image of format 1 is read, checked and written" {
+is_read_checked_and_written() {
 	local name
 
 	prints '[["hash","hash",0,100],["small","lsm",0,100],["tree","lsm",10485760,200]]' \
@@ -40,7 +44,7 @@ holds_the_records() {
 	says 'is clean' kvctl fsck "$IMAGE"
 }
 
-@test "a crashed image of format 1 is recovered" {
+is_recovered() {
 	local name
 
 	for name in tree hash; do
@@ -54,31 +58,64 @@ holds_the_records() {
 	says 'is clean' kvctl fsck crashed.img
 }
 
-# The parts of the format that the second reader met go to the file met.
-both_readers_agree() {
-	local tenant
+@test "an image of format 1 is read, checked and written" {
+	unpack 1
+	is_read_checked_and_written
+}
 
+@test "an image of format 2 is read, checked and written" {
+	unpack 2
+	prints 1048576 field reserve "$IMAGE:small"
+	is_read_checked_and_written
+}
+
+@test "a crashed image of format 1 is recovered" {
+	unpack 1
+	is_recovered
+}
+
+@test "a crashed image of format 2 is recovered" {
+	unpack 2
+	is_recovered
+}
+
+# both_readers_agree PART...: and the second reader met those parts of the format, beside the
+# ones that every fixture has. It goes first, since kvctl recovers a crashed image.
+both_readers_agree() {
+	local part tenant
+
+	: >met
 	for tenant in {device,crashed}.img:{tree,hash}; do
-		"$FIXTURES/read-image" "${tenant%:*}" "${tenant#*:}" >values 2>>met ||
+		"$FIXTURES/read-image" "${tenant%:*}" "${tenant#*:}" >"$tenant.values" 2>>met ||
 			{ cat met && false; }
-		kvctl scan "$tenant" --values -z | cmp - values
+	done
+	for tenant in {device,crashed}.img:{tree,hash}; do
+		kvctl scan "$tenant" --values -z | cmp - "$tenant.values"
+	done
+	for part in 'bitmap '{edges,page} filter 'index block' 'index of kind '{1..3} \
+		'spanning record' 'tail record of type '{1,2,4} "$@"; do
+		contains "$(<met)" "$part"
 	done
 }
 
-@test "the manual describes the fixture, and what is written today" {
-	local part
-
+@test "the manual describes format 1" {
+	unpack 1
 	both_readers_agree
-	for part in 'bitmap '{edges,page} filter 'index block' 'index of kind '{1..3} \
-		'spanning record' 'tail record of type '{1,2,4}; do
-		contains "$(<met)" "$part"
-	done
+}
+
+@test "the manual describes format 2, and what is written today" {
+	local parts=('packed segment' directory 'spanning moved record' 'section 1 of a tenant'
+		'section '{2,4,6}' of the state')
+
+	unpack 2
+	both_readers_agree "${parts[@]}"
 	"$FIXTURES/make-fixture" today.tar.gz
 	tar --extract --file today.tar.gz
-	both_readers_agree
+	both_readers_agree "${parts[@]}"
 }
 
 @test "a dump of version 1 is restored" {
+	unpack 1
 	kvctl format new.img --size 64M
 	kvctl create new.img copy
 	T=new.img:copy
