@@ -127,7 +127,7 @@ static int bad_weight(void)
 static int send_settings(struct kvssd_device *dev, uint32_t ioctl, const struct kvssd_tenant *sent)
 {
 	int result = channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
-	struct kvssd_device_stat stat;
+	struct kvssd_device_stat stat = { 0 };
 
 	if (result == -EINVAL && (sent->reserve || sent->set & KVSSD_SET_RESERVE))
 		return fail(result, "the device runs a release that has no reserves");
