@@ -173,6 +173,13 @@ static uint32_t write_pointer(struct fw_port *port, uint32_t zone)
 	return media->write_pointer(media, zone);
 }
 
+static uint64_t storage_left(struct fw_port *port)
+{
+	struct fw_port *media = flash_of(port)->media;
+
+	return media->storage_left(media);
+}
+
 static uint64_t now_ns(struct fw_port *port)
 {
 	struct fw_port *media = flash_of(port)->media;
@@ -199,6 +206,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 		.submit = submit,
 		.wait = wait,
 		.write_pointer = write_pointer,
+		.storage_left = media->storage_left ? storage_left : NULL,
 		.now_ns = now_ns,
 		.random = next_random,
 	};

@@ -73,6 +73,9 @@ test_a_zns_drive() {
 
 	zoned=$(drive zoned)
 	equal "$(<"/sys/block/$zoned/queue/max_active_zones")" 6
+	# Large writes are split, and no scheduler keeps their parts in order.
+	echo none >"/sys/block/$zoned/queue/scheduler"
+	echo 16 >"/sys/block/$zoned/queue/max_sectors_kb"
 	churn "/dev/$zoned"
 	refused 'holds a kvssd' kvctl format "/dev/$zoned"
 	kvctl format "/dev/$zoned" --force
