@@ -138,7 +138,7 @@ int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_opt
 {
 	struct load load = {
 		.options = options,
-		.report = { options, result },
+		.report = { .options = options, .result = result },
 		.input = { .report = &load.report,
 			   .source = { .report = &load.report,
 				       .fd = -1,
