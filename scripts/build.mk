@@ -38,7 +38,8 @@ deb:
 	@$(call need,build deb)
 	@JOBS=$(JOBS) scripts/build-deb $(O)/deb
 
-LINTS := lint-format lint-includes lint-licences lint-shell lint-python lint-driver lint-tidy
+LINTS := lint-format lint-includes lint-calls lint-licences lint-shell lint-python lint-driver \
+	lint-tidy
 .PHONY: $(LINTS)
 
 # clang-tidy reads the tests and the benchmark too, so it needs their headers.
@@ -57,6 +58,10 @@ lint-format:
 lint-includes:
 	@echo "  LAYERS  scripts/layers"
 	@scripts/check-includes
+
+lint-calls: $(CORE_OBJECTS)
+	@echo "  CALLS   $(words $^) objects of the core"
+	@scripts/check-calls $^
 
 lint-licences:
 	@echo "  SPDX"

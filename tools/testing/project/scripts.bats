@@ -66,6 +66,60 @@ includes() {
 	run -1 includes elsewhere/a.c '<stdint.h>'
 }
 
+# object FOLDER/NAME CODE: compiles it, as a file of that folder of the core.
+object() {
+	mkdir -p "the core/${1%/*}"
+	cc -c -x c -o "the core/$1.o" - <<<"$2"
+}
+
+calls() {
+	"$ROOT/scripts/check-calls" 'the core'/*/*.o
+}
+
+layered_core() {
+	object log/read 'int puts(const char *); int log_read(void) { return puts(""); }'
+	object log/scan 'int log_read(void); int log_scan(void) { return log_read(); }'
+	object lsm/tree 'int trees, log_read(void); int tree_find(void) { return log_read(); }'
+	object cmd/keys 'int tree_find(void); int cmd_get(void) { return tree_find(); }'
+}
+
+@test "check-calls allows calls downwards, within a folder, and out of the core" {
+	layered_core
+	object zone/own 'static int cmd_get(void) { return 0; } int zone(void) { return cmd_get(); }'
+	run -0 calls
+	[[ -z $output ]]
+}
+
+@test "check-calls refuses a call upwards, and names two folders that call each other" {
+	layered_core
+	object log/move 'int tree_find(void); int log_move(void) { return tree_find(); }'
+	run -1 calls
+	[[ ${lines[0]} == 'the core/log/move.o: log/ may not use tree_find of lsm/, which is above it' ]]
+	[[ ${lines[1]} == 'log/ and lsm/ call each other: tree_find and log_read' ]]
+	[[ ${#lines[@]} == 2 ]]
+}
+
+@test "check-calls refuses a variable, a pointer and a weak symbol from above" {
+	layered_core
+	for code in 'extern int trees; int zone(void) { return trees; }' \
+		'int cmd_get(void); int (*hook)(void) = cmd_get;' \
+		'__attribute__((weak)) int cmd_get(void); int zone(void) { return cmd_get(); }'; do
+		object zone/zone "$code"
+		run -1 calls
+		[[ $output == 'the core/zone/zone.o: zone/ may not use '*', which is above it' ]]
+	done
+}
+
+@test "check-calls refuses a folder without a layer, and what it cannot read" {
+	layered_core
+	object store/all 'int store;'
+	run -1 calls
+	[[ $output == 'the core/store/all.o: scripts/layers has no line for store/' ]]
+	echo text >'the core/store/all.o'
+	run -1 calls
+	run -2 "$ROOT/scripts/check-calls"
+}
+
 @test "run-docs passes true output and fails false output" {
 	cat >page.md <<-'END'
 		```console
