@@ -123,6 +123,7 @@ static int read_by_scan(struct log *log, const struct record_ref *ref, uint8_t *
 	if (found > 0) {
 		memcpy(buf, record->key - record->ref.overhead, record->head_len);
 		record->key = buf + record->ref.overhead;
+		record->options = record->key - record->options_len;
 		record->value = memcpy(buf + record->head_len, record->value, record->value_len);
 	}
 	log_scan_close(&scan);
