@@ -332,6 +332,7 @@ static int merge_window(struct tree *tree, const struct window *window)
 	if (!merge)
 		return err;
 	tree_size(tree, &size);
+	tree->purge_renewed &= !whole;
 	if (merge->builder && merge->output) {
 		merge->output->merged = true;
 		merge->output->purged_at =
@@ -346,7 +347,9 @@ static int merge_window(struct tree *tree, const struct window *window)
 			deaths = MIN(deaths, records_for(dropped, size.entries, records));
 		tree->deaths = MIN(tree->deaths - MIN(deaths, tree->deaths),
 				   tree->turnover - least_purged_at(tree, 0, tree->run_count));
-		if (whole && merge->output->purged_at >= tree->purge_from)
+		/* One that was asked for meanwhile also covers the runs flushed meanwhile. */
+		if (whole && merge->output->purged_at >= tree->purge_from &&
+		    (!tree->purge_renewed || tree->run_count <= 1))
 			tree->purge_from = 0;
 		spared.records = records_for(merge->spared, size.entries, records);
 		if (whole || spared.records > tree->spared.records)

@@ -200,6 +200,7 @@ struct waitq *forest_next_step(struct forest *forest)
 void tree_want_purge(struct tree *tree)
 {
 	tree->purge_from = tree->turnover;
+	tree->purge_renewed = true;
 	wake_all(&tree->forest->mergers);
 }
 

@@ -57,6 +57,7 @@ struct tree {
 	uint64_t deaths; /* about how many dead records have entries */
 	uint64_t turnover; /* rises with each death; a clock for purges */
 	uint64_t purge_from; /* runs that were purged before this are due; 0 is none */
+	bool purge_renewed; /* it was asked for after the last merge of all runs began */
 	struct spared spared;
 	uint64_t pages; /* of all runs */
 	uint64_t vain_reads; /* by gets, of runs that lack the key, since all runs were merged */
