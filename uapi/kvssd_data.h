@@ -19,6 +19,7 @@
 #define KVSSD_REQUEST_MAX (8U << 20) /* a batch, a multi-get or a query */
 #define KVSSD_BATCH_OPS_MAX 16384
 #define KVSSD_CHUNK_MAX (1U << 20)
+#define KVSSD_SERIAL_DIGITS 12 /* of the keys that a load numbers */
 #define KVSSD_WEIGHT_DEFAULT 100
 #define KVSSD_WEIGHT_MAX 10000
 /* Under a quota, indexes may take four times as much on top of it, and at least 64 MiB. */
@@ -123,7 +124,9 @@ struct kvssd_tenant_stat {
 	__u64 collected_bytes;
 	__u64 cache_bytes;
 	__u64 used_bytes; /* its part of the device's, which is what a reserve counts */
-	__u64 reserved[10];
+	/* The highest key of KVSSD_SERIAL_DIGITS digits that was ever put, as a number. It lasts. */
+	__u64 last_serial;
+	__u64 reserved[9];
 };
 
 #define KVSSD_DEVICE_READ_ONLY (1U << 0)
@@ -133,6 +136,7 @@ struct kvssd_tenant_stat {
  * this answers KVSSD_SC_NO_SPACE, as it always has; only this flag tells the cause.
  */
 #define KVSSD_DEVICE_STORAGE_FULL (1U << 2)
+#define KVSSD_DEVICE_DAMAGED (1U << 3) /* a copy of the superblock is; fsck repairs it */
 
 struct kvssd_device_stat {
 	__u8 uuid[16];

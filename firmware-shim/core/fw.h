@@ -17,6 +17,16 @@ struct requests {
 	struct fw_request *arrived; /* for the fiber that is starting */
 	struct fw_request *first_waiting, *last_waiting;
 	struct list device_handles;
+	struct list destroys; /* whose hosts were told to ask again */
+};
+
+/* upkeep/erase.c: what destroyed tenants have left on the media. */
+struct erasure {
+	uint32_t owed; /* a set of owners */
+	uint64_t destroys, erased; /* counts, which serve as tickets */
+	bool running;
+	int error;
+	struct waitq done;
 };
 
 struct fw {
@@ -32,7 +42,8 @@ struct fw {
 	struct roots roots;
 	struct blob *checkpoint_blobs[2];
 	struct stream_position move_stream_at; /* where a clean unmount left it */
-	bool has_far_superblock;
+	bool has_far_superblock, superblock_damaged;
+	struct erasure erasure;
 	uint32_t workers; /* started so far */
 	uint64_t replayed_records;
 

@@ -49,7 +49,8 @@ enum fw_io_op {
 	FW_IO_FLUSH,
 	/*
 	 * Empties the zone, which may be empty. Thin storage is given back, unless
-	 * len is set to say that the zone is to keep it.
+	 * len is set to say that the zone is to keep it. Without len, the old bytes go
+	 * as far as the media can promise that.
 	 */
 	FW_IO_RESET,
 	/*
@@ -107,6 +108,12 @@ struct fw_port {
 	uint32_t (*write_pointer)(struct fw_port *port, uint32_t zone);
 	/* The bytes that thin storage could still allocate. NULL if that is not known. */
 	uint64_t (*storage_left)(struct fw_port *port);
+	/*
+	 * After an unclean stop, before recovery reads anything that it relies on. A cache in front
+	 * of the media may hold what a failed flush did not write. This makes durable what it still
+	 * can, and forgets the rest. It may block. NULL if there is no such cache.
+	 */
+	void (*drop_cache)(struct fw_port *port);
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
 	uint64_t (*random)(struct fw_port *port);
 };

@@ -214,6 +214,11 @@ static uint64_t port_storage_left(struct fw_port *port)
 	return media_storage_left(&port_of(port)->media);
 }
 
+static void port_drop_cache(struct fw_port *port)
+{
+	media_drop_cache(&port_of(port)->media);
+}
+
 static uint64_t port_random(struct fw_port *port)
 {
 	struct timespec now;
@@ -238,6 +243,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,
 		.storage_left = port_storage_left,
+		.drop_cache = port_drop_cache,
 		.now_ns = port_now_ns,
 		.random = port_random,
 	};

@@ -188,6 +188,15 @@ int media_probe(struct media *media, struct cause *cause)
 	return adopt_geometry(media, &found, cause);
 }
 
+/* Linux marks a page whose write has failed as clean, and goes on serving it. */
+void media_drop_cache(const struct media *media)
+{
+	if (media->kind != MEDIA_FILE)
+		return;
+	(void)fdatasync(media->fd);
+	(void)posix_fadvise(media->fd, 0, 0, POSIX_FADV_DONTNEED);
+}
+
 uint64_t media_storage_left(const struct media *media)
 {
 	struct statfs fs;

@@ -44,6 +44,8 @@ void media_close(struct media *media);
 void media_abandon(struct media *media);
 /* Takes the geometry from what format wrote. */
 int media_probe(struct media *media, struct cause *cause);
+/* Later reads give what is on the disk. */
+void media_drop_cache(const struct media *media);
 /* What a sparse file could still allocate. */
 uint64_t media_storage_left(const struct media *media);
 

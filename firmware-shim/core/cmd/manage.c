@@ -84,15 +84,70 @@ static int find_named(const struct command *command, struct kvssd_tenant *info,
 	return host_may_use(command->request->host, *tenant) ? 0 : -KVSSD_SC_DENIED;
 }
 
+/* A destroy that was answered IN_PROGRESS. The host's next try no longer finds the tenant. */
+struct destroy {
+	struct link link;
+	const struct fw_host *host;
+	uint32_t nsid;
+	uint64_t ticket, answered_ns;
+};
+
+#define DESTROY_KEPT_NS (30000 * NS_PER_MS) /* a host that has not asked again by then has left */
+
+static bool resume_destroy(struct command *command, uint32_t nsid, uint64_t *ticket)
+{
+	struct fw *fw = command->fw;
+	uint64_t now = sched_now(&fw->sched);
+	bool found = false;
+
+	for (struct link *link = fw->requests.destroys.first, *next; link; link = next) {
+		struct destroy *destroy = container_of(link, struct destroy, link);
+
+		next = link->next;
+		if (destroy->nsid == nsid && destroy->host == command->request->host) {
+			*ticket = destroy->ticket;
+			found = true;
+		} else if (now - destroy->answered_ns < DESTROY_KEPT_NS) {
+			continue;
+		}
+		list_remove(&fw->requests.destroys, link);
+		heap_free(&fw->sched.heap, destroy);
+	}
+	return found;
+}
+
+static int finish_destroy(struct command *command, uint32_t nsid, uint64_t ticket)
+{
+	struct fw *fw = command->fw;
+	int err = erase_wait(fw, ticket, &command->deadline);
+	struct destroy *destroy;
+
+	if (err != -KVSSD_SC_IN_PROGRESS)
+		return err;
+	destroy = heap_alloc(&fw->sched.heap, sizeof(*destroy));
+	if (!destroy)
+		return -KVSSD_SC_NO_MEMORY;
+	*destroy = (struct destroy){ .host = command->request->host,
+				     .nsid = nsid,
+				     .ticket = ticket,
+				     .answered_ns = sched_now(&fw->sched) };
+	list_append(&fw->requests.destroys, &destroy->link);
+	return err;
+}
+
 int cmd_tenant_destroy(struct command *command)
 {
 	struct fw *fw = command->fw;
 	struct kvssd_tenant info;
 	struct tenant *tenant;
+	uint64_t ticket;
 	int err = find_named(command, &info, &tenant);
 
+	if (err == -KVSSD_SC_NO_TENANT && resume_destroy(command, info.nsid, &ticket))
+		return finish_destroy(command, info.nsid, ticket);
 	if (err)
 		return err;
+	ticket = erase_owe(fw, tenant);
 	tenant_remove(tenant);
 	fw->tenants.generation++;
 	handles_drop(fw, tenant, NULL);
@@ -102,7 +157,7 @@ int cmd_tenant_destroy(struct command *command)
 	       !wait_briefly(&fw->sched, &tenant->account.released, &command->deadline))
 		;
 	tenant_put(tenant);
-	return checkpoint_now(&fw->dev);
+	return checkpoint_now(&fw->dev) ?: finish_destroy(command, info.nsid, ticket);
 }
 
 static int configure(struct command *command, struct tenant *tenant, struct kvssd_tenant *info)

@@ -37,6 +37,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.tenant = tenant->info,
 		.state = tenant->log.damaged || tenant->lost_writes ? KVSSD_TENANT_DAMAGED : 0,
 		.used_bytes = tenant_used_bytes(tenant),
+		.last_serial = tenant->log.last_serial,
 		.cursors = handles_count_cursors(tenant),
 		.keys = tenant->log.keys,
 		.bytes = tenant->log.bytes,
@@ -148,6 +149,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 	*stat = (struct kvssd_device_stat){
 		.format_version = fw->dev.format,
 		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |
+			 (fw->superblock_damaged ? KVSSD_DEVICE_DAMAGED : 0) |
 			 (space_storage_is_full(&fw->dev) ? KVSSD_DEVICE_STORAGE_FULL : 0) |
 			 (fw->sched.write_error ? KVSSD_DEVICE_FAILED : 0),
 		.tenant_generation = fw->tenants.generation,

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "device/device.h"
 
+#define CHECKPOINT_DELAY_NS (3000 * NS_PER_MS)
 #define SYNC_POINT_DELAY_NS (10 * NS_PER_MS)
 #define SYNC_POINT_INTERVAL_NS (100 * NS_PER_MS)
 
@@ -34,6 +35,21 @@ void change_end(struct device *dev)
 void checkpoint_request(struct device *dev)
 {
 	dev->checkpoints.wanted = true;
+	wake_all(&dev->checkpoints.checkpointer);
+}
+
+void checkpoint_soon(struct device *dev)
+{
+	if (dev->write_refusal || dev->sched->write_error || device_is_closing(dev))
+		return;
+	dev->checkpoints.start_wanted |= dev->state == DEVICE_READING;
+	checkpoint_request(dev);
+}
+
+/* Until a checkpoint holds it, a record whose header is damaged could have replaced any key. */
+void checkpoint_schedule(struct device *dev)
+{
+	dev->checkpoints.due = sched_now(dev->sched) + CHECKPOINT_DELAY_NS;
 	wake_all(&dev->checkpoints.checkpointer);
 }
 

@@ -46,7 +46,7 @@ struct checkpoints {
 	int error; /* of the last checkpoint, or of the last attempt to start writing */
 	bool wanted, start_wanted;
 	uint64_t log_bytes; /* appended since the last cut */
-	uint64_t sync_point_due, last_sync_point; /* times; 0 is none */
+	uint64_t due, sync_point_due, last_sync_point; /* times; 0 is none */
 	struct waitq checkpointer, done;
 	bool busy; /* the checkpointer is at work */
 
@@ -61,6 +61,10 @@ bool manifest_add(struct manifest *manifest, enum manifest_kind kind, void *obje
 
 /* Never waits. */
 void checkpoint_request(struct device *dev);
+/* The same on a device that may not have begun to write. A read-only one ignores it. */
+void checkpoint_soon(struct device *dev);
+/* The log has grown for the first time since the last cut. Never waits. */
+void checkpoint_schedule(struct device *dev);
 /* Waits until a checkpoint that was cut after the call has ended. */
 int checkpoint_now(struct device *dev);
 /* Waits for the next checkpoint to end, and asks for one if need be. See wait_briefly(). */

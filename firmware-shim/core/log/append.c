@@ -4,6 +4,7 @@
 /* On NAND a record that straddles two pages costs two reads, so pad a little. */
 #define ALIGNED_PAGE_MIN 16384U
 #define ALIGN_WASTE 16U
+#define SYNC_DELAY_NS (400 * NS_PER_MS) /* which leaves the flush itself over half a second */
 #define SPAN_WASTE 64U /* a record spans zones only to save more than this part of one */
 
 uint64_t log_bytes_bound(const struct sched *sched, uint64_t bytes, uint32_t records)
@@ -53,6 +54,12 @@ static int find_place(struct stream *stream, uint32_t size)
 	return stream->sched->write_error;
 }
 
+static void schedule_sync(struct logs *logs)
+{
+	logs->sync_due = sched_now(logs->sched) + SYNC_DELAY_NS;
+	wake_all(&logs->syncer);
+}
+
 int log_append(struct log *log, struct record *record)
 {
 	struct logs *logs = log->logs;
@@ -70,9 +77,13 @@ int log_append(struct log *log, struct record *record)
 		    log_salt(logs->zones, stream->at.zone, stream->at.offset));
 	/* First, so that a zone that the record fills is held when the stream leaves it. */
 	segments_add(log, &record->ref, stream->at.zone, record->type != RECORD_DELETE);
+	if (unlikely(!logs->dev->checkpoints.log_bytes))
+		checkpoint_schedule(logs->dev);
 	logs->dev->checkpoints.log_bytes += record->ref.size;
 	stream_write(stream, head, record->head_len);
 	stream_write(stream, record->value, record->value_len);
+	if (unlikely(!logs->sync_due))
+		schedule_sync(logs);
 	return logs->sched->write_error;
 }
 
@@ -129,6 +140,7 @@ int log_sync(struct logs *logs)
 		/* Commands that arrived together share this round. */
 		fiber_yield(logs->sched);
 		logs->syncs_started++;
+		logs->sync_due = 0;
 		sync_streams(logs);
 		if (!logs->sched->write_error)
 			logs->syncs_ended = logs->syncs_started;
@@ -136,4 +148,23 @@ int log_sync(struct logs *logs)
 		wake_all(&logs->synced);
 	}
 	return 0;
+}
+
+void log_syncer(void *arg)
+{
+	struct logs *logs = arg;
+	struct waitq *stop = &logs->syncer_stop;
+
+	while (logs->dev->state != DEVICE_STOPPED) {
+		if (!logs->sync_due || device_is_closing(logs->dev)) {
+			wait_on(logs->sched, &logs->syncer);
+		} else if (sched_now(logs->sched) < logs->sync_due) {
+			/* Not on the other queue, or each synced put would wake it. */
+			wait_until(logs->sched, stop, logs->sync_due);
+		} else {
+			logs->sync_due = 0;
+			if (!log_sync(logs))
+				sync_point_request(logs->dev);
+		}
+	}
 }

@@ -11,6 +11,7 @@ void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *
 		.logs = logs,
 		.stream = stream,
 		.nsid = nsid,
+		.owner = 1U << nsid % 32,
 		.next_number = 1,
 	};
 }
@@ -31,6 +32,31 @@ void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes)
 	log->keys = keys;
 	log->bytes = bytes;
 	space->record_bytes += log_live_bytes(log);
+}
+
+void log_note_damage(struct log *log)
+{
+	if (!log->damaged)
+		checkpoint_soon(log->logs->dev);
+	log->damaged = true;
+}
+
+static void note_serial(struct log *log, const uint8_t *key)
+{
+	uint64_t serial = 0;
+
+	for (uint32_t i = 0; i < KVSSD_SERIAL_DIGITS; i++) {
+		if (key[i] < '0' || key[i] > '9')
+			return;
+		serial = serial * 10 + (key[i] - '0');
+	}
+	log->last_serial = MAX(log->last_serial, serial);
+}
+
+void log_note_key(struct log *log, const struct record *record)
+{
+	if (unlikely(record->key_len == KVSSD_SERIAL_DIGITS))
+		note_serial(log, record->key);
 }
 
 void log_give_life(struct log *log, const struct record *record)

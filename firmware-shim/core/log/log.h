@@ -31,6 +31,8 @@ struct logs {
 	uint64_t syncs_started, syncs_ended;
 	bool syncing;
 	struct waitq synced;
+	uint64_t sync_due; /* a time; 0 while every append is in a round that has started */
+	struct waitq syncer, syncer_stop;
 };
 
 struct log {
@@ -38,10 +40,12 @@ struct log {
 	struct logs *logs;
 	struct stream *stream;
 	uint32_t nsid;
+	uint32_t owner; /* as in its tenant's account */
 	bool damaged; /* a reader has met damage in the log, or in a tree over it */
 	bool being_repaired; /* nothing may move */
 	uint64_t next_number;
 	uint64_t keys, bytes; /* live records, and their keys and values */
+	uint64_t last_serial; /* see struct kvssd_tenant_stat */
 	uint64_t deaths; /* since the mount */
 	uint64_t unsorted_from; /* the first bulk record that is in no tree; 0 is none */
 
@@ -69,6 +73,10 @@ static inline uint64_t log_live_bytes(const struct log *log)
 void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *stream);
 void log_free(struct log *log);
 void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes);
+/* A reader has met damage. The next checkpoint remembers that until a repair. */
+void log_note_damage(struct log *log);
+/* Keeps last_serial. A delete counts too, for the keys that format 1 did not note. */
+void log_note_key(struct log *log, const struct record *record);
 /* These two need the record's bit prepared. */
 void log_give_life(struct log *log, const struct record *record);
 void log_end_record(struct log *log, const struct record_ref *ref);
@@ -86,6 +94,8 @@ uint64_t log_bytes_bound(const struct sched *sched, uint64_t bytes, uint32_t rec
 int log_append(struct log *log, struct record *record);
 /* Makes every tenant's acknowledged writes durable. Callers share one flush. May wait. */
 int log_sync(struct logs *logs);
+/* The fiber that syncs unasked, so that every write is durable within a second. */
+void log_syncer(void *arg);
 
 /* move.c */
 

@@ -88,6 +88,7 @@ struct segment *segment_open(struct log *log, struct segments *segments, uint32_
 	fw_assert(segments->count <= segments->capacity);
 	*segment = (struct segment){ .first = first, .zone = zone, .start = start, .end = start };
 	zone_hold(log->logs->zones, zone);
+	log->logs->zones->table[zone].owners |= log->owner;
 	return segment;
 }
 

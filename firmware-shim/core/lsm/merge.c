@@ -52,7 +52,7 @@ static int note_damage(struct merge *merge, struct run_cursor *cursor, int err)
 {
 	if (err == -KVSSD_SC_DAMAGED) {
 		cursor->run->damaged = true;
-		merge->tree->log->damaged = true;
+		log_note_damage(merge->tree->log);
 	}
 	return err;
 }

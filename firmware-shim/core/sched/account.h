@@ -28,6 +28,7 @@ struct account {
 	/* Frees the account's owner when the last reference has gone. */
 	void (*destroy)(struct account *account);
 
+	uint32_t owner; /* its bit in zones' owners, which tenants may share; 0 for the device */
 	uint32_t weight;
 	uint32_t cache_pages;
 	uint32_t cache_period; /* in which it last used the cache */

@@ -35,6 +35,7 @@ int record_enter(struct tenant *tenant, const struct record *record)
 
 int record_apply(struct tenant *tenant, const struct record *record)
 {
+	log_note_key(&tenant->log, record);
 	if (record->type == RECORD_PUT)
 		return enter(tenant, record, true);
 	if (record->type == RECORD_DELETE) {

@@ -73,12 +73,12 @@ static int sort_next(struct tenant *tenant, struct record *record, int found)
 	} else if (found > 0) {
 		err = sort_in(tenant, record);
 	} else if (record->key_len) {
-		tenant->log.damaged = true;
+		log_note_damage(&tenant->log);
 		record->value = NULL;
 		err = sort_in(tenant, record);
 	} else {
 		/* It may have replaced any key, so no answer can be trusted. */
-		tenant->log.damaged = true;
+		log_note_damage(&tenant->log);
 		tenant->lost_writes++;
 		tenant->log.unsorted_from = record->ref.number + 1;
 	}

@@ -5,6 +5,7 @@
 enum tenant_section {
 	SECTION_RESERVE = 1,
 	SECTION_SORT_BYTES = 2,
+	SECTION_LAST_SERIAL = 4,
 };
 
 void tenant_cut(struct tenant *tenant, struct manifest *manifest)
@@ -35,6 +36,8 @@ void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 		encode_number_section(out, SECTION_RESERVE, info->reserve);
 	if (tenant->sort_bytes)
 		encode_number_section(out, SECTION_SORT_BYTES, tenant->sort_bytes);
+	if (tenant->log.last_serial)
+		encode_number_section(out, SECTION_LAST_SERIAL, tenant->log.last_serial);
 	encode_number(out, SECTIONS_END);
 	tenant->cut_number = tenant->log.next_number;
 }
@@ -74,6 +77,8 @@ static void decode_sections(struct tenant *tenant, struct decoder *in)
 		else if (tag == SECTION_SORT_BYTES && tenant->log.unsorted_from)
 			room_hold_for_sort(tenant,
 					   decode_number(&body, INT64_MAX / KVSSD_TENANTS_MAX));
+		else if (tag == SECTION_LAST_SERIAL)
+			tenant->log.last_serial = decode_number(&body, INT64_MAX);
 		else
 			decode_unknown_section(in, tag);
 		if (body.error)
@@ -95,6 +100,7 @@ static void estimate_sort_bytes(struct tenant *tenant)
 void tenant_decode(struct tenants *tenants, struct decoder *state, struct decoder *objects)
 {
 	struct tenant *tenant = decode_identity(tenants, state);
+	struct account *payer;
 	uint64_t keys;
 
 	if (!tenant)
@@ -110,8 +116,11 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	tenant->log.damaged = decode_number(state, 1);
 	segments_decode(&tenant->log, state);
 	bitmap_decode(tenants->logs, &tenant->log.live, state, objects);
+	/* A table takes its owner from the fiber's account. */
+	payer = fiber_charge(tenants->sched, &tenant->account);
 	tree_decode(tenant->primary.tree, state, objects);
 	catalog_decode(tenant, state, objects);
+	fiber_charge(tenants->sched, payer);
 	if (tenant->dev->format > 1)
 		decode_sections(tenant, state);
 	else if (tenant->log.unsorted_from && tenant->log.keys)

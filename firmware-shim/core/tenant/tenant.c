@@ -143,6 +143,7 @@ int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_
 		heap_free(&sched->heap, tenant);
 		return -KVSSD_SC_NO_MEMORY;
 	}
+	tenant->account.owner = tenant->log.owner;
 	tenant->info.reserve = 0;
 	tenant_configure(tenant, info);
 	tenant_set_stream(tenant, stream);
@@ -172,7 +173,7 @@ void tenant_remove(struct tenant *tenant)
 int tenant_result(struct tenant *tenant, int err)
 {
 	if (unlikely(err == -KVSSD_SC_DAMAGED))
-		tenant->log.damaged = true;
+		log_note_damage(&tenant->log);
 	return err;
 }
 

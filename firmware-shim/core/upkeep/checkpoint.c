@@ -10,6 +10,7 @@ struct checkpoint {
 	struct stream_position streams[STREAM_MOVE];
 	uint64_t next_birth;
 	uint32_t state_len;
+	uint32_t owners; /* it has some keys and values of each, as bounds */
 };
 
 static void encode_sections(struct fw *fw, struct encoder *out)
@@ -26,6 +27,13 @@ static void encode_sections(struct fw *fw, struct encoder *out)
 		encode_number(&body, moved_to->offset);
 		encode_section(out, SECTION_MOVE_STREAM, &body);
 	}
+	body.len = 0;
+	zones_encode_owners(&fw->zones, &body);
+	encode_section(out, SECTION_OWNERS, &body);
+	if (fw->erasure.owed)
+		encode_number_section(out, SECTION_ERASURE, fw->erasure.owed);
+	if (fw->superblock_damaged)
+		encode_number_section(out, SECTION_SUPERBLOCK_DAMAGED, 1);
 	if (fw->has_far_superblock)
 		encode_number_section(out, SECTION_FAR_SUPERBLOCK, FW_FAR_SUPERBLOCK_ZONE);
 	encode_number(out, SECTIONS_END);
@@ -43,8 +51,12 @@ static void cut(struct fw *fw, struct checkpoint *checkpoint)
 	encode_number(out, fw->tenants.generation);
 	encode_number(out, fw->dev.space.largest_record);
 	encode_number(out, fw->tenants.count);
-	for (uint32_t i = 0; i < fw->tenants.count; i++)
-		tenant_cut(fw->tenants.table[i], manifest);
+	for (uint32_t i = 0; i < fw->tenants.count; i++) {
+		struct tenant *tenant = fw->tenants.table[i];
+
+		tenant_cut(tenant, manifest);
+		checkpoint->owners |= tenant->log.next_number > 1 ? tenant->account.owner : 0;
+	}
 	/* Its zones drain now, and come free when this one has replaced it. */
 	for (int copy = 0; copy < 2; copy++) {
 		blob_put(&fw->zones, fw->checkpoint_blobs[copy]);
@@ -59,6 +71,7 @@ static void cut(struct fw *fw, struct checkpoint *checkpoint)
 		checkpoint->streams[i] = fw->zones.streams[i].at;
 	checkpoints->cut++;
 	checkpoints->log_bytes = 0;
+	checkpoints->due = 0;
 	checkpoints->wanted = false;
 	wake_all(&fw->forest.mergers);
 }
@@ -96,8 +109,9 @@ static void encode_objects(struct manifest *manifest)
 	}
 }
 
-static int write_copy(struct fw *fw, const struct encoder *encoded, int copy)
+static int write_copy(struct fw *fw, const struct checkpoint *checkpoint, int copy)
 {
+	const struct encoder *encoded = &checkpoint->manifest.state;
 	uint32_t pages = DIV_ROUND_UP(encoded->len, BLOB_PAGE_DATA);
 	uint32_t piece = MIN(pages, fw->sched.limits.table_blocks);
 	struct blob *blob = blob_create(&fw->zones, copy ? BLOB_MIRROR : BLOB_METADATA);
@@ -105,8 +119,10 @@ static int write_copy(struct fw *fw, const struct encoder *encoded, int copy)
 	int err = blob && buf ? 0 : -KVSSD_SC_NO_MEMORY;
 
 	fw->checkpoint_blobs[copy] = blob;
-	if (blob)
+	if (blob) {
 		blob->fixed = true;
+		blob->owners = checkpoint->owners;
+	}
 	for (uint32_t at = 0; !err && at < encoded->len;) {
 		size_t count = 0;
 
@@ -186,7 +202,7 @@ static int write_all(struct fw *fw, struct checkpoint *checkpoint, bool clean)
 	fw->dev.space.checkpoint_size = manifest->state.len;
 	err = manifest->state.error;
 	for (int copy = 0; !err && copy < 2; copy++)
-		err = write_copy(fw, &manifest->state, copy);
+		err = write_copy(fw, checkpoint, copy);
 	if (!err)
 		err = drain_streams(fw);
 	if (err)

@@ -46,6 +46,15 @@ static void write_sync_point(struct fw *fw)
 		root_write(fw);
 }
 
+static uint64_t next_due(const struct device *dev)
+{
+	const struct checkpoints *checkpoints = &dev->checkpoints;
+
+	if (dev->state != DEVICE_WRITING)
+		return FW_NEVER;
+	return MIN(checkpoints->due ?: FW_NEVER, checkpoints->sync_point_due ?: FW_NEVER);
+}
+
 void checkpointer(void *arg)
 {
 	struct fw *fw = arg;
@@ -53,7 +62,7 @@ void checkpointer(void *arg)
 	struct checkpoints *checkpoints = &dev->checkpoints;
 
 	while (dev->state != DEVICE_STOPPED) {
-		uint64_t due = dev->state == DEVICE_WRITING ? checkpoints->sync_point_due : 0;
+		uint64_t due = next_due(dev);
 
 		checkpoints->busy = true;
 		if (checkpoints->start_wanted) {
@@ -62,12 +71,15 @@ void checkpointer(void *arg)
 			wake_all(&checkpoints->done);
 		} else if (checkpoints->wanted && dev->state >= DEVICE_WRITING) {
 			checkpoint_write(fw);
-		} else if (due && sched_now(&fw->sched) >= due) {
-			write_sync_point(fw);
+		} else if (due != FW_NEVER && sched_now(&fw->sched) >= due) {
+			if (due == checkpoints->due)
+				checkpoint_write(fw);
+			else
+				write_sync_point(fw);
 		} else {
 			checkpoints->busy = false;
 			wake_all(&dev->idle);
-			wait_until(&fw->sched, &checkpoints->checkpointer, due ?: FW_NEVER);
+			wait_until(&fw->sched, &checkpoints->checkpointer, due);
 		}
 	}
 }

@@ -7,6 +7,7 @@
 #include "log/snapshot.h"
 #include "upkeep/fsck.h"
 #include "upkeep/superblock.h"
+#include "upkeep/upkeep.h"
 
 static int report(struct fsck *fsck, const struct kvssd_damage *damage, const void *key,
 		  uint32_t key_len)
@@ -119,8 +120,10 @@ static int check_tenant(struct fsck *fsck)
 	lock_give(&tenant->lock);
 	err = verify_tenant(fsck, &snapshot);
 	snapshot_drop(&snapshot);
-	if (!err)
-		tenant->log.damaged = fsck->findings != findings;
+	if (!err && tenant->log.damaged != (fsck->findings != findings)) {
+		tenant->log.damaged = !tenant->log.damaged;
+		checkpoint_soon(&fsck->fw->dev);
+	}
 	return err;
 }
 
@@ -209,5 +212,15 @@ int fsck_run(struct fw *fw, bool repair, struct query_sink *sink)
 			err = sink->tick(sink, 0);
 		tenant_put(tenant);
 	}
-	return err || !repair ? err : checkpoint_now(&fw->dev);
+	if (err)
+		return err;
+	if (!repair) {
+		/* What it has found must outlast a crash, but is true even if that fails. */
+		if (fw->dev.checkpoints.wanted || fw->dev.checkpoints.busy)
+			checkpoint_now(&fw->dev);
+		return 0;
+	}
+	/* Damage may have kept a zone from being emptied. */
+	erase_start(fw);
+	return checkpoint_now(&fw->dev);
 }

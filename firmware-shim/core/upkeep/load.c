@@ -22,9 +22,11 @@ static int read_encoded(struct fw *fw, uint8_t *data, uint32_t pages)
 	return 0;
 }
 
-static void decode_sections(struct fw *fw, struct decoder *in)
+/* False if they do not say whose bytes each zone has. */
+static bool decode_sections(struct fw *fw, struct decoder *in)
 {
 	struct stream_position *moved_to = &fw->move_stream_at;
+	bool has_owners = false;
 	struct decoder body;
 
 	for (uint32_t tag; (tag = decode_section(in, &body));) {
@@ -38,12 +40,43 @@ static void decode_sections(struct fw *fw, struct decoder *in)
 			zones_set_far_zone_aside(&fw->zones);
 			fw->has_far_superblock =
 				fw->zones.table[FW_FAR_SUPERBLOCK_ZONE].state == ZONE_SUPERBLOCK;
+		} else if (tag == SECTION_OWNERS) {
+			zones_decode_owners(&fw->zones, &body);
+			has_owners = true;
+		} else if (tag == SECTION_ERASURE) {
+			fw->erasure.owed = (uint32_t)decode_number(&body, ALL_OWNERS);
+		} else if (tag == SECTION_SUPERBLOCK_DAMAGED) {
+			fw->superblock_damaged = true;
 		} else {
 			decode_unknown_section(in, tag);
 		}
 		if (body.error)
 			decode_fail(in, body.error);
 	}
+	return has_owners;
+}
+
+/*
+ * After the cut, the checkpoint itself was written. Unless the stop was clean, so may anything
+ * else have been, to any free zone.
+ */
+static void assume_owners(struct fw *fw, bool known)
+{
+	bool clean = fw->roots.current->flags & ROOT_CLEAN;
+
+	for (uint32_t i = ZONE_FIRST_DATA; i < fw->sched.geometry.zone_count; i++)
+		if (!known || (!clean && fw->zones.table[i].state == ZONE_FREE))
+			fw->zones.table[i].owners = ALL_OWNERS;
+	for (uint32_t i = 0; !clean && i < fw->zones.stream_count; i++)
+		if (fw->roots.current->streams[i].zone < fw->sched.geometry.zone_count)
+			fw->zones.table[fw->roots.current->streams[i].zone].owners = ALL_OWNERS;
+	for (int copy = 0; copy < 2; copy++)
+		for (uint32_t i = 0; i < fw->checkpoint_blobs[copy]->extent_count; i++)
+			fw->zones.table[fw->checkpoint_blobs[copy]->extents[i].zone].owners =
+				ALL_OWNERS;
+	/* The mount that stopped may have gone on where the last clean one left the move stream. */
+	if (!clean && fw->move_stream_at.zone < fw->sched.geometry.zone_count)
+		fw->zones.table[fw->move_stream_at.zone].owners = ALL_OWNERS;
 }
 
 static int decode(struct fw *fw, struct decoder *state, struct decoder *objects)
@@ -57,8 +90,7 @@ static int decode(struct fw *fw, struct decoder *state, struct decoder *objects)
 	     count && !state->error && !objects->error; count--)
 		tenant_decode(&fw->tenants, state, objects);
 	zones_decode_pool(&fw->zones, state);
-	if (fw->dev.format > 1)
-		decode_sections(fw, state);
+	assume_owners(fw, fw->dev.format > 1 && decode_sections(fw, state));
 	return objects->error ? objects->error : state->error;
 }
 

@@ -18,6 +18,8 @@ void device_set_state(struct fw *fw, enum device_state state)
 	wake_all(&fw->dev.space.collector);
 	wake_all(&fw->dev.space.freed);
 	wake_all(&fw->zones.eraser);
+	wake_all(&fw->logs.syncer);
+	wake_all(&fw->logs.syncer_stop);
 	if (device_is_closing(&fw->dev))
 		kick_jobs(fw);
 }
@@ -60,8 +62,9 @@ static int start_workers(struct fw *fw)
 		void (*main)(void *arg);
 		void *arg;
 	} workers[] = {
-		{ collector, fw },	  { zones_eraser, &fw->zones }, { flusher, &fw->forest },
-		{ flusher, &fw->forest }, { merger, &fw->forest },	{ merger, &fw->forest },
+		{ collector, fw },	  { log_syncer, &fw->logs }, { zones_eraser, &fw->zones },
+		{ flusher, &fw->forest }, { flusher, &fw->forest },  { merger, &fw->forest },
+		{ merger, &fw->forest },
 	};
 
 	for (; fw->workers < ARRAY_SIZE(workers); fw->workers++)
@@ -128,11 +131,28 @@ static int start_checkpointer(struct fw *fw)
 	return fiber_spawn(&fw->sched, checkpointer, fw, &fw->sched.account);
 }
 
+/*
+ * A clean root can be trusted wherever it was read from: all that it names was flushed before it,
+ * and the first write makes it durable again. After any other, only the media can be.
+ */
+static int read_durable_root(struct fw *fw)
+{
+	struct fw_port *port = fw->sched.port;
+	struct root *root = fw->roots.current;
+	int err = root_read(fw);
+
+	if (err || root->flags & ROOT_CLEAN || !port->drop_cache)
+		return err;
+	port->drop_cache(port);
+	memset(root, 0, sizeof(*root));
+	return root_read(fw);
+}
+
 int device_mount(struct fw *fw)
 {
 	struct device *dev = &fw->dev;
-	bool owed = false;
-	int err = superblock_read(fw) ?: start_checkpointer(fw) ?: root_read(fw);
+	bool owed;
+	int err = superblock_read(fw) ?: start_checkpointer(fw) ?: read_durable_root(fw);
 
 	err = err ?: checkpoint_load(fw);
 	if (err)
@@ -146,10 +166,13 @@ int device_mount(struct fw *fw)
 	/* If these fail, the device still serves reads, and writes try again. */
 	if (device_is_recovering(dev) || fw->roots.mirror_lost)
 		checkpoint_now(dev);
+	owed = fw->erasure.owed;
 	for (uint32_t i = 0; i < fw->tenants.count; i++)
 		owed |= job_is_owed(fw->tenants.table[i]);
-	if (owed && !device_begin_writing(dev))
+	if (owed && !device_begin_writing(dev)) {
 		kick_jobs(fw);
+		erase_start(fw);
+	}
 	return 0;
 }
 

@@ -209,6 +209,7 @@ int superblock_read(struct fw *fw)
 		fw->dev.write_refusal = -KVSSD_SC_READ_ONLY;
 	if (copy == FAR_COPY && !fw->dev.write_refusal)
 		fw->dev.write_refusal = -KVSSD_SC_DAMAGED;
+	fw->superblock_damaged = copy == FAR_COPY;
 	return 0;
 }
 
@@ -293,5 +294,9 @@ int superblock_check(struct fw *fw, bool repair, bool *repaired)
 	*repaired = repair && (is_overwritable(fw) || fw->has_far_superblock);
 	if (!err && *repaired)
 		err = rewrite(fw, damaged);
+	if (!err && fw->superblock_damaged != (damaged && !*repaired)) {
+		fw->superblock_damaged = !fw->superblock_damaged;
+		checkpoint_soon(&fw->dev);
+	}
 	return err ?: __builtin_popcount(damaged);
 }

@@ -13,6 +13,9 @@ enum device_section {
 	SECTION_BACKED_ZONES = 2,
 	SECTION_MOVE_STREAM = 4,
 	SECTION_FAR_SUPERBLOCK = 6,
+	SECTION_OWNERS = 8,
+	SECTION_ERASURE = 10,
+	SECTION_SUPERBLOCK_DAMAGED = 12,
 };
 
 /* arena.c: lays out an empty device at the start of the arena. Never waits. */
@@ -48,6 +51,14 @@ bool collector_last_resort(struct fw *fw, uint64_t stuck_since);
 void logs_trim(struct fw *fw);
 /* Moves what is needed out of a zone, and closes it first if it is open. */
 int collect_zone(struct fw *fw, uint32_t zone);
+
+/* erase.c */
+/* A tenant is being destroyed. Returns a ticket for erase_wait(). Never waits. */
+uint64_t erase_owe(struct fw *fw, const struct tenant *tenant);
+/* Starts on what is owed, if anything. Never waits. */
+void erase_start(struct fw *fw);
+/* Waits until that tenant's bytes are gone from the media. See wait_briefly(). */
+int erase_wait(struct fw *fw, uint64_t ticket, uint64_t *deadline);
 
 /* compact.c */
 /* The compact command. See wait_briefly(). */

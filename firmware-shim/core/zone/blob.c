@@ -26,6 +26,7 @@ static struct blob *blob_alloc(struct zones *zones, enum blob_kind kind, uint64_
 		return NULL;
 	*blob = (struct blob){ .id = id, .refs = 1, .kind = kind };
 	blob->account = zones->sched->current->account;
+	blob->owners = blob->account->owner;
 	list_append(&zones->blobs, &blob->link);
 	return blob;
 }
@@ -83,6 +84,7 @@ static void add_extent(struct zones *zones, struct blob *blob, struct extent ext
 	struct extent *last = &blob->extents[MAX(blob->extent_count, 1) - 1];
 
 	zone_add_live(zones, extent.zone, extent.pages * BLOB_PAGE);
+	zones->table[extent.zone].owners |= blob->owners;
 	blob->pages += extent.pages;
 	if (blob->kind == BLOB_SPILL) {
 		blob->account->spill_pages += extent.pages;
@@ -293,6 +295,8 @@ static int move_extent(struct zones *zones, struct blob *blob, uint32_t i, uint8
 		blob_alloc(zones, blob->kind == BLOB_MIRROR ? BLOB_MIRROR : BLOB_TABLE, 0);
 	int err = copy ? 0 : -KVSSD_SC_NO_MEMORY;
 
+	if (copy)
+		copy->owners = blob->owners;
 	while (!err && copy->pages < from.pages) {
 		uint32_t part = MIN(from.pages - copy->pages, MOVE_PAGES);
 

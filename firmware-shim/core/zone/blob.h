@@ -35,6 +35,7 @@ struct blob {
 	uint64_t id;
 	uint32_t refs;
 	uint32_t pages;
+	uint32_t owners; /* whose keys or values it may hold */
 	enum blob_kind kind;
 	bool fixed; /* the root names its pages, so they cannot move */
 	bool revoked; /* its pages are gone: reads and appends answer -KVSSD_SC_NO_SPACE */

@@ -20,12 +20,24 @@ void zone_want_reset(struct zones *zones, uint32_t number)
 
 static int reset(struct zones *zones, uint32_t number, bool keep_storage)
 {
-	uint32_t len = keep_storage ? zones->sched->geometry.zone_size : 0;
-	int err = io_run(zones->sched, FW_IO_RESET, number, 0, len, NULL);
+	struct fw_port *port = zones->sched->port;
+	struct zone *zone = &zones->table[number];
+	bool keeps = keep_storage && !zone->doomed;
+	int err = io_run(zones->sched, FW_IO_RESET, number, 0,
+			 keeps ? zones->sched->geometry.zone_size : 0, NULL);
 
-	zones->table[number].spent = false;
-	zones->table[number].blank = !err;
-	return err ? device_fail(zones->dev, err) : 0;
+	zone->spent = false;
+	zone->blank = !err;
+	if (err)
+		return device_fail(zones->dev, err);
+	/* Media that can be overwritten keep the old bytes along with the storage. */
+	zone->old_owners |= zone->owners;
+	zone->owners = 0;
+	if (!keeps || port->write_pointer(port, number) != FW_WRITE_POINTER_UNKNOWN) {
+		zone->old_owners = 0;
+		zone->doomed = false;
+	}
+	return 0;
 }
 
 static int allocate(struct zones *zones, uint32_t number)
@@ -140,9 +152,14 @@ static int take(struct zones *zones, uint32_t number)
 	cancel_reset(zones, zone);
 	collector_kick(zones->dev);
 	/* Even a backed zone is allocated again: a file system may have dropped its old blocks. */
-	err = (zone->blank ? 0 : reset(zones, number, true)) ?: allocate(zones, number);
+	err = (zone->blank && !zone->doomed ? 0 : reset(zones, number, true)) ?:
+		      allocate(zones, number);
 	if (!err) {
-		*zone = (struct zone){ .state = ZONE_AHEAD, .refs = 1, .backed = true };
+		*zone = (struct zone){ .state = ZONE_AHEAD,
+				       .refs = 1,
+				       .old_owners = zone->old_owners,
+				       .backed = true,
+				       .doomed = zone->doomed };
 		return 0;
 	}
 	zone_become_free(zones, zone);

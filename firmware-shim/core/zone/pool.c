@@ -111,6 +111,42 @@ void zones_decode_backed(struct zones *zones, struct decoder *in)
 				zone_set_backed(zones, &zones->table[i], true);
 }
 
+/* Unless this is the last checkpoint, anybody may write to an open zone after the cut. */
+static uint32_t owners_of(const struct zones *zones, const struct zone *zone)
+{
+	if ((zone->writer || zone->state == ZONE_AHEAD) && zones->dev->state != DEVICE_SEALING)
+		return ALL_OWNERS;
+	return zone->owners | zone->old_owners;
+}
+
+void zones_encode_owners(struct zones *zones, struct encoder *out)
+{
+	uint32_t count = zones->sched->geometry.zone_count;
+
+	for (uint32_t i = ZONE_FIRST_DATA, run; i < count; i += run) {
+		uint32_t owners = owners_of(zones, &zones->table[i]);
+
+		for (run = 1;
+		     i + run < count && owners_of(zones, &zones->table[i + run]) == owners;)
+			run++;
+		encode_number(out, run);
+		encode_number(out, owners);
+	}
+}
+
+void zones_decode_owners(struct zones *zones, struct decoder *in)
+{
+	uint32_t count = zones->sched->geometry.zone_count, i = ZONE_FIRST_DATA;
+
+	while (in->next < in->end) {
+		uint64_t run = decode_number(in, count - i);
+		uint32_t owners = (uint32_t)decode_number(in, ALL_OWNERS);
+
+		for (; run; run--)
+			zones->table[i++].owners |= owners;
+	}
+}
+
 void zones_checkpoint_ended(struct zones *zones, uint64_t cut)
 {
 	struct fw_port *port = zones->sched->port;
@@ -129,7 +165,8 @@ void zones_checkpoint_ended(struct zones *zones, uint64_t cut)
 			zone_set_pooled(zones, zone, zone->pooled_next);
 		if (zone->pooled_next)
 			zone->pooled_next = false;
-		if (zone->state == ZONE_FREE && zone->spent && (must_erase || !zone->backed))
+		if (zone->state == ZONE_FREE && zone->spent &&
+		    (must_erase || !zone->backed || zone->doomed))
 			zone_want_reset(zones, i);
 	}
 	wake_all(&zones->dev->space.freed);

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "zone/zone.h"
 
+#define COVER_PART 32U /* of a zone */
+
 /* Its zones hold records, and start with a header. */
 static bool is_log(const struct stream *stream)
 {
@@ -178,6 +180,18 @@ int stream_drain(struct stream *stream)
 	return stream->sched->write_error;
 }
 
+/* A zone that was not erased has old bytes beyond the new ones. A few are worth writing over. */
+static void cover_old_bytes(struct stream *stream)
+{
+	struct zone *zone = &stream->zones->table[stream->at.zone];
+
+	if (zone->old_owners &&
+	    stream_room(stream) <= stream->sched->geometry.zone_size / COVER_PART) {
+		buffer(stream, NULL, stream_room(stream));
+		zone->old_owners = 0;
+	}
+}
+
 int stream_close(struct stream *stream)
 {
 	struct zones *zones = stream->zones;
@@ -186,6 +200,7 @@ int stream_close(struct stream *stream)
 
 	if (!zone)
 		return zones->sched->write_error;
+	cover_old_bytes(stream);
 	stream_push(stream);
 	if (stream_drain(stream))
 		return zones->sched->write_error;
@@ -288,6 +303,21 @@ bool stream_resume(struct stream *stream, const struct stream_position *at)
 	stream->written = at->offset;
 	zones->table[at->zone].writer = (uint8_t)(stream->id + 1);
 	return true;
+}
+
+void streams_give_back(struct zones *zones)
+{
+	for (struct stream *stream = zones->streams; stream < zones->streams + STREAMS_MAX;
+	     stream++) {
+		lock_take(zones->sched, &stream->lock);
+		for (; stream->ahead; stream->ahead--) {
+			uint32_t zone = stream->first_ahead;
+
+			stream->first_ahead = zones->table[zone].next;
+			zone_put(zones, zone);
+		}
+		lock_give(&stream->lock);
+	}
 }
 
 void stream_pause(struct stream *stream, bool keep)

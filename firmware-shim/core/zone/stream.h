@@ -82,6 +82,8 @@ uint32_t stream_peek(const struct stream *stream, uint32_t offset, uint32_t len,
 
 /* After a clean unmount, a stream goes on in the zone where it stopped. Never waits. */
 bool stream_resume(struct stream *stream, const struct stream_position *at);
+/* Frees the zones that streams have reserved and not begun. May wait. */
+void streams_give_back(struct zones *zones);
 /* At unmount. Unless told to keep it, gives back the storage that is unused. May wait. */
 void stream_pause(struct stream *stream, bool keep);
 uint32_t log_zone_header_crc(const struct zones *zones, uint32_t zone,

@@ -57,7 +57,8 @@ void zones_set_far_zone_aside(struct zones *zones)
 {
 	struct zone *zone = &zones->table[FW_FAR_SUPERBLOCK_ZONE];
 
-	if (zone->state == ZONE_FREE)
+	/* A doomed one waits for the next mount, since the eraser takes only free zones. */
+	if (zone->state == ZONE_FREE && !zone->doomed)
 		zone_leave_free(zones, zone, ZONE_SUPERBLOCK);
 }
 

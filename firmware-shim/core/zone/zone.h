@@ -39,6 +39,8 @@ struct zone {
 	uint32_t refs; /* its stream, segments, extents and reads */
 	uint32_t live; /* the bytes that emptying it would have to write */
 	uint32_t next; /* the zone that its stream goes on in */
+	/* The accounts that may have bytes here: from this use, and from earlier ones. */
+	uint32_t owners, old_owners;
 	uint8_t state;
 	uint8_t writer; /* 1 + the stream that has it open */
 	bool backed; /* thin storage has allocated it, and is to keep it */
@@ -47,8 +49,11 @@ struct zone {
 	bool wants_reset;
 	bool pooled;
 	bool pooled_next; /* by the checkpoint under way */
+	bool doomed; /* it has a destroyed tenant's bytes, so its next reset must erase them */
 	bool stuck; /* collection has done what it can here */
 };
+
+#define ALL_OWNERS UINT32_MAX
 
 struct zones {
 	struct sched *sched;
@@ -123,6 +128,8 @@ void zones_decode_pool(struct zones *zones, struct decoder *in);
 /* Also decides which zones give their storage back. */
 void zones_encode_backed(struct zones *zones, struct encoder *out);
 void zones_decode_backed(struct zones *zones, struct decoder *in);
+void zones_encode_owners(struct zones *zones, struct encoder *out);
+void zones_decode_owners(struct zones *zones, struct decoder *in);
 /* The checkpoint with this number is durable, or with 0, has failed. */
 void zones_checkpoint_ended(struct zones *zones, uint64_t cut);
 
