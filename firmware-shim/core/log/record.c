@@ -170,7 +170,7 @@ uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number)
 {
 	const uint8_t *head = bytes, *end = bytes + len;
 
-	while (end - head > RECORD_MOVED_FIXED) {
+	while ((size_t)(end - head) > RECORD_MOVED_FIXED) {
 		uint64_t rest;
 		const uint8_t *p = varint_get(head + RECORD_MOVED_FIXED, end, &rest);
 
