@@ -26,14 +26,14 @@ $(O)/module/%/kvssd.ko: $(DRIVER_SOURCES)
 	@echo "  KBUILD  $@"
 	@kdir=$$($(DEBIAN_KERNEL) $* headers) && $(call kbuild,$(@D),"$$kdir") && touch $@
 
-# compat.h exists to test the kernel's version, and trace events have their own layout.
+# compat.h has macros for parameter lists, and trace events have their own layout.
 CHECKPATCH = "$$($(DEBIAN_KERNEL) 6.1 checkpatch)" --no-tree --strict --terse --show-types \
 	--no-summary
 lint-driver:
 	@$(call need,module lint-driver)
 	@echo "  CHECKPATCH driver"
 	@$(CHECKPATCH) -f $(filter-out %/compat.h %/trace.h,$(wildcard driver/*.[ch]))
-	@$(CHECKPATCH) -f driver/compat.h --ignore LINUX_VERSION_CODE,CONSTANT_COMPARISON,COMPLEX_MACRO
+	@$(CHECKPATCH) -f driver/compat.h --ignore COMPLEX_MACRO
 	@$(CHECKPATCH) -f driver/trace.h --ignore OPEN_ENDED_LINE,PARENTHESIS_ALIGNMENT \
 		--ignore COMPLEX_MACRO,MACRO_ARG_REUSE,TRAILING_SEMICOLON
 	@for series in 6.1 6.12; do \

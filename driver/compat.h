@@ -10,13 +10,14 @@
 #include <linux/device.h>
 #include <linux/file.h>
 #include <linux/workqueue.h>
-#if __has_include(<linux/io_uring/cmd.h>)
+
+#include <probes.h> /* made by Kbuild */
+
+#ifdef HAVE_URING_CMD_HEADER
 #include <linux/io_uring/cmd.h>
 #else
 #include <linux/io_uring.h>
 #endif
-
-#include <probes.h> /* made by Kbuild */
 
 #ifdef HAVE_CONST_DEV_UEVENT
 #define kvssd_uevent_const const

@@ -6,9 +6,6 @@
 
 #include "driver.h"
 
-#define CREATE_TRACE_POINTS
-#include "trace.h"
-
 static ssize_t attach_store(kvssd_class_const struct class *class,
 			    kvssd_class_const struct class_attribute *attr, const char *buf,
 			    size_t count)

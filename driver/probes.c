@@ -6,11 +6,10 @@
  * succeeds. Distributions backport such changes, so a version number would not tell. Each
  * comment gives the mainline release that made the change.
  */
-#undef linux /* GNU C defines it as 1, which would be expanded in URING_HEADER */
-#if __has_include(<linux/io_uring/cmd.h>)
-#define URING_HEADER <linux/io_uring/cmd.h>
+#if __has_include("linux/io_uring/cmd.h")
+#define URING_HEADER "linux/io_uring/cmd.h"
 #else
-#define URING_HEADER <linux/io_uring.h>
+#define URING_HEADER "linux/io_uring.h"
 #endif
 
 #ifdef PROBE_CONST_DEV_UEVENT /* 6.2 */
@@ -65,6 +64,11 @@ typeof(dequeue_signal(NULL, NULL, NULL)) probe;
 #ifdef PROBE_WQ_PERCPU /* 6.17 */
 #include <linux/workqueue.h>
 int probe = WQ_PERCPU;
+#endif
+
+#ifdef PROBE_URING_CMD_HEADER /* 6.8 */
+#include <linux/io_uring/cmd.h>
+int probe = sizeof(struct io_uring_cmd);
 #endif
 
 #ifdef PROBE_URING_SQE /* 6.4 */

@@ -13,6 +13,8 @@
 #include <linux/slab.h>
 
 #include "driver.h"
+
+#define CREATE_TRACE_POINTS
 #include "trace.h"
 
 /* Nobody can kill the driver's own requests, so they give up by themselves. */

@@ -19,7 +19,7 @@ test_a_failed_build_does_not_fail_the_kernel_and_a_good_one_is_installed() {
 	mkdir /usr/src/kvssd-1
 	cp -r "$TOP"/{Kbuild,driver,uapi} /usr/src/kvssd-1
 	sed 's/#MODULE_VERSION#/1/' "$TOP/debian/kvssd-dkms.dkms" >/usr/src/kvssd-1/dkms.conf
-	install -D "$TOP/debian/kvssd-dkms.hook" /usr/libexec/kvssd-dkms.hook
+	install -D "$TOP/debian/kvssd-dkms.hook" /usr/share/kvssd-dkms/kvssd-dkms.hook
 	while read -r target link; do ln -sf "/$target" "/$link"; done <"$TOP/debian/kvssd-dkms.links"
 	dkms add kvssd/1
 
