@@ -112,6 +112,7 @@ static int delete_keys(struct kvssd *kv, const char *const *keys)
 {
 	struct kvssd_batch *batch;
 	int err = kvssd_batch_new(&batch);
+	size_t written;
 
 	if (err)
 		return err;
@@ -119,7 +120,7 @@ static int delete_keys(struct kvssd *kv, const char *const *keys)
 		err = kvssd_batch_delete(batch, *keys, strlen(*keys), 0);
 		keys += !err;
 		if (!*keys || err == -E2BIG) {
-			err = kvssd_write(kv, batch, 0);
+			err = kvssd_write_in_parts(kv, batch, 0, &written);
 			kvssd_batch_clear(batch);
 		}
 	}

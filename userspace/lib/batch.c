@@ -135,6 +135,47 @@ int kvssd_write(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int 
 	return request_for_batch(&request, batch, flags) ?: channel_run(&kv->channel, &request);
 }
 
+/* The operations from at on that make up about so many bytes, and at least one. */
+static struct kvssd_batch part_of(const struct kvssd_batch *batch, size_t at, size_t bytes)
+{
+	struct kvssd_batch part = { .data = batch->data + at, .types = batch->types };
+
+	do {
+		struct kvssd_op op;
+
+		memcpy(&op, part.data + part.len, sizeof(op));
+		part.len += sizeof(op) + op.key_len + op.value_len;
+		part.count++;
+	} while (part.len < bytes && at + part.len < batch->len);
+	return part;
+}
+
+/* A batch needs room for all its new records beside the old ones, and a full device has little. */
+int kvssd_write_in_parts(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags,
+			 size_t *written)
+{
+	size_t bytes = batch->len / 2;
+	int err = kvssd_write(kv, batch, flags);
+
+	*written = err ? 0 : batch->count;
+	if (err != -ENOSPC || batch->count < 2)
+		return err;
+	for (size_t at = 0; at < batch->len;) {
+		struct kvssd_batch part = part_of(batch, at, bytes);
+
+		err = kvssd_write(kv, &part, flags);
+		if (err == -ENOSPC && part.count > 1) {
+			bytes /= 2;
+			continue;
+		}
+		if (err)
+			return err;
+		at += part.len;
+		*written += part.count;
+	}
+	return 0;
+}
+
 int kvssd_multi_get(struct kvssd *kv, const struct kvssd_batch *keys, struct kvssd_cursor **cursor)
 {
 	struct request request = request_with(KVSSD_IOC_MULTI_GET, keys->data, keys->len);

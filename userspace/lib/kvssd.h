@@ -69,6 +69,9 @@ size_t kvssd_batch_count(const struct kvssd_batch *batch);
 size_t kvssd_batch_bytes(const struct kvssd_batch *batch);
 /* All or nothing. flags: KVSSD_SYNC, KVSSD_BULK. */
 int kvssd_write(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags);
+/* The same, but in parts where there is no room for the whole. The first *written are applied. */
+int kvssd_write_in_parts(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags,
+			 size_t *written);
 /* A KVSSD_ROW_RECORD or KVSSD_ROW_ABSENT row for each key, in order. */
 int kvssd_multi_get(struct kvssd *kv, const struct kvssd_batch *keys, struct kvssd_cursor **cursor);
 

@@ -129,10 +129,10 @@ void kvssd_restore_free(struct kvssd_restore *restore)
 
 static int write_batch(struct kvssd *kv, struct kvssd_batch *batch, uint64_t *stored)
 {
-	size_t count = kvssd_batch_count(batch);
-	int err = count ? kvssd_write(kv, batch, 0) : 0;
+	size_t written = 0;
+	int err = kvssd_batch_count(batch) ? kvssd_write_in_parts(kv, batch, 0, &written) : 0;
 
-	*stored += err ? 0 : count;
+	*stored += written;
 	kvssd_batch_clear(batch);
 	return err;
 }

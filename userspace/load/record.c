@@ -55,8 +55,6 @@ int record_store(struct load *load, const char *value, size_t len)
 				     format_count(key->len).text, KVSSD_KEY_MAX);
 	if (len > KVSSD_VALUE_MAX)
 		return record_reject(load, RECORD_TOO_LONG);
-	if (!sink->waiting)
-		sink->waiting_line = input_line(input, input->at);
 	load->report.progress.records++;
-	return sink_put(sink, key->data, key->len, value, len);
+	return sink_put(sink, key->data, key->len, value, len, input_line(input, input->at));
 }

@@ -153,14 +153,15 @@ static int write_numbered(struct sink *sink)
 	return err;
 }
 
-static int write_batch(struct sink *sink)
+static int write_batch(struct sink *sink, size_t *written)
 {
 	int err;
 
 	if (!sink->numbered)
-		return checked(sink,
-			       kvssd_write(sink->kv, sink->batch, sink->bulk ? KVSSD_BULK : 0));
+		return checked(sink, kvssd_write_in_parts(sink->kv, sink->batch,
+							  sink->bulk ? KVSSD_BULK : 0, written));
 	err = write_numbered(sink);
+	*written = err ? 0 : sink->waiting;
 	if (err != -EOVERFLOW)
 		return checked(sink, err);
 	return report_failure(sink->report, KVSSD_FAULT_TENANT, err,
@@ -169,20 +170,23 @@ static int write_batch(struct sink *sink)
 
 static int flush(struct sink *sink)
 {
-	int err = open_tenant(sink) ?: write_batch(sink);
+	size_t written = 0;
+	int err = open_tenant(sink) ?: write_batch(sink, &written);
 
 	sink->failed = err;
+	sink->stored += written;
+	sink->waiting -= written;
+	sink->unsynced |= written > 0;
 	if (err)
 		return err;
-	sink->stored += sink->waiting;
-	sink->waiting = 0;
-	sink->unsynced = true;
+	sink->lines.len = 0;
 	sink->unnumbered.len = 0;
 	kvssd_batch_clear(sink->batch);
 	return 0;
 }
 
-int sink_put(struct sink *sink, const void *key, size_t key_len, const void *value, size_t len)
+int sink_put(struct sink *sink, const void *key, size_t key_len, const void *value, size_t len,
+	     uint64_t line)
 {
 	size_t bytes;
 	int err;
@@ -198,6 +202,7 @@ int sink_put(struct sink *sink, const void *key, size_t key_len, const void *val
 			return checked(sink, err);
 		bytes = kvssd_batch_bytes(sink->batch);
 	}
+	buffer_add(&sink->lines, &line, sizeof(line));
 	if (!sink->waiting++)
 		sink->waiting_since = monotonic_seconds();
 	if (bytes < sink->batch_limit && sink->waiting < KVSSD_BATCH_OPS_MAX)
@@ -251,6 +256,16 @@ static int finish(struct sink *sink)
 	return err;
 }
 
+static uint64_t first_waiting_line(const struct sink *sink)
+{
+	uint64_t line = 0;
+
+	if (sink->waiting)
+		memcpy(&line, sink->lines.data + sink->lines.len - sink->waiting * sizeof(line),
+		       sizeof(line));
+	return line;
+}
+
 int sink_close(struct sink *sink, int err)
 {
 	struct kvssd_load_result *result = sink->report->result;
@@ -259,11 +274,12 @@ int sink_close(struct sink *sink, int err)
 	uint64_t replaced = sink->stored - sink->keys_added;
 
 	result->stored = sink->stored;
-	result->next_line = sink->waiting ? sink->waiting_line : 0;
+	result->next_line = first_waiting_line(sink);
 	sink->count_unknown |= closed || sink->seen.bulk_pending || replaced > sink->stored;
 	if (sink->stored && !sink->numbered)
 		result->replaced = sink->count_unknown ? -1 : (int64_t)replaced;
 	kvssd_batch_free(sink->batch);
 	buffer_free(&sink->unnumbered);
+	buffer_free(&sink->lines);
 	return err ?: finished ?: closed;
 }

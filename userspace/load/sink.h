@@ -19,7 +19,7 @@ struct sink {
 
 	uint64_t stored;
 	uint64_t waiting; /* records that are yet to be written */
-	uint64_t waiting_line; /* the caller's: where the first of them starts */
+	struct buffer lines; /* where each record of the batch starts, as a uint64_t */
 	bool failed;
 
 	struct kvssd *kv; /* NULL while an image is closed */
@@ -39,7 +39,8 @@ struct sink {
 };
 
 int sink_open(struct sink *sink, bool from_pipe);
-int sink_put(struct sink *sink, const void *key, size_t key_len, const void *value, size_t len);
+int sink_put(struct sink *sink, const void *key, size_t key_len, const void *value, size_t len,
+	     uint64_t line);
 /* Copies any one of the tenant's values to KVSSD_VALUE_MAX bytes, and returns its length. */
 ssize_t sink_sample(struct sink *sink, char *value);
 /* Lets go of an image until the next batch is due. */
