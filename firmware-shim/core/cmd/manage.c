@@ -26,7 +26,7 @@ static int check_reserve(struct command *command, const struct tenant *tenant, u
 	return err;
 }
 
-static int create(struct fw *fw, struct kvssd_tenant *info)
+static int create(struct fw *fw, struct kvssd_tenant *info, bool own_stream)
 {
 	struct tenants *tenants = &fw->tenants;
 	struct tenant *tenant;
@@ -38,7 +38,7 @@ static int create(struct fw *fw, struct kvssd_tenant *info)
 	if (tenants->next_nsid == INT32_MAX)
 		return -KVSSD_SC_TOO_MANY;
 	info->nsid = tenants->next_nsid;
-	err = tenant_add(&fw->tenants, info, tenants_quietest_stream(tenants), &tenant);
+	err = tenant_add(&fw->tenants, info, tenants_quietest_stream(tenants, own_stream), &tenant);
 	if (err)
 		return err;
 	tenants->next_nsid++;
@@ -57,6 +57,7 @@ int cmd_tenant_create(struct command *command)
 {
 	struct kvssd_tenant info;
 	int err = take_argument(command, &info, sizeof(info));
+	bool own_stream;
 
 	if (err)
 		return err;
@@ -64,7 +65,8 @@ int cmd_tenant_create(struct command *command)
 		info.weight = KVSSD_WEIGHT_DEFAULT;
 	if (tenant_check_info(&info))
 		return -KVSSD_SC_INVALID;
-	err = check_reserve(command, NULL, info.reserve) ?: create(command->fw, &info);
+	own_stream = room_for_stream(&command->fw->tenants, info.reserve);
+	err = check_reserve(command, NULL, info.reserve) ?: create(command->fw, &info, own_stream);
 	command->request->result = info.nsid;
 	return err;
 }

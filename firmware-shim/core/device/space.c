@@ -33,11 +33,10 @@ uint32_t space_last_zones(const struct device *dev)
 }
 
 /* A round of collection must win more than its checkpoint and its padding cost. */
-static uint32_t move_zones(const struct device *dev)
+static uint64_t round_bytes(const struct device *dev)
 {
-	return MOVE_ZONES +
-	       whole_zones(dev, 4ULL * dev->space.checkpoint_size +
-					(uint64_t)ROUND_PAGES * dev->sched->geometry.page_size);
+	return 4ULL * dev->space.checkpoint_size +
+	       (uint64_t)ROUND_PAGES * dev->sched->geometry.page_size;
 }
 
 /* A merge writes a table at a time. A crash leaves each log stream's zone part used. */
@@ -45,7 +44,7 @@ static uint32_t fixed_floor(const struct device *dev, enum space_class who)
 {
 	uint32_t floor = METADATA_ZONES;
 
-	floor += who > SPACE_MOVE ? move_zones(dev) : 0;
+	floor += who > SPACE_MOVE ? MOVE_ZONES : 0;
 	floor += who > SPACE_MERGE ? MAX(dev->space.log_streams, 1) : 0;
 	return floor + (who > SPACE_DELETE);
 }
@@ -65,7 +64,8 @@ uint32_t space_floor(const struct device *dev, enum space_class who)
 	if (unlikely(who <= SPACE_MERGE && sched->current && sched->current->takes_last_zones))
 		return space_last_zones(dev) + (who == SPACE_MOVE ? 1 : 2);
 	if (who > SPACE_MOVE)
-		floor += whole_zones(dev, space->largest_record);
+		floor += whole_zones(dev, round_bytes(dev)) +
+			 whole_zones(dev, space->largest_record);
 	if (who > SPACE_MERGE)
 		floor += whole_zones(dev, SPACE_PAGE * MIN(space->largest_tree_pages,
 							   sched->limits.table_blocks));
@@ -142,10 +142,13 @@ struct space_limits space_limits(const struct device *dev, uint32_t zones)
 	const struct space *space = &dev->space;
 	uint32_t kept = OTHER_STREAMS + space->log_streams + fixed_floor(dev, SPACE_PUT) + 1;
 	uint64_t usable = (uint64_t)(zones - MIN(zones, kept)) * dev->sched->geometry.zone_size;
-	uint64_t padding = MIN(space->tree_slack_pages * SPACE_PAGE, usable / TREE_SLACK_PART);
-	/* The largest record may be on its way in, while collection moves another. */
-	uint64_t in_transit = padding / 2 + 2ULL * space->largest_record, slack;
+	uint64_t padding, in_transit, slack;
 
+	/* In bytes, so that the limit does not fall by a whole zone as checkpoints grow. */
+	usable -= MIN(usable, round_bytes(dev));
+	padding = MIN(space->tree_slack_pages * SPACE_PAGE, usable / TREE_SLACK_PART);
+	/* The largest record may be on its way in, while collection moves another. */
+	in_transit = padding / 2 + 2ULL * space->largest_record;
 	usable -= MIN(usable, in_transit);
 	/* Where a zone has few pages, the padding of each round leaves garbage of its own. */
 	slack = usable / GARBAGE_PART + (uint64_t)zones * dev->sched->geometry.page_size / 4;

@@ -106,11 +106,14 @@ static void sync_streams(struct logs *logs)
 		pushed[i] = stream->durable;
 		if (stream->durable == stream->appended)
 			continue;
+		/* A cut inside the pad would give a replay no record to start from. */
+		change_begin(logs->dev);
 		lock_take(logs->sched, &stream->lock);
 		pad_page(stream);
 		stream_push(stream);
 		pushed[i] = stream->appended;
 		lock_give(&stream->lock);
+		change_end(logs->dev);
 	}
 	for (uint32_t i = STREAM_FIRST_LOG; i < logs->zones->stream_count; i++)
 		stream_drain(&logs->zones->streams[i]);

@@ -187,10 +187,17 @@ static int copy_record(struct move *move, const struct record *old)
 	return 0;
 }
 
+/* The collector would otherwise copy up to the damage, again and again. */
+static void mark_unmovable(const struct segments *segments, uint64_t number)
+{
+	for (struct segment *at = segments->at; at < segments->at + segments->count; at++)
+		at->unmovable |= at->first <= number && number < segment_end(at);
+}
+
 static int copy_range(struct move *move)
 {
 	struct log_scan scan;
-	struct record record;
+	struct record record = { .ref.number = move->first };
 	int err;
 
 	log_scan_open(&scan, move->log, NULL);
@@ -204,6 +211,8 @@ static int copy_range(struct move *move)
 			break;
 		fiber_tick(move->log->sched, RECORD_WORK);
 	}
+	if (err == -KVSSD_SC_DAMAGED)
+		mark_unmovable(&move->log->segments, record.ref.number);
 	log_scan_close(&scan);
 	return err ?: write_directory(move);
 }
@@ -268,7 +277,8 @@ static bool takes_along(struct move *move, const struct segment *other, uint64_t
 	if (other->carry || sequel_of(&move->log->segments, other))
 		return false;
 	if (other->zone != move->request->zone) {
-		if (!other->packed || more > MIN(small, 2 * *cost + DIRECTORY_STEP) ||
+		if (!other->packed || other->unmovable ||
+		    more > MIN(small, 2 * *cost + DIRECTORY_STEP) ||
 		    more > move->request->spare_bytes)
 			return false;
 		move->request->spare_bytes -= more;

@@ -38,6 +38,7 @@ struct segment {
 	uint32_t serial; /* never falls along the log; the address table's short name for it */
 	uint32_t recount; /* a repair's tally of live */
 	bool packed;
+	bool unmovable; /* a move has met damage here, which only a repair gets past */
 };
 
 struct segments {

@@ -92,7 +92,10 @@ static void measure(const struct tree *tree, struct window *window, bool purges)
 	window->keeps_dead = !purges && tree->deaths * FEW_DEAD < window->entries;
 }
 
-/* A merge frees its input as it goes, but for the table that it has half read in each run. */
+/*
+ * A merge frees its input as it goes, but for the table that it has half read in each run. The
+ * floors keep one zone for that, or the runs of a full device could never merge again.
+ */
 static bool has_room(const struct forest *forest, const struct window *window)
 {
 	if (device_is_closing(forest->dev) && window->pages > CLOSING_PAGES_MAX)
@@ -100,7 +103,7 @@ static bool has_room(const struct forest *forest, const struct window *window)
 	return window->count == 1 || window->pages <= forest->sched->limits.table_blocks ||
 	       space_is_ample(forest->dev, window->pages * BLOB_PAGE) ||
 	       (forest->overlap_pages + window->overlap_pages) * BLOB_PAGE <=
-		       room_left(forest->dev) / 2;
+		       MAX(room_left(forest->dev) / 2, forest->sched->geometry.zone_size);
 }
 
 /* Leaves out the oldest runs until the rest have room. */

@@ -38,6 +38,11 @@ static void set_in_use(struct tree *tree, bool in_use)
 	tree->in_use = in_use;
 }
 
+void tree_expect_entries(struct tree *tree)
+{
+	set_in_use(tree, true);
+}
+
 void tree_put(struct tree *tree)
 {
 	struct forest *forest = tree->forest;

@@ -87,6 +87,8 @@ struct block_watcher {
 struct tree *tree_create(struct forest *forest, struct account *account, struct log *log,
 			 const struct tree_type *type);
 void tree_put(struct tree *tree);
+/* Counts it among the trees in use before its first entry has come. Never waits. */
+void tree_expect_entries(struct tree *tree);
 /* Ends its upkeep, and gives up the owner's reference. */
 void tree_retire(struct tree *tree);
 void tree_note_deaths(struct tree *tree, uint64_t count);

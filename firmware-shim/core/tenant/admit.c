@@ -18,6 +18,7 @@ static uint64_t measure(struct write *write)
 	uint64_t bytes = 0, index_bytes = 0;
 
 	write->records = 0;
+	write->largest = 0;
 	write->entry_bytes = 0;
 	for (uint32_t i = 0; i < write->count; i++) {
 		const struct change *change = &write->changes[i];
@@ -29,6 +30,7 @@ static uint64_t measure(struct write *write)
 		bytes += change->key_len + change->value_len;
 		if (!is_put(change))
 			continue;
+		write->largest = MAX(write->largest, change->key_len + change->value_len);
 		write->entry_bytes += primary_entry_bytes(&tenant->primary, change->key_len);
 		for (uint32_t j = 0; j < tenant->index_count; j++)
 			index_bytes += index_bytes_bound(tenant->indexes[j], change->key_len,
@@ -130,5 +132,5 @@ int write_admit(struct write *write)
 	if (unlikely(tenant->index_count) && !catalog_is_within_quota(tenant))
 		return -KVSSD_SC_QUOTA;
 	write->room.bytes = growth + index_bytes;
-	return room_to_grow(tenant, write->room.bytes) ? 0 : NEEDS_ROOM;
+	return room_to_grow(tenant, write->room.bytes, write->largest) ? 0 : NEEDS_ROOM;
 }

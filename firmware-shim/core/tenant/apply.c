@@ -43,8 +43,10 @@ int record_apply(struct tenant *tenant, const struct record *record)
 		return 0;
 	}
 	log_give_life(&tenant->log, record);
-	if (!tenant->log.unsorted_from)
+	if (!tenant->log.unsorted_from) {
 		tenant->log.unsorted_from = record->ref.number;
+		room_hold_for_trees(tenant);
+	}
 	room_hold_for_sort(tenant, primary_entry_bytes(&tenant->primary, record->key_len) +
 					   catalog_bytes_for(tenant, record->key_len, record->value,
 							     record->value_len));

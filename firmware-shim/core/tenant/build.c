@@ -127,7 +127,7 @@ static int make_way_for_index(struct tenant *tenant, const struct index *index)
 
 	if (!err && !catalog_is_within_quota(tenant))
 		err = -KVSSD_SC_QUOTA;
-	while (!err && !room_to_grow(tenant, wait.bytes))
+	while (!err && !room_to_grow(tenant, wait.bytes, 0))
 		err = room_wait(tenant->tenants, &wait, &deadline);
 	return err ?: make_way(tenant, SPACE_DELETE);
 }

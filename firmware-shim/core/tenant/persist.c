@@ -100,8 +100,9 @@ static void estimate_sort_bytes(struct tenant *tenant)
 void tenant_decode(struct tenants *tenants, struct decoder *state, struct decoder *objects)
 {
 	struct tenant *tenant = decode_identity(tenants, state);
+	const struct fw_geometry *geometry = &tenants->sched->geometry;
+	uint64_t keys, capacity = (uint64_t)geometry->zone_count * geometry->zone_size;
 	struct account *payer;
-	uint64_t keys;
 
 	if (!tenant)
 		return;
@@ -109,8 +110,8 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	if (!tenant->log.next_number)
 		decode_fail(state, -KVSSD_SC_DAMAGED);
 	tenant->checkpointed_number = tenant->log.next_number;
-	keys = decode_number(state, INT64_MAX);
-	log_set_counts(&tenant->log, keys, decode_number(state, INT64_MAX));
+	keys = decode_number(state, capacity);
+	log_set_counts(&tenant->log, keys, decode_number(state, capacity));
 	tenant->log.unsorted_from = decode_number(state, tenant->log.next_number);
 	tenant->lost_writes = decode_number(state, UINT64_MAX);
 	tenant->log.damaged = decode_number(state, 1);
@@ -121,6 +122,8 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	tree_decode(tenant->primary.tree, state, objects);
 	catalog_decode(tenant, state, objects);
 	fiber_charge(tenants->sched, payer);
+	if (tenant->log.unsorted_from && !state->error)
+		room_hold_for_trees(tenant);
 	if (tenant->dev->format > 1)
 		decode_sections(tenant, state);
 	else if (tenant->log.unsorted_from && tenant->log.keys)

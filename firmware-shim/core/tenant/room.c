@@ -49,10 +49,6 @@ static uint64_t unused_reserves(const struct tenants *tenants, const struct tena
 	return bytes;
 }
 
-/*
- * Whatever a reserve is spent on will need room of its own: trees to be merged, and records that
- * are larger than any so far to be moved.
- */
 static uint64_t promised(const struct tenants *tenants, const struct tenant *except)
 {
 	const struct fw_geometry *geometry = &tenants->sched->geometry;
@@ -60,7 +56,7 @@ static uint64_t promised(const struct tenants *tenants, const struct tenant *exc
 	uint64_t unused = unused_reserves(tenants, except);
 
 	most = MIN(MIN(most, unused), RECORD_SIZE_MAX);
-	return unused + unused / 8 + 2 * minus(most, tenants->dev->space.largest_record);
+	return room_for_reserves(unused, minus(most, tenants->dev->space.largest_record));
 }
 
 uint64_t tenants_available_bytes(const struct tenants *tenants)
@@ -71,48 +67,51 @@ uint64_t tenants_available_bytes(const struct tenants *tenants)
 		     tenants_used_bytes(tenants) + promised(tenants, NULL));
 }
 
-/* Makes thin storage allocate zones until data may grow to this size, as far as it will. */
+/* Makes thin storage allocate zones until data may grow by this much. Others write meanwhile. */
 static struct space_limits back_for(struct tenants *tenants, uint64_t bytes)
 {
 	const struct device *dev = tenants->dev;
-	struct space_limits limits;
 
-	do
-		limits = space_limits(dev, space_backed_size(dev));
-	while (limits.live < bytes && zones_back(tenants->zones, dev->space.backed_zones + 1));
-	return limits;
+	while (space_limits(dev, space_backed_size(dev)).live < space_occupied(dev) + bytes &&
+	       zones_back(tenants->zones, dev->space.backed_zones + 1))
+		;
+	return space_limits(dev, space_backed_size(dev));
 }
 
 /* The estimate of dead entries can be wrong, so it is trusted only up to the second limit. */
 static bool fits(struct tenants *tenants, uint64_t bytes)
 {
-	struct space_limits limits = back_for(tenants, space_occupied(tenants->dev) + bytes);
+	struct space_limits limits = back_for(tenants, bytes);
 	uint64_t occupied = space_occupied(tenants->dev) + bytes;
 
 	return occupied <= limits.live ||
 	       (occupied <= limits.occupied && tenants_used_bytes(tenants) + bytes <= limits.live);
 }
 
-bool room_to_grow(struct tenant *tenant, uint64_t bytes)
+bool room_to_grow(struct tenant *tenant, uint64_t bytes, uint32_t largest_record)
 {
-	return room_is_certain(tenant->dev, bytes) || bytes <= unused_reserve(tenant) ||
-	       fits(tenant->tenants, bytes + promised(tenant->tenants, tenant));
+	/* Once it is stored, a record that is larger than any before lowers the limits. */
+	uint64_t all = bytes + 2 * minus(largest_record, tenant->dev->space.largest_record);
+
+	return room_is_certain(tenant->dev, all) || bytes <= unused_reserve(tenant) ||
+	       fits(tenant->tenants, all + promised(tenant->tenants, tenant));
 }
 
 bool room_for_entries(struct tenant *tenant, uint64_t bytes)
 {
 	const struct device *dev = tenant->dev;
-	uint64_t occupied = space_occupied(dev) + unused_reserves(tenant->tenants, tenant) + bytes;
+	uint64_t wanted = unused_reserves(tenant->tenants, tenant) + bytes;
+	struct space_limits limits = dev->space.storage_full ?
+					     space_limits(dev, space_backed_size(dev)) :
+					     back_for(tenant->tenants, wanted);
 
-	return occupied <=
-		       back_for(tenant->tenants, dev->space.storage_full ? 0 : occupied).occupied ||
-	       bytes <= unused_reserve(tenant);
+	return space_occupied(dev) + wanted <= limits.occupied || bytes <= unused_reserve(tenant);
 }
 
 bool room_to_reserve(struct tenants *tenants, const struct tenant *tenant, uint64_t reserve)
 {
 	const struct device *dev = tenants->dev;
-	uint64_t unused = minus(reserve, tenant ? tenant_used_bytes(tenant) : 0);
+	uint64_t unused = minus(reserve, tenant ? tenant_used_bytes(tenant) : 0), others;
 
 	if (!unused || (tenant && reserve <= tenant->info.reserve))
 		return true;
@@ -120,7 +119,28 @@ bool room_to_reserve(struct tenants *tenants, const struct tenant *tenant, uint6
 	if (unused > space_limits(dev, space_size(dev)).live ||
 	    unused > tenants_available_bytes(tenants) + (tenant ? unused_reserve(tenant) : 0))
 		return false;
-	return fits(tenants, unused + unused_reserves(tenants, tenant));
+	/* Another reserve may be granted while this one waits for storage. */
+	do {
+		others = dev->space.reserves;
+		if (!fits(tenants, unused + unused_reserves(tenants, tenant)))
+			return false;
+	} while (others != dev->space.reserves);
+	return true;
+}
+
+/* A stream has an open zone, and adds one to the floors. */
+bool room_for_stream(struct tenants *tenants, uint64_t reserve)
+{
+	const struct device *dev = tenants->dev;
+	uint64_t bytes = 2ULL * tenants->sched->geometry.zone_size + promised(tenants, NULL);
+
+	if (!dev->space.log_streams || !(dev->space.record_bytes | dev->space.reserves | reserve))
+		return true;
+	if (reserve > tenants_available_bytes(tenants))
+		return false;
+	bytes += reserve ? room_for_reserves(reserve, MIN(reserve, RECORD_SIZE_MAX)) : 0;
+	return bytes <= tenants_available_bytes(tenants) + promised(tenants, NULL) &&
+	       fits(tenants, bytes);
 }
 
 /* Merges may go on for ever beside other writers, so they are awaited only if they could help. */
@@ -159,6 +179,13 @@ static void set_sort_bytes(struct tenant *tenant, uint64_t bytes)
 void room_hold_for_sort(struct tenant *tenant, uint64_t entry_bytes)
 {
 	set_sort_bytes(tenant, tenant->sort_bytes + entry_bytes);
+}
+
+void room_hold_for_trees(struct tenant *tenant)
+{
+	tree_expect_entries(tenant->primary.tree);
+	for (uint32_t i = 0; i < tenant->index_count; i++)
+		tree_expect_entries(tenant->indexes[i]->tree);
 }
 
 void room_release_sorted(struct tenant *tenant)

@@ -107,13 +107,18 @@ uint32_t tenants_stream_end(const struct tenants *tenants)
 	return STREAM_FIRST_LOG + (open ? MIN(count, open - OTHER_OPEN_ZONES) : count);
 }
 
-uint32_t tenants_quietest_stream(const struct tenants *tenants)
+uint32_t tenants_quietest_stream(const struct tenants *tenants, bool may_be_unused)
 {
-	uint32_t best = STREAM_FIRST_LOG;
+	uint32_t best = STREAM_FIRST_LOG, fewest = UINT32_MAX;
 
-	for (uint32_t i = best + 1; i < tenants_stream_end(tenants); i++)
-		if (tenants->stream_users[i] < tenants->stream_users[best])
+	for (uint32_t i = best; i < tenants_stream_end(tenants); i++) {
+		uint32_t users = tenants->stream_users[i];
+
+		if (users < fewest && (users || may_be_unused)) {
+			fewest = users;
 			best = i;
+		}
+	}
 	return best;
 }
 

@@ -109,7 +109,7 @@ void tenant_set_stream(struct tenant *tenant, uint32_t stream);
 /* The log streams before this one may each have a zone open. */
 uint32_t tenants_stream_end(const struct tenants *tenants);
 /* Of those, the one with the fewest tenants. */
-uint32_t tenants_quietest_stream(const struct tenants *tenants);
+uint32_t tenants_quietest_stream(const struct tenants *tenants, bool may_be_unused);
 /* Notes damage on its way to the host. */
 int tenant_result(struct tenant *tenant, int err);
 

@@ -257,6 +257,18 @@ int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, 
 	return err;
 }
 
+/* The log must name the record as the tree does: a moved copy has another size. */
+static int is_still_live(struct tenant *tenant, struct change *change)
+{
+	struct record_ref now;
+	int found = primary_lookup(&tenant->primary, change->key, change->key_len, &now);
+
+	if (found <= 0 || now.number != change->replaced.number)
+		return MIN(found, 0);
+	change->replaced = now;
+	return 1;
+}
+
 static int attempt_renumber(struct write *write)
 {
 	struct tenant *tenant = write->tenant;
@@ -268,8 +280,7 @@ static int attempt_renumber(struct write *write)
 		result = -KVSSD_SC_STALE;
 	else if (is_fenced(tenant))
 		result = NEEDS_CHECKPOINT;
-	else if ((result = bitmap_test(tenant->log.logs, &tenant->log.live,
-				       write->changes->replaced.number)) > 0)
+	else if ((result = is_still_live(tenant, write->changes)) > 0)
 		result = write_admit(write) ?: commit(write);
 	lock_give(&tenant->lock);
 	return result;

@@ -34,6 +34,7 @@ struct write {
 	bool bulk;
 	enum space_class who;
 	uint32_t records, last; /* of the changes that are not skipped */
+	uint32_t largest; /* about the size of the largest record */
 	uint64_t log_bytes; /* at most */
 	uint64_t entry_bytes; /* likewise, for all the tenant's trees */
 	int64_t growth; /* of live keys and values */

@@ -149,9 +149,13 @@ static int collect_garbage(struct fw *fw, struct tenant *tenant, enum zone_state
 		}
 		if (err == -KVSSD_SC_IN_PROGRESS)
 			break;
-		/* A neighbour in the zone may be under repair. */
+		/* A neighbour in the zone may be damaged, or under repair. */
+		if (err == -KVSSD_SC_DAMAGED && !tenant->log.damaged)
+			err = 0;
 		if (err && (err != -KVSSD_SC_STALE || job_must_stop(tenant)))
 			return err;
+		if (fw->zones.table[zone].state == state)
+			fiber_tick(&fw->sched, 2 * tenant->log.segments.count);
 	}
 	return 0;
 }

@@ -36,6 +36,18 @@ static bool has_segment_in(const struct log *log, uint32_t zone)
 	return false;
 }
 
+static bool has_unmovable_segment(const struct fw *fw, uint32_t zone)
+{
+	for (uint32_t i = 0; i < fw->tenants.count; i++) {
+		const struct log *log = &fw->tenants.table[i]->log;
+
+		for (uint32_t j = 0; log->damaged && j < log->segments.count; j++)
+			if (log->segments.at[j].zone == zone && log->segments.at[j].unmovable)
+				return true;
+	}
+	return false;
+}
+
 static void readdress(void *primary, const struct record *record)
 {
 	primary_readdress(primary, record);
@@ -63,7 +75,7 @@ static int move_records(struct fw *fw, uint32_t zone)
 {
 	struct move_request request = { zone, .spare_bytes = zone_garbage(&fw->zones, zone) / 8 };
 	struct tenant *tenant;
-	int err = 0;
+	int err = has_unmovable_segment(fw, zone) ? -KVSSD_SC_DAMAGED : 0;
 
 	for (uint32_t nsid = 0; !err && (tenant = tenant_from(&fw->tenants, nsid + 1));) {
 		nsid = tenant->info.nsid;

@@ -5,6 +5,7 @@
  * has the tenant's job fill new trees from the log.
  */
 #include "log/snapshot.h"
+#include "tenant/room.h"
 #include "upkeep/fsck.h"
 #include "upkeep/superblock.h"
 #include "upkeep/upkeep.h"
@@ -132,6 +133,7 @@ static int start_over(struct fsck *fsck)
 {
 	struct tenant *tenant = fsck->tenant;
 	struct log *log = &tenant->log;
+	uint64_t used = tenant_used_bytes(tenant);
 	int err = primary_empty(&tenant->primary);
 
 	if (err)
@@ -141,9 +143,12 @@ static int start_over(struct fsck *fsck)
 	err = catalog_empty(tenant);
 	if (err)
 		return err;
+	/* The trees will be built again, so their room must not go to other tenants' puts. */
+	room_hold_for_sort(tenant, used - MIN(used, tenant_used_bytes(tenant)));
 	for (uint32_t i = 0; i < log->segments.count; i++) {
 		struct segment *segment = &log->segments.at[i];
 
+		segment->unmovable = false;
 		segment_account(log, segment, MIN(segment->live, segment->recount), segment->excess,
 				segment->held);
 	}

@@ -103,12 +103,28 @@ static struct snapshot *greediest_snapshot(const struct fw *fw, uint64_t idle_be
 	return greediest;
 }
 
+/* A large batch that would not fit in any case is no reason to end a cursor. */
+static bool cursors_are_in_the_way(const struct fw *fw)
+{
+	const struct space *space = &fw->dev.space;
+	uint64_t zone_size = fw->sched.geometry.zone_size;
+	uint64_t room = space_free_zones(space) * zone_size;
+	uint64_t floor = space_floor(&fw->dev, SPACE_PUT) * zone_size;
+
+	if (room <= floor + space->largest_record + zone_size)
+		return true;
+	for (uint32_t i = 0; i < fw->tenants.count; i++)
+		list_for_each(struct snapshot, snapshot, &fw->tenants.table[i]->log.snapshots, link)
+			room += bytes_kept_by(fw, snapshot);
+	return room + zone_size >= floor + space->wanted_zones * zone_size;
+}
+
 static bool get_past_cursors(struct fw *fw, uint64_t stuck_since)
 {
 	uint64_t now = sched_now(&fw->sched);
 	struct snapshot *snapshot = greediest_snapshot(fw, FW_NEVER);
 
-	if (!snapshot)
+	if (!snapshot || !cursors_are_in_the_way(fw))
 		return false;
 	if (now - stuck_since < BUSY_PATIENCE_NS)
 		snapshot = greediest_snapshot(fw, now - MIN(now, IDLE_PATIENCE_NS));

@@ -105,10 +105,11 @@ static int recover(struct fw *fw)
 {
 	int err = log_replay(fw);
 
+	zones_doubt_unbacked(&fw->zones);
 	for (uint32_t i = 0; !err && i < fw->tenants.count; i++)
 		if (fw->tenants.table[i]->log.stream->id >= tenants_stream_end(&fw->tenants))
 			tenant_set_stream(fw->tenants.table[i],
-					  tenants_quietest_stream(&fw->tenants));
+					  tenants_quietest_stream(&fw->tenants, true));
 	return err;
 }
 

@@ -147,6 +147,13 @@ void zones_decode_owners(struct zones *zones, struct decoder *in)
 	}
 }
 
+void zones_doubt_unbacked(struct zones *zones)
+{
+	for (uint32_t i = ZONE_FIRST_DATA; i < zones->sched->geometry.zone_count; i++)
+		zones->table[i].spent |=
+			zones->table[i].state == ZONE_FREE && !zones->table[i].backed;
+}
+
 void zones_checkpoint_ended(struct zones *zones, uint64_t cut)
 {
 	struct fw_port *port = zones->sched->port;

@@ -288,7 +288,7 @@ bool stream_resume(struct stream *stream, const struct stream_position *at)
 	stream->at.zone = ZONE_NONE;
 	if (!at->zone)
 		return true;
-	if (at->offset > zones->sched->geometry.zone_size ||
+	if (at->offset > zones->sched->geometry.zone_size || (is_log(stream) && !at->offset) ||
 	    at->offset % zones->sched->geometry.page_size ||
 	    !zone_claim(zones, at->zone, is_log(stream) ? ZONE_LOG : ZONE_BLOB, at->birth) ||
 	    zones->table[at->zone].writer)

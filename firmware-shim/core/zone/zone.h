@@ -132,6 +132,8 @@ void zones_encode_owners(struct zones *zones, struct encoder *out);
 void zones_decode_owners(struct zones *zones, struct decoder *in);
 /* The checkpoint with this number is durable, or with 0, has failed. */
 void zones_checkpoint_ended(struct zones *zones, uint64_t cut);
+/* After a crash, zones may have storage that no checkpoint knew of. The next one gives it back. */
+void zones_doubt_unbacked(struct zones *zones);
 
 /* For the files of this folder: these keep the counts in step with a zone's flags. */
 void zone_set_pooled(struct zones *zones, struct zone *zone, bool pooled);
