@@ -103,8 +103,11 @@ static bool has_surplus_stream(const struct fw *fw)
 /* A recovery closes every stream, and no record is appended before its checkpoint. */
 static int recover(struct fw *fw)
 {
-	int err = log_replay(fw);
+	int err;
 
+	/* It closes the roots' zones too, even after a clean stop. */
+	fw->roots.switch_pair = true;
+	err = log_replay(fw);
 	zones_doubt_unbacked(&fw->zones);
 	for (uint32_t i = 0; !err && i < fw->tenants.count; i++)
 		if (fw->tenants.table[i]->log.stream->id >= tenants_stream_end(&fw->tenants))
