@@ -82,3 +82,14 @@ without_privilege() {
 	kvctl put far.img:other new value
 	dumps_as_before far
 }
+
+@test "an image that release 0.1.0 has wedged is whole, and live once an index is dropped" {
+	tar --extract --file "$FIXTURES/format-1-wedged.tar.xz"
+	prints 1 field free_zones wedged.img
+	dumps_as_before wedged
+	kvctl index drop wedged.img:main b
+	kvctl put wedged.img:other new value
+	kvctl index create wedged.img:main b
+	dumps_as_before wedged
+	says 'is clean' kvctl fsck wedged.img
+}
