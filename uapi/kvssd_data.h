@@ -31,6 +31,8 @@
 #define KVSSD_SYNC (1U << 2) /* put, delete, batch: durable on return (FUA) */
 #define KVSSD_BULK (1U << 3) /* batch of plain puts: sort and index later */
 #define KVSSD_REPAIR (1U << 4) /* fsck */
+/* A put in a batch: or fail with EEXIST, unless its key is a number above last_serial. */
+#define KVSSD_IF_NEW_SERIAL (1U << 5)
 
 /* In the result of a read: the cursor has more (the paper's IsIter). */
 #define KVSSD_READ_MORE (1U << 30)
@@ -48,7 +50,7 @@ enum kvssd_op_type {
  */
 struct kvssd_op {
 	__u8 type;
-	__u8 flags; /* KVSSD_IF_PRESENT, KVSSD_IF_ABSENT */
+	__u8 flags; /* KVSSD_IF_PRESENT, KVSSD_IF_ABSENT, KVSSD_IF_NEW_SERIAL */
 	__u8 key_len;
 	__u8 reserved;
 	__u32 value_len;
@@ -136,7 +138,7 @@ struct kvssd_tenant_stat {
  * this answers KVSSD_SC_NO_SPACE, as it always has; only this flag tells the cause.
  */
 #define KVSSD_DEVICE_STORAGE_FULL (1U << 2)
-#define KVSSD_DEVICE_DAMAGED (1U << 3) /* a copy of the superblock is; fsck repairs it */
+#define KVSSD_DEVICE_DAMAGED (1U << 3) /* a tenant or the superblock is, until a repair */
 
 struct kvssd_device_stat {
 	__u8 uuid[16];

@@ -252,7 +252,7 @@ static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_s
 	struct kvssd_command *cmd = &step->command;
 	__u32 outgoing = call->type->opcode & 1 ? io->data_len : 0;
 	int long_key = cmd->flags && io->key_len > KVSSD_INLINE_KEY_MAX_WITH_HANDLE;
-	int started = call->key_staged || call->moved;
+	int started = call->key_staged || (outgoing && call->moved);
 
 	step->from_key = long_key && !call->key_staged;
 	if (step->from_key || outgoing > call->moved + call->max_transfer) {
@@ -275,6 +275,8 @@ static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_s
 		cmd->nsid = io->id;
 	else if (call->type->traits & KVSSD_TAKES_NSID)
 		cmd->total_len = io->id;
+	else if (cmd->opcode == KVSSD_CMD_INDEX_LIST)
+		cmd->total_len = call->moved / sizeof(struct kvssd_index);
 	if (io->key_len && !long_key)
 		kvssd_call_inline_key(call, cmd);
 }
@@ -324,6 +326,19 @@ static inline int kvssd_call_value_arrived(struct kvssd_call *call, __u32 result
 	return 1;
 }
 
+/* A transfer of 4 KiB holds only some of a tenant's indexes. The next command skips those. */
+static inline int kvssd_call_indexes_arrived(struct kvssd_call *call, __u32 len)
+{
+	const __u32 size = sizeof(struct kvssd_index);
+
+	if (len > call->step_len || len % size)
+		return kvssd_call_end(call, -EPROTO);
+	call->moved += len;
+	call->result = (__s32)call->moved;
+	return call->step_len - len < size && call->io.data_len - call->moved >= size &&
+	       call->moved < KVSSD_INDEXES_MAX * size;
+}
+
 /* Returns 1 if another command must follow. It distrusts the device's answer. */
 static inline int kvssd_call_complete(struct kvssd_call *call, __u32 status, __u32 result)
 {
@@ -353,6 +368,8 @@ static inline int kvssd_call_complete(struct kvssd_call *call, __u32 status, __u
 	}
 	if (call->type->traits & KVSSD_OPENS_CURSOR)
 		return kvssd_call_end(call, (__s32)call->handle);
+	if (opcode == KVSSD_CMD_INDEX_LIST)
+		return kvssd_call_indexes_arrived(call, result);
 	if (opcode & 2) {
 		__u32 len = opcode == KVSSD_CMD_READ ? result & ~KVSSD_READ_MORE : result;
 

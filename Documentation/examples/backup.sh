@@ -3,6 +3,7 @@
 # usage: backup.sh DEVICE FOLDER
 # Saves each tenant as FOLDER/NAME.dump, and their settings as FOLDER/tenants.json. Needs jq.
 set -eu
+umask 077
 
 device=${1:?give a device} folder=${2:?give a folder}
 case $device in
@@ -18,4 +19,5 @@ for name in $(printf %s "$tenants" | jq -r '.[].name'); do
 	sync "$folder/$name.part"
 	mv "$folder/$name.part" "$folder/$name.dump"
 done
-printf %s "$tenants" | jq 'map({name, key, mode, quota, weight})' >"$folder/tenants.json"
+printf %s "$tenants" | jq 'map({name, key, mode, quota, reserve, weight})' >"$folder/tenants.json.new"
+mv "$folder/tenants.json.new" "$folder/tenants.json"

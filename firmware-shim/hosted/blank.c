@@ -2,12 +2,15 @@
 #include <errno.h>
 #include <glob.h>
 #include <limits.h>
+#include <linux/fs.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "blank.h"
+#include "descriptor.h"
 #include "firmware.h"
 #include "zoned.h"
 
@@ -195,6 +198,7 @@ static int erase_file(struct media *media, struct cause *cause)
 	    (media->size && (ftruncate(media->fd, 0) || ftruncate(media->fd, size))))
 		return cause_errno(cause, "cannot give the image its size");
 	media->size = media->planned_size;
+	make_private(media->fd);
 	return 0;
 }
 
@@ -206,6 +210,10 @@ int blank_erase(struct media *media, struct cause *cause)
 		return erase_file(media, cause);
 	if (media->kind == MEDIA_ZONED)
 		return erase_zones(media, cause);
+	/* The old tenants go as far as a discard can promise. Zeroing a whole drive takes hours. */
+	(void)ioctl(media->fd, BLKDISCARD,
+		    (uint64_t[]){ 0, media->geometry.zone_count *
+					     (uint64_t)media->geometry.zone_size });
 	err = wipe(media, 0, DEVICE_END_BYTES, cause);
 	return err ? err : wipe(media, media->size - DEVICE_END_BYTES, DEVICE_END_BYTES, cause);
 }

@@ -76,7 +76,7 @@ static int prepare(struct drive *drive, uint64_t memory, struct cause *cause)
 		return cause_set(cause, -ENOMEM, "out of memory");
 	}
 	drive->port = &drive->host_port->port;
-	drive->host_port->patient = true;
+	drive->host_port->inline_writes = true;
 	return 0;
 }
 
@@ -167,7 +167,7 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 	if (options->wrap_port)
 		drive->port = options->wrap_port(drive->port, options->wrap_arg);
 	err = fw_mount(drive->port, &config, &drive->fw);
-	port->patient = false;
+	port->inline_writes = false;
 	if (!err)
 		return 0;
 	linux_port_stop(port);
@@ -203,7 +203,7 @@ int drive_close(struct drive *drive, struct cause *cause)
 	struct linux_port *port = drive->host_port;
 	int status;
 
-	port->patient = true;
+	port->inline_writes = true;
 	status = fw_unmount(drive->fw);
 	linux_port_stop(port);
 	media_close(&port->media);
@@ -253,12 +253,12 @@ bool drive_is_busy(const struct drive *drive)
 	return drive->host_port->in_flight;
 }
 
-void drive_set_patient(struct drive *drive, bool patient)
+void drive_set_inline_writes(struct drive *drive, bool on)
 {
-	drive->host_port->patient = patient;
+	drive->host_port->inline_writes = on;
 }
 
-void drive_set_patient_reads(struct drive *drive, bool patient)
+void drive_set_inline_reads(struct drive *drive, bool on)
 {
-	drive->host_port->patient_reads = patient;
+	drive->host_port->inline_reads = on;
 }

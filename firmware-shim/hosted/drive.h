@@ -30,7 +30,7 @@ struct drive_options {
 	 * "kvssdd at 127.0.0.1:4420". They then fail soon rather than queue.
 	 */
 	const char *server;
-	/* Never wait for the media in the core: hand all slow I/O over. */
+	/* Never wait for the media in the core: all slow I/O goes to workers or io_uring. */
 	bool never_block;
 	/* Even if the file is writable. One that is not is always read-only. */
 	bool read_only;
@@ -74,10 +74,13 @@ void drive_wake(struct drive *drive);
 int drive_timeout_ms(struct drive *drive);
 /* Whether I/O is under way. */
 bool drive_is_busy(const struct drive *drive);
-/* While nobody has anything to do but wait for a write, handing it over only adds delay. */
-void drive_set_patient(struct drive *drive, bool patient);
-/* The same for reads of a file, where they come one at a time. */
-void drive_set_patient_reads(struct drive *drive, bool patient);
+/*
+ * If true, writes and flushes run on the calling thread instead of a worker. That is faster when
+ * the caller would only wait for them, but blocks the core meanwhile.
+ */
+void drive_set_inline_writes(struct drive *drive, bool on);
+/* The same for reads of a file, which then block even if they miss the page cache. */
+void drive_set_inline_reads(struct drive *drive, bool on);
 /* Backs the arena with huge pages from now on: faster, but slower to start. */
 void drive_use_huge_pages(struct drive *drive);
 

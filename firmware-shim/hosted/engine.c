@@ -6,36 +6,38 @@
 #include "engine.h"
 #include "workers.h"
 
-#define VISITS_FOR_HUGE_PAGES 2048
-#define VISITS_FOR_SOLITUDE 16
-/* The keeper stays out until the program has left the core alone for this long. */
-#define KEEPER_DELAY_NS 5000000L
+#define ENTRIES_FOR_HUGE_PAGES 2048
+#define ENTRIES_FOR_UNCONTENDED 16
+/* The background thread runs the core only after the program has made no call for this long. */
+#define IDLE_DELAY_NS 5000000L
 #define NS_PER_S 1000000000L
 
-static void let_in(struct engine *engine)
+static _Thread_local bool entered;
+
+static void count_handoff(struct engine *engine)
 {
-	__atomic_fetch_sub(&engine->knocking, 1, __ATOMIC_RELAXED);
-	__atomic_store_n(&engine->admitted, engine->admitted + 1, __ATOMIC_RELAXED);
+	__atomic_fetch_sub(&engine->lock_waiters, 1, __ATOMIC_RELAXED);
+	__atomic_store_n(&engine->lock_handoffs, engine->lock_handoffs + 1, __ATOMIC_RELAXED);
 }
 
 static void take_lock(struct engine *engine)
 {
 	if (!pthread_mutex_trylock(&engine->lock))
 		return;
-	__atomic_fetch_add(&engine->knocking, 1, __ATOMIC_RELAXED);
+	__atomic_fetch_add(&engine->lock_waiters, 1, __ATOMIC_RELAXED);
 	pthread_mutex_lock(&engine->lock);
-	let_in(engine);
+	count_handoff(engine);
 }
 
 /* A mutex is not fair: a thread in a long query would keep it to itself. */
-static void give_way(struct engine *engine)
+static void yield_lock(struct engine *engine)
 {
-	unsigned int admitted = engine->admitted;
+	unsigned int lock_handoffs = engine->lock_handoffs;
 
-	if (!__atomic_load_n(&engine->knocking, __ATOMIC_RELAXED))
+	if (!__atomic_load_n(&engine->lock_waiters, __ATOMIC_RELAXED))
 		return;
 	pthread_mutex_unlock(&engine->lock);
-	while (__atomic_load_n(&engine->admitted, __ATOMIC_RELAXED) == admitted)
+	while (__atomic_load_n(&engine->lock_handoffs, __ATOMIC_RELAXED) == lock_handoffs)
 		sched_yield();
 	take_lock(engine);
 }
@@ -46,24 +48,24 @@ static void wake_poller(struct engine *engine)
 	drive_wake(&engine->drive);
 }
 
-static void spread_news(struct engine *engine)
+static void broadcast_event(struct engine *engine)
 {
-	engine->has_news = false;
-	if (!engine->followers)
+	engine->has_event = false;
+	if (!engine->event_waiters)
 		return;
-	/* They need the lock to wake up. */
-	__atomic_fetch_add(&engine->knocking, engine->followers, __ATOMIC_RELAXED);
-	engine->followers = 0;
-	engine->edition++;
-	pthread_cond_broadcast(&engine->news);
+	/* Each needs the lock to return from its wait, so yield_lock() must count it. */
+	__atomic_fetch_add(&engine->lock_waiters, engine->event_waiters, __ATOMIC_RELAXED);
+	engine->event_waiters = 0;
+	engine->generation++;
+	pthread_cond_broadcast(&engine->event);
 }
 
-static void follow(struct engine *engine)
+static void wait_for_event(struct engine *engine)
 {
-	engine->followers++;
-	for (uint64_t edition = engine->edition; edition == engine->edition;)
-		pthread_cond_wait(&engine->news, &engine->lock);
-	let_in(engine);
+	engine->event_waiters++;
+	for (uint64_t generation = engine->generation; generation == engine->generation;)
+		pthread_cond_wait(&engine->event, &engine->lock);
+	count_handoff(engine);
 }
 
 bool engine_turn(struct engine *engine)
@@ -73,8 +75,8 @@ bool engine_turn(struct engine *engine)
 	drive_reap(&engine->drive);
 	ready = fw_run(engine->drive.fw);
 	drive_flush(&engine->drive);
-	if (engine->has_news)
-		spread_news(engine);
+	if (engine->has_event)
+		broadcast_event(engine);
 	if (engine->polling && engine->polling_until &&
 	    (ready || fw_next_timer(engine->drive.fw) < engine->polling_until))
 		wake_poller(engine);
@@ -83,18 +85,18 @@ bool engine_turn(struct engine *engine)
 
 void engine_announce(struct engine *engine, const void *subject)
 {
-	engine->has_news = true;
+	engine->has_event = true;
 	if (engine->polling && engine->polling_until && engine->polling_for == subject)
 		wake_poller(engine);
 }
 
-static void doze(struct engine *engine, const void *subject)
+static void sleep_until_event(struct engine *engine, const void *subject)
 {
-	struct pollfd event = { .fd = drive_fd(&engine->drive), .events = POLLIN };
+	struct pollfd ready = { .fd = drive_fd(&engine->drive), .events = POLLIN };
 	int timeout_ms;
 
 	if (engine->polling) {
-		follow(engine);
+		wait_for_event(engine);
 		return;
 	}
 	timeout_ms = drive_timeout_ms(&engine->drive);
@@ -102,17 +104,17 @@ static void doze(struct engine *engine, const void *subject)
 	engine->polling_for = subject;
 	engine->polling_until = fw_next_timer(engine->drive.fw);
 	pthread_mutex_unlock(&engine->lock);
-	if (poll(&event, 1, timeout_ms) > 0)
+	if (poll(&ready, 1, timeout_ms) > 0)
 		drive_acknowledge(&engine->drive);
 	take_lock(engine);
 	engine->polling = false;
 }
 
-/* If the poller has gone, a follower takes over. */
-static void hand_on(struct engine *engine)
+/* If no thread polls any more, wakes the sleeping ones, so that one of them takes over. */
+static void pass_on_polling(struct engine *engine)
 {
-	if (engine->has_news || !engine->polling)
-		spread_news(engine);
+	if (engine->has_event || !engine->polling)
+		broadcast_event(engine);
 }
 
 void engine_await(struct engine *engine, bool (*arrived)(const void *), const void *subject)
@@ -123,9 +125,9 @@ void engine_await(struct engine *engine, bool (*arrived)(const void *), const vo
 		if (arrived(subject))
 			break;
 		if (ready)
-			give_way(engine);
+			yield_lock(engine);
 		else
-			doze(engine, subject);
+			sleep_until_event(engine, subject);
 	}
 }
 
@@ -135,98 +137,107 @@ static bool has_work(struct engine *engine)
 	       fw_next_timer(engine->drive.fw) != FW_NEVER;
 }
 
-/* It watches without the lock, so that a busy program never meets it there. */
-static void await_quiet(struct engine *engine)
+/* Waits until the program has made no call for a while. It drops the lock, so as not to contend. */
+static void wait_until_idle(struct engine *engine)
 {
-	uint64_t visits;
+	uint64_t entries;
 
 	pthread_mutex_unlock(&engine->lock);
-	pthread_mutex_lock(&engine->keeper_lock);
+	pthread_mutex_lock(&engine->background_lock);
 	do {
 		struct timespec until;
 
-		visits = __atomic_load_n(&engine->visits, __ATOMIC_RELAXED);
+		entries = __atomic_load_n(&engine->entries, __ATOMIC_RELAXED);
 		clock_gettime(CLOCK_MONOTONIC, &until);
-		until.tv_sec += (until.tv_nsec + KEEPER_DELAY_NS) / NS_PER_S;
-		until.tv_nsec = (until.tv_nsec + KEEPER_DELAY_NS) % NS_PER_S;
+		until.tv_sec += (until.tv_nsec + IDLE_DELAY_NS) / NS_PER_S;
+		until.tv_nsec = (until.tv_nsec + IDLE_DELAY_NS) % NS_PER_S;
 		if (!engine->closing)
-			pthread_cond_clockwait(&engine->keeper_call, &engine->keeper_lock,
+			pthread_cond_clockwait(&engine->background_stop, &engine->background_lock,
 					       CLOCK_MONOTONIC, &until);
-	} while (!engine->closing && visits != __atomic_load_n(&engine->visits, __ATOMIC_RELAXED));
-	pthread_mutex_unlock(&engine->keeper_lock);
+	} while (!engine->closing &&
+		 entries != __atomic_load_n(&engine->entries, __ATOMIC_RELAXED));
+	pthread_mutex_unlock(&engine->background_lock);
 	pthread_mutex_lock(&engine->lock);
 }
 
-static void work_while_quiet(struct engine *engine)
+static void work_while_idle(struct engine *engine)
 {
-	uint64_t visits = engine->visits;
+	uint64_t entries = engine->entries;
 
-	while (visits == engine->visits && !engine->inside && !engine->closing) {
+	while (entries == engine->entries && !engine->callers && !engine->closing) {
 		if (engine_turn(engine)) {
-			give_way(engine);
+			yield_lock(engine);
 		} else if (has_work(engine)) {
-			doze(engine, NULL);
+			sleep_until_event(engine, NULL);
 		} else {
-			hand_on(engine);
-			engine->keeper_parked = true;
-			while (engine->keeper_parked && !engine->closing)
-				pthread_cond_wait(&engine->keeper_unpark, &engine->lock);
+			pass_on_polling(engine);
+			engine->background_parked = true;
+			while (engine->background_parked && !engine->closing)
+				pthread_cond_wait(&engine->background_unpark, &engine->lock);
 		}
 	}
-	hand_on(engine);
+	pass_on_polling(engine);
 }
 
-static void *keeper_main(void *arg)
+static void *background_main(void *arg)
 {
 	struct engine *engine = arg;
 
 	pthread_mutex_lock(&engine->lock);
 	while (!engine->closing) {
-		await_quiet(engine);
-		work_while_quiet(engine);
+		wait_until_idle(engine);
+		work_while_idle(engine);
 	}
 	pthread_mutex_unlock(&engine->lock);
 	return NULL;
 }
 
 /* If no thread can be had, the work goes on with the program's next call. */
-static void call_keeper(struct engine *engine)
+static void unpark_background(struct engine *engine)
 {
-	if (!engine->keeper_started)
-		engine->keeper_started =
-			!start_quiet_thread(&engine->keeper, "kvssd-keeper", keeper_main, engine);
-	engine->keeper_parked = !engine->keeper_started;
-	pthread_cond_signal(&engine->keeper_unpark);
+	if (!engine->background_started)
+		engine->background_started = !start_thread_without_signals(
+			&engine->background, "kvssd-upkeep", background_main, engine);
+	engine->background_parked = !engine->background_started;
+	pthread_cond_signal(&engine->background_unpark);
 }
 
 void engine_enter(struct engine *engine)
 {
+	entered = true;
 	take_lock(engine);
-	engine->inside++;
-	__atomic_store_n(&engine->visits, engine->visits + 1, __ATOMIC_RELAXED);
-	if (!pthread_equal(engine->last_visitor, pthread_self()) || engine->inside > 1 ||
-	    __atomic_load_n(&engine->knocking, __ATOMIC_RELAXED)) {
-		engine->last_visitor = pthread_self();
-		engine->last_company = engine->visits;
+	engine->callers++;
+	__atomic_store_n(&engine->entries, engine->entries + 1, __ATOMIC_RELAXED);
+	if (!pthread_equal(engine->last_caller, pthread_self()) || engine->callers > 1 ||
+	    __atomic_load_n(&engine->lock_waiters, __ATOMIC_RELAXED)) {
+		engine->last_caller = pthread_self();
+		engine->last_contended = engine->entries;
 	}
-	if (engine->visits == VISITS_FOR_HUGE_PAGES)
+	if (engine->entries == ENTRIES_FOR_HUGE_PAGES)
 		drive_use_huge_pages(&engine->drive);
 }
 
-bool engine_is_solitary(const struct engine *engine)
+bool engine_is_uncontended(const struct engine *engine)
 {
-	return !engine->last_company || engine->visits - engine->last_company > VISITS_FOR_SOLITUDE;
+	return !engine->last_contended ||
+	       engine->entries - engine->last_contended > ENTRIES_FOR_UNCONTENDED;
 }
 
 void engine_leave(struct engine *engine)
 {
 	bool ready = engine_turn(engine);
 
-	engine->inside--;
-	hand_on(engine);
-	if (engine->keeper_parked && (ready || has_work(engine)))
-		call_keeper(engine);
+	engine->callers--;
+	pass_on_polling(engine);
+	if (engine->background_parked && (ready || has_work(engine)))
+		unpark_background(engine);
 	pthread_mutex_unlock(&engine->lock);
+	entered = false;
+}
+
+bool engine_is_entered(void)
+{
+	return entered;
 }
 
 int engine_open(struct engine *engine, const char *path, struct cause *cause)
@@ -235,32 +246,32 @@ int engine_open(struct engine *engine, const char *path, struct cause *cause)
 
 	*engine = (struct engine){
 		.lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP,
-		.news = PTHREAD_COND_INITIALIZER,
-		.last_visitor = pthread_self(),
-		.keeper_lock = PTHREAD_MUTEX_INITIALIZER,
-		.keeper_call = PTHREAD_COND_INITIALIZER,
-		.keeper_unpark = PTHREAD_COND_INITIALIZER,
-		.keeper_parked = true,
+		.event = PTHREAD_COND_INITIALIZER,
+		.last_caller = pthread_self(),
+		.background_lock = PTHREAD_MUTEX_INITIALIZER,
+		.background_stop = PTHREAD_COND_INITIALIZER,
+		.background_unpark = PTHREAD_COND_INITIALIZER,
+		.background_parked = true,
 	};
 	return drive_open(&engine->drive, path, &options, cause);
 }
 
-static void stop_keeper(struct engine *engine)
+static void stop_background(struct engine *engine)
 {
 	take_lock(engine);
-	pthread_mutex_lock(&engine->keeper_lock);
+	pthread_mutex_lock(&engine->background_lock);
 	engine->closing = true;
-	pthread_mutex_unlock(&engine->keeper_lock);
+	pthread_mutex_unlock(&engine->background_lock);
 	pthread_mutex_unlock(&engine->lock);
-	pthread_cond_signal(&engine->keeper_call);
-	pthread_cond_signal(&engine->keeper_unpark);
+	pthread_cond_signal(&engine->background_stop);
+	pthread_cond_signal(&engine->background_unpark);
 	drive_wake(&engine->drive);
-	pthread_join(engine->keeper, NULL);
+	pthread_join(engine->background, NULL);
 }
 
 int engine_close(struct engine *engine, struct cause *cause)
 {
-	if (engine->keeper_started)
-		stop_keeper(engine);
+	if (engine->background_started)
+		stop_background(engine);
 	return drive_close(&engine->drive, cause);
 }

@@ -1,8 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A drive that the threads of a program share. Whoever wants an answer runs the
- * core itself, under one lock. A thread of the engine's own goes on with
- * background work once they all have left, and exists only if there is some.
+ * A drive that the threads of a program share.
+ *
+ * A thread that wants an answer runs the core itself, under the engine's lock. When the core has
+ * to wait for I/O or a timer, one waiting thread polls the drive with the lock released, and the
+ * others sleep on a condition variable.
+ *
+ * The core also has work that no caller waits for: merges, and the timers that sync a write and
+ * checkpoint it. Each call gives that work a turn. A background thread does it while the program
+ * makes no calls. It starts when a call first leaves such work behind, so a reader has none.
  */
 #ifndef KVSSD_HOSTED_ENGINE_H
 #define KVSSD_HOSTED_ENGINE_H
@@ -14,25 +20,25 @@
 struct engine {
 	struct drive drive;
 	pthread_mutex_t lock;
-	unsigned int knocking; /* threads that wait for the lock; atomic */
-	unsigned int admitted; /* counts those that have got it */
-	unsigned int inside;
-	uint64_t visits;
-	pthread_t last_visitor;
-	uint64_t last_company; /* the visit that last met another thread */
+	unsigned int lock_waiters; /* threads that wait for the lock; atomic */
+	unsigned int lock_handoffs; /* how often such a thread has got it; atomic */
+	unsigned int callers; /* threads between engine_enter() and engine_leave() */
+	uint64_t entries; /* calls of engine_enter() so far; atomic */
+	pthread_t last_caller;
+	uint64_t last_contended; /* the value of entries when two threads last met */
 
-	/* One waiter polls the drive, and the others wait for news from it. */
-	bool polling, has_news;
-	const void *polling_for;
-	uint64_t polling_until; /* 0 once it has been woken */
-	unsigned int followers;
-	uint64_t edition;
-	pthread_cond_t news;
+	bool polling; /* a thread is in poll() on the drive */
+	const void *polling_for; /* the subject that it awaits */
+	uint64_t polling_until; /* its timeout; 0 once it has been woken */
+	bool has_event; /* a request has ended since the last broadcast */
+	unsigned int event_waiters;
+	uint64_t generation; /* counts broadcasts, to tell them from spurious wakeups */
+	pthread_cond_t event;
 
-	pthread_t keeper;
-	pthread_mutex_t keeper_lock; /* for keeper_call; closing changes under both locks */
-	pthread_cond_t keeper_call, keeper_unpark;
-	bool keeper_started, keeper_parked, closing;
+	pthread_t background;
+	pthread_mutex_t background_lock; /* for background_stop; closing changes under both locks */
+	pthread_cond_t background_stop, background_unpark;
+	bool background_started, background_parked, closing;
 };
 
 int engine_open(struct engine *engine, const char *path, struct cause *cause);
@@ -40,9 +46,11 @@ int engine_close(struct engine *engine, struct cause *cause);
 
 /* The core may be called only between these two. */
 void engine_enter(struct engine *engine);
-/* Whether one thread has had it to itself of late, so that a wait delays no other. */
-bool engine_is_solitary(const struct engine *engine);
+/* Whether all recent calls came from one thread. Blocking under the lock then delays no other. */
+bool engine_is_uncontended(const struct engine *engine);
 void engine_leave(struct engine *engine);
+/* Whether this thread is between the two, on any engine. Only a signal handler can find it so. */
+bool engine_is_entered(void);
 /* Runs the core once, without waiting. True if it has more to do at once. */
 bool engine_turn(struct engine *engine);
 /* Runs the core, or sleeps, until arrived(subject). Others may enter meanwhile. */

@@ -10,12 +10,13 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "linux_port.h"
 #include "zoned.h"
 
-/* A process that writes less than this is over before threads would pay. */
-#define EFFORT_FOR_THREADS (2U << 20)
-#define EFFORT_OF_FLUSH (128U << 10)
+/* Starting threads takes longer than they would save a process that writes less than this. */
+#define COST_FOR_THREADS (2U << 20)
+#define COST_OF_FLUSH (128U << 10)
 #define HITS_FOR_TRUST 1024
 #define TRUSTED_READS 16
 #define WRITEBACK_BYTES (8U << 20)
@@ -27,13 +28,13 @@ static struct linux_port *port_of(struct fw_port *port)
 }
 
 /* Some file systems cannot say what they have cached. */
-static enum quick_read quick_read_without_nowait(const struct linux_port *port)
+static enum read_policy read_policy_without_nowait(const struct linux_port *port)
 {
 	struct statfs fs;
 
 	if (!port->never_block || (!fstatfs(port->media.fd, &fs) && fs.f_type == TMPFS_MAGIC))
-		return QUICK_READ_ALWAYS;
-	return QUICK_READ_NEVER;
+		return READ_INLINE_ALWAYS;
+	return READ_INLINE_NEVER;
 }
 
 /*
@@ -48,9 +49,9 @@ static bool trusts_cache(struct linux_port *port)
 static int submit_read(struct linux_port *port, struct fw_io *io)
 {
 	/* Reads that follow a miss join it in the ring, so that the disk gets them as one batch. */
-	bool asks_cache = port->quick_read == QUICK_READ_CACHED && !port->ring.waiting.first;
+	bool asks_cache = port->read_policy == READ_INLINE_IF_CACHED && !port->ring.waiting.first;
 
-	if (asks_cache && (port->patient_reads || trusts_cache(port)))
+	if (asks_cache && (port->inline_reads || trusts_cache(port)))
 		return media_read(&port->media, io->buf, io->len, media_offset(&port->media, io));
 	if (asks_cache) {
 		struct iovec piece = { io->buf, io->len };
@@ -61,31 +62,31 @@ static int submit_read(struct linux_port *port, struct fw_io *io)
 			return 0;
 		port->hits = 0;
 		if (got < 0 && errno == EOPNOTSUPP)
-			port->quick_read = quick_read_without_nowait(port);
+			port->read_policy = read_policy_without_nowait(port);
 	}
-	if (port->quick_read == QUICK_READ_ALWAYS || !io->len)
+	if (port->read_policy == READ_INLINE_ALWAYS || !io->len)
 		return media_perform(&port->media, io);
 	io_list_add(&port->ring.waiting, io);
 	port->in_flight++;
 	return FW_IO_PENDING;
 }
 
-static enum lane_id lane_of(const struct linux_port *port, const struct fw_io *io)
+static enum pool_id pool_of(const struct linux_port *port, const struct fw_io *io)
 {
 	if (io->op == FW_IO_FLUSH || io == &port->writeback)
-		return LANE_FLUSH;
+		return POOL_FLUSH;
 	if (io->op == FW_IO_READ)
-		return LANE_READ;
-	return io->op == FW_IO_COMPUTE ? LANE_COMPUTE : LANE_WRITE;
+		return POOL_READ;
+	return io->op == FW_IO_COMPUTE ? POOL_COMPUTE : POOL_WRITE;
 }
 
-static int hand_over(struct linux_port *port, struct fw_io *io)
+static int offload(struct linux_port *port, struct fw_io *io)
 {
-	enum lane_id lane = lane_of(port, io);
+	enum pool_id pool = pool_of(port, io);
 
 	port->in_flight++;
-	port->in_lane[lane]++;
-	workers_give(&port->workers, lane, io);
+	port->in_pool[pool]++;
+	workers_give(&port->workers, pool, io);
 	return FW_IO_PENDING;
 }
 
@@ -100,25 +101,25 @@ static void start_writeback(void *arg)
 /* Keeps the disk busy during a long load, so that its last flush is short. */
 static void account_append(struct linux_port *port, uint32_t len)
 {
-	port->effort += len;
+	port->write_cost += len;
 	port->unwritten += len;
 	if (port->unwritten < WRITEBACK_BYTES || port->writing_back ||
 	    port->media.kind != MEDIA_FILE)
 		return;
 	port->unwritten = 0;
 	port->writing_back = true;
-	hand_over(port, &port->writeback);
+	offload(port, &port->writeback);
 }
 
-static bool is_done_at_once(const struct linux_port *port, const struct fw_io *io)
+static bool runs_inline(const struct linux_port *port, const struct fw_io *io)
 {
-	enum lane_id lane = lane_of(port, io);
+	enum pool_id pool = pool_of(port, io);
 
 	if (media_ignores(&port->media, io))
 		return true;
-	if (port->never_block || port->in_lane[lane])
+	if (port->never_block || port->in_pool[pool])
 		return false;
-	return port->patient || (lane != LANE_COMPUTE && port->effort < EFFORT_FOR_THREADS);
+	return port->inline_writes || (pool != POOL_COMPUTE && port->write_cost < COST_FOR_THREADS);
 }
 
 static int port_submit(struct fw_port *base, struct fw_io *io)
@@ -132,10 +133,10 @@ static int port_submit(struct fw_port *base, struct fw_io *io)
 	if (io->op == FW_IO_APPEND) {
 		account_append(port, io->len);
 	} else if (io->op == FW_IO_FLUSH) {
-		port->effort += EFFORT_OF_FLUSH;
+		port->write_cost += COST_OF_FLUSH;
 		port->unwritten = 0;
 	}
-	return is_done_at_once(port, io) ? media_perform(&port->media, io) : hand_over(port, io);
+	return runs_inline(port, io) ? media_perform(&port->media, io) : offload(port, io);
 }
 
 unsigned int linux_port_reap(struct linux_port *port)
@@ -151,7 +152,7 @@ unsigned int linux_port_reap(struct linux_port *port)
 		next = io->port_next;
 		port->in_flight--;
 		if (io->op != FW_IO_READ)
-			port->in_lane[lane_of(port, io)]--;
+			port->in_pool[pool_of(port, io)]--;
 		if (io == &port->writeback)
 			port->writing_back = false;
 		else
@@ -234,7 +235,7 @@ static uint64_t port_random(struct fw_port *port)
 
 int linux_port_init(struct linux_port *port, struct cause *cause)
 {
-	port->event_fd = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	port->event_fd = ABOVE_STDIO(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
 	if (port->event_fd < 0)
 		return cause_errno(cause, "eventfd");
 	port->port = (struct fw_port){
@@ -247,7 +248,8 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.now_ns = port_now_ns,
 		.random = port_random,
 	};
-	port->quick_read = port->media.kind == MEDIA_FILE ? QUICK_READ_CACHED : QUICK_READ_NEVER;
+	port->read_policy =
+		port->media.kind == MEDIA_FILE ? READ_INLINE_IF_CACHED : READ_INLINE_NEVER;
 	port->writeback =
 		(struct fw_io){ .op = FW_IO_COMPUTE, .work = start_writeback, .buf = port };
 	port->ring.workers = &port->workers;

@@ -1,15 +1,15 @@
 /* SPDX-License-Identifier: MIT */
-/* The core's port: it decides whether each I/O is done at once, or handed over. */
+/* The core's port: it decides whether each I/O runs inline, on a worker or in io_uring. */
 #ifndef KVSSD_HOSTED_LINUX_PORT_H
 #define KVSSD_HOSTED_LINUX_PORT_H
 
 #include "ring.h"
 
-/* How a file is read before the read is handed over. */
-enum quick_read {
-	QUICK_READ_CACHED, /* if the page cache holds it */
-	QUICK_READ_ALWAYS,
-	QUICK_READ_NEVER,
+/* When a read runs on the calling thread. Any other goes to io_uring. */
+enum read_policy {
+	READ_INLINE_IF_CACHED, /* if the page cache holds it */
+	READ_INLINE_ALWAYS,
+	READ_INLINE_NEVER,
 };
 
 struct linux_port {
@@ -20,12 +20,12 @@ struct linux_port {
 	int event_fd;
 
 	bool never_block;
-	bool patient, patient_reads; /* see drive_set_patient() */
-	enum quick_read quick_read;
+	bool inline_writes, inline_reads; /* see drive_set_inline_writes() */
+	enum read_policy read_policy;
 	uint64_t hits; /* reads since the page cache was last seen to miss */
 	unsigned int in_flight;
-	unsigned int in_lane[LANES];
-	uint64_t effort; /* spent on writing so far, in bytes or their like */
+	unsigned int in_pool[POOLS];
+	uint64_t write_cost; /* bytes written so far, and a fixed number for each flush */
 	uint64_t unwritten; /* appended since writeback last started */
 	struct fw_io writeback;
 	bool writing_back;

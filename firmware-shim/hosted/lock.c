@@ -17,6 +17,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "lock.h"
 
 #define TICKETS (1LL << 60)
@@ -187,7 +188,7 @@ int image_lock_take(struct image_lock *lock, bool shared, const char *server, st
 		char name[128];
 
 		(void)snprintf(name, sizeof(name), "%s", server);
-		lock->name_fd = memfd_create(name, MFD_CLOEXEC);
+		lock->name_fd = ABOVE_STDIO(memfd_create(name, MFD_CLOEXEC));
 	}
 	if (find_lock(lock->fd, TICKETS, 0).l_type == F_UNLCK) {
 		err = try_owning(lock, type, cause);

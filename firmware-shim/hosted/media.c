@@ -10,8 +10,10 @@
 #include <sys/vfs.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "firmware.h"
 #include "media.h"
+#include "storage.h"
 #include "zoned.h"
 
 #define BOUNCE_SIZE (256U << 10)
@@ -24,7 +26,7 @@ static int claim_block_device(struct media *media, const char *path, struct caus
 	int flags = (media->read_only ? O_RDONLY : O_RDWR) | O_EXCL | O_DIRECT | O_CLOEXEC;
 
 	/* The claim of a killed owner outlasts its lock by a moment. */
-	for (int tries = 1; (media->fd = open(path, flags)) < 0; tries++) {
+	for (int tries = 1; (media->fd = ABOVE_STDIO(open(path, flags))) < 0; tries++) {
 		if (errno != EBUSY)
 			return cause_errno(cause, NULL);
 		if (tries == CLAIM_TRIES)
@@ -90,6 +92,7 @@ static int lock_and_open(struct media *media, const char *path, const char *serv
 		return cause_errno(cause, NULL);
 	if (!S_ISREG(st.st_mode) && !S_ISBLK(st.st_mode))
 		return cause_set(cause, -EMEDIUMTYPE, "neither a regular file nor a block device");
+	media->has_name = st.st_nlink;
 	/* O_NONBLOCK kept a FIFO from hanging open(); io_uring would heed it too. */
 	if (fcntl(media->lock.fd, F_SETFL, 0))
 		return cause_errno(cause, NULL);
@@ -110,7 +113,8 @@ int media_open(struct media *media, const char *path, int flags, const char *ser
 		.lock = { .name_fd = -1 },
 		.read_only = (flags & O_ACCMODE) == O_RDONLY,
 	};
-	media->lock.fd = open(path, flags | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, 0666);
+	media->lock.fd =
+		ABOVE_STDIO(open(path, flags | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, PRIVATE_MODE));
 	if (media->lock.fd < 0)
 		return cause_errno(cause, NULL);
 	err = lock_and_open(media, path, server, cause);
@@ -251,11 +255,6 @@ int media_read(const struct media *media, void *buf, size_t len, uint64_t offset
 	return read_bounced(media, buf, len, offset);
 }
 
-static int write_status(void)
-{
-	return errno == ENOSPC || errno == EDQUOT ? -KVSSD_SC_NO_SPACE : -KVSSD_SC_MEDIA;
-}
-
 int media_append(const struct media *media, const struct fw_io *first, struct iovec *pieces,
 		 int count)
 {
@@ -268,7 +267,7 @@ int media_append(const struct media *media, const struct fw_io *first, struct io
 		if (put < 0 && errno == EINTR)
 			continue;
 		if (put <= 0)
-			return put ? write_status() : -KVSSD_SC_MEDIA;
+			return put ? storage_write_status() : -KVSSD_SC_MEDIA;
 		offset += (uint64_t)put;
 		for (; count && (size_t)put >= pieces->iov_len; pieces++, count--)
 			put -= (ssize_t)pieces->iov_len;
@@ -283,27 +282,27 @@ int media_append(const struct media *media, const struct fw_io *first, struct io
 	return 0;
 }
 
-static int allocate(const struct media *media, int mode, uint64_t offset, uint64_t len)
-{
-	while (len && fallocate(media->fd, mode | FALLOC_FL_KEEP_SIZE, (off_t)offset, (off_t)len))
-		if (errno != EINTR)
-			return errno == EOPNOTSUPP ? 0 : write_status();
-	return 0;
-}
-
-/* Gives back a zone's storage from an offset on. Old bytes that stay harm nothing. */
+/* Gives back the storage of a file's zone, from an offset on. */
 static int release(const struct media *media, uint32_t zone, uint32_t from)
 {
-	uint64_t range[2] = { zone * media->zone_stride + from, media->geometry.zone_size - from };
-	int status;
-
-	if (media->kind != MEDIA_FILE) {
-		if (!from)
-			(void)ioctl(media->fd, BLKDISCARD, range);
+	if (media->kind != MEDIA_FILE)
 		return 0;
-	}
-	status = allocate(media, FALLOC_FL_PUNCH_HOLE, range[0], range[1]);
-	return status == -KVSSD_SC_NO_SPACE ? 0 : status;
+	return storage_release(media, zone * media->zone_stride + from,
+			       media->geometry.zone_size - from);
+}
+
+static int reset(const struct media *media, const struct fw_io *io)
+{
+	/* The core expects any reset on a zoned drive to erase, but conventional zones have none. */
+	if (media->zones && (!media->zones[io->zone].conventional || io->zone < FW_ZONES_SEARCHED))
+		return zoned_reset(media, io->zone);
+	if (media->zones || !io->len)
+		return storage_erase(media, io->zone * media->zone_stride,
+				     media->geometry.zone_size);
+	if (media->kind == MEDIA_BLOCK)
+		(void)ioctl(media->fd, BLKDISCARD,
+			    (uint64_t[]){ io->zone * media->zone_stride, io->len });
+	return release(media, io->zone, 0);
 }
 
 bool media_ignores(const struct media *media, const struct fw_io *io)
@@ -333,11 +332,11 @@ int media_perform(const struct media *media, const struct fw_io *io)
 	case FW_IO_APPEND:
 		return media_append(media, io, &piece, 1);
 	case FW_IO_FLUSH:
-		return fdatasync(media->fd) ? write_status() : 0;
+		return storage_flush(media);
 	case FW_IO_RESET:
-		return media->zones ? zoned_reset(media, io->zone) : release(media, io->zone, 0);
+		return reset(media, io);
 	case FW_IO_RESERVE:
-		return allocate(media, 0, media_offset(media, io), io->len);
+		return storage_reserve(media, media_offset(media, io), io->len);
 	case FW_IO_FINISH:
 		if (media->zones)
 			return zoned_finish(media, io->zone);

@@ -27,6 +27,7 @@ struct media {
 	struct image_lock lock;
 	bool read_only;
 	bool overwrites_in_place; /* so a file's old blocks are room for new data */
+	bool has_name; /* the file had one when it was opened, which a memfd does not */
 	uint64_t size;
 	uint64_t planned_size; /* what a format will use of it */
 	uint32_t alignment; /* of a transfer's offset, length and buffer; 1 for a file */

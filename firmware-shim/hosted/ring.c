@@ -2,6 +2,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "descriptor.h"
 #include "ring.h"
 
 #define RING_DEPTH 128
@@ -24,7 +25,7 @@ static struct span span_of(const struct media *media, const struct fw_io *io)
 
 static enum ring_state set_up(struct ring *ring)
 {
-	if (io_uring_queue_init(RING_DEPTH, &ring->uring, 0))
+	if (ABOVE_STDIO(io_uring_queue_init(RING_DEPTH, &ring->uring, 0)))
 		return RING_UNAVAILABLE;
 	if (!io_uring_register_eventfd(&ring->uring, ring->workers->event_fd))
 		return RING_WORKING;
@@ -62,7 +63,7 @@ void ring_flush(struct ring *ring)
 		struct fw_io *io = io_list_pop(&ring->waiting);
 
 		if (ring->state != RING_WORKING || !start(ring, io))
-			workers_give(ring->workers, LANE_READ, io);
+			workers_give(ring->workers, POOL_READ, io);
 	}
 	if (ring_is_backed_up(ring))
 		(void)io_uring_submit(&ring->uring);
@@ -95,7 +96,7 @@ struct fw_io *ring_take(struct ring *ring)
 		ring->in_flight--;
 		if (arrived_whole(ring, io, result))
 			return io;
-		workers_give(ring->workers, LANE_READ, io);
+		workers_give(ring->workers, POOL_READ, io);
 	}
 	return NULL;
 }

@@ -8,14 +8,15 @@
 /* The core gets its buffers back only when the whole write has ended. */
 #define MERGE_BYTES_MAX (512U << 10)
 
-static const char *const lane_names[LANES] = {
-	[LANE_WRITE] = "kvssd-write",
-	[LANE_FLUSH] = "kvssd-flush",
-	[LANE_COMPUTE] = "kvssd-compute",
-	[LANE_READ] = "kvssd-read",
+static const char *const pool_names[POOLS] = {
+	[POOL_WRITE] = "kvssd-write",
+	[POOL_FLUSH] = "kvssd-flush",
+	[POOL_COMPUTE] = "kvssd-compute",
+	[POOL_READ] = "kvssd-read",
 };
 
-int start_quiet_thread(pthread_t *thread, const char *name, void *(*main)(void *), void *arg)
+int start_thread_without_signals(pthread_t *thread, const char *name, void *(*main)(void *),
+				 void *arg)
 {
 	sigset_t all, old;
 	int err;
@@ -62,15 +63,15 @@ static bool continues(const struct fw_io *last, const struct fw_io *io)
 }
 
 /* The next I/O, and the appends that can go in one write with it. */
-static int take_run(struct lane *lane, struct fw_io *run[MERGE_MAX])
+static int take_run(struct thread_pool *pool, struct fw_io *run[MERGE_MAX])
 {
 	int count = 0;
 
 	do
-		run[count++] = io_list_pop(&lane->queue);
-	while (count < MERGE_MAX && continues(run[count - 1], lane->queue.first) &&
-	       lane->queue.first->offset - run[0]->offset < MERGE_BYTES_MAX);
-	lane->queued -= (unsigned int)count;
+		run[count++] = io_list_pop(&pool->queue);
+	while (count < MERGE_MAX && continues(run[count - 1], pool->queue.first) &&
+	       pool->queue.first->offset - run[0]->offset < MERGE_BYTES_MAX);
+	pool->queued -= (unsigned int)count;
 	return count;
 }
 
@@ -87,74 +88,74 @@ static void perform_run(struct workers *workers, struct fw_io **run, int count)
 		finish(workers, run[i], status);
 }
 
-static void *lane_main(void *arg)
+static void *worker_main(void *arg)
 {
-	struct lane *lane = arg;
+	struct thread_pool *pool = arg;
 
-	pthread_mutex_lock(&lane->lock);
-	while (lane->queue.first || !lane->stopping) {
+	pthread_mutex_lock(&pool->lock);
+	while (pool->queue.first || !pool->stopping) {
 		struct fw_io *run[MERGE_MAX];
 		int count;
 
-		if (!lane->queue.first) {
-			lane->sleepers++;
-			pthread_cond_wait(&lane->arrival, &lane->lock);
-			lane->sleepers--;
+		if (!pool->queue.first) {
+			pool->sleepers++;
+			pthread_cond_wait(&pool->arrival, &pool->lock);
+			pool->sleepers--;
 			continue;
 		}
-		count = take_run(lane, run);
-		pthread_mutex_unlock(&lane->lock);
-		perform_run(lane->workers, run, count);
-		pthread_mutex_lock(&lane->lock);
+		count = take_run(pool, run);
+		pthread_mutex_unlock(&pool->lock);
+		perform_run(pool->workers, run, count);
+		pthread_mutex_lock(&pool->lock);
 	}
-	pthread_mutex_unlock(&lane->lock);
+	pthread_mutex_unlock(&pool->lock);
 	return NULL;
 }
 
-void workers_give(struct workers *workers, enum lane_id id, struct fw_io *io)
+void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io)
 {
-	unsigned int threads_max = id == LANE_READ ? LANE_THREADS_MAX : 1;
-	struct lane *lane = &workers->lanes[id];
+	unsigned int threads_max = id == POOL_READ ? POOL_THREADS_MAX : 1;
+	struct thread_pool *pool = &workers->pools[id];
 	bool wake;
 
-	pthread_mutex_lock(&lane->lock);
-	if (lane->queued >= lane->sleepers && lane->thread_count < threads_max &&
-	    !start_quiet_thread(&lane->threads[lane->thread_count], lane_names[id], lane_main,
-				lane))
-		lane->thread_count++;
-	wake = lane->queued < lane->sleepers;
-	if (lane->thread_count) {
-		io_list_add(&lane->queue, io);
-		lane->queued++;
+	pthread_mutex_lock(&pool->lock);
+	if (pool->queued >= pool->sleepers && pool->thread_count < threads_max &&
+	    !start_thread_without_signals(&pool->threads[pool->thread_count], pool_names[id],
+					  worker_main, pool))
+		pool->thread_count++;
+	wake = pool->queued < pool->sleepers;
+	if (pool->thread_count) {
+		io_list_add(&pool->queue, io);
+		pool->queued++;
 	}
-	pthread_mutex_unlock(&lane->lock);
+	pthread_mutex_unlock(&pool->lock);
 
 	if (wake)
-		pthread_cond_signal(&lane->arrival);
-	else if (!lane->thread_count)
+		pthread_cond_signal(&pool->arrival);
+	else if (!pool->thread_count)
 		perform_run(workers, &io, 1);
 }
 
 void workers_init(struct workers *workers, const struct media *media, int event_fd)
 {
 	*workers = (struct workers){ .media = media, .event_fd = event_fd };
-	for (int id = 0; id < LANES; id++) {
-		workers->lanes[id].workers = workers;
-		pthread_mutex_init(&workers->lanes[id].lock, NULL);
-		pthread_cond_init(&workers->lanes[id].arrival, NULL);
+	for (int id = 0; id < POOLS; id++) {
+		workers->pools[id].workers = workers;
+		pthread_mutex_init(&workers->pools[id].lock, NULL);
+		pthread_cond_init(&workers->pools[id].arrival, NULL);
 	}
 }
 
 void workers_stop(struct workers *workers)
 {
-	for (struct lane *lane = workers->lanes; lane < workers->lanes + LANES; lane++) {
-		pthread_mutex_lock(&lane->lock);
-		lane->stopping = true;
-		pthread_cond_broadcast(&lane->arrival);
-		pthread_mutex_unlock(&lane->lock);
-		for (unsigned int i = 0; i < lane->thread_count; i++)
-			pthread_join(lane->threads[i], NULL);
-		pthread_cond_destroy(&lane->arrival);
-		pthread_mutex_destroy(&lane->lock);
+	for (struct thread_pool *pool = workers->pools; pool < workers->pools + POOLS; pool++) {
+		pthread_mutex_lock(&pool->lock);
+		pool->stopping = true;
+		pthread_cond_broadcast(&pool->arrival);
+		pthread_mutex_unlock(&pool->lock);
+		for (unsigned int i = 0; i < pool->thread_count; i++)
+			pthread_join(pool->threads[i], NULL);
+		pthread_cond_destroy(&pool->arrival);
+		pthread_mutex_destroy(&pool->lock);
 	}
 }

@@ -7,35 +7,35 @@
 
 #include "media.h"
 
-#define LANE_THREADS_MAX 8
+#define POOL_THREADS_MAX 8
 
-/* Work in one lane never waits for work in another. */
-enum lane_id {
-	LANE_WRITE, /* appends and changes to zones, strictly in order */
-	LANE_FLUSH,
-	LANE_COMPUTE,
-	LANE_READ, /* several threads, for what io_uring cannot read */
-	LANES,
+/* Each kind of I/O has its own queue and threads, so a slow flush holds up no append. */
+enum pool_id {
+	POOL_WRITE, /* appends and changes to zones, strictly in order */
+	POOL_FLUSH,
+	POOL_COMPUTE,
+	POOL_READ, /* several threads, for what io_uring cannot read */
+	POOLS,
 };
 
 struct io_list {
 	struct fw_io *first, *last;
 };
 
-struct lane {
+struct thread_pool {
 	struct workers *workers;
 	pthread_mutex_t lock;
 	pthread_cond_t arrival;
 	struct io_list queue;
 	unsigned int queued, sleepers, thread_count;
 	bool stopping;
-	pthread_t threads[LANE_THREADS_MAX];
+	pthread_t threads[POOL_THREADS_MAX];
 };
 
 struct workers {
 	const struct media *media;
 	int event_fd; /* signalled when finished stops being empty */
-	struct lane lanes[LANES];
+	struct thread_pool pools[POOLS];
 	struct fw_io *finished; /* newest first; atomic */
 };
 
@@ -63,11 +63,12 @@ void workers_init(struct workers *workers, const struct media *media, int event_
 /* Lets the threads end what they were given. */
 void workers_stop(struct workers *workers);
 /* If no thread can be had, it does the I/O itself; it finishes the same way. */
-void workers_give(struct workers *workers, enum lane_id id, struct fw_io *io);
+void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io);
 /* What has finished, oldest first, each with its port_status. */
 struct fw_io *workers_take(struct workers *workers);
 
 /* Starts a thread that takes no signal meant for the application. */
-int start_quiet_thread(pthread_t *thread, const char *name, void *(*main)(void *), void *arg);
+int start_thread_without_signals(pthread_t *thread, const char *name, void *(*main)(void *),
+				 void *arg);
 
 #endif

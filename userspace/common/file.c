@@ -8,6 +8,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "file.h"
 #include "span.h"
 
@@ -59,7 +60,7 @@ bool is_seekable(int fd)
 /* Some file systems, such as NFS, lack O_TMPFILE. */
 static int scratch_file_in(const char *folder)
 {
-	int fd = open(folder, O_TMPFILE | O_RDWR | O_EXCL | O_CLOEXEC, 0600);
+	int fd = open(folder, O_TMPFILE | O_RDWR | O_EXCL | O_CLOEXEC, PRIVATE_MODE);
 	char path[PATH_MAX];
 
 	if (fd >= 0)
@@ -79,6 +80,6 @@ int scratch_file(void)
 
 	for (size_t i = 0; i < ARRAY_SIZE(folders) && fd < 0; i++)
 		if (folders[i] && *folders[i])
-			fd = scratch_file_in(folders[i]);
+			fd = ABOVE_STDIO(scratch_file_in(folders[i]));
 	return fd;
 }

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "command.h"
+#include "descriptor.h"
 #include "message.h"
 #include "output.h"
 #include "progress.h"
@@ -23,6 +24,7 @@ static int run_dump(const struct args *args)
 {
 	bool output_failed = false;
 	struct tenant tenant;
+	struct stat file;
 	int status, err;
 
 	if (output_is_terminal())
@@ -30,6 +32,9 @@ static int run_dump(const struct args *args)
 	status = tenant_open(&tenant, args->operands[0], O_RDONLY);
 	if (status)
 		return status;
+	/* The shell has made the file. One that holds other data too is not ours to lock away. */
+	if (!fstat(STDOUT_FILENO, &file) && !file.st_size)
+		make_private(STDOUT_FILENO);
 	err = kvssd_dump(tenant.kv, write_to_output, progress_report, &output_failed);
 	status = tenant_finish(&tenant, false, output_failed ? 0 : err);
 	if (output_flush())

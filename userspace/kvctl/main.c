@@ -1,26 +1,13 @@
 // SPDX-License-Identifier: MIT
-#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
-#include <unistd.h>
 
 #include "command.h"
+#include "descriptor.h"
 #include "interrupt.h"
 #include "message.h"
 #include "output.h"
 #include "progress.h"
-
-/*
- * An image that was opened as descriptor 1 or 2 would be overwritten by what we
- * print. The fillers face the wrong way, so using a closed stream still fails.
- */
-static bool fill_standard_streams(void)
-{
-	for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++)
-		if (fcntl(fd, F_GETFD) < 0 && open("/dev/null", fd ? O_RDONLY : O_WRONLY) != fd)
-			return false;
-	return true;
-}
 
 static int run(char **words, int count)
 {
@@ -49,7 +36,7 @@ int main(int argc, char **argv)
 		fprintf(stderr, "kvctl: %s\n", error_detail(fatal_error));
 		return STATUS_FAILED;
 	}
-	if (!fill_standard_streams())
+	if (!reserve_standard_descriptors())
 		return STATUS_FAILED;
 	/* Both then show up as errors, and the store is closed in good order. */
 	signal(SIGPIPE, SIG_IGN);

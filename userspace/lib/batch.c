@@ -91,9 +91,10 @@ static int add(struct kvssd_batch *batch, enum kvssd_op_type type, const void *k
 int kvssd_batch_put(struct kvssd_batch *batch, const void *key, size_t key_len, const void *value,
 		    size_t value_len, unsigned int flags)
 {
-	if (flags & ~(KVSSD_IF_PRESENT | KVSSD_IF_ABSENT))
+	if (flags & ~(KVSSD_IF_PRESENT | KVSSD_IF_ABSENT | KVSSD_IF_NEW_SERIAL))
 		return fail(-EINVAL,
-			    "a put in a batch takes only KVSSD_IF_PRESENT or KVSSD_IF_ABSENT");
+			    "a put in a batch takes only KVSSD_IF_PRESENT or KVSSD_IF_ABSENT, "
+			    "and KVSSD_IF_NEW_SERIAL");
 	return check_conditions(flags) ?:
 		       add(batch, KVSSD_OP_PUT, key, key_len, value, value_len, flags);
 }

@@ -28,11 +28,13 @@ $(LIB_ARCHIVE): $(LIB_OBJECTS) $(COMMON_OBJECTS)
 	@rm -f $@
 	@$(AR) qcs $@ $^
 
+# With nodelete, dlclose() leaves the code in place for the threads of an image that is still open.
 $(LIB_SHARED): $(LIB_OBJECTS) $(COMMON_ARCHIVE) userspace/lib/libkvssd.map
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) -shared $(ALL_LDFLAGS) -Wl,-soname,$(LIB_SONAME) -Wl,-Bsymbolic-functions \
-		-Wl,--version-script=userspace/lib/libkvssd.map -o $@ $(filter-out %.map,$^) $(LIB_LIBS)
+		-Wl,-z,nodelete -Wl,--version-script=userspace/lib/libkvssd.map \
+		-o $@ $(filter-out %.map,$^) $(LIB_LIBS)
 
 $(B)/lib/libkvssd.so: $(LIB_SHARED)
 	@ln -sf $(<F) $(@D)/$(LIB_SONAME)

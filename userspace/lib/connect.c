@@ -9,6 +9,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "error.h"
 #include "lazy.h"
 #include "name.h"
@@ -178,7 +179,7 @@ struct attempt {
 static int make_config(struct attempt *attempt, bool digests)
 {
 	const char *value = digests ? "true" : "false";
-	int fd = memfd_create("kvssd-libnvme", MFD_CLOEXEC);
+	int fd = ABOVE_STDIO(memfd_create("kvssd-libnvme", MFD_CLOEXEC));
 	nvme_subsystem_t system;
 	nvme_ctrl_t pattern;
 	nvme_host_t host;

@@ -6,6 +6,7 @@
 
 #include "dump_format.h"
 #include "error.h"
+#include "serial_key.h"
 
 static int compare_indexes(const void *a, const void *b)
 {
@@ -56,6 +57,25 @@ static int write_records(struct kvssd_cursor *cursor, struct dump_writer *writer
 	return more ?: write_item(writer, (struct dump_item){ .type = DUMP_END });
 }
 
+/*
+ * A restored tenant must not give out the numbers of deleted records again. If the record with the
+ * highest number is still there, the dump need not say more.
+ */
+static int note_last_serial(struct kvssd *kv, struct dump_writer *writer)
+{
+	struct kvssd_tenant_stat stat;
+	char key[SERIAL_DIGITS];
+	int found = kvssd_stat(kv, &stat);
+
+	if (found || !stat.last_serial)
+		return found;
+	serial_format(key, stat.last_serial);
+	found = (int)kvssd_exists(kv, key, sizeof(key));
+	if (found == -ENOENT)
+		writer->last_serial = stat.last_serial;
+	return found >= 0 || found == -ENOENT ? 0 : found;
+}
+
 int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progress, void *context)
 {
 	struct dump_writer writer = { write, context, .payload = malloc(DUMP_FRAME_MAX) };
@@ -70,7 +90,8 @@ int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progres
 	if (!err)
 		err = kvssd_query_key_order(query) ?: kvssd_find(kv, query, &cursor);
 	if (!err)
-		err = write_indexes(kv, &writer) ?:
+		err = note_last_serial(kv, &writer)	 ?:
+			      write_indexes(kv, &writer) ?:
 			      write_records(cursor, &writer, progress, stat.bytes);
 	kvssd_cursor_close(cursor);
 	kvssd_query_free(query);

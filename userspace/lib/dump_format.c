@@ -7,6 +7,7 @@
 #include <xxhash.h>
 
 #include "dump_format.h"
+#include "serial_key.h"
 
 #define MAGIC "kvssd dump\r\n\032\n\0"
 #define FRAME_GOAL (256U << 10)
@@ -38,7 +39,8 @@ struct entry {
 
 static int write_header(struct dump_writer *writer)
 {
-	struct header header = { MAGIC, DUMP_VERSION, 0, 0 };
+	struct header header = { MAGIC, DUMP_VERSION, writer->last_serial ? DUMP_HAS_SERIAL : 0,
+				 0 };
 
 	header.checksum = CHECKSUM_OF(header, 0);
 	writer->chain = header.checksum;
@@ -76,6 +78,8 @@ int dump_write(struct dump_writer *writer, const struct dump_item *item)
 	writer->type = item->type;
 	if (item->type == DUMP_END) {
 		append(writer, &writer->totals, sizeof(writer->totals));
+		if (writer->last_serial)
+			append(writer, &writer->last_serial, sizeof(writer->last_serial));
 		return write_frame(writer);
 	}
 	append(writer, &entry, sizeof(entry));
@@ -116,7 +120,10 @@ static enum dump_result read_header(struct dump_reader *reader)
 	if (!has_magic)
 		return DUMP_DAMAGED;
 	reader->chain = header.checksum;
-	return header.version != DUMP_VERSION || header.features ? DUMP_NEWER : DUMP_OK;
+	reader->has_serial = header.features & DUMP_HAS_SERIAL;
+	if (header.version != DUMP_VERSION || header.features & ~DUMP_HAS_SERIAL)
+		return DUMP_NEWER;
+	return DUMP_OK;
 }
 
 static enum dump_result read_frame(struct dump_reader *reader)
@@ -146,11 +153,15 @@ static enum dump_result read_frame(struct dump_reader *reader)
 
 static enum dump_result check_end(struct dump_reader *reader)
 {
+	size_t serial_len = reader->has_serial ? sizeof(reader->last_serial) : 0;
 	enum dump_result result;
 	char extra;
 
-	if (reader->len != sizeof(reader->totals) ||
+	if (reader->len != sizeof(reader->totals) + serial_len ||
 	    memcmp(reader->payload, &reader->totals, sizeof(reader->totals)) != 0)
+		return DUMP_DAMAGED;
+	memcpy(&reader->last_serial, reader->payload + sizeof(reader->totals), serial_len);
+	if (reader->has_serial && (!reader->last_serial || reader->last_serial > SERIAL_MAX))
 		return DUMP_DAMAGED;
 	reader->frame_offset = reader->offset;
 	result = read_exactly(reader, &extra, 1);

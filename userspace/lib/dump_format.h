@@ -13,6 +13,7 @@
 #include "kvssd.h"
 
 #define DUMP_VERSION 1
+#define DUMP_HAS_SERIAL (1U << 0) /* a feature: the end frame ends with last_serial */
 #define DUMP_FRAME_MAX (4U << 20) /* of a payload */
 
 enum dump_item_type {
@@ -30,11 +31,12 @@ struct dump_item {
 	size_t value_len;
 };
 
-/* Set the first three, and zero the rest. payload has DUMP_FRAME_MAX bytes. */
+/* Set the first four, and zero the rest. payload has DUMP_FRAME_MAX bytes. */
 struct dump_writer {
 	kvssd_write_fn write;
 	void *context;
 	char *payload;
+	uint64_t last_serial; /* 0 if the records imply it */
 	size_t len;
 	enum dump_item_type type;
 	uint64_t chain;
@@ -67,6 +69,8 @@ struct dump_reader {
 	uint64_t offset; /* bytes read */
 	uint64_t frame_offset; /* where the latest frame starts */
 	unsigned int indexes;
+	bool has_serial;
+	uint64_t last_serial; /* known at DUMP_END; 0 if the records imply it */
 	struct kvssd_dump_totals totals;
 };
 

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdlib.h>
 #include <sys/stat.h>
+#include <time.h>
 #include <unistd.h>
 
 #include "engine.h"
@@ -11,6 +12,7 @@
 #include "transport.h"
 
 #define BYTES_FOR_HUGE_PAGES (8U << 20)
+#define EXIT_LOCK_SECONDS 5
 
 struct image {
 	struct transport transport;
@@ -18,6 +20,9 @@ struct image {
 	struct fw_host host;
 	unsigned int in_flight;
 	uint64_t bytes_in;
+	unsigned int unsynced_in_flight; /* writes without KVSSD_SYNC */
+	bool has_written;
+	bool exiting; /* the last sync has begun, so each later write must sync itself */
 
 	struct image *next;
 	dev_t device;
@@ -43,6 +48,13 @@ static struct image *image_of(struct transport *transport)
 	return (struct image *)transport;
 }
 
+static bool is_unsynced_write(const struct kvssd_command *command)
+{
+	return (command->opcode == KVSSD_CMD_PUT || command->opcode == KVSSD_CMD_DELETE ||
+		command->opcode == KVSSD_CMD_BATCH) &&
+	       !(command->flags & KVSSD_SYNC);
+}
+
 static void request_done(struct fw_request *request)
 {
 	struct transport_command *command =
@@ -53,6 +65,8 @@ static void request_done(struct fw_request *request)
 	command->status = request->status;
 	command->result = request->result;
 	image->in_flight--;
+	if (is_unsynced_write(&request->command) && !--image->unsynced_in_flight && image->exiting)
+		engine_announce(&image->engine, image);
 	transport_deliver(command);
 	engine_announce(&image->engine, command->inbox);
 }
@@ -67,6 +81,12 @@ static void start(struct image *image, struct transport_command *command)
 	ours->request.data = command->data;
 	ours->request.data_len = command->command.data_len;
 	ours->request.done = request_done;
+	if (is_unsynced_write(&command->command) && image->exiting) {
+		ours->request.command.flags |= KVSSD_SYNC;
+	} else if (is_unsynced_write(&command->command)) {
+		image->unsynced_in_flight++;
+		image->has_written = true;
+	}
 	image->in_flight++;
 	image->bytes_in += command->command.opcode & 1 ? command->command.data_len : 0;
 	if (image->bytes_in > BYTES_FOR_HUGE_PAGES && !image->engine.drive.huge_pages)
@@ -133,19 +153,19 @@ static void image_execute(struct transport *transport, struct transport_command 
 		return;
 	}
 	engine_enter(engine);
-	uncontended = engine_is_solitary(engine) && !image->in_flight;
+	uncontended = engine_is_uncontended(engine) && !image->in_flight;
 	/* If nothing else is waiting, handing I/O to a worker thread would only add delay. */
 	inline_writes = uncontended && waits_for_flush(&command->command);
 	if (inline_writes)
-		drive_set_patient(&engine->drive, true);
-	drive_set_patient_reads(&engine->drive,
-				uncontended && command->command.opcode == KVSSD_CMD_GET);
+		drive_set_inline_writes(&engine->drive, true);
+	drive_set_inline_reads(&engine->drive,
+			       uncontended && command->command.opcode == KVSSD_CMD_GET);
 	start(image, command);
-	drive_set_patient_reads(&engine->drive, false);
+	drive_set_inline_reads(&engine->drive, false);
 	if (!has_completion(command->inbox))
 		engine_await(engine, has_completion, command->inbox);
 	if (inline_writes)
-		drive_set_patient(&engine->drive, false);
+		drive_set_inline_writes(&engine->drive, false);
 	transport_take(command->inbox);
 	engine_leave(engine);
 }
@@ -187,6 +207,52 @@ static const struct transport_ops image_ops = {
 	.execute = image_execute,
 	.close = image_close,
 };
+
+static bool writes_have_ended(const void *image)
+{
+	return !((const struct image *)image)->unsynced_in_flight;
+}
+
+static void sync_for_exit(struct image *image)
+{
+	struct transport_inbox inbox = { 0 };
+	struct transport_command sync = {
+		.command = { .opcode = KVSSD_CMD_SYNC, .nsid = KVSSD_ANCHOR_NSID },
+		.status = KVSSD_SC_IN_PROGRESS,
+		.inbox = &inbox,
+	};
+	bool has_written;
+
+	engine_enter(&image->engine);
+	image->exiting = true;
+	engine_await(&image->engine, writes_have_ended, image);
+	has_written = image->has_written;
+	engine_leave(&image->engine);
+	while (has_written && sync.status == KVSSD_SC_IN_PROGRESS)
+		image_execute(&image->transport, &sync);
+}
+
+/*
+ * The end of the process is a power cut to an image that is still open. It cannot be closed here,
+ * since other threads may be using it, so it is only synced. The priority puts this after the
+ * program's own destructors.
+ *
+ * If a signal handler has called exit() in the middle of one of our calls, this thread may hold
+ * the locks that a sync needs. That counts as a crash, and must not hang.
+ */
+__attribute__((destructor(101))) static void sync_at_exit(void)
+{
+	struct timespec deadline;
+
+	clock_gettime(CLOCK_REALTIME, &deadline);
+	deadline.tv_sec += EXIT_LOCK_SECONDS;
+	if (engine_is_entered() || pthread_mutex_timedlock(&images_lock, &deadline))
+		return;
+	for (struct image *image = images; image; image = image->next)
+		if (image->mounted && !image->inherited)
+			sync_for_exit(image);
+	pthread_mutex_unlock(&images_lock);
+}
 
 static void before_fork(void)
 {

@@ -8,6 +8,7 @@
 #include <sys/sysmacros.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "error.h"
 #include "link_names.h"
 #include "node.h"
@@ -113,7 +114,7 @@ int node_open(struct channel *channel, const char *path, enum node_kind kind)
 		return fail(-EINVAL, "this is %s",
 			    found == NODE_TENANT ? "a tenant, not a device" :
 						   "a device, not a tenant");
-	channel->fd = open(path, (channel->writable ? O_RDWR : O_RDONLY) | O_CLOEXEC);
+	channel->fd = ABOVE_STDIO(open(path, (channel->writable ? O_RDWR : O_RDONLY) | O_CLOEXEC));
 	if (channel->fd >= 0)
 		return 0;
 	/* A bind mount outlasts its node, from which the kernel then takes all permissions. */

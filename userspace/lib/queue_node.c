@@ -5,6 +5,7 @@
 #include <string.h>
 #include <sys/ioctl.h>
 
+#include "descriptor.h"
 #include "error.h"
 #include "queue.h"
 
@@ -65,7 +66,8 @@ void queue_use_node(struct kvssd_queue *queue)
 
 	queue->ops = &ring_ops;
 	queue->ring = malloc(sizeof(*queue->ring));
-	if (queue->ring && !io_uring_queue_init(queue->depth, queue->ring, IORING_SETUP_SQE128))
+	if (queue->ring &&
+	    !ABOVE_STDIO(io_uring_queue_init(queue->depth, queue->ring, IORING_SETUP_SQE128)))
 		return;
 	free(queue->ring);
 	queue->ring = NULL;

@@ -7,6 +7,7 @@
 #include "dump_format.h"
 #include "error.h"
 #include "file.h"
+#include "serial_key.h"
 #include "term.h"
 #include "units.h"
 
@@ -157,6 +158,19 @@ static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct 
 	return err;
 }
 
+/* Puts that key and deletes it in one batch, so that no reader sees it. */
+static int raise_last_serial(struct kvssd *kv, struct kvssd_batch *batch, uint64_t serial)
+{
+	char key[SERIAL_DIGITS];
+	int err;
+
+	serial_format(key, serial);
+	err = kvssd_batch_put(batch, key, sizeof(key), NULL, 0, KVSSD_IF_ABSENT) ?:
+		      kvssd_batch_delete(batch, key, sizeof(key), 0)		 ?:
+		      kvssd_write(kv, batch, 0);
+	return err == -EEXIST ? 0 : err;
+}
+
 static int check_quota(struct kvssd *kv, uint64_t bytes)
 {
 	struct kvssd_tenant_stat stat;
@@ -189,6 +203,8 @@ int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t 
 		else
 			err = report(restore, done) ?: store_item(kv, batch, &item, stored);
 	}
+	if (!err && reader.last_serial)
+		err = raise_last_serial(kv, batch, reader.last_serial);
 	kvssd_batch_free(batch);
 	return err;
 }

@@ -11,6 +11,7 @@
 #include <sys/eventfd.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "error.h"
 #include "kvssd.h"
 #include "tcp_session.h"
@@ -192,7 +193,7 @@ int tcp_transport_open(const char *address, struct transport **transport)
 	pthread_mutex_init(&tcp->lock, NULL);
 	pthread_cond_init(&tcp->changed, NULL);
 	err = tcp_session_init(&tcp->session, address);
-	tcp->alarm = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
+	tcp->alarm = ABOVE_STDIO(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
 	if (!err)
 		err = tcp->alarm < 0 ? fail_errno("eventfd") : tcp_session_connect(&tcp->session);
 	if (err) {

@@ -3,6 +3,7 @@
 #include <netinet/tcp.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "error.h"
 #include "tcp_socket.h"
 
@@ -38,7 +39,8 @@ static int finish_connecting(int fd, uint64_t deadline_ms)
 
 int tcp_connect(const struct addrinfo *address, uint64_t deadline_ms)
 {
-	int fd = socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0);
+	int fd = ABOVE_STDIO(
+		socket(address->ai_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0));
 	int on = 1, err = 0;
 
 	if (fd < 0)

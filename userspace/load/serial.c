@@ -6,12 +6,6 @@
 #define FIRST_PAGE_KEYS 16
 #define PAST_DIGITS ":"
 
-void serial_format(char key[SERIAL_DIGITS], uint64_t number)
-{
-	for (int i = SERIAL_DIGITS; i--; number /= 10)
-		key[i] = (char)('0' + number % 10);
-}
-
 /* 0 if it is a key of another form. */
 static uint64_t serial_parse(const char *key, size_t len)
 {
@@ -73,19 +67,22 @@ static int find_from(struct kvssd *kv, uint64_t from, uint64_t *found)
 }
 
 /*
- * Scans only go up, so this is a search between a number in use and a bound on
- * them all. It starts at the count of keys, which is the answer until one is deleted.
+ * The device keeps last_serial, but a tenant from format 1 may hold higher keys. Scans only go up,
+ * so this is a search between a number in use and a bound on them all. Without last_serial it
+ * starts at the count of keys, which is the answer until one is deleted.
  */
 int serial_next(struct kvssd *kv, uint64_t *next)
 {
-	uint64_t highest = 0, bound = SERIAL_MAX + 1, probe;
+	uint64_t highest, bound = SERIAL_MAX + 1, probe;
 	struct kvssd_tenant_stat stat;
 	int err = kvssd_stat(kv, &stat);
 	bool confirm = true;
 
 	if (err)
 		return err;
-	for (probe = stat.keys ? stat.keys : 1; highest + 1 < bound; confirm = !confirm) {
+	highest = stat.last_serial;
+	probe = highest || !stat.keys ? highest + 1 : stat.keys;
+	for (; highest + 1 < bound; confirm = !confirm) {
 		uint64_t found;
 
 		err = find_from(kv, probe, &found);

@@ -86,6 +86,7 @@ int sink_open(struct sink *sink, bool from_pipe)
 	int err;
 
 	sink->image = kvssd_name_transport(sink->name, NULL) == KVSSD_TRANSPORT_IMAGE;
+	sink->number_flags = KVSSD_IF_ABSENT | KVSSD_IF_NEW_SERIAL;
 	sink->batch_limit = sink->image && from_pipe ? REMOUNT_BATCH_BYTES : BATCH_BYTES;
 	err = open_tenant(sink);
 	/* The count of keys is exact only once an earlier bulk load is sorted. */
@@ -131,13 +132,17 @@ static int number_batch(struct sink *sink)
 		memcpy(&len, p, sizeof(len));
 		p += sizeof(len);
 		serial_format(key, sink->next_number + i);
-		err = kvssd_batch_put(sink->batch, key, sizeof(key), p, len, KVSSD_IF_ABSENT);
+		err = kvssd_batch_put(sink->batch, key, sizeof(key), p, len, sink->number_flags);
 		p += len;
 	}
 	return err;
 }
 
-/* A batch that meets the numbers of another load fails whole, and is numbered again. */
+/*
+ * A batch that meets the numbers of another load fails whole, and is numbered again. That holds
+ * even if those records have been deleted since. A synced batch shows only once it is durable, so
+ * no reader can see a number that a crash would take back.
+ */
 static int write_numbered(struct sink *sink)
 {
 	int err;
@@ -147,7 +152,12 @@ static int write_numbered(struct sink *sink)
 		if (!err)
 			err = number_batch(sink);
 		if (!err)
-			err = kvssd_write(sink->kv, sink->batch, 0);
+			err = kvssd_write(sink->kv, sink->batch, sink->sync ? KVSSD_SYNC : 0);
+		/* A device that keeps no last_serial refuses the condition on it. */
+		if (err == -EINVAL && sink->number_flags & KVSSD_IF_NEW_SERIAL) {
+			sink->number_flags = KVSSD_IF_ABSENT;
+			err = -EEXIST;
+		}
 		sink->next_number = err ? 0 : sink->next_number + sink->waiting;
 	} while (err == -EEXIST);
 	return err;

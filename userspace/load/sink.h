@@ -31,6 +31,7 @@ struct sink {
 	double waiting_since;
 	struct buffer unnumbered; /* values, each after its length */
 	uint64_t next_number; /* 0 if it has to be looked up */
+	unsigned int number_flags; /* the conditions on a numbered put */
 
 	/* Records that added no key have replaced one. */
 	struct kvssd_tenant_stat seen; /* the latest figures */

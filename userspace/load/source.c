@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "file.h"
 
 #define MAGIC_BYTES 4
@@ -33,7 +34,8 @@ int source_open(struct source *source, const char *path)
 	int fd = source->report->options->fd;
 
 	source->name = path ?: fd == STDIN_FILENO ? "stdin" : "the input";
-	source->fd = path ? open(path, O_RDONLY | O_CLOEXEC) : fcntl(fd, F_DUPFD_CLOEXEC, 3);
+	source->fd = path ? ABOVE_STDIO(open(path, O_RDONLY | O_CLOEXEC)) :
+			    fcntl(fd, F_DUPFD_CLOEXEC, 3);
 	if (source->fd < 0)
 		return report_errno(source->report, KVSSD_FAULT_OPEN_INPUT, "cannot open %s",
 				    source->name);

@@ -164,13 +164,13 @@ const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *
 
 static int check_op(const struct kvssd_op *op, bool bulk)
 {
-	uint8_t allowed = op->type == KVSSD_OP_PUT    ? KVSSD_IF_PRESENT | KVSSD_IF_ABSENT :
+	const uint8_t both = KVSSD_IF_PRESENT | KVSSD_IF_ABSENT;
+	uint8_t allowed = op->type == KVSSD_OP_PUT    ? both | KVSSD_IF_NEW_SERIAL :
 			  op->type == KVSSD_OP_DELETE ? KVSSD_IF_PRESENT :
 							0;
 
 	if (op->type < KVSSD_OP_PUT || op->type > KVSSD_OP_EXPECT || op->flags & ~allowed ||
-	    op->flags == (KVSSD_IF_PRESENT | KVSSD_IF_ABSENT) ||
-	    (op->type == KVSSD_OP_DELETE && op->value_len) ||
+	    (op->flags & both) == both || (op->type == KVSSD_OP_DELETE && op->value_len) ||
 	    (bulk && (op->type != KVSSD_OP_PUT || op->flags)))
 		return -KVSSD_SC_INVALID;
 	return op->value_len > KVSSD_VALUE_MAX ? -KVSSD_SC_VALUE_SIZE : 0;

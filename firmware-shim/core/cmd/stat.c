@@ -29,13 +29,18 @@ static void describe_space(const struct tenant *tenant, struct kvssd_tenant_stat
 	}
 }
 
+static bool is_damaged(const struct tenant *tenant)
+{
+	return tenant->log.damaged || tenant->lost_writes;
+}
+
 static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat)
 {
 	const struct tenant_counters *counters = &tenant->counters;
 
 	*stat = (struct kvssd_tenant_stat){
 		.tenant = tenant->info,
-		.state = tenant->log.damaged || tenant->lost_writes ? KVSSD_TENANT_DAMAGED : 0,
+		.state = is_damaged(tenant) ? KVSSD_TENANT_DAMAGED : 0,
 		.used_bytes = tenant_used_bytes(tenant),
 		.last_serial = tenant->log.last_serial,
 		.cursors = handles_count_cursors(tenant),
@@ -126,7 +131,7 @@ int cmd_index_list(struct command *command)
 {
 	const struct tenant *tenant = command->tenant;
 
-	for (uint32_t i = 0; i < tenant->index_count; i++) {
+	for (uint32_t i = command->request->command.total_len; i < tenant->index_count; i++) {
 		const struct index *index = tenant->indexes[i];
 		struct kvssd_index item = { .kind = index->kind };
 		struct tree_size size;
@@ -173,6 +178,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 	memcpy(stat->uuid, fw->dev.super.uuid, sizeof(stat->uuid));
 	for (uint32_t i = 0; i < fw->tenants.count; i++) {
 		stat->tenants += !fw->tenants.table[i]->creating;
+		stat->state |= is_damaged(fw->tenants.table[i]) ? KVSSD_DEVICE_DAMAGED : 0;
 		stat->keys += fw->tenants.table[i]->log.keys;
 		stat->bytes += fw->tenants.table[i]->log.bytes;
 	}

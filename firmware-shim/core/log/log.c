@@ -41,22 +41,25 @@ void log_note_damage(struct log *log)
 	log->damaged = true;
 }
 
-static void note_serial(struct log *log, const uint8_t *key)
+uint64_t log_serial_of(const uint8_t *key, uint32_t len)
 {
 	uint64_t serial = 0;
 
-	for (uint32_t i = 0; i < KVSSD_SERIAL_DIGITS; i++) {
+	if (len != KVSSD_SERIAL_DIGITS)
+		return 0;
+	for (uint32_t i = 0; i < len; i++) {
 		if (key[i] < '0' || key[i] > '9')
-			return;
+			return 0;
 		serial = serial * 10 + (key[i] - '0');
 	}
-	log->last_serial = MAX(log->last_serial, serial);
+	return serial;
 }
 
 void log_note_key(struct log *log, const struct record *record)
 {
-	if (unlikely(record->key_len == KVSSD_SERIAL_DIGITS))
-		note_serial(log, record->key);
+	uint64_t serial = log_serial_of(record->key, record->key_len);
+
+	log->last_serial = MAX(log->last_serial, serial);
 }
 
 void log_give_life(struct log *log, const struct record *record)

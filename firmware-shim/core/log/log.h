@@ -75,6 +75,8 @@ void log_free(struct log *log);
 void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes);
 /* A reader has met damage. The next checkpoint remembers that until a repair. */
 void log_note_damage(struct log *log);
+/* The number that a key of KVSSD_SERIAL_DIGITS digits spells, and 0 for any other key. */
+uint64_t log_serial_of(const uint8_t *key, uint32_t len);
 /* Keeps last_serial. A delete counts too, for the keys that format 1 did not note. */
 void log_note_key(struct log *log, const struct record *record);
 /* These two need the record's bit prepared. */

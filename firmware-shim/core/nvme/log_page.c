@@ -48,7 +48,7 @@ static void log_smart(const struct fw_admin *admin, struct page *page)
 		writes += stat.puts + stat.deletes;
 	}
 	fw_device_stat(admin->fw, &device);
-	if (device.state & KVSSD_DEVICE_FAILED)
+	if (device.state & (KVSSD_DEVICE_FAILED | KVSSD_DEVICE_DAMAGED))
 		warnings |= 1 << 2; /* reliability is degraded */
 	if (device.state & (KVSSD_DEVICE_FAILED | KVSSD_DEVICE_READ_ONLY))
 		warnings |= 1 << 3; /* the media is read-only */

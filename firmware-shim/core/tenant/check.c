@@ -67,6 +67,9 @@ static int check_one(struct write *write, struct change *change)
 		return -KVSSD_SC_NO_KEY;
 	if (change->flags & KVSSD_IF_ABSENT && now.present)
 		return -KVSSD_SC_EXISTS;
+	if (change->flags & KVSSD_IF_NEW_SERIAL &&
+	    log_serial_of(change->key, change->key_len) <= tenant->log.last_serial)
+		return -KVSSD_SC_EXISTS;
 	change->replaced = now.ref;
 	change->skipped = change->type == KVSSD_OP_EXPECT ||
 			  (change->type == KVSSD_OP_DELETE && !now.present);

@@ -90,7 +90,10 @@ static int apply_all(struct write *write)
 	struct record record;
 	int err = 0;
 
-	tenant->applying = write->records > 1;
+	tenant->applying = write->records > 1 || write->sync_first;
+	/* If this fails, so does the sync that ends the write. */
+	if (unlikely(write->sync_first))
+		log_sync(tenant->log.logs);
 	for (uint32_t i = 0; !err && i <= write->last; i++) {
 		if (write->changes[i].skipped)
 			continue;
@@ -231,6 +234,7 @@ int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, 
 		if (changes[i].type == KVSSD_OP_PUT)
 			write.who = SPACE_PUT;
 		bytes += changes[i].key_len + changes[i].value_len;
+		write.sync_first |= changes[i].flags & KVSSD_IF_NEW_SERIAL && flags & KVSSD_SYNC;
 	}
 	err = share_write_begin(tenant->sched, bytes, &deadline);
 	if (err)

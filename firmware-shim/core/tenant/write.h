@@ -32,6 +32,7 @@ struct write {
 	struct change *changes;
 	uint32_t count;
 	bool bulk;
+	bool sync_first; /* no reader may see it before it is durable */
 	enum space_class who;
 	uint32_t records, last; /* of the changes that are not skipped */
 	uint32_t largest; /* about the size of the largest record */

@@ -94,6 +94,35 @@ appears() {
 	fails 3 'no twelve-digit numbers left' kvctl load "$T" - --auto-key <<<'{}'
 }
 
+@test "load: --auto-key gives no number twice, in an emptied tenant or in its copy" {
+	local copy
+
+	seq -f '{"n":%g}' 3 | kvctl load "$T" - --auto-key
+	kvctl del "$T" 00000000000{1,2,3}
+	kvctl compact "$T"
+	kvctl dump "$T" >emptied
+	kvctl load "$T" - --auto-key <<<'{}'
+	prints 000000000004 kvctl scan "$T" --keys
+
+	new_tenant copy
+	kvctl restore "$copy" <emptied
+	kvctl dump "$copy" | cmp - emptied
+	kvctl load "$copy" - --auto-key <<<'{}'
+	prints 000000000004 kvctl scan "$copy" --keys
+}
+
+@test "load: --auto-key skips the numbers that another load took, though they are deleted" {
+	start_loader --auto-key
+	echo '{"n":1}' >&8
+	appears 000000000001
+	kvctl load "$T" - --auto-key <<<'{"n":2}'
+	kvctl del "$T" 000000000002
+	echo '{"n":3}' >&8
+	exec 8>&-
+	loader_ends 0
+	prints 000000000003 kvctl find "$T" n=3 --keys
+}
+
 @test "load: --auto-key loads at the same time lose nothing" {
 	start_loader --auto-key
 	echo '{"n":0}' >&8

@@ -152,6 +152,19 @@ static void a_list_of_tenants_starts_above_dword_12(void **state)
 	assert_ends(0, 384, 384);
 }
 
+static void a_list_of_indexes_goes_on_past_a_full_transfer(void **state)
+{
+	const uint32_t size = sizeof(struct kvssd_index), fit = TRANSFER / size;
+
+	(void)state;
+	begin(KVSSD_IOC_INDEX_LIST, (struct kvssd_io){ .data_len = KVSSD_INDEXES_MAX * size });
+	assert_sends(0xce, [10] = TRANSFER);
+	assert_goes_on(0, fit * size);
+	assert_sends(0xce, [10] = (KVSSD_INDEXES_MAX - fit) * size, [12] = fit);
+	assert_int_equal(step.offset, fit * size);
+	assert_ends(0, size, (fit + 1) * size);
+}
+
 static void each_ioctl_keeps_its_opcode(void **state)
 {
 	static const uint8_t opcodes[] = { 0xd4, 0xc6, 0xcc, 0xc1, 0xc2, 0xc4, 0xc8, 0xc9,
@@ -173,6 +186,7 @@ int main(void)
 		cmocka_unit_test(a_dropped_transfer_starts_again_and_one_in_progress_is_repeated),
 		cmocka_unit_test(a_handle_becomes_a_cursor_which_never_starts_again),
 		cmocka_unit_test(a_list_of_tenants_starts_above_dword_12),
+		cmocka_unit_test(a_list_of_indexes_goes_on_past_a_full_transfer),
 		cmocka_unit_test(each_ioctl_keeps_its_opcode),
 	};
 

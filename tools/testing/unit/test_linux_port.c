@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The Linux port on a sparse file, without the core. */
 #include <sys/stat.h>
+#include <sys/syscall.h>
 
 #include "linux_port.h"
 #include "rig.h"
@@ -12,6 +13,17 @@
 
 static struct linux_port port;
 static unsigned int pending, failures;
+
+static bool lacks_fallocate;
+
+/* Takes the place of the C library's, to play a file system such as NFS 3. */
+int fallocate(int fd, int mode, off_t offset, off_t len)
+{
+	if (!lacks_fallocate)
+		return (int)syscall(SYS_fallocate, fd, mode, offset, len);
+	errno = EOPNOTSUPP;
+	return -1;
+}
 
 static int setup(void **state)
 {
@@ -27,6 +39,7 @@ static int setup(void **state)
 	port.media.zone_stride = ZONE_SIZE;
 	assert_int_equal(linux_port_init(&port, &cause), 0);
 	failures = 0;
+	lacks_fallocate = false;
 	return 0;
 }
 
@@ -110,7 +123,7 @@ static void misaligned_reads_bounce(void **state)
 {
 	(void)state;
 	port.media.alignment = 4096;
-	port.quick_read = QUICK_READ_NEVER;
+	port.read_policy = READ_INLINE_NEVER;
 	write_and_read_cold(1);
 	assert_int_equal(port.ring.bounce_bytes, 0);
 }
@@ -119,7 +132,7 @@ static void reads_work_without_io_uring(void **state)
 {
 	port.ring.state = RING_UNAVAILABLE;
 	misaligned_reads_bounce(state);
-	assert_true(port.workers.lanes[LANE_READ].thread_count > 0);
+	assert_true(port.workers.pools[POOL_READ].thread_count > 0);
 }
 
 static void a_short_read_is_an_error(void **state)
@@ -175,6 +188,44 @@ static void reused_zones_keep_only_safe_blocks(void **state)
 	assert_occupies(0);
 }
 
+static void space_is_reserved_without_fallocate(void **state)
+{
+	uint8_t *data = aligned_alloc(4096, PIECE), back[PIECE];
+
+	(void)state;
+	lacks_fallocate = true;
+	fill_bytes(data, PIECE, 0);
+	run(FW_IO_APPEND, 3, 0, PIECE, data);
+	run(FW_IO_RESERVE, 3, PIECE, 3 * MiB, NULL);
+	assert_occupies(PIECE + 3 * MiB);
+	run(FW_IO_READ, 3, 0, PIECE, back);
+	assert_memory_equal(back, data, PIECE);
+	free(data);
+}
+
+static void a_reset_erases_without_fallocate(void **state)
+{
+	static const uint8_t zeros[PIECE];
+	const uint64_t places[] = { 0, MiB - 4096, ZONE_SIZE - PIECE };
+	uint8_t *data = aligned_alloc(4096, PIECE), back[PIECE];
+
+	(void)state;
+	lacks_fallocate = true;
+	fill_bytes(data, PIECE, 0);
+	for (int i = 0; i < 3; i++)
+		run(FW_IO_APPEND, 3, places[i], PIECE, data);
+	run(FW_IO_APPEND, 4, 0, PIECE, data);
+	run(FW_IO_RESET, 3, 0, 0, NULL);
+	for (int i = 0; i < 3; i++) {
+		run(FW_IO_READ, 3, places[i], PIECE, back);
+		assert_memory_equal(back, zeros, PIECE);
+	}
+	run(FW_IO_READ, 4, 0, PIECE, back);
+	assert_memory_equal(back, data, PIECE);
+	assert_occupies(4 * PIECE);
+	free(data);
+}
+
 static void note_thread(void *thread)
 {
 	*(pthread_t *)thread = pthread_self();
@@ -191,10 +242,10 @@ static void threads_start_only_for_long_work(void **state)
 	fill_bytes(data, MiB, 0);
 	run(FW_IO_APPEND, 1, 0, MiB, data);
 	run(FW_IO_FLUSH, 0, 0, 0, NULL);
-	for (int lane = 0; lane < LANES; lane++)
-		assert_int_equal(port.workers.lanes[lane].thread_count, 0);
+	for (int pool = 0; pool < POOLS; pool++)
+		assert_int_equal(port.workers.pools[pool].thread_count, 0);
 	run(FW_IO_APPEND, 1, MiB, MiB, data);
-	assert_int_equal(port.workers.lanes[LANE_WRITE].thread_count, 1);
+	assert_int_equal(port.workers.pools[POOL_WRITE].thread_count, 1);
 
 	io.done = io_done;
 	pending++;
@@ -214,6 +265,9 @@ int main(void)
 		cmocka_unit_test_setup_teardown(space_is_reserved_and_given_back, setup, teardown),
 		cmocka_unit_test_setup_teardown(reused_zones_keep_only_safe_blocks, setup,
 						teardown),
+		cmocka_unit_test_setup_teardown(space_is_reserved_without_fallocate, setup,
+						teardown),
+		cmocka_unit_test_setup_teardown(a_reset_erases_without_fallocate, setup, teardown),
 		cmocka_unit_test_setup_teardown(threads_start_only_for_long_work, setup, teardown),
 	};
 

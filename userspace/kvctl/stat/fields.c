@@ -18,7 +18,8 @@
 #define BYTE_COUNTER (FIELD_BYTES | FIELD_COUNTER)
 
 const struct field tenant_fields[] = {
-	STATE(tenant, healthy, FIELD_NEGATED, "0 once damage has been met.", KVSSD_TENANT_DAMAGED),
+	STATE(tenant, healthy, FIELD_NEGATED, "0 from damage until its repair.",
+	      KVSSD_TENANT_DAMAGED),
 	STATE(tenant, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_TENANT_STORAGE_FULL),
 	TENANT(keys, 0, "Live keys."),
 	TENANT(bytes, FIELD_BYTES, "Live keys plus values, which is what a quota counts."),
@@ -49,7 +50,8 @@ const struct field tenant_fields[] = {
 };
 
 const struct field device_fields[] = {
-	STATE(device, healthy, FIELD_NEGATED, "1 if the device takes writes.", UINT32_MAX),
+	STATE(device, healthy, FIELD_NEGATED, "1 if it takes writes, and knows of no damage.",
+	      UINT32_MAX),
 	STATE(device, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_DEVICE_STORAGE_FULL),
 	DEVICE(capacity, FIELD_BYTES, "The size of the media."),
 	DEVICE(used_bytes, FIELD_BYTES, "Live records with their headers, and trees."),
@@ -103,6 +105,8 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 		return "failed";
 	if (stat->state & KVSSD_DEVICE_READ_ONLY)
 		return "read-only";
+	if (stat->state & KVSSD_DEVICE_DAMAGED)
+		return "damaged";
 	return stat->state & KVSSD_DEVICE_STORAGE_FULL ? "file-system-full" : "ok";
 }
 

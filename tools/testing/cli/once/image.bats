@@ -15,6 +15,11 @@ spoil() {
 	done <offsets
 }
 
+# The health of the device and of each tenant, the least first.
+health() {
+	kvctl stat "$DEV" --format prometheus | awk '/^kvssd_[a-z]*_healthy/ { print $2 }' | sort
+}
+
 @test "format makes a sparse image, and does not overwrite data" {
 	kvctl format new.img --size 4G
 	equal "$(stat -c %s new.img)" $((4 << 30))
@@ -56,11 +61,31 @@ spoil() {
 	run -3 kvctl dump "$T"
 	run -3 kvctl fsck "$IMAGE"
 	contains "$output" "${MADE[1]}: the value of the key 'victim' is damaged"
+	prints $'0\n0\n1' health
 	run -0 kvctl fsck "$IMAGE" --repair
+	prints $'1\n1\n1' health
 	contains "$output" "'victim' is damaged and lost"
 	says 'is clean' kvctl fsck "$IMAGE"
 	fails 1 'no such key' kvctl get "$T" victim
 	prints 100 field keys
+}
+
+@test "what only fsck has met is remembered through restarts and a kill" {
+	kvctl format "$IMAGE" --size 64M --force
+	kvctl create "$IMAGE" "$NAME"
+	kvctl put "$T" k 'the bytes to be spoilt'
+	spoil 'to be spoilt'
+	prints $'1\n1' health
+	run -3 kvctl fsck "$IMAGE"
+	prints $'0\n0' health
+	prints damaged field state "$IMAGE"
+	start_server
+	kvctl put "$DEV/$NAME" other value
+	stop_server KILL || true
+	start_server
+	prints $'0\n0' health
+	kvctl fsck "$DEV" --repair
+	prints $'1\n1' health
 }
 
 @test "destroying a tenant, or deleting its keys, gives the space back" {

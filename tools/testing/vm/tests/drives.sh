@@ -42,9 +42,19 @@ survives_a_killed_kvssdd() {
 	kvctl fsck "$1"
 }
 
+destroy_erases() {
+	kvctl create "$1" doomed
+	seq -f '{"id":"%g~SECRET~"}' 2000 | kvctl load "$1:doomed" - --key id
+	head -c 96M "$1" | grep -ac '~SECRET~'
+	kvctl destroy "$1" doomed --force
+	blockdev --flushbufs "$1"
+	equal "$(head -c 96M "$1" | grep -ac '~SECRET~')" 0
+}
+
 churn() {
 	KVSSD_TEST_MEDIA=$1 "$BUILD/unit/test_lib_churn"
 	survives_a_killed_kvssdd "$1"
+	destroy_erases "$1"
 }
 
 test_format_spares_a_file_system_in_a_file() {
@@ -62,6 +72,46 @@ test_format_spares_a_file_system_on_a_drive_unless_forced() {
 	refused 'holds a kvssd' kvctl format "$block"
 	refused 'has only' kvctl format "$block" --size 1G --force
 	blkdiscard -fz "$block"
+}
+
+# A thin disk runs out under ext4, so a flush fails while the page cache keeps the data.
+test_recovery_after_a_failed_flush_believes_only_the_disk() {
+	local address server loop image=over/kv.img
+
+	modprobe -a loop ext4
+	mkdir thin over
+	mount -t tmpfs -o size=48M thin thin
+	truncate -s 128M thin/disk
+	loop=$(losetup -f --show thin/disk)
+	mkfs.ext4 -q -b 4096 -E nodiscard,lazy_itable_init=0,lazy_journal_init=0 "$loop"
+	fallocate -l 12M thin/disk
+	mount "$loop" over
+	kvctl format "$image" --size 64M
+	kvctl create "$image" t
+	head -c 2000000 /dev/urandom >large
+	for key in 1 2 3 4; do kvctl put "$image:t" "$key" <large; done
+	mkfifo ready
+	kvssdd "$image" --listen 127.0.0.1:0 --memory 32M >ready 5>&- &
+	server=$!
+	read -r _ _ address _ <ready
+	kvctl put "nvme-tcp://$address/t" precious old
+	sync
+
+	cat /dev/zero >thin/filler || true
+	refused '' kvctl put "nvme-tcp://$address/t" precious <large
+	rm thin/filler
+	kill "$server"
+	wait "$server" || true
+	kvctl get "$image:t" precious >served
+	kvctl put "$image:t" after acknowledged
+	sync
+	echo 3 >/proc/sys/vm/drop_caches
+	kvctl get "$image:t" precious | cmp - served
+	equal "$(kvctl get "$image:t" after)" acknowledged
+	kvctl fsck "$image"
+	umount over
+	losetup -d "$loop"
+	umount thin
 }
 
 test_a_drive_with_direct_io() {
