@@ -105,6 +105,8 @@ static int carry_out(struct sim *sim, struct sim_op *op)
 		op->status = sim_zone_read(sim, io);
 	else if (io->op == FW_IO_FLUSH && !op->status)
 		sim_make_durable(sim, op->covers);
+	else if (io->op == FW_IO_FLUSH && sim->config.flavour == SIM_OVERWRITABLE)
+		sim_strand_pages(sim, op->covers);
 	sim_rules_complete(sim, op);
 	status = op->status;
 	sim_op_free(sim, op);
@@ -217,6 +219,11 @@ static uint32_t write_pointer(struct fw_port *port, uint32_t index)
 	return sim->zones[index].finished ? port->geometry.zone_size : sim->zones[index].pointer;
 }
 
+static void drop_cache(struct fw_port *port)
+{
+	sim_drop_cache(sim_of(port));
+}
+
 static uint64_t now_ns(struct fw_port *port)
 {
 	return sim_of(port)->time.now;
@@ -237,6 +244,7 @@ struct sim *sim_create(const struct sim_config *config)
 		.submit = submit,
 		.wait = wait,
 		.write_pointer = write_pointer,
+		.drop_cache = config->flavour == SIM_OVERWRITABLE ? drop_cache : NULL,
 		.now_ns = now_ns,
 		.random = next_random,
 	};

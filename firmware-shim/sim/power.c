@@ -111,6 +111,44 @@ static void roll_back(struct sim *sim, struct sim_zone *zone)
 	}
 }
 
+void sim_strand_pages(struct sim *sim, uint64_t serial)
+{
+	struct sim_change *change = list_entry(sim->changes.first, struct sim_change, link), *next;
+
+	for (; change && change->serial <= serial; change = next) {
+		next = list_entry(change->link.next, struct sim_change, link);
+		if (change->op != FW_IO_APPEND || random_percent(&sim->random, 50))
+			continue;
+		sim->zones[change->zone].stranded = true;
+		sim->counters.pages_stranded++;
+		sim_change_free(sim, change);
+	}
+}
+
+/* No change may be left unflushed. True if there were such pages. */
+static bool forget_stranded(struct sim *sim)
+{
+	bool found = false;
+
+	for (uint32_t i = 0; i < sim->port.geometry.zone_count; i++) {
+		if (!sim->zones[i].stranded)
+			continue;
+		roll_back(sim, &sim->zones[i]);
+		sim->zones[i].stranded = false;
+		found = true;
+	}
+	return found;
+}
+
+void sim_drop_cache(struct sim *sim)
+{
+	if (sim->off)
+		return;
+	sim_make_durable(sim, sim->change_serial);
+	if (forget_stranded(sim))
+		sim_rules_restart(sim);
+}
+
 /* Few losses among many survivors find other bugs than the loss of everything. */
 static uint32_t pick_keep_percent(uint32_t zone, uint64_t manner)
 {
@@ -145,6 +183,7 @@ void sim_power_cycle(struct sim *sim)
 		zone->broken = false;
 		sim_change_free(sim, change);
 	}
+	forget_stranded(sim);
 	sim->counters.power_cuts++;
 	sim_restart(sim);
 }

@@ -21,7 +21,11 @@
 struct sim;
 
 enum sim_flavour {
-	/* A file or a disk: no write pointers, and a reset may leave the old bytes. */
+	/*
+	 * A file or a disk: no write pointers, and a reset that keeps its storage may leave the old
+	 * bytes. It has a cache like Linux's: pages that a failed flush did not write can still be
+	 * read, and no later flush writes them. They go with the power, or with drop_cache().
+	 */
 	SIM_OVERWRITABLE,
 	/* A ZNS drive: write pointers, and each zone changes in order. */
 	SIM_ZONED,
@@ -45,6 +49,7 @@ struct sim_counters {
 	uint64_t page_reads, page_programs; /* in the geometry's pages */
 	struct sim_nand_usage nand;
 	uint64_t stored_bytes; /* written or reserved, and not reset since */
+	uint64_t pages_stranded; /* that a failed flush left only in the cache */
 	uint64_t faults; /* failures that sim_fail() has caused */
 	/* What power cuts did to unflushed work. */
 	uint64_t power_cuts, pages_kept, pages_lost, pages_torn, resets_kept, resets_lost;

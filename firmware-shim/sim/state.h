@@ -31,6 +31,7 @@ struct sim_zone {
 	/* These count I/O from when it is submitted. */
 	uint32_t pointer, reserved;
 	bool open, finished;
+	bool stranded; /* current has pages that a failed flush will never write */
 	bool broken; /* a write was lost or failed, so that on a ZNS drive the next are too */
 };
 
@@ -86,6 +87,11 @@ static inline bool sim_op_changes_zone(enum fw_io_op op)
 
 /* port.c */
 void sim_op_free(struct sim *sim, struct sim_op *op);
+
+/* power.c */
+/* A flush of the changes up to this serial has failed. */
+void sim_strand_pages(struct sim *sim, uint64_t serial);
+void sim_drop_cache(struct sim *sim);
 
 /* clock.c */
 void sim_wait(struct sim *sim, uint64_t until_ns);

@@ -148,7 +148,7 @@ void sim_zone_change(struct sim *sim, const struct sim_op *op, uint32_t page_cou
 		add_change(sim, change);
 	} else if (io->op == FW_IO_RESET) {
 		change.leaves_bytes = sim->config.flavour == SIM_OVERWRITABLE && !sim->nand &&
-				      random_percent(&sim->random, 60);
+				      io->len && random_percent(&sim->random, 60);
 		if (!io->len) {
 			sim->counters.stored_bytes -= zone->reserved;
 			zone->reserved = 0;

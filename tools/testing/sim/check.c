@@ -39,8 +39,7 @@ static bool check_index_list(struct world *world, struct sim_tenant *tenant)
 	struct kvssd_index listed[KVSSD_INDEXES_MAX];
 	struct call_args args = { tenant->settings.nsid, KVSSD_IOC_INDEX_LIST, .data = listed,
 				  .len = sizeof(listed) };
-	size_t count =
-		must(rig_call_unlimited(&world->rig, args), "an index list") / sizeof(listed[0]);
+	size_t count = must(rig_call(&world->rig, args), "an index list") / sizeof(listed[0]);
 	size_t known = 0;
 	bool built = true;
 

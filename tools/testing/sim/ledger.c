@@ -61,6 +61,13 @@ void bench_crash(struct bench *bench)
 	bench->totals->cuts++;
 }
 
+void bench_restart(struct bench *bench)
+{
+	rig_unmount(&bench->rig);
+	rig_mount(&bench->rig);
+	bench->totals->restarts++;
+}
+
 struct kvssd_device_stat bench_stat(struct bench *bench)
 {
 	struct kvssd_device_stat stat;

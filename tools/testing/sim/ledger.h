@@ -34,6 +34,8 @@ void bench_close(struct bench *bench);
 void bench_abandon(struct bench *bench);
 /* Syncs, cuts the power and mounts. */
 void bench_crash(struct bench *bench);
+/* Unmounts, and mounts again. */
+void bench_restart(struct bench *bench);
 struct kvssd_device_stat bench_stat(struct bench *bench);
 uint64_t bench_stored_bytes(const struct bench *bench);
 /* As it would be with this many bytes more. */

@@ -23,9 +23,8 @@ static int call_on_row(struct rig *rig, uint32_t nsid, uint32_t ioctl, const str
 static void drop_unbuilt_indexes(struct rig *rig, uint32_t nsid)
 {
 	struct kvssd_index listed[KVSSD_INDEXES_MAX];
-	int len = rig_call_unlimited(rig,
-				     (struct call_args){ nsid, KVSSD_IOC_INDEX_LIST, .data = listed,
-							 .len = sizeof(listed) });
+	int len = rig_call(rig, (struct call_args){ nsid, KVSSD_IOC_INDEX_LIST, .data = listed,
+						    .len = sizeof(listed) });
 
 	require_done(len, "an index list");
 	for (size_t i = 0; i < len / sizeof(listed[0]); i++) {

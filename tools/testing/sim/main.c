@@ -67,6 +67,11 @@ static const struct scenario scenarios[] = {
 	{ "reserve", "no other tenant can take a reserve", scenario_reserve, 2 },
 	{ "snapshot", "a cursor sees the state at its start", scenario_snapshot, 2 },
 	{ "spill", "a sort finds room among its own garbage", scenario_spill, 4 },
+	{ "erase", "a destroy leaves none of the tenant's bytes, through cuts", scenario_erase, 6 },
+	{ "unasked", "writes become durable unasked, and then all is still", scenario_unasked, 4 },
+	{ "cache", "recovery believes only the media", scenario_cache, 6 },
+	{ "health", "damage is remembered until it is repaired", scenario_health, 4 },
+	{ "serial", "a tenant's last serial never goes back", scenario_serial, 4 },
 	{ "mount", "ten times the data takes no more reads to mount", scenario_mount, 1 },
 };
 

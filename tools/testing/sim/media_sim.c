@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "media_sim.h"
 
+#include <stdlib.h>
+
 #include "rig.h"
 
 static struct sim *sim_of(struct media *media)
@@ -60,7 +62,7 @@ struct sim_config sim_media_pick(uint64_t seed, const struct shape *shape)
 		geometry->parallelism = sim_nand_mlc.channels * sim_nand_mlc.ways;
 		config.nand = random_percent(&random, 40) ? &sim_nand_mlc : NULL;
 	}
-	/* So many zones that the log has several lanes. */
+	/* So many zones that the log has several streams. */
 	if (random_percent(&random, 25)) {
 		geometry->zone_count = 64 * random_between(&random, 2, 3);
 		geometry->zone_size = FW_ZONE_SIZE_MIN;
@@ -100,6 +102,25 @@ void sim_media_copy(struct sim_media *media, const struct sim *original)
 {
 	media->sim = sim_clone(original);
 	media->media.port = sim_port(media->sim);
+}
+
+bool sim_media_find(const struct sim_media *media, const char *text, struct media_place *at)
+{
+	const struct fw_geometry *geometry = &media->media.port->geometry;
+	uint8_t *bytes = zalloc(geometry->zone_size), *found = NULL;
+
+	for (; at->zone < geometry->zone_count; at->zone++, at->offset = 0) {
+		uint32_t len = geometry->zone_size - at->offset;
+
+		sim_peek(media->sim, at->zone, at->offset, bytes, len);
+		found = memmem(bytes, len, text, strlen(text));
+		if (found) {
+			at->offset += (uint32_t)(found - bytes);
+			break;
+		}
+	}
+	free(bytes);
+	return at->zone < geometry->zone_count;
 }
 
 void sim_media_close(struct sim_media *media)

@@ -109,7 +109,7 @@ void call_start(struct rig *rig, struct call *call, struct call_args args);
 bool call_poll(struct call *call);
 void call_forget(struct call *call);
 int rig_call(struct rig *rig, struct call_args args);
-/* For a list, which is cut at the limit of a transfer. */
+/* For the list of tenants, which otherwise comes in pages. */
 int rig_call_unlimited(struct rig *rig, struct call_args args);
 /* Opens a cursor, reads it into rig->rows and closes it. */
 int rig_read_rows(struct rig *rig, struct call_args args);

@@ -27,6 +27,11 @@ void scenario_quota(uint64_t seed, struct totals *totals);
 void scenario_reserve(uint64_t seed, struct totals *totals);
 void scenario_snapshot(uint64_t seed, struct totals *totals);
 void scenario_spill(uint64_t seed, struct totals *totals);
+void scenario_erase(uint64_t seed, struct totals *totals);
+void scenario_unasked(uint64_t seed, struct totals *totals);
+void scenario_cache(uint64_t seed, struct totals *totals);
+void scenario_health(uint64_t seed, struct totals *totals);
+void scenario_serial(uint64_t seed, struct totals *totals);
 void scenario_mount(uint64_t seed, struct totals *totals);
 
 #endif
