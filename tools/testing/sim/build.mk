@@ -6,7 +6,7 @@ WORLD_OBJECTS := $(call objects,$(WORLD_SOURCES))
 WORLD_INCLUDE := -Itools/testing/sim $(SIM_INCLUDE)
 SIM_TEST_OBJECTS := $(call objects,$(wildcard tools/testing/sim/*.c))
 
-$(SIM_TEST_OBJECTS): FOLDER_CFLAGS := $(SIM_INCLUDE) -D_GNU_SOURCE
+$(SIM_TEST_OBJECTS): FOLDER_CFLAGS := $(SIM_INCLUDE)
 
 $(B)/kvssd-sim: $(SIM_TEST_OBJECTS) $(SIM_OBJECTS) $(CORE_OBJECTS)
 	@echo "  LD      $@"

@@ -104,20 +104,23 @@ void sim_media_copy(struct sim_media *media, const struct sim *original)
 	media->media.port = sim_port(media->sim);
 }
 
+static bool find_in(const uint8_t *bytes, uint32_t len, const char *text, uint32_t *offset)
+{
+	for (size_t text_len = strlen(text); *offset + text_len <= len; ++*offset)
+		if (bytes[*offset] == (uint8_t)*text && !memcmp(bytes + *offset, text, text_len))
+			return true;
+	return false;
+}
+
 bool sim_media_find(const struct sim_media *media, const char *text, struct media_place *at)
 {
 	const struct fw_geometry *geometry = &media->media.port->geometry;
-	uint8_t *bytes = zalloc(geometry->zone_size), *found = NULL;
+	uint8_t *bytes = zalloc(geometry->zone_size);
 
 	for (; at->zone < geometry->zone_count; at->zone++, at->offset = 0) {
-		uint32_t len = geometry->zone_size - at->offset;
-
-		sim_peek(media->sim, at->zone, at->offset, bytes, len);
-		found = memmem(bytes, len, text, strlen(text));
-		if (found) {
-			at->offset += (uint32_t)(found - bytes);
+		sim_peek(media->sim, at->zone, 0, bytes, geometry->zone_size);
+		if (find_in(bytes, geometry->zone_size, text, &at->offset))
 			break;
-		}
 	}
 	free(bytes);
 	return at->zone < geometry->zone_count;

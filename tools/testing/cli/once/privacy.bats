@@ -20,9 +20,9 @@ secrets() {
 	kvctl format new.img --size 64M
 	touch made.img
 	kvctl format made.img --size 64M
-	kvctl dump "$T" >dump
+	kvctl dump "$T" >saved.dump
 	"$ROOT/Documentation/examples/backup.sh" "$IMAGE" saved
-	prints $'600\n600\n600\n700\n600\n600' stat -c %a new.img made.img dump saved saved/*
+	prints $'600\n600\n600\n700\n600\n600' stat -c %a new.img made.img saved.dump saved saved/*
 }
 
 @test "a mode that was chosen stays" {
