@@ -1,5 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* Streams of varints and bytes. A failure sticks, so callers check once. */
+/*
+ * Encoders and decoders of varints and byte strings, in which checkpoints are written. Nothing
+ * here waits.
+ *
+ * Invariants:
+ * 1. The first failure stays in error, so a caller makes all its calls and checks once.
+ * 2. A decoder reads nothing beyond end, whatever the bytes say.
+ */
 #ifndef KVSSD_BASE_CODEC_H
 #define KVSSD_BASE_CODEC_H
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* fw_crc32c() picks the CPU's instructions where it has them, or else this. */
+/*
+ * CRC-32C, the checksum of all that is on flash. fw_crc32c() uses the CPU's instructions where it
+ * has them, and otherwise this function. Both give the same sums, and neither waits.
+ */
 #ifndef KVSSD_BASE_CRC32C_H
 #define KVSSD_BASE_CRC32C_H
 

@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* Intrusive doubly linked lists. A zeroed list is empty. */
+/*
+ * Intrusive doubly linked lists. A zeroed list is empty. Nothing here waits.
+ *
+ * Invariant: a link is in at most one list. Removal leaves its pointers as they were, so the body
+ * of list_for_each() may remove the current element, but may not free it or wait.
+ */
 #ifndef KVSSD_BASE_LIST_H
 #define KVSSD_BASE_LIST_H
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Tells AddressSanitizer about the arena's blocks and the fibers' stacks. */
+/*
+ * AddressSanitizer sees the arena as one allocation, and knows nothing of fibers. These macros
+ * tell it about the heap's blocks and about stack switches. None of them waits.
+ */
 #ifndef KVSSD_BASE_SANITIZER_H
 #define KVSSD_BASE_SANITIZER_H
 

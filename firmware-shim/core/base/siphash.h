@@ -1,5 +1,9 @@
 /* SPDX-License-Identifier: MIT */
-/* SipHash-2-4 with 128 bits of output (Aumasson and Bernstein). */
+/*
+ * SipHash-2-4 with 128 bits of output (Aumasson and Bernstein). A hash tenant's tree holds it in
+ * place of each key. Hosts do not know the hash's key, so they cannot choose keys that collide.
+ * It never waits.
+ */
 #ifndef KVSSD_BASE_SIPHASH_H
 #define KVSSD_BASE_SIPHASH_H
 

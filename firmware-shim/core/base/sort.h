@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* An in-place sort of items by a numeric head, then by a comparison. */
+/*
+ * An in-place sort of pointers. Each comes with the first bytes of its key as a number (its
+ * head), so that most comparisons follow no pointer. The sort is not stable.
+ */
 #ifndef KVSSD_BASE_SORT_H
 #define KVSSD_BASE_SORT_H
 
@@ -10,7 +13,7 @@ struct sort_item {
 	void *item;
 };
 
-/* tie() orders items with equal heads, and may be NULL. Never yields. */
+/* tie() orders items with equal heads, and may be NULL. Never waits. */
 void sort_items(struct sort_item *items, uint32_t count,
 		int (*tie)(const void *a, const void *b, void *context), void *context);
 

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* The little of a C library that the core needs. */
+/*
+ * The little of a C library that the core needs. Numbers in memory are little-endian, as they are
+ * on flash. Nothing here waits.
+ */
 #ifndef KVSSD_BASE_UTIL_H
 #define KVSSD_BASE_UTIL_H
 

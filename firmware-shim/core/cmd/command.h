@@ -1,5 +1,15 @@
 /* SPDX-License-Identifier: MIT */
-/* One NVMe I/O command, as its handler gets it: admitted, with its payload found. */
+/*
+ * One NVMe I/O command, as its handler gets it from dispatch.c. A handler runs in a fiber that is
+ * charged to the tenant, and every handler may wait. The other functions here never do.
+ *
+ * Invariants:
+ * 1. Before the handler runs, the host's right to the tenant and the command's flags have been
+ *    checked. The payload has not.
+ * 2. The tenant is held until the handler returns, though it may be destroyed meanwhile.
+ * 3. The host sends a command again after -KVSSD_SC_IN_PROGRESS, so a handler that returns it
+ *    must be safe to repeat.
+ */
 #ifndef KVSSD_CMD_COMMAND_H
 #define KVSSD_CMD_COMMAND_H
 

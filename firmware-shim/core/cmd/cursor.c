@@ -78,6 +78,7 @@ struct reply *cursor_create(struct fw *fw, struct tenant *tenant)
 
 static void reply_put(struct reply *reply)
 {
+	fw_assert(reply->refs);
 	if (!--reply->refs)
 		mem_return(&reply->fw->sched, reply);
 }
@@ -86,6 +87,7 @@ static void end(struct reply *reply)
 {
 	struct fw *fw = reply->fw;
 
+	fw_assert(!reply->ended);
 	if (reply->release)
 		reply->release(reply);
 	if (reply->snapshot.log)

@@ -35,14 +35,16 @@ struct reply {
 	struct waitq producer, reader;
 };
 
-/* NULL if there is no memory for it and its fiber. */
+/* NULL if there is no memory for it and its fiber. May wait. */
 struct reply *cursor_create(struct fw *fw, struct tenant *tenant);
-/* On failure, as after cursor_discard(), the reply is gone. */
+/* Starts the fiber. On failure, as after cursor_discard(), the reply is gone. Neither waits. */
 int cursor_start(struct reply *reply);
 void cursor_discard(struct reply *reply);
-/* Its handle has gone. */
+/* Its handle has gone. Never waits. */
 void cursor_abandon(struct reply *reply);
+/* Serves one READ command. May wait, for rows. */
 int cursor_read(struct reply *reply, struct fw_request *request);
+/* Whether it has more to give, and no READ has come for that. Never waits. */
 bool cursor_is_waiting(const struct reply *reply);
 
 #endif

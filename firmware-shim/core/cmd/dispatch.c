@@ -229,9 +229,9 @@ static void serve(struct fw *fw, struct fw_request *request)
 }
 
 /*
- * A tenant holds no more fibers than are left, scaled by its weight against that of
- * the average busy fiber. So those that stall leave some to the others: one takes
- * half, and two equals a third each.
+ * A tenant may start a fiber while it holds fewer than remain free, scaled by its weight against
+ * that of the average busy fiber. So one tenant whose commands stall gets at most half of the
+ * fibers, and two of equal weight get a third each.
  */
 static bool has_turn(const struct fw *fw, const struct fw_request *request, uint32_t busy)
 {
@@ -279,6 +279,7 @@ static void serve_all(void *arg)
 
 	for (struct fw_request *request = fw->requests.arrived; request; request = next_waiting(fw))
 		serve(fw, request);
+	fw_assert(fw->requests.running);
 	fw->requests.running--;
 	if (unlikely(device_is_closing(&fw->dev)))
 		wake_all(&fw->dev.idle);

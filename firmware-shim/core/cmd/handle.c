@@ -113,7 +113,7 @@ void fw_host_gone(struct fw *fw, struct fw_host *host)
 /* The tenant that has the most idle handles gives one up. */
 bool handles_drop_idle(struct fw *fw)
 {
-	struct handle *victim = NULL;
+	struct handle *chosen = NULL;
 	uint64_t now = sched_now(&fw->sched);
 	uint32_t most = 0;
 
@@ -127,11 +127,11 @@ bool handles_drop_idle(struct fw *fw)
 				oldest = handle;
 		if (idle > most) {
 			most = idle;
-			victim = oldest;
+			chosen = oldest;
 		}
 	}
-	handle_drop(fw, victim);
-	return victim;
+	handle_drop(fw, chosen);
+	return chosen;
 }
 
 uint32_t handles_count_cursors(const struct tenant *tenant)

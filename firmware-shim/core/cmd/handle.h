@@ -1,5 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* What a host keeps in the device between commands: staged bytes, or a cursor. */
+/*
+ * A handle is what a host keeps in the device between commands: staged bytes, or a cursor. The
+ * host chooses its id. Only handle_create() may wait.
+ *
+ * Invariants:
+ * 1. A tenant's list has at most one handle for each host and id, and is in order of last use.
+ * 2. A handle in a list may be dropped at any wait, so a command that needs one for longer
+ *    detaches it.
+ */
 #ifndef KVSSD_CMD_HANDLE_H
 #define KVSSD_CMD_HANDLE_H
 

@@ -1,10 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The buckets of a bitmap summary: ranges of keys that hold about equal shares
- * of a sample. Once chosen, they never change.
+ * The buckets of a bitmap summary: ranges of keys that each hold about an equal share of a sample
+ * of the values.
  *
- * The index's parameters are a byte that says whether they are chosen, and then
- * a list of keys, each after its length: the bounds, or else the sample so far.
+ * The index's parameters are a byte that says whether they are chosen, and then a list of keys,
+ * each after its length: the bounds, or else the sample so far.
+ *
+ * Invariant: once chosen, the buckets never change, since stored entries refer to them.
+ *
+ * Only buckets_survey() may wait.
  */
 #ifndef KVSSD_INDEX_BUCKETS_H
 #define KVSSD_INDEX_BUCKETS_H

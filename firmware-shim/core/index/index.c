@@ -78,6 +78,7 @@ void index_put(struct index *index)
 {
 	struct heap *heap = &index->sched->heap;
 
+	fw_assert(index->refs);
 	if (--index->refs)
 		return;
 	if (index->state && is_summary(index->kind))

@@ -1,7 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A secondary index or a summary. The tenant's catalogue stores it, builds it
- * and feeds it records; the calls below decide what goes into its tree.
+ * A secondary index: a value index (index/vas.h) or a summary (index/summary.h) of one attribute.
+ * The tenant's catalog stores it, builds it and feeds it records. The calls below decide what
+ * goes into its tree.
+ *
+ * Invariants:
+ * 1. Entries are never removed. One counts only while its record is live, or a snapshot sees it.
+ * 2. A query uses an index only if index_serves() its snapshot.
  */
 #ifndef KVSSD_INDEX_INDEX_H
 #define KVSSD_INDEX_INDEX_H
@@ -41,7 +46,7 @@ static inline bool index_is_building(const struct index *index)
 /* Makes an empty index with a template's kind, attr and params, if they are sound. Never waits. */
 int index_create(struct forest *forest, struct account *account, struct log *log,
 		 const struct index *template, struct index **made);
-/* Whether the index is whole for this snapshot. Hold it over any wait. None of these waits. */
+/* Whether the index is whole for this snapshot. Hold it over any wait. None of these four waits. */
 bool index_serves(const struct index *index, const struct snapshot *snapshot);
 void index_hold(struct index *index);
 void index_put(struct index *index);
@@ -52,17 +57,17 @@ void index_drop(struct index *index);
 uint64_t index_bytes_bound(const struct index *index, uint32_t key_len, uint32_t value_len);
 /* About what they do take. May wait, to let other fibers run. */
 uint64_t index_bytes_for(const struct index *index, uint32_t key_len, struct document *document);
-/* Runs as a build starts or resumes, in its fiber. It may sample the log. */
+/* Runs as a build starts or resumes, in its fiber. It may sample the log. May wait. */
 int index_prepare(struct index *index);
 /*
- * Records come in rising order on two tracks at once: new ones, also
- * replayed after a power cut, and those of the build, which skips dead ones.
- * ref is final and the record is in the log. After an error the index is built
- * again from that record. Indexes share the document of its value, to parse it once.
+ * Records come in rising order on two tracks at once: new ones, which include those replayed
+ * after a power cut, and those of the build, which skips dead ones. The record is in the log, and
+ * its ref is final. After an error the index is built again from that record. All indexes share
+ * the document of its value, so that it is parsed once. May wait.
  */
 int index_add(struct index *index, const struct record *record, struct document *document,
 	      bool by_build);
-/* A checkpoint is being cut or a build has ended: insert what is held back. No waits. */
+/* A checkpoint is being cut or a build has ended: insert what is held back. Never waits. */
 void index_cut(struct index *index);
 
 #endif

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The keys that indexes hold for values, and ranges of them. A long string is
- * cut short. That keeps its order among the others, but not its identity.
+ * The keys that indexes hold for values, and ranges of those keys. Nothing here waits.
+ *
+ * Invariant: keys sort by their bytes as their values do. A long string is cut short, which keeps
+ * its order among the others but not its identity, so a match on a cut key must be checked.
  */
 #ifndef KVSSD_INDEX_RANGE_H
 #define KVSSD_INDEX_RANGE_H

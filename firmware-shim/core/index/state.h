@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* What an open index keeps in memory. */
+/*
+ * What an open index keeps in memory, and no checkpoint stores. It lasts as long as the index.
+ * Nothing here waits.
+ */
 #ifndef KVSSD_INDEX_STATE_H
 #define KVSSD_INDEX_STATE_H
 

@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Range and bitmap summaries (FLIXR). Each entry of the tree tells the truth of
- * every live record that it covers. Entries may overlap, and what none covers
- * has to be scanned, so losing one costs time and never an answer.
+ * Range and bitmap summaries (FLIXR). For each page of the log, a summary tells which values of
+ * an attribute may be there, so that a scan can skip the other pages.
+ *
+ * Invariant: each entry of the tree is true of every live record that it covers. Entries may
+ * overlap, and what none covers is scanned, so losing one costs time and never an answer.
  */
 #ifndef KVSSD_INDEX_SUMMARY_H
 #define KVSSD_INDEX_SUMMARY_H
@@ -30,18 +32,22 @@ struct summary_reader {
 
 extern const struct tree_type summary_tree_type;
 
+/* As index_add(). May wait. */
 int summary_add(struct index *index, const struct record *record, struct document *document,
 		bool by_build);
+/* As index_cut(). Neither this nor summary_close() waits. */
 void summary_cut(struct index *index);
 void summary_close(struct index *index);
 
-/* Adds the buckets that a range touches. */
+/* Adds the buckets that a range touches. Never waits. */
 void summary_mark_range(const struct index *index, const struct range *range,
 			struct bucket_set *set);
 
-/* Yields pages in rising order of their rows. */
+/* A reader yields pages in rising order of their rows. May wait. */
 int summary_reader_open(struct summary_reader *reader, struct index *index);
+/* 1 with a page, 0 at the end, or an error. May wait. */
 int summary_reader_next(struct summary_reader *reader, struct summary_page *page);
+/* Never waits. */
 void summary_reader_close(struct summary_reader *reader);
 
 #endif

@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The value index (the Cerberus paper's VAS). The key of an entry is a class,
- * the key of a value and the record's own key. Its ref is the record's address,
- * so a find needs no lookup in the key tree.
+ * The value index (the Cerberus paper's VAS). The key of an entry is a class, the key of a value
+ * and the record's own key. Its ref leads to the record, so a find needs no lookup in the key
+ * tree.
+ *
+ * Invariant: all entries of one record are in the same class.
  */
 #ifndef KVSSD_INDEX_VAS_H
 #define KVSSD_INDEX_VAS_H
@@ -40,22 +42,30 @@ struct vas_cursor {
 
 extern const struct tree_type vas_tree_type;
 
+/* Never waits. */
 int vas_open(struct index *index);
+/* As index_add(). May wait. */
 int vas_add(struct index *index, const struct record *record, struct document *document);
 /* As index_bytes_bound() and index_bytes_for(). Neither waits. */
 uint64_t vas_bytes_bound(uint32_t key_len, uint32_t value_len);
 uint64_t vas_bytes_for(const struct index *index, uint32_t key_len, struct document *document);
 
-/* False if no record has ever been in the class. */
+/* False if no record has ever been in the class. Never waits. */
 bool vas_has_class(const struct index *index, enum vas_class class);
+/* As tree_estimate(). May wait. */
 int vas_estimate(struct index *index, enum vas_class class, const struct range *range,
 		 uint64_t *entries);
 
+/* May wait, for memory. */
 int vas_cursor_open(struct vas_cursor *cursor, struct index *index, struct snapshot *snapshot,
 		    bool descending);
+/* Never waits. */
 void vas_cursor_seek(struct vas_cursor *cursor, enum vas_class class, const struct range *range);
-/* 1 with an entry that is valid until the next call, 0 at the range's end, or an error. */
+/*
+ * 1 with an entry that is valid until the next call, 0 at the range's end, or an error. May wait.
+ */
 int vas_cursor_next(struct vas_cursor *cursor, struct vas_entry *entry);
+/* Never waits. */
 void vas_cursor_close(struct vas_cursor *cursor);
 
 #endif

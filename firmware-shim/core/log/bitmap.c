@@ -160,6 +160,7 @@ static void set_dirty(struct logs *logs, struct bitmap_page *page, bool dirty)
 
 static void drop_bits(struct logs *logs, struct bitmap_page *page)
 {
+	fw_assert(!page->bits || logs->bitmap_pages);
 	logs->bitmap_pages -= page->bits != NULL;
 	heap_free(&logs->sched->heap, page->bits);
 	page->bits = NULL;

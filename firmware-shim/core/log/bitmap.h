@@ -1,8 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The live bitmap: a bit for each of a tenant's records. A page is in memory
- * while it changes. A checkpoint then drops it if it is empty, keeps it as a
- * few edges if it is simple, and otherwise stores it twice.
+ * The live bitmap has a bit for each of a log's record numbers, which is set while that record is
+ * its key's current one. It is kept in pages, and a page is in memory while it changes. A
+ * checkpoint then drops it if it is empty, keeps just the places where its bits change (edges) if
+ * those are few, and otherwise stores it twice, since nothing could rebuild it.
+ *
+ * Invariants:
+ * 1. Pages are in order of their indexes, and all bits of a missing page are clear.
+ * 2. A page that is dirty or saving has its bits in memory.
+ * 3. A bit is set at most once, so one that has been cleared stays clear.
  */
 #ifndef KVSSD_LOG_BITMAP_H
 #define KVSSD_LOG_BITMAP_H
@@ -32,22 +38,25 @@ struct bitmap {
 	uint32_t stored; /* the pages that have copies */
 };
 
-/* 1, 0 or an error: the bit as it is on return. */
+/* 1, 0 or an error: the bit as it is on return. May wait. */
 int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number);
-/* Whether the bit is set, as far as is known without a read. */
+/* Whether the bit is set, as far as is known without a read. Never waits. */
 bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number);
 /*
  * Moves *first on to the start of the next page that is in use, or to UINT64_MAX. Returns how
  * many of its bits are set, or an error. May wait.
  */
 int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first);
-/* Lets a bit be set or cleared, without fail, until the next cut. */
+/* Loads a bit's page, so that bitmap_set() cannot fail until the next cut. May wait. */
 int bitmap_prepare(struct logs *logs, struct bitmap *bitmap, uint64_t number);
+/* The bit must have been prepared. Never waits. */
 void bitmap_set(struct bitmap *bitmap, uint64_t number, bool live);
-/* Gives up on a page whose copies are both damaged: its records are dead. */
+/* Gives up on a page whose copies are both damaged: its records are dead. May wait. */
 int bitmap_forfeit(struct logs *logs, struct bitmap *bitmap, uint64_t number);
+/* Never waits. */
 void bitmap_free(struct logs *logs, struct bitmap *bitmap);
 
+/* The bitmap's part of a checkpoint. None of these three waits. */
 void bitmap_cut(struct logs *logs, struct bitmap *bitmap, struct manifest *manifest);
 void bitmap_checkpoint_ended(struct logs *logs, struct bitmap *bitmap, bool durable);
 void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *state,

@@ -21,6 +21,7 @@ enum {
 static void encode_rest(struct record *record, uint8_t *head, uint8_t *p)
 {
 	if (unlikely(record->options_len)) {
+		fw_assert(record->options_len <= RECORD_OPTIONS_MAX);
 		head[AT_TYPE] |= HAS_OPTIONS;
 		*p++ = (uint8_t)record->options_len;
 		memcpy(p, record->options, record->options_len);

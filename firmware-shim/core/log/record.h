@@ -2,6 +2,11 @@
 /*
  * A record of the value log: a header, a key and a value. Documentation/format.md gives its
  * bytes. A move gives a record a shorter header, and leaves the rest. Nothing here waits.
+ *
+ * Invariants:
+ * 1. The header's checksum covers the key, and is salted with the record's place.
+ * 2. The value has a checksum of its own, without a salt. So a damaged value can be reported by
+ *    its key, and stays damaged when it moves.
  */
 #ifndef KVSSD_LOG_RECORD_H
 #define KVSSD_LOG_RECORD_H

@@ -10,7 +10,7 @@
 #define READAHEAD_MIN 16384U
 
 /* A copy of the segment that a step is in, since the array may change whenever it waits. */
-struct stretch {
+struct segment_copy {
 	struct segment segment;
 	uint64_t birth;
 };
@@ -134,7 +134,7 @@ static bool may_have_wanted(const struct log_scan *scan, const struct segment *s
 }
 
 /* Moves on to a segment that may hold something. False at the end. */
-static bool find_segment(struct log_scan *scan, struct stretch *stretch)
+static bool find_segment(struct log_scan *scan, struct segment_copy *copy)
 {
 	const struct segments *segments = &scan->log->segments;
 	uint32_t i = scan->segment_hint;
@@ -157,44 +157,44 @@ static bool find_segment(struct log_scan *scan, struct stretch *stretch)
 		if (!segment->packed)
 			scan->offset = MAX(scan->offset, segment->start);
 		scan->next = MAX(scan->next, segment->first);
-		*stretch = (struct stretch){ *segment, scan->segment_birth };
+		*copy = (struct segment_copy){ *segment, scan->segment_birth };
 		return scan->next < scan->end;
 	}
 	return false;
 }
 
-static uint32_t in_window(const struct log_scan *scan, const struct stretch *stretch)
+static uint32_t in_window(const struct log_scan *scan, const struct segment_copy *copy)
 {
-	if (scan->birth != stretch->birth || scan->offset - scan->start > scan->len)
+	if (scan->birth != copy->birth || scan->offset - scan->start > scan->len)
 		return 0;
 	return scan->start + scan->len - scan->offset;
 }
 
 /* Slides the window so that it holds need bytes from the scan's offset. */
-static int fill(struct log_scan *scan, const struct stretch *stretch, uint32_t need)
+static int fill(struct log_scan *scan, const struct segment_copy *copy, uint32_t need)
 {
 	const struct sched *sched = scan->log->sched;
 	struct zones *zones = scan->log->logs->zones;
-	uint8_t writer = zones->table[stretch->segment.zone].writer;
-	uint32_t kept = in_window(scan, stretch), from = scan->offset + kept;
+	uint8_t writer = zones->table[copy->segment.zone].writer;
+	uint32_t kept = in_window(scan, copy), from = scan->offset + kept;
 	uint32_t want = MAX(need, MIN(scan->readahead, sched->limits.read_bytes));
 	uint32_t to = scan->offset + want;
 	int err;
 
 	if (scan->limit > scan->offset)
 		to = MIN(to, MAX(scan->limit, scan->offset + need));
-	to = MIN(ROUND_UP(to, sched->geometry.page_size), stretch->segment.end);
+	to = MIN(ROUND_UP(to, sched->geometry.page_size), copy->segment.end);
 	if (writer)
 		to = MIN(to, zones->streams[writer - 1].at.offset);
 	if (to < scan->offset + need)
 		return -KVSSD_SC_DAMAGED;
 	if (kept)
 		memmove(scan->buffer, scan->buffer + (scan->offset - scan->start), kept);
-	scan->birth = stretch->birth;
+	scan->birth = copy->birth;
 	scan->start = scan->offset;
 	scan->len = kept;
 	scan->readahead = MIN(want, sched->limits.read_bytes) * 2;
-	err = zone_salvage(zones, stretch->segment.zone, from, to - from, scan->buffer + kept);
+	err = zone_salvage(zones, copy->segment.zone, from, to - from, scan->buffer + kept);
 	if (!err)
 		scan->len = to - scan->start;
 	return err;
@@ -215,7 +215,7 @@ enum {
 	LOOK_AGAIN = 2
 };
 
-static int read_large(struct log_scan *scan, const struct stretch *stretch, struct record *record)
+static int read_large(struct log_scan *scan, const struct segment_copy *copy, struct record *record)
 {
 	const struct segment *segment;
 	int wanted;
@@ -227,25 +227,25 @@ static int read_large(struct log_scan *scan, const struct stretch *stretch, stru
 	if (wanted <= 0)
 		return wanted;
 	segment = segment_of(&scan->log->segments, record->ref.number);
-	if (!segment || segment->zone != stretch->segment.zone)
+	if (!segment || segment->zone != copy->segment.zone)
 		return LOOK_AGAIN;
 	record->value = scan->large + record->head_len;
 	return log_read_raw(scan->log, segment, &record->ref, scan->large) ?: 1;
 }
 
 /* The log's next record, whose header is in the window. */
-static int take(struct log_scan *scan, const struct stretch *stretch, struct record *record)
+static int take(struct log_scan *scan, const struct segment_copy *copy, struct record *record)
 {
-	uint32_t size = record->ref.size, left = stretch->segment.end - scan->offset;
+	uint32_t size = record->ref.size, left = copy->segment.end - scan->offset;
 	int wanted = record->type == RECORD_DELETE ? 0 : is_wanted(scan, scan->next);
 
 	if (wanted < 0 && wanted != -KVSSD_SC_DAMAGED)
 		return wanted;
 	if (wanted > 0 && scan->values != VALUES_UNREAD) {
 		if (size > scan->log->sched->limits.read_bytes || size > left)
-			wanted = read_large(scan, stretch, record);
-		else if (size > in_window(scan, stretch))
-			return fill(scan, stretch, size) ?: LOOK_AGAIN;
+			wanted = read_large(scan, copy, record);
+		else if (size > in_window(scan, copy))
+			return fill(scan, copy, size) ?: LOOK_AGAIN;
 		if (wanted == LOOK_AGAIN)
 			return wanted;
 		if (wanted > 0 && scan->values == VALUES_CHECKED && !record_value_intact(record))
@@ -291,13 +291,13 @@ static int find_offset(struct log_scan *scan, const struct segment *segment)
 }
 
 /* No header verifies at the offset: either the window ends too soon, or there is damage. */
-static int find_header(struct log_scan *scan, const struct stretch *stretch, uint32_t available)
+static int find_header(struct log_scan *scan, const struct segment_copy *copy, uint32_t available)
 {
-	const struct segment *segment = &stretch->segment;
+	const struct segment *segment = &copy->segment;
 	uint32_t skip = 1;
 
 	if (available < MIN(RECORD_HEAD_MAX, segment->end - scan->offset)) {
-		int err = fill(scan, stretch, available + 1);
+		int err = fill(scan, copy, available + 1);
 
 		if (err != -KVSSD_SC_DAMAGED)
 			return err;
@@ -311,11 +311,11 @@ static int find_header(struct log_scan *scan, const struct stretch *stretch, uin
 }
 
 /* One step: 1 with a record, an error, or 0 or LOOK_AGAIN to go on. */
-static int step(struct log_scan *scan, const struct stretch *stretch, struct record *record)
+static int step(struct log_scan *scan, const struct segment_copy *copy, struct record *record)
 {
-	const struct segment *segment = &stretch->segment;
+	const struct segment *segment = &copy->segment;
 	uint32_t salt = log_salt(scan->log->logs->zones, segment->zone, scan->offset);
-	uint32_t available = in_window(scan, stretch);
+	uint32_t available = in_window(scan, copy);
 
 	if (unlikely(segment->packed && !scan->offset))
 		return find_offset(scan, segment);
@@ -324,7 +324,7 @@ static int step(struct log_scan *scan, const struct stretch *stretch, struct rec
 							   miss(scan, record);
 	if (!available ||
 	    !record_decode(scan->buffer + (scan->offset - scan->start), available, salt, record))
-		return find_header(scan, stretch, available);
+		return find_header(scan, copy, available);
 	if (segment->packed) {
 		record_widen_number(record, segment->first);
 		if (scan->unproven && record->ref.number > scan->next)
@@ -345,7 +345,7 @@ static int step(struct log_scan *scan, const struct stretch *stretch, struct rec
 	if (record->ref.number > scan->next)
 		return miss(scan, record);
 	record->ref.offset = scan->offset;
-	return take(scan, stretch, record);
+	return take(scan, copy, record);
 }
 
 static bool get_buffer(struct log_scan *scan)
@@ -377,7 +377,7 @@ int log_scan_next(struct log_scan *scan, struct record *record)
 	if (!get_buffer(scan))
 		return -KVSSD_SC_NO_MEMORY;
 	while (!found || found == LOOK_AGAIN) {
-		struct stretch stretch;
+		struct segment_copy copy;
 
 		if (unlikely(scan->large)) {
 			scan_free(scan, scan->large);
@@ -386,11 +386,11 @@ int log_scan_next(struct log_scan *scan, struct record *record)
 		fiber_tick(scan->log->sched, 40);
 		if (scan->snapshot && scan->snapshot->stale)
 			return -KVSSD_SC_STALE;
-		if (!find_segment(scan, &stretch))
+		if (!find_segment(scan, &copy))
 			return 0;
-		zone_hold(zones, stretch.segment.zone);
-		found = step(scan, &stretch, record);
-		zone_put(zones, stretch.segment.zone);
+		zone_hold(zones, copy.segment.zone);
+		found = step(scan, &copy, record);
+		zone_put(zones, copy.segment.zone);
 	}
 	return found;
 }

@@ -1,7 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Reading a log's records in the order of their numbers. A scan holds no zone between calls,
- * and follows the records if they move.
+ * A scan reads a log's records in the order of their numbers, through a buffer of its own.
+ *
+ * Invariants:
+ * 1. Between calls it holds no zone, so a reader that stops cannot hold up collection.
+ * 2. Its position is a record number. The offset beside it is a shortcut, which it gives up if
+ *    the segment has moved.
  */
 #ifndef KVSSD_LOG_SCAN_H
 #define KVSSD_LOG_SCAN_H
@@ -61,17 +65,24 @@ void log_scan_seek(struct log_scan *scan, uint64_t first, uint32_t first_offset,
  */
 bool log_scan_locate(struct log *log, uint64_t first, uint32_t first_offset, uint64_t end,
 		     uint32_t end_offset, struct place *place);
-/* After a seek, hands over at most read_bytes that were read from the zone of this birth. */
+/*
+ * After a seek, hands over at most read_bytes that were read from the zone of this birth. May
+ * wait, for memory.
+ */
 void log_scan_preload(struct log_scan *scan, uint64_t birth, uint32_t offset, const uint8_t *data,
 		      uint32_t len);
 /*
- * 1 with a record that is valid until the next call, 0 at the end, or an error.
- * After -KVSSD_SC_DAMAGED the scan can go on: record->ref.number is the record
- * lost, and its key is there if key_len is not 0.
+ * 1 with a record that is valid until the next call, 0 at the end, or an error. After
+ * -KVSSD_SC_DAMAGED the scan can go on: record->ref.number is the record lost, and its key is
+ * there if key_len is not 0. May wait.
  */
 int log_scan_next(struct log_scan *scan, struct record *record);
+/* Never waits. */
 void log_scan_close(struct log_scan *scan);
-/* The flash pages that a whole scan would read. Small tenants share zones. */
+/*
+ * The flash pages that a whole scan would read, with other tenants' records that lie in between.
+ * Never waits.
+ */
 uint64_t log_scan_pages(const struct log *log);
 
 #endif

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "lsm/block.h"
 
+#include "base/search.h"
+
 #define HEADER 4U
 #define HEAD 4U
 #define SLOT (HEAD + 2U)
@@ -114,6 +116,7 @@ static int compare_rest(const uint8_t *page, uint32_t i, const uint8_t *suffix, 
 	return order ? order : (stored_len > len) - (stored_len < len);
 }
 
+/* Each lookup comes through here, so unlike lower_bound() it has no branch to mispredict. */
 static uint32_t heads_below(const uint8_t *heads, uint32_t count, uint64_t head)
 {
 	size_t low = 0;
@@ -121,6 +124,17 @@ static uint32_t heads_below(const uint8_t *heads, uint32_t count, uint64_t head)
 	for (; count > 1; count -= count / 2)
 		low += load32(heads + (low + count / 2 - 1) * HEAD) < head ? count / 2 : 0;
 	return (uint32_t)low + (load32(heads + low * HEAD) < head);
+}
+
+/* A binary search always looks at the entry that it returns, so it meets an equal one if any. */
+static bool rest_is_below(const uint8_t *page, uint32_t i, const uint8_t *key, uint32_t key_len,
+			  bool *equal)
+{
+	int order = compare_rest(page, i, key, key_len);
+
+	if (equal && !order)
+		*equal = true;
+	return order < 0;
 }
 
 uint32_t block_search(const uint8_t *page, const uint8_t *key, uint32_t key_len, bool *equal)
@@ -147,18 +161,7 @@ uint32_t block_search(const uint8_t *page, const uint8_t *key, uint32_t key_len,
 		high = low + 1 < count && load32(heads + (size_t)(low + 1) * HEAD) == head ?
 			       heads_below(heads, count, head + 1ULL) :
 			       low + 1;
-	while (low < high) {
-		uint32_t middle = (low + high) / 2;
-
-		order = compare_rest(page, middle, key, key_len);
-		if (order < 0)
-			low = middle + 1;
-		else
-			high = middle;
-		if (equal && !order)
-			*equal = true;
-	}
-	return low;
+	return lower_bound(i, low, high, rest_is_below(page, i, key, key_len, equal));
 }
 
 int block_entry(const uint8_t *page, uint32_t i, uint8_t *key_buf, struct tree_entry *entry)

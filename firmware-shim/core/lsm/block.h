@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A page of sorted entries. The keys' common prefix is stored once, and the
- * next four bytes of each (its head) in an array, so that a search compares
- * numbers in a few cache lines. Readers distrust every offset.
+ * A block is one page of sorted entries. The keys' common prefix is stored once, and the next
+ * four bytes of each key (its head) are in an array, so that a search mostly compares numbers
+ * within a few cache lines. Documentation/format.md gives the bytes. Nothing here waits.
+ *
+ * Invariants:
+ * 1. Entries are added, and so stored, in the order of entry_compare().
+ * 2. A page comes from the media, so a reader checks each offset before it follows it.
  */
 #ifndef KVSSD_LSM_BLOCK_H
 #define KVSSD_LSM_BLOCK_H
@@ -33,6 +37,7 @@ uint32_t block_search(const uint8_t *page, const uint8_t *key, uint32_t key_len,
 /* The key goes to key_buf, of TREE_KEY_MAX + 4 bytes, unless that is NULL. */
 int block_entry(const uint8_t *page, uint32_t i, uint8_t *key_buf, struct tree_entry *entry);
 
+/* By key, and then newest record first. */
 static inline int entry_compare(const struct tree_entry *a, const struct tree_entry *b)
 {
 	int order = bytes_compare(a->key, a->key_len, b->key, b->key_len);

@@ -1,5 +1,10 @@
 /* SPDX-License-Identifier: MIT */
-/* Bloom filters whose bits for one key share a cache line. */
+/*
+ * A table's Bloom filter, which lets a lookup skip a table that lacks its key. All bits of one
+ * key share a cache line, so a test costs one miss. Nothing here waits.
+ *
+ * Invariant: filters are stored, so the choice of a line and its bits is part of the format.
+ */
 #ifndef KVSSD_LSM_FILTER_H
 #define KVSSD_LSM_FILTER_H
 

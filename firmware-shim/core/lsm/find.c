@@ -153,7 +153,7 @@ static const uint8_t *scout_filter(const struct lookup *lookup, const struct tab
 static int find_once(const struct lookup *lookup)
 {
 	struct tree *tree = lookup->tree;
-	uint32_t epoch = tree->epoch, scouted = MIN(tree->run_count, SCOUTED_RUNS);
+	uint32_t version = tree->version, scouted = MIN(tree->run_count, SCOUTED_RUNS);
 	struct table *tables[SCOUTED_RUNS];
 	const uint8_t *lines[SCOUTED_RUNS];
 	int found = 0;
@@ -171,7 +171,7 @@ static int find_once(const struct lookup *lookup)
 		if (lines[i] && !filter_has(lines[i], lookup->hash))
 			tables[i] = NULL;
 
-	for (uint32_t i = 0; !found && epoch == tree->epoch && i < tree->run_count; i++) {
+	for (uint32_t i = 0; !found && version == tree->version && i < tree->run_count; i++) {
 		struct run *run = tree->runs[i];
 		struct table *table = i < scouted ? tables[i] : table_for(lookup, run);
 
@@ -196,14 +196,15 @@ int tree_find(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		.watcher = watcher,
 		.ref = ref,
 	};
-	uint32_t epoch;
+	uint32_t version;
 	int found;
 
+	fw_assert(tree->type->unique);
 	tree->refs++;
 	do {
-		epoch = tree->epoch;
+		version = tree->version;
 		found = find_once(&lookup);
-	} while (!found && epoch != tree->epoch);
+	} while (!found && version != tree->version);
 	tree_put(tree);
 	return found;
 }

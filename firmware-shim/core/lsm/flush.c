@@ -61,7 +61,7 @@ static int write_run(struct tree *tree, struct memtable *memtable, struct run *r
 
 	if (!err && memtable->long_end < memtable->count) {
 		memtable->sorting = true;
-		tree->order_epoch++;
+		tree->order_version++;
 		forest_compute(forest, memtable->count, sort_entries, &flush);
 		memtable->sorting = false;
 		wake_all(&forest->progress);

@@ -52,6 +52,7 @@ void tree_release_iterators(struct tree *tree);
 
 /* flush.c */
 
+/* The main function of a fiber, which waits for frozen memtables until the device stops. */
 void flusher(void *arg);
 /* Never waits. */
 struct tree *tree_to_flush(const struct forest *forest);
@@ -87,6 +88,7 @@ int tree_merge_all(struct tree *tree);
 #define MERGE_MAX 16U /* runs */
 #define CLOSING_PAGES_MAX 16384U /* an unmount waits for no larger merge */
 
+/* The main function of a fiber, which waits for runs to merge until the device stops. */
 void merger(void *arg);
 
 #endif

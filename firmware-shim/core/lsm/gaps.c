@@ -85,6 +85,7 @@ void gap_close(struct tree *tree, struct gap *gap, const struct tree_entry *at)
 	struct gap_bound *far = gap->descending ? &gap->low : &gap->high;
 	int order = at ? bytes_compare(at->key, at->key_len, far->key, far->len) : 0;
 
+	fw_assert(gap->learning);
 	if (!at) {
 		gap_free(tree, gap);
 		return;

@@ -16,7 +16,7 @@ struct run_source {
 	uint8_t page[BLOB_PAGE];
 };
 
-/* What is left of a sorted stretch. No reference: the tree's epochs guard it. */
+/* What is left of a sorted stretch. No reference: the tree's versions guard it. */
 struct stretch {
 	const struct memtable *memtable;
 	uint32_t low, high;
@@ -28,7 +28,7 @@ struct tree_iter {
 	bool descending;
 	bool busy; /* in a call that may wait, and so using its runs */
 	bool runs_placed, stretches_placed;
-	uint32_t epoch, order_epoch;
+	uint32_t version, order_version;
 	struct run_source *sources;
 	struct run_cursor *spent; /* gave the last entry, and steps only if more is wanted */
 	struct stretch *stretches;
@@ -56,7 +56,7 @@ int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened
 	return 0;
 }
 
-/* The epoch has changed, so they will look for the runs again before they use any. */
+/* The version has changed, so they will look for the runs again before they use any. */
 void tree_release_iterators(struct tree *tree)
 {
 	list_for_each(struct tree_iter, iter, &tree->iterators, link) {
@@ -174,9 +174,9 @@ static int gather_sources(struct tree_iter *iter)
 	struct tree *tree = iter->tree;
 
 	drop_sources(iter);
-	iter->epoch = tree->epoch;
+	iter->version = tree->version;
 	iter->stretches_placed = false;
-	for (uint32_t i = 0; iter->epoch == tree->epoch && i < tree->run_count; i++) {
+	for (uint32_t i = 0; iter->version == tree->version && i < tree->run_count; i++) {
 		struct run_source *source = mem_borrow_firmly(tree->sched, sizeof(*source));
 
 		if (!source) {
@@ -188,7 +188,7 @@ static int gather_sources(struct tree_iter *iter)
 						      .pages = source->page,
 						      .capacity = 1 };
 		iter->sources = source;
-		if (iter->epoch == tree->epoch) {
+		if (iter->version == tree->version) {
 			source->cursor.run = tree->runs[i];
 			tree->runs[i]->refs++;
 		}
@@ -201,10 +201,10 @@ static int place_runs(struct tree_iter *iter)
 	struct tree *tree = iter->tree;
 	uint32_t len;
 	const uint8_t *key = seek_key(iter, &len);
-	int err = !iter->sources || iter->epoch != tree->epoch ? gather_sources(iter) : 0;
+	int err = !iter->sources || iter->version != tree->version ? gather_sources(iter) : 0;
 
 	for (struct run_source *source = iter->sources;
-	     source && !err && iter->epoch == tree->epoch; source = source->next)
+	     source && !err && iter->version == tree->version; source = source->next)
 		err = cursor_seek(tree->forest->zones, &source->cursor, key, len);
 	iter->runs_placed = !err;
 	return err;
@@ -240,7 +240,7 @@ static int place_stretches(struct tree_iter *iter)
 	for (const struct memtable *memtable = tree_newest_memtable(tree); memtable;
 	     memtable = tree_older_memtable(tree, memtable))
 		add_memtable(iter, memtable);
-	iter->order_epoch = tree->order_epoch;
+	iter->order_version = tree->order_version;
 	iter->stretches_placed = true;
 	return 0;
 }
@@ -322,14 +322,14 @@ int tree_iter_next(struct tree_iter *iter, struct tree_entry *entry)
 	iter->passed_dead = false;
 	iter->busy = true;
 	while (!result) {
-		if (!iter->runs_placed || iter->epoch != tree->epoch) {
+		if (!iter->runs_placed || iter->version != tree->version) {
 			iter->spent = NULL;
 			result = place_runs(iter);
 		} else if (iter->spent) {
 			result = cursor_step(tree->forest->zones, iter->spent);
 			iter->spent = NULL;
 			iter->runs_placed = !result;
-		} else if (!iter->stretches_placed || iter->order_epoch != tree->order_epoch) {
+		} else if (!iter->stretches_placed || iter->order_version != tree->order_version) {
 			result = place_stretches(iter);
 		} else {
 			result = take_foremost(iter, &iter->spent);

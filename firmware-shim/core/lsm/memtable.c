@@ -91,6 +91,7 @@ void memtable_empty(struct forest *forest, struct memtable *memtable)
 
 void memtable_put(struct forest *forest, struct memtable *memtable)
 {
+	fw_assert(!memtable || memtable->refs);
 	if (!memtable || --memtable->refs)
 		return;
 	memtable_empty(forest, memtable);
@@ -141,6 +142,7 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 	struct memtable_entry *entry;
 	uint32_t flash_bytes = new->key_len + TREE_ENTRY_BYTES + (memtable->count ? 0 : BLOB_PAGE);
 
+	fw_assert(!memtable->frozen);
 	/* A table of more than one block has an index page and a filter too. */
 	if (memtable->flash_bytes < 2 * BLOB_PAGE &&
 	    memtable->flash_bytes + flash_bytes >= 2 * BLOB_PAGE)
@@ -260,6 +262,7 @@ bool memtable_sort(struct memtable *memtable)
 	uint32_t unsorted = memtable->count - memtable->short_end;
 	uint32_t stretch = memtable->count - memtable->long_end;
 
+	fw_assert(!memtable->sorting && unsorted <= stretch && stretch <= memtable->count);
 	if (!unsorted)
 		return false;
 	if (stretch > SHORT_STRETCH_MAX) {

@@ -1,8 +1,15 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A tree's newest entries. An insert appends, and a hash table serves gets.
- * They are sorted only when an iterator or a flush needs that: into two sorted
- * stretches, a long one and a short one that takes in later entries.
+ * A memtable holds a tree's newest entries, in memory. An insert appends, and in a unique tree a
+ * hash table serves lookups. Entries are sorted only when an iterator or a flush needs that. So
+ * that a scan after each insert need not sort them all again, there are two sorted stretches: a
+ * long one, and a short one that takes in later entries. Nothing here waits.
+ *
+ * Invariants:
+ * 1. long_end <= short_end <= count <= capacity. In order, the long stretch comes first, then the
+ *    short one, and then the unsorted entries.
+ * 2. A frozen memtable takes no more entries.
+ * 3. An entry never moves, though its place in order does.
  */
 #ifndef KVSSD_LSM_MEMTABLE_H
 #define KVSSD_LSM_MEMTABLE_H
@@ -39,18 +46,20 @@ struct memtable {
 	struct run *run; /* what it was flushed to */
 };
 
+/* capacity is a power of two, of at least 16. NULL without memory. */
 struct memtable *memtable_create(struct forest *forest, bool hashed, uint32_t capacity);
 void memtable_put(struct forest *forest, struct memtable *memtable);
 /* Frees the entries, once the run has them. */
 void memtable_empty(struct forest *forest, struct memtable *memtable);
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
 		    uint64_t hash);
+/* The key's newest entry, or NULL. The memtable must be hashed. */
 const struct memtable_entry *memtable_find(const struct forest *forest,
 					   const struct memtable *memtable, const uint8_t *key,
 					   uint32_t key_len, uint64_t hash);
-/* Into one stretch. It touches nothing but order. */
+/* Sorts into one stretch. It touches only order and its ends, so another core may run it. */
 void memtable_sort_all(struct memtable *memtable);
-/* Into two, as cheaply as it can. False if there was nothing to do. */
+/* Sorts into two, as cheaply as it can. False if there was nothing to do. */
 bool memtable_sort(struct memtable *memtable);
 /* The first place in [low, high) whose key is not below key. */
 uint32_t memtable_search(const struct memtable *memtable, uint32_t low, uint32_t high,

@@ -263,6 +263,7 @@ static struct merge *merge_create(struct tree *tree, const struct window *window
 	struct merge *merge =
 		heap_alloc(&tree->sched->heap, head + (size_t)count * pages * BLOB_PAGE);
 
+	fw_assert(count && count <= MERGE_MAX);
 	if (!merge)
 		return NULL;
 	*merge = (struct merge){ .tree = tree,
@@ -277,6 +278,7 @@ static struct merge *merge_create(struct tree *tree, const struct window *window
 		merge->inputs[i] = (struct input){ .cursor = { .run = run, .capacity = pages } };
 		merge->inputs[i].cursor.pages =
 			(uint8_t *)merge + head + (size_t)i * pages * BLOB_PAGE;
+		fw_assert(!run->merging);
 		run->merging = true;
 		run->refs++;
 	}

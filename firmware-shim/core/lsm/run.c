@@ -14,6 +14,7 @@ struct run *run_create(struct zones *zones)
 
 void run_put(struct zones *zones, struct run *run)
 {
+	fw_assert(!run || run->refs);
 	if (!run || --run->refs)
 		return;
 	for (uint32_t i = 0; i < run->table_count; i++) {
@@ -28,6 +29,7 @@ void run_put(struct zones *zones, struct run *run)
 
 static void append_table(struct run *run, struct table *table)
 {
+	fw_assert(run->table_count < run->table_capacity);
 	table->refs++;
 	run->tables[run->table_count++] = table;
 	run->entries += table->entries;
@@ -38,6 +40,7 @@ struct run *run_slice(struct zones *zones, const struct run *run, uint32_t first
 {
 	struct run *slice = run_create(zones);
 
+	fw_assert(first <= run->table_count);
 	if (!slice || heap_grow(&zones->sched->heap, &slice->tables, &slice->table_capacity,
 				run->table_count - first, sizeof(struct table *))) {
 		run_put(zones, slice);

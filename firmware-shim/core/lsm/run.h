@@ -1,7 +1,12 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A run is a sorted, immutable list of tables. A table is one blob: its blocks
- * and then, if it has several, an index page and filter pages.
+ * A sorted run is a list of tables, in order of their keys. A table is one blob: its blocks and
+ * then, if it has several, an index page and filter pages.
+ *
+ * Invariants:
+ * 1. Once a run is in a tree, its list of tables never changes. So whoever holds a reference may
+ *    read it across waits, and a checkpoint may write it down later.
+ * 2. A table never changes on flash. Several runs may share it, and the last of them frees it.
  */
 #ifndef KVSSD_LSM_RUN_H
 #define KVSSD_LSM_RUN_H
@@ -33,7 +38,8 @@ struct run {
 	struct table **tables;
 };
 
-/* run.c */
+/* run.c. Of these, only table_block_from() may wait. */
+
 struct run *run_create(struct zones *zones);
 void run_put(struct zones *zones, struct run *run);
 /* A new run with the tables from the first on, which both then share. NULL without memory. */
@@ -52,7 +58,10 @@ int table_block_in(const struct table *table, const uint8_t *index, const uint8_
 void run_encode(struct encoder *out, const struct run *run);
 struct run *run_decode(struct zones *zones, struct decoder *in);
 
-/* builder.c. Adding and finishing touch nothing else, so they can run on another core. */
+/*
+ * builder.c makes tables of entries that come in order. Only builder_write() may wait. Adding and
+ * finishing touch nothing but the builder, so they can run on another core.
+ */
 struct table_builder;
 
 struct table_builder *builder_create(struct zones *zones, bool with_filters);
@@ -77,18 +86,18 @@ struct run_cursor {
 	uint8_t key[TREE_KEY_MAX + 4];
 };
 
-/* As tree_iter_seek(). */
+/* As tree_iter_seek(). This and cursor_step() may wait. */
 int cursor_seek(struct zones *zones, struct run_cursor *cursor, const uint8_t *key,
 		uint32_t key_len);
 int cursor_step(struct zones *zones, struct run_cursor *cursor);
-/* Whether an ascending step would touch nothing but the cursor, and find an entry. */
+/* Whether an ascending step would touch nothing but the cursor, and find an entry. Never waits. */
 static inline bool cursor_has_next_at_hand(const struct run_cursor *cursor)
 {
 	return cursor->index + 1 < cursor->count ||
 	       cursor->block + 1 - cursor->first_block < cursor->loaded;
 }
 
-/* That step. It cannot reach the port, so it may run on another core. */
+/* That step. It never waits and cannot reach the port, so it may run on another core. */
 int cursor_step_at_hand(struct run_cursor *cursor);
 
 #endif

@@ -47,8 +47,10 @@ void tree_put(struct tree *tree)
 {
 	struct forest *forest = tree->forest;
 
+	fw_assert(tree->refs);
 	if (--tree->refs)
 		return;
+	fw_assert(!tree->iterators.first && !tree->flushing && !tree->merges);
 	memtable_put(forest, tree->active);
 	for (struct memtable *memtable = tree->frozen, *older; memtable; memtable = older) {
 		older = memtable->older;
@@ -111,6 +113,7 @@ void tree_work_end(struct tree *tree)
 	fiber_charge(forest->sched, &forest->sched->account);
 	tree_put(tree);
 	account_put(account);
+	fw_assert(forest->busy);
 	forest->busy--;
 	wake_all(&forest->progress);
 	wake_all(&forest->mergers);
@@ -144,6 +147,7 @@ int tree_replace_runs(struct tree *tree, uint32_t first, uint32_t count, struct 
 	const size_t slot = sizeof(struct run *);
 	uint64_t pages = tree->pages;
 
+	fw_assert(first + count <= tree->run_count);
 	if (heap_grow(&tree->sched->heap, &tree->runs, &tree->run_capacity,
 		      tree->run_count - count + added, slot))
 		return -KVSSD_SC_NO_MEMORY;
@@ -163,7 +167,7 @@ int tree_replace_runs(struct tree *tree, uint32_t first, uint32_t count, struct 
 	}
 	set_pages(tree, pages);
 	set_in_use(tree, pages || tree->active || tree->frozen);
-	tree->epoch++;
+	tree->version++;
 	if (count)
 		tree_release_iterators(tree);
 	return 0;
@@ -293,11 +297,11 @@ void tree_sort_memtables(struct tree *tree)
 			memtable = tree->frozen;
 			continue;
 		}
-		tree->order_epoch += memtable_sort(memtable);
+		tree->order_version += memtable_sort(memtable);
 		memtable = memtable->older;
 	}
 	if (tree->active)
-		tree->order_epoch += memtable_sort(tree->active);
+		tree->order_version += memtable_sort(tree->active);
 }
 
 void tree_cut(struct tree *tree, struct manifest *manifest)

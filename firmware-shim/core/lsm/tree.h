@@ -52,8 +52,8 @@ struct tree {
 	bool in_use; /* it has entries, and so its part of the space's tree_slack_pages */
 	int flush_error, merge_error; /* no retry until somebody asks */
 	uint32_t merges;
-	uint32_t order_epoch; /* changes when a memtable is sorted */
-	uint32_t epoch; /* changes when iterators must find their place again */
+	uint32_t order_version; /* changes when a memtable is sorted */
+	uint32_t version; /* changes when iterators must find their place again */
 	uint64_t deaths; /* about how many dead records have entries */
 	uint64_t turnover; /* rises with each death; a clock for purges */
 	uint64_t purge_from; /* runs that were purged before this are due; 0 is none */
@@ -83,7 +83,7 @@ struct block_watcher {
 		      const uint8_t *page);
 };
 
-/* NULL without memory. None of the next five waits. */
+/* NULL without memory. None of these five waits. */
 struct tree *tree_create(struct forest *forest, struct account *account, struct log *log,
 			 const struct tree_type *type);
 void tree_put(struct tree *tree);
@@ -91,7 +91,9 @@ void tree_put(struct tree *tree);
 void tree_expect_entries(struct tree *tree);
 /* Ends its upkeep, and gives up the owner's reference. */
 void tree_retire(struct tree *tree);
+/* So many records that have entries here have died. That decides when to purge. */
 void tree_note_deaths(struct tree *tree, uint64_t count);
+/* Hands the active memtable to the flushers. */
 void tree_freeze(struct tree *tree);
 /* keep() for entries that each stand for one record. May wait. */
 int tree_keep_record(struct log *log, struct tree_entry *entry);
@@ -102,6 +104,7 @@ int tree_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 /* The same without waiting: -KVSSD_SC_NO_MEMORY instead. */
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		    const struct record_ref *ref);
+/* The hash by which memtables, filters and the address table know a key. Never waits. */
 uint64_t tree_hash(const struct tree *tree, const uint8_t *key, uint32_t key_len);
 /*
  * The newest entry of a key in a unique tree, dead or not: 1, 0 or an error.
@@ -109,12 +112,13 @@ uint64_t tree_hash(const struct tree *tree, const uint8_t *key, uint32_t key_len
  */
 int tree_find(struct tree *tree, const uint8_t *key, uint32_t key_len,
 	      struct block_watcher *watcher, struct record_ref *ref);
+/* Never waits. */
 void tree_size(const struct tree *tree, struct tree_size *size);
-/* About how many entries lie in [from, to), from indexes alone. to may be NULL. */
+/* About how many entries lie in [from, to), from indexes alone. to may be NULL. May wait. */
 int tree_estimate(struct tree *tree, const uint8_t *from, uint32_t from_len, const uint8_t *to,
 		  uint32_t to_len, uint64_t *entries);
 
-/* Holds off writers while flushes or merges are behind. See wait_briefly(). */
+/* Waits while flushes or merges are behind, to hold off writers. See wait_briefly(). */
 int tree_throttle(struct tree *tree, uint64_t *deadline);
 
 /*
@@ -123,22 +127,24 @@ int tree_throttle(struct tree *tree, uint64_t *deadline);
  */
 struct tree_iter;
 
+/* May wait, for memory. */
 int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened);
 /*
- * Ascending, the next entry is the first whose key is not below key. Descending,
- * it is the last whose key is below it. With NULL, as on opening, it is the
- * first or the last of all.
+ * Ascending, the next entry is the first whose key is not below key. Descending, it is the last
+ * whose key is below it. With NULL, as on opening, it is the first or the last of all. Never
+ * waits.
  */
 void tree_iter_seek(struct tree_iter *iter, const uint8_t *key, uint32_t key_len);
-/* 1 with an entry that is valid until the next call, 0 at the end, or an error. */
+/* 1 with an entry that is valid until the next call, 0 at the end, or an error. May wait. */
 int tree_iter_next(struct tree_iter *iter, struct tree_entry *entry);
 /*
  * The snapshot with this id does not see the entry that came last, though it is older than the
  * snapshot. The iterator may then leave out others of that kind. Never waits.
  */
 void tree_iter_pass_dead(struct tree_iter *iter, uint64_t snapshot);
-/* Ascending, leaves out the older entries of the key that came last. */
+/* Ascending, leaves out the older entries of the key that came last. Never waits. */
 void tree_iter_pass_key(struct tree_iter *iter);
+/* iter may be NULL. Never waits. */
 void tree_iter_close(struct tree_iter *iter);
 
 #endif

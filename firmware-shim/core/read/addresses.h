@@ -1,11 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A tenant's address table: where its keys' records are, by hash, in eight bytes each. A get
- * that it answers costs two cache lines instead of filters, an index and a block.
+ * A tenant's address table is a cache in front of its key tree. It maps the hash of a key to the
+ * place of its record, in eight bytes. A get that it answers costs two cache lines, instead of
+ * filters, an index page and a block. A record that has moved is entered by its number, which
+ * then holds through all further moves.
  *
- * Its pages are the account's scratch, so any of them may be lost. An address is that of one of
- * the tenant's records, but counts only if that record is live and holds the key. A record that
- * has moved is entered by its number, which then holds through all further moves.
+ * Invariants:
+ * 1. Its pages are the account's scratch, so any of them may be lost, and a miss proves nothing.
+ * 2. An address is that of one of the tenant's records, but counts only if that record is live
+ *    and holds the key. The reader checks both.
  *
  * Nothing here waits. A hash is tree_hash() of the key as the tree has it.
  */

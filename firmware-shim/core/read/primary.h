@@ -22,7 +22,7 @@ struct primary {
 	struct block_watcher learner;
 };
 
-/* None of the next six waits. */
+/* None of these waits. */
 
 int primary_init(struct primary *primary, struct forest *forest, struct account *account,
 		 struct log *log, bool hashed);

@@ -151,6 +151,7 @@ bool wait_until(struct sched *sched, struct waitq *queue, uint64_t deadline)
 {
 	struct fiber *fiber = sched->current;
 
+	fw_assert(fiber && fiber->deadline == FW_NEVER);
 	fiber->waits_on = queue;
 	fiber->deadline = deadline;
 	list_append(&queue->fibers, &fiber->link);
@@ -188,6 +189,7 @@ void lock_take(struct sched *sched, struct lock *lock)
 
 void lock_give(struct lock *lock)
 {
+	fw_assert(lock->held);
 	if (lock->waiters.fibers.first)
 		wake(&lock->waiters, container_of(lock->waiters.fibers.first, struct fiber, link));
 	else
@@ -218,6 +220,7 @@ bool sched_run(struct sched *sched)
 {
 	const struct link *last;
 
+	fw_assert(!sched->current);
 	if (sched->timers.first)
 		expire_timers(sched);
 	for (last = sched->ready.last; last;) {

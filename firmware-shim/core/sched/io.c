@@ -19,6 +19,7 @@ static void io_done(struct fw_io *request, int status)
 
 	if (unlikely(status && status != -KVSSD_SC_NO_SPACE))
 		io->sched->counters.media_errors++;
+	fw_assert(io->sched->ios);
 	io->sched->ios--;
 	share_done(io->sched, io);
 	/* At once, and not when the waiter next runs: no other write may slip in between. */
@@ -86,6 +87,7 @@ static void member_finished(struct io *io, int status)
 {
 	struct io_group *group = io->owner;
 
+	fw_assert(group->pending);
 	if (!group->status)
 		group->status = status;
 	if (!--group->pending)

@@ -1,5 +1,13 @@
 /* SPDX-License-Identifier: MIT */
-/* Every operation on the media passes here, and is charged to an account. */
+/*
+ * I/O. Every operation on the media passes here, where it is counted, charged to the account of
+ * the current fiber, and held back if that account has had its share (sched/share.h).
+ *
+ * Invariants:
+ * 1. finished() is called exactly once for each operation. Until then its struct io and its
+ *    buffer must stay in place.
+ * 2. Once a change to the media has failed, no other reaches the port.
+ */
 #ifndef KVSSD_SCHED_IO_H
 #define KVSSD_SCHED_IO_H
 
@@ -26,21 +34,26 @@ struct io_group {
 	struct waitq waiter;
 };
 
+/* Starts an operation whose request and finished() are set. Never waits. */
 void io_submit(struct sched *sched, struct io *io);
 /* From now on, whatever would change the media fails. Never waits. */
 void io_stop_writing(struct sched *sched, int err);
-/* Sends on what had to wait for its share. */
+/* Sends on the operations that were held back and whose turn has come. Never waits. */
 void io_dispatch(struct sched *sched);
+/* The flash pages that a request touches. Never waits. */
 uint32_t io_pages(const struct sched *sched, const struct fw_io *request);
+/* Starts an operation as a member of a group. Never waits. */
 void io_start(struct sched *sched, struct io_group *group, struct io *io);
-/* The first failure, once all have finished. */
+/* Returns the first failure in the group, once all have finished. May wait. */
 int io_wait(struct sched *sched, struct io_group *group);
+/* One operation, from start to end. May wait. */
 int io_run(struct sched *sched, enum fw_io_op op, uint32_t zone, uint32_t offset, uint32_t len,
 	   void *buf);
+/* Calls work(), on another core if the port has one. It must not use the core. May wait. */
 void io_compute(struct sched *sched, void (*work)(void *arg), void *arg);
-/* Reads what may be torn: pages that are gone or were never written are zeros. */
+/* Reads what may be torn: pages that are gone or were never written are zeros. May wait. */
 int io_salvage(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf);
-/* The same, and tells how many bytes precede the first such page. */
+/* The same, and tells how many bytes precede the first such page. May wait. */
 int io_salvage_part(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
 		    uint32_t *sound);
 

@@ -51,6 +51,7 @@ void mem_return(struct sched *sched, void *p)
 {
 	size_t size = p ? heap_size_of(p) : 0;
 
+	fw_assert(size <= sched->borrowed);
 	sched->borrowed -= size;
 	heap_free(&sched->heap, p);
 	if (size >= WAKE_BYTES)

@@ -1,7 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Memory that hosts' requests take: staged data, cursors and all of a query's.
- * It has a budget of its own, so that the store's upkeep always finds room.
+ * Borrowed memory is what hosts' requests take: staged data, cursors and all of a query's. It
+ * comes from the heap, but has a budget of its own, so that upkeep always finds memory.
+ *
+ * Invariant: what was borrowed goes back through mem_return(), and never through heap_free().
  */
 #ifndef KVSSD_SCHED_MEMORY_H
 #define KVSSD_SCHED_MEMORY_H
@@ -10,17 +12,18 @@
 
 struct sched;
 
-/* NULL if the budget is spent. Never yields. */
+/* NULL if the budget is spent. Never waits. */
 void *mem_borrow(struct sched *sched, size_t size);
 /*
- * For what a request cannot do without: drops idle cursors, and waits a moment
- * for others to give memory back, before it answers NULL.
+ * For what a request cannot do without. May wait: before it answers NULL, it drops idle cursors,
+ * and gives others up to a second to return memory.
  */
 void *mem_borrow_firmly(struct sched *sched, size_t size);
 /* For what can neither wait nor do without: may pass the budget by an eighth. Never waits. */
 void *mem_overdraw(struct sched *sched, size_t size);
+/* p may be NULL. Never waits. */
 void mem_return(struct sched *sched, void *p);
-/* What is left of the budget. A query should size itself to a part of it. */
+/* What is left of the budget. A query should size itself to a part of it. Never waits. */
 size_t mem_available(const struct sched *sched);
 
 #endif

@@ -231,6 +231,7 @@ void share_write_end(struct sched *sched, uint64_t bytes)
 {
 	struct account *account = sched->current->account;
 
+	fw_assert(sched->shares.writes && bytes <= account->promised_bytes);
 	account->promised_bytes -= bytes;
 	account->last_write = sched->shares.now;
 	sched->shares.writes--;

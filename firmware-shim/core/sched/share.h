@@ -1,13 +1,17 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Shares flash time by weight: start-time fair queueing. Each account has a place
- * in virtual time, which its work moves on by what it costs for its weight. While
- * accounts compete, only enough to keep the media busy is let through, in that
- * order. An account that is alone is never held back.
+ * Shares flash time between accounts by their weights, with start-time fair queueing. Each
+ * account has a place in virtual time, and each of its operations moves that on by its cost
+ * divided by the weight. While accounts compete, only enough operations to keep the media busy
+ * are let through, earliest place first.
  *
- * Reads queue. Appends never do, because streams, syncs and checkpoints are shared,
- * and all would wait for the lightest tenant. Instead the bytes are charged as they
+ * Reads queue here. Appends cannot, because write streams, syncs and checkpoints are shared, so
+ * all tenants would wait for the one with the least weight. Instead bytes are charged as they
  * enter a stream, and a writer waits for its turn before it takes any lock.
+ *
+ * Invariants:
+ * 1. An account that is alone is never held back.
+ * 2. Each share_write_begin() that succeeds is matched by a share_write_end() of the same bytes.
  */
 #ifndef KVSSD_SCHED_SHARE_H
 #define KVSSD_SCHED_SHARE_H
@@ -27,20 +31,27 @@ struct shares {
 	uint32_t streak; /* of requests by that account */
 };
 
-/* True if the operation may go to the media now. If not, share_next() will yield it. */
+/*
+ * True if the operation may go to the media now. If not, share_next() returns it later. Never
+ * waits.
+ */
 bool share_admit(struct sched *sched, struct io *io);
+/* An operation has ended. Never waits. */
 void share_done(struct sched *sched, const struct io *io);
-/* Also wakes the writers whose turn has come. */
+/*
+ * The next queued read that may go, or NULL. Also wakes writers whose turn has come. Never waits.
+ */
 struct io *share_next(struct sched *sched);
 
 /* Waits until the fiber's account may write. Hold no lock. See wait_briefly(). */
 int share_pace(struct sched *sched, uint64_t *deadline);
-/* The same around a host's write, which counts from its start. */
+/* The same at the start of a host's write, whose bytes count from then on. May wait. */
 int share_write_begin(struct sched *sched, uint64_t bytes, uint64_t *deadline);
+/* Never waits. */
 void share_write_end(struct sched *sched, uint64_t bytes);
-/* The fiber has put these bytes into a stream. */
+/* The fiber has put these bytes into a stream. Never waits. */
 void share_charge_bytes(struct sched *sched, uint32_t bytes);
-/* Call it before the account's weight changes. */
+/* Call it before the account's weight changes. Never waits. */
 void share_reweigh(struct sched *sched, struct account *account, uint32_t weight);
 
 #endif

@@ -53,6 +53,7 @@ static void release_extents(struct zones *zones, struct blob *blob)
 
 void blob_put(struct zones *zones, struct blob *blob)
 {
+	fw_assert(!blob || blob->refs);
 	if (!blob || --blob->refs)
 		return;
 	if (blob->kind != BLOB_SPILL)
@@ -274,6 +275,7 @@ static int splice(struct zones *zones, struct blob *blob, uint32_t i, struct blo
 
 	if (err)
 		return err;
+	fw_assert(copy->pages <= old.pages);
 	blob->extents[i].page += copy->pages;
 	blob->extents[i].pages -= copy->pages;
 	memmove(&blob->extents[i + added], &blob->extents[i + !kept],

@@ -1,8 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A blob is an append-only list of checksummed pages, anywhere in the zones:
- * a table, a bitmap page, a checkpoint or a query's spill. Collection may move
- * its pages at any time. It lasts over a restart only if a checkpoint names it.
+ * A blob is an append-only array of checksummed pages, anywhere in the zones: a table, a bitmap
+ * page, a checkpoint or a query's spill. It lasts over a restart only if a checkpoint names it.
+ *
+ * Invariants:
+ * 1. A page never changes. Its checksum covers the blob's id and the page's index but not its
+ *    place, so collection may move it at any wait.
+ * 2. Each extent holds a reference to its zone, and counts in that zone's live bytes.
+ * 3. Unless the blob is revoked, its extents add up to pages.
  */
 #ifndef KVSSD_ZONE_BLOB_H
 #define KVSSD_ZONE_BLOB_H
@@ -44,18 +49,20 @@ struct blob {
 	struct extent *extents;
 };
 
-/* The current fiber's account pays for it. NULL if there is no memory. */
+/* The current fiber's account pays for it. NULL if there is no memory. Never waits. */
 struct blob *blob_create(struct zones *zones, enum blob_kind kind);
+/* blob may be NULL. Never waits. */
 void blob_put(struct zones *zones, struct blob *blob);
-/* Writes the checksums into pages, which are free again on return. */
+/* Writes the checksums into pages, which are the caller's again on return. May wait. */
 int blob_append(struct zones *zones, struct blob *blob, void *pages, uint32_t count);
-/* Reads and verifies, past the cache. */
+/* Reads and verifies pages, without using the cache. May wait. */
 int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *pages, uint32_t count);
 
 /* Takes back the space of the largest spill. False if there is none. Never waits. */
 bool blobs_revoke_spill(struct zones *zones);
-/* Moves every page that a blob has in this zone. */
+/* Moves the pages that blobs have in this zone, but for fixed blobs and spills. May wait. */
 int blobs_evacuate(struct zones *zones, uint32_t zone);
+/* A blob's part of a checkpoint. Neither waits. After a failure, the second gives NULL. */
 void blob_encode(struct encoder *out, const struct blob *blob);
 struct blob *blob_decode(struct zones *zones, struct decoder *in, enum blob_kind kind);
 

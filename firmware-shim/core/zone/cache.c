@@ -28,7 +28,7 @@ static struct cache_bucket *bucket_of(const struct cache *cache, uint64_t id, ui
 	return &cache->buckets[((uint32_t)(id * GOLDEN >> 32) + page) & cache->bucket_mask];
 }
 
-static uint8_t mark_of(uint64_t id)
+static uint8_t id_bit(uint64_t id)
 {
 	return (uint8_t)(1U << (id * GOLDEN >> 61));
 }
@@ -42,7 +42,7 @@ static struct cache_frame *find(const struct cache *cache, uint64_t id, uint32_t
 {
 	struct cache_bucket bucket = *bucket_of(cache, id, page);
 
-	for (uint32_t at = bucket.marks & mark_of(id) ? bucket.first : 0; at;) {
+	for (uint32_t at = bucket.id_bits & id_bit(id) ? bucket.first : 0; at;) {
 		struct cache_frame *frame = &cache->frames[at - 1];
 
 		if (frame->id == id && frame->page == page)
@@ -62,7 +62,7 @@ static void unhash(struct cache *cache, const struct cache_frame *frame)
 	*at = frame->chain;
 	*bucket = (struct cache_bucket){ .first = first };
 	for (uint32_t left = first; left; left = cache->frames[left - 1].chain)
-		bucket->marks |= mark_of(cache->frames[left - 1].id);
+		bucket->id_bits |= id_bit(cache->frames[left - 1].id);
 }
 
 static void end_scratch(struct zones *zones, struct scratch *scratch)
@@ -75,6 +75,7 @@ static void evict(struct zones *zones, struct cache_frame *frame)
 {
 	struct scratch *scratch = &frame->account->scratch;
 
+	fw_assert(!frame->busy && frame->account->cache_pages);
 	if (frame->id != SCRATCH_ID)
 		unhash(&zones->cache, frame);
 	else if (--scratch->present)
@@ -120,7 +121,7 @@ static void enter(struct zones *zones, struct cache_frame *frame, uint64_t id, u
 
 	*frame = (struct cache_frame){ id, account, page, bucket->first, (uint8_t)rank, false };
 	bucket->first = (uint32_t)(frame - cache->frames) + 1;
-	bucket->marks |= mark_of(id);
+	bucket->id_bits |= id_bit(id);
 	charge(cache, account);
 }
 
@@ -209,6 +210,7 @@ static const uint8_t *filled(struct zones *zones, struct cache_frame *frame, uin
 {
 	struct cache_frame *twin = find(&zones->cache, id, page);
 
+	fw_assert(frame->busy);
 	if (twin)
 		vacate(&zones->cache, frame);
 	else
@@ -424,6 +426,7 @@ void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t p
 	struct cache *cache = &zones->cache;
 	struct cache_frame *frame;
 
+	fw_assert(page < account->scratch.pages && !account->scratch.frames[page]);
 	/* Counted first, since the frame may be that of the last other page. */
 	account->scratch.present++;
 	frame = take_frame(zones);

@@ -1,7 +1,14 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * One cache of 4 KiB pages, of blobs, of the log and of scratch. Nothing in it is pinned:
- * a page stays valid only until the fiber next waits, or another page enters.
+ * The one cache, of 4 KiB pages of blobs, of log zones and of scratch. A clock hand picks the
+ * page to evict, and passes over those of other accounts that are within their share.
+ *
+ * Invariants:
+ * 1. Nothing is pinned. A pointer to a page holds only until the fiber next waits, or until
+ *    another page enters.
+ * 2. No page goes out of date. It is known by its blob's id or its zone's birth, neither of which
+ *    is used twice, and a page of the log enters only once all of it is written.
+ * 3. Each page is charged to one account, and weights is the sum over the accounts that have any.
  */
 #ifndef KVSSD_ZONE_CACHE_H
 #define KVSSD_ZONE_CACHE_H
@@ -26,7 +33,7 @@ struct cache_frame {
 
 struct cache_bucket {
 	uint32_t first : 24; /* 1 + a frame */
-	uint32_t marks : 8; /* a bit for each id in the chain, so most misses touch no frame */
+	uint32_t id_bits : 8; /* one for each id in the chain, so most misses touch no frame */
 };
 
 struct cache {
@@ -41,13 +48,15 @@ struct cache {
 	uint64_t weights; /* of the accounts that hold pages */
 };
 
+/* Never waits. */
 int cache_init(struct zones *zones, void *pages, uint32_t count);
-/* NULL if the page is not in the cache. It never waits. */
+/* NULL if the page is not in the cache. Never waits. */
 const uint8_t *cache_peek(struct zones *zones, const struct blob *blob, uint32_t page,
 			  enum cache_rank rank);
+/* Reads the page if it is not in the cache. May wait. */
 int cache_blob_page(struct zones *zones, struct blob *blob, uint32_t page, enum cache_rank rank,
 		    const uint8_t **data);
-/* If the first of these pages is missing, enters them all with one read. It may do nothing. */
+/* If the first of these pages is missing, tries to enter them all with one read. May wait. */
 void cache_read_ahead(struct zones *zones, struct blob *blob, uint32_t first, uint32_t count);
 /*
  * Reads part of a log zone that the caller holds, for the sake of a record of the given size.
@@ -58,21 +67,22 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 /* A page of such a zone that is to stay for long. NULL if it is not yet whole. May wait. */
 int cache_log_page(struct zones *zones, uint32_t zone, uint32_t page, const uint8_t **data);
 /*
- * The steps of that, for those who read many ranges at once. The first copies a
- * range if all of it is there, and only looks if buf is NULL. The last takes
- * whole pages, which the second has admitted.
+ * The steps of cache_read_log(), for those who read many ranges at once. None of them waits. The
+ * first copies a range if all of it is there, or with a NULL buf only looks. The second says
+ * whether a range is worth keeping, and the third then takes its whole pages.
  */
 bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		    uint8_t *buf);
 bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t record_size);
 void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		     const uint8_t *data);
-/* Enters a page that has just been written, if it is hot or there is room. */
+/* Enters a page that has just been written, if it is hot or there is room. Never waits. */
 void cache_offer(struct zones *zones, const struct blob *blob, uint32_t page, const void *data,
 		 enum cache_rank rank);
 /*
- * Scratch is an array of pages, any of which may be lost. It ends with the last of them,
- * so that an idle account keeps nothing. None of these calls waits.
+ * Scratch is an account's array of pages that exist only in the cache, so any of them may be
+ * lost. It ends with the last of them, so that an idle account keeps nothing. No call from here
+ * to the end of this file waits.
  */
 bool cache_open_scratch(struct zones *zones, struct account *account, uint32_t pages);
 /* NULL if the page is not there. Only a page that is used stays the longer for it. */
@@ -84,6 +94,7 @@ void cache_keep_scratch(struct zones *zones, struct account *account, bool keep)
 void cache_close_scratch(struct zones *zones, struct account *account);
 /* The pages that others should leave to an account: none if it is idle, at most its share. */
 uint32_t cache_claim(const struct zones *zones, const struct account *account);
+/* These two drop the pages of an owner that is about to be freed. */
 void cache_forget_blob(struct zones *zones, const struct blob *blob);
 void cache_forget_account(struct zones *zones, struct account *account);
 void cache_set_weight(struct zones *zones, struct account *account, uint32_t weight);
