@@ -17,7 +17,7 @@
 #define ERASED_ZERO_BITS_MAX 512
 
 /* Most operations end before the clock is looked at. */
-#define PATIENT_POLLS 1024
+#define UNTIMED_POLLS 1024
 #define TIMEOUT_NS (1000 * NS_PER_MS)
 /* A die needs polls to get on, so more between two of them is the CPU's own absence. */
 #define POLL_GAP_MAX_NS (10 * NS_PER_MS)
@@ -40,10 +40,10 @@ static bool is_overdue(struct die *die)
 {
 	uint64_t now;
 
-	if (++die->polls < PATIENT_POLLS)
+	if (++die->polls < UNTIMED_POLLS)
 		return false;
 	now = platform_now_ns();
-	if (die->polls == PATIENT_POLLS)
+	if (die->polls == UNTIMED_POLLS)
 		die->waited_ns = 0;
 	else
 		die->waited_ns += MIN(now - die->polled_at, POLL_GAP_MAX_NS);

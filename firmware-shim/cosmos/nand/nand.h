@@ -48,7 +48,7 @@ struct io_queue {
 };
 
 /* Reads have one, and all else another, so that neither waits for the other's jobs. */
-struct nand_lane {
+struct nand_queue {
 	struct io_queue waiting;
 	struct job_queue spare, of_die[NAND_DIES_MAX];
 	struct nand_job jobs[NAND_JOBS];
@@ -62,7 +62,7 @@ struct nand {
 	uint32_t opens, moved_blocks, recovered_zones;
 	uint64_t entropy;
 
-	struct nand_lane reads, changes;
+	struct nand_queue reads, changes;
 	struct io_queue appending, finished;
 	struct nand_job *running[NAND_DIES_MAX];
 	uint8_t reads_in_a_row[NAND_DIES_MAX];

@@ -42,7 +42,7 @@ static struct nand_job *job_pop(struct job_queue *queue)
 	return job;
 }
 
-static struct nand_lane *lane_of(struct nand *nand, const struct fw_io *io)
+static struct nand_queue *queue_of(struct nand *nand, const struct fw_io *io)
 {
 	return io->op == FW_IO_READ ? &nand->reads : &nand->changes;
 }
@@ -117,7 +117,7 @@ static void end_job(struct nand *nand, struct nand_job *job, int status)
 		io->port_status = status;
 		nand->failed |= io->op == FW_IO_APPEND;
 	}
-	job_push(&lane_of(nand, io)->spare, job);
+	job_push(&queue_of(nand, io)->spare, job);
 	drop_reference(nand, io);
 }
 
@@ -196,10 +196,10 @@ static void feed_dies(struct nand *nand)
 	}
 }
 
-/* Makes jobs of the lane's first I/O. False if they ran out before its end. */
-static bool split(struct nand *nand, struct nand_lane *lane)
+/* Makes jobs of the queue's first I/O. False if they ran out before its end. */
+static bool split(struct nand *nand, struct nand_queue *queue)
 {
-	struct fw_io *io = lane->waiting.first;
+	struct fw_io *io = queue->waiting.first;
 	struct zone_progress *zone = &nand->zone[io->zone];
 
 	/* One reference more keeps it from completing half split. */
@@ -215,16 +215,16 @@ static bool split(struct nand *nand, struct nand_lane *lane)
 			deliver(io, page, NULL);
 			continue;
 		}
-		if (!lane->spare.first)
+		if (!queue->spare.first)
 			return false;
-		job = job_pop(&lane->spare);
+		job = job_pop(&queue->spare);
 		*job = (struct nand_job){ .io = io, .page = page };
-		job_push(&lane->of_die[page % nand->array.dies], job);
+		job_push(&queue->of_die[page % nand->array.dies], job);
 		nand->backlog |= DIE_BIT(page % nand->array.dies);
 		io->port_data += ONE_JOB;
 		zone->jobs++;
 	}
-	io_pop(&lane->waiting);
+	io_pop(&queue->waiting);
 	if (io->op == FW_IO_APPEND) {
 		zone->queued = end_page(io);
 		io_push(&nand->appending, io);
@@ -350,7 +350,7 @@ void nand_enqueue(struct nand *nand, struct fw_io *io)
 	io->port_data = 0;
 	io->port_status = 0;
 	nand->pending++;
-	io_push(&lane_of(nand, io)->waiting, io);
+	io_push(&queue_of(nand, io)->waiting, io);
 }
 
 void nand_queues_init(struct nand *nand)

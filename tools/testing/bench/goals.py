@@ -170,7 +170,7 @@ def tenant_goals() -> list[Goal]:
         Goal(f"{case.capitalize()}: worst distance of a share from its weight", worst_share(case),
              "%", high=10, modelled=True)
         for case in ("busy readers", "busy writers", "a busy reader and writer",
-                     "busy writers far apart", "busy writers in one lane", "twelve busy writers")
+                     "busy writers far apart", "busy writers in one stream", "twelve busy writers")
     ]
     return goals + [
         Goal(f"A reader's p99 beside {neighbour}, of its bound", percent(p99_beside(neighbour)),

@@ -90,7 +90,7 @@ static void reader(const void *arg)
 		    (struct client){ kvs[1], INDEX_BUILDS, 1, .records = 1 });
 }
 
-/* The first and the ninth tenant append to the same lane. */
+/* The first and the ninth tenant append to the same write stream. */
 static void synced_writer(const void *arg)
 {
 	struct model *model = model_create(MEMORY_BYTES);
@@ -102,7 +102,7 @@ static void synced_writer(const void *arg)
 	timed = (struct client){ kvs[0], PUTS, 1, UINT32_MAX, 200, .flags = KVSSD_SYNC };
 	time_first(model, "alone", (struct client[]){ timed }, 1);
 	time_beside(model, "a flooding writer", timed, flood(kvs[1], UINT32_MAX));
-	time_beside(model, "a flooding writer in its lane", timed, flood(kvs[8], UINT32_MAX));
+	time_beside(model, "a flooding writer in its stream", timed, flood(kvs[8], UINT32_MAX));
 }
 
 void bench_isolation(void)
@@ -115,7 +115,7 @@ void bench_isolation(void)
 		{ "busy writers", { 0, BUSY_DEPTH, 40000, { 100, 200, 300 } } },
 		{ "a busy reader and writer", { 1, BUSY_DEPTH, 50000, { 100, 100 } } },
 		{ "busy writers far apart", { 0, BUSY_DEPTH, 40000, { 100, 1000 } } },
-		{ "busy writers in one lane", { 0, BUSY_DEPTH, 50000, { 100, [8] = 300 } } },
+		{ "busy writers in one stream", { 0, BUSY_DEPTH, 50000, { 100, [8] = 300 } } },
 		{ "twelve busy writers",
 		  { 0, 8, 20000, { 100, 200, 300, 400, 100, 200, 300, 400, 400, 300, 200, 100 } } },
 	};

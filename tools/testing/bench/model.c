@@ -5,7 +5,7 @@
 #include "kvssd_encode.h"
 #include "model.h"
 
-#define ZONES 512U /* 64 GiB, which is enough for all the log's lanes */
+#define ZONES 512U /* 64 GiB, which is enough for all the log's write streams */
 #define TURN_NS 1
 
 static void request_done(struct fw_request *request)

@@ -11,7 +11,7 @@
 #include "sim.h"
 
 #define MODEL_VALUE_SIZE 1024
-#define MODEL_TENANTS_MAX 12 /* more than the log has lanes */
+#define MODEL_TENANTS_MAX 12 /* more than the log has write streams */
 
 struct model {
 	struct transport transport;

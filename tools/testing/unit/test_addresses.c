@@ -394,7 +394,7 @@ static void a_popular_value_is_read_from_memory(void **state)
 	uint64_t reads;
 
 	(void)state;
-	/* The later ones push it out of the lane's buffer. */
+	/* The later ones push it out of the write stream's buffer. */
 	for (unsigned int key = 0; key < 2000; key++)
 		assert_int_equal(send_command(theirs, KVSSD_CMD_PUT, key ? RECORDS + key : 9, value,
 					      sizeof(value)),

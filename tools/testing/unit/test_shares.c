@@ -51,7 +51,7 @@ static void readers_share_by_weight(void **state)
 	assert_fair(state, (struct contest){ 2, DEEP, 10000, { 200, 100 } });
 }
 
-static void writers_in_one_lane_share_by_weight(void **state)
+static void writers_in_one_stream_share_by_weight(void **state)
 {
 	assert_fair(state, (struct contest){ 0, DEEP, 30000, { 100, [8] = 200 } });
 }
@@ -198,7 +198,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		ON_MODEL(readers_share_by_weight),
-		ON_MODEL(writers_in_one_lane_share_by_weight),
+		ON_MODEL(writers_in_one_stream_share_by_weight),
 		ON_MODEL(a_heavy_writer_makes_up_for_its_stalls),
 		ON_MODEL(a_reader_and_a_writer_share_the_dies_time),
 		ON_MODEL(idle_capacity_goes_to_the_lightest),

@@ -48,25 +48,25 @@ health() {
 	kvctl format "$IMAGE" --size 64M --force
 	new_tenant T
 	new_tenant other
-	kvctl put "$T" victim 'an older value'
-	kvctl put "$T" victim 'the bytes to be spoilt'
+	kvctl put "$T" fragile 'an older value'
+	kvctl put "$T" fragile 'the bytes to be spoilt'
 	fill 100
 	kvctl put "$other" k unharmed
 	kvctl compact "$T"
 	spoil 'to be spoilt'
 
-	fails 3 damaged kvctl get "$T" victim
+	fails 3 damaged kvctl get "$T" fragile
 	prints unharmed kvctl get "$other" k
 	kvctl get "$T" k00100
 	run -3 kvctl dump "$T"
 	run -3 kvctl fsck "$IMAGE"
-	contains "$output" "${MADE[1]}: the value of the key 'victim' is damaged"
+	contains "$output" "${MADE[1]}: the value of the key 'fragile' is damaged"
 	prints $'0\n0\n1' health
 	run -0 kvctl fsck "$IMAGE" --repair
 	prints $'1\n1\n1' health
-	contains "$output" "'victim' is damaged and lost"
+	contains "$output" "'fragile' is damaged and lost"
 	says 'is clean' kvctl fsck "$IMAGE"
-	fails 1 'no such key' kvctl get "$T" victim
+	fails 1 'no such key' kvctl get "$T" fragile
 	prints 100 field keys
 }
 
