@@ -450,7 +450,7 @@ static void make_queues(struct queue *queues, uint32_t count)
 static void pop_from_queues(void)
 {
 	uint32_t count = bed.seed <= 2 ? 1 : pick(2, QUEUES_MAX);
-	struct queue queues[QUEUES_MAX];
+	struct queue queues[QUEUES_MAX] = { 0 };
 	struct tree_size size;
 
 	start(3000, 1024, 0);
@@ -482,7 +482,7 @@ static void sometimes_put(void)
 static void disturb_queues(void)
 {
 	uint32_t count = pick(1, 3), with_gaps = 0;
-	struct queue queues[QUEUES_MAX];
+	struct queue queues[QUEUES_MAX] = { 0 };
 
 	start(1200, 1U << pick(8, 10), bed.seed % 4 == 0);
 	make_queues(queues, count);
