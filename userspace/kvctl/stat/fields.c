@@ -11,13 +11,16 @@
 		name, offsetof(type, member), sizeof(((type *)NULL)->member), traits, help, mask \
 	}
 #define TENANT(member, ...) FIELD(struct kvssd_tenant_stat, #member, member, __VA_ARGS__, 0)
-#define SETTING(member, ...) FIELD(struct kvssd_tenant_stat, #member, tenant.member, __VA_ARGS__, 0)
+#define SETTING(member, traits, help) \
+	FIELD(struct kvssd_tenant_stat, #member, tenant.member, (traits) | FIELD_LISTED, help, 0)
 #define DEVICE(member, ...) FIELD(struct kvssd_device_stat, #member, member, __VA_ARGS__, 0)
 #define STATE(kind, name, ...) FIELD(struct kvssd_##kind##_stat, #name, state, __VA_ARGS__)
 #define FILE_SYSTEM_FULL "1 if the file system or thin storage under the image is full."
 #define BYTE_COUNTER (FIELD_BYTES | FIELD_COUNTER)
 
 const struct field tenant_fields[] = {
+	STATE(tenant, up, FIELD_NEGATED | FIELD_LISTED, "0 if the tenant gave no figures.",
+	      TENANT_UNKNOWN),
 	STATE(tenant, healthy, FIELD_NEGATED, "0 from damage until its repair.",
 	      KVSSD_TENANT_DAMAGED),
 	STATE(tenant, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_TENANT_STORAGE_FULL),
@@ -85,6 +88,18 @@ uint64_t field_value(const struct field *field, const void *stat)
 	return !(value & field->state_mask) == !!(field->traits & FIELD_NEGATED);
 }
 
+/* A stat that fails because of damage still tells that the tenant is not healthy. */
+bool field_is_known(const struct field *field, const struct kvssd_tenant_stat *stat)
+{
+	return !(stat->state & TENANT_UNKNOWN) || field->traits & FIELD_LISTED ||
+	       stat->state & field->state_mask;
+}
+
+struct figure if_known(bool known, struct figure figure)
+{
+	return known ? figure : (struct figure){ "?" };
+}
+
 const char *mode_name(const struct kvssd_tenant *tenant)
 {
 	return tenant->mode == KVSSD_MODE_HASH ? "hash" : "lsm";
@@ -94,6 +109,8 @@ const char *tenant_state_name(const struct kvssd_tenant_stat *stat)
 {
 	if (stat->state & KVSSD_TENANT_DAMAGED)
 		return "damaged";
+	if (stat->state & TENANT_UNKNOWN)
+		return "unknown";
 	if (stat->state & KVSSD_TENANT_STORAGE_FULL)
 		return "file-system-full";
 	return stat->bulk_pending ? "sorting" : "ok";
@@ -118,12 +135,19 @@ struct figure format_uuid(const uint8_t uuid[16])
 	return formatted;
 }
 
-static void add_fields_json(struct buffer *out, const struct field *field, const void *stat)
+/* tenant is the same as stat, or NULL for a device's. */
+static void add_fields_json(struct buffer *out, const struct field *field, const void *stat,
+			    const struct kvssd_tenant_stat *tenant)
 {
-	for (; field->name; field++)
-		if (!field->state_mask)
-			buffer_printf(out, ",\"%s\":%" PRIu64, field->name,
-				      field_value(field, stat));
+	for (; field->name; field++) {
+		if (field->state_mask)
+			continue;
+		buffer_printf(out, ",\"%s\":", field->name);
+		if (tenant && !field_is_known(field, tenant))
+			buffer_add_string(out, "null");
+		else
+			buffer_printf(out, "%" PRIu64, field_value(field, stat));
+	}
 	buffer_add_char(out, '}');
 }
 
@@ -141,12 +165,12 @@ void add_tenant_json(struct buffer *out, const struct kvssd_tenant_stat *stat)
 	buffer_printf(out, ",\"mode\":\"%s\",\"state\":\"%s\",\"device_uuid\":\"%s\"",
 		      mode_name(tenant), tenant_state_name(stat),
 		      format_uuid(stat->device_uuid).text);
-	add_fields_json(out, tenant_fields, stat);
+	add_fields_json(out, tenant_fields, stat, stat);
 }
 
 void add_device_json(struct buffer *out, const struct kvssd_device_stat *stat)
 {
 	buffer_printf(out, "{\"uuid\":\"%s\",\"state\":\"%s\"", format_uuid(stat->uuid).text,
 		      device_state_name(stat));
-	add_fields_json(out, device_fields, stat);
+	add_fields_json(out, device_fields, stat, NULL);
 }

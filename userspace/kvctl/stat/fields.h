@@ -7,11 +7,15 @@
 #include "memory.h"
 #include "units.h"
 
+/* Our own flag in a tenant's state: its stat failed, so only its settings are known. */
+#define TENANT_UNKNOWN (1U << 31)
+
 enum field_trait {
 	FIELD_BYTES = 1 << 0,
 	FIELD_COUNTER = 1 << 1, /* it counts from when the device started */
 	FIELD_LIMIT = 1 << 2, /* 0 is none */
 	FIELD_NEGATED = 1 << 3, /* with a state_mask */
+	FIELD_LISTED = 1 << 4, /* it is known from the list of tenants, even if the stat fails */
 };
 
 struct field {
@@ -27,6 +31,9 @@ struct field {
 extern const struct field tenant_fields[], device_fields[];
 
 uint64_t field_value(const struct field *field, const void *stat);
+bool field_is_known(const struct field *field, const struct kvssd_tenant_stat *stat);
+/* For a table: the figure, or "?" if it is not known. */
+struct figure if_known(bool known, struct figure figure);
 
 const char *mode_name(const struct kvssd_tenant *tenant);
 const char *tenant_state_name(const struct kvssd_tenant_stat *stat);

@@ -23,12 +23,13 @@ struct listing {
 static void add_row(struct listing *listing, const struct kvssd_tenant_stat *stat, const char *path)
 {
 	const struct kvssd_tenant *tenant = &stat->tenant;
+	const bool known = !(stat->state & TENANT_UNKNOWN);
 	struct table *table = listing->table;
 
 	table_text(table, tenant->name);
 	table_text(table, mode_name(tenant));
-	table_number(table, format_count(stat->keys).text);
-	table_number(table, format_size(stat->bytes).text);
+	table_number(table, if_known(known, format_count(stat->keys)).text);
+	table_number(table, if_known(known, format_size(stat->bytes)).text);
 	table_number(table, tenant->quota ? format_size(tenant->quota).text : "none");
 	table_number(table, format_count(tenant->weight).text);
 	table_text(table, tenant_state_name(stat));

@@ -77,6 +77,8 @@ static void print_metric(const struct field *field, const struct kvssd_device_st
 		buffer_printf(&output, "%s{device=\"%s\"} %" PRIu64 "\n", name.data,
 			      format_uuid(device->uuid).text, field_value(field, device));
 	for (const struct kvssd_tenant_stat *stat = tenants; count--; stat++) {
+		if (!field_is_known(field, stat))
+			continue;
 		buffer_printf(&output, "%s{device=\"%s\",tenant=", name.data,
 			      format_uuid(stat->device_uuid).text);
 		add_json_string(&output, stat->tenant.name, strlen(stat->tenant.name));

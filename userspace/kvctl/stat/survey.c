@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "message.h"
+#include "stat/fields.h"
 #include "stat/survey.h"
 #include "target.h"
 #include "units.h"
@@ -23,7 +24,7 @@ static int add_tenants(struct survey *survey, const struct device *device)
 	survey->tenants = xcalloc(count, sizeof(*survey->tenants));
 	for (int i = 0; i < count; i++) {
 		struct kvssd_tenant_stat stat;
-		int err = device_stat_tenant(device, tenants[i].name, &stat);
+		int err = kvssd_tenant_stat(device->dev, tenants[i].nsid, &stat);
 
 		/* A tenant whose stat fails is still listed, and so are the others. */
 		if (err && err != -ENODEV) {
@@ -31,7 +32,7 @@ static int add_tenants(struct survey *survey, const struct device *device)
 					tenants[i].name);
 			stat = (struct kvssd_tenant_stat){ .tenant = tenants[i] };
 			memcpy(stat.device_uuid, survey->device.uuid, sizeof(stat.device_uuid));
-			stat.state = err == -EUCLEAN ? KVSSD_TENANT_DAMAGED : 0;
+			stat.state = TENANT_UNKNOWN | (err == -EUCLEAN ? KVSSD_TENANT_DAMAGED : 0);
 		}
 		if (err != -ENODEV)
 			survey->tenants[survey->count++] = stat;

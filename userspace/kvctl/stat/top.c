@@ -34,6 +34,7 @@ struct activity {
 	const struct kvssd_tenant_stat *stat;
 	uint64_t rates[ARRAY_SIZE(counters)];
 	uint64_t traffic;
+	bool has_rates; /* both surveys have its figures */
 };
 
 static struct activity activity_of(const struct kvssd_tenant_stat *now, const struct survey *latest,
@@ -46,7 +47,8 @@ static struct activity activity_of(const struct kvssd_tenant_stat *now, const st
 	for (size_t i = 0; i < earlier->count; i++)
 		if (earlier->tenants[i].tenant.nsid == now->tenant.nsid)
 			before = &earlier->tenants[i];
-	for (size_t i = 0; i < ARRAY_SIZE(counters); i++) {
+	activity.has_rates = !((now->state | before->state) & TENANT_UNKNOWN);
+	for (size_t i = 0; i < ARRAY_SIZE(counters) && activity.has_rates; i++) {
 		const struct field field = { .offset = counters[i], .size = sizeof(uint64_t) };
 		uint64_t count = field_value(&field, now), old = field_value(&field, before);
 
@@ -72,13 +74,18 @@ static int busiest_first(const void *a, const void *b)
 
 static void add_row(struct table *table, const struct activity *activity)
 {
-	table_text(table, activity->stat->tenant.name);
-	for (size_t i = 0; i < ARRAY_SIZE(counters); i++)
-		table_number(
-			table,
-			(i < FIRST_SIZE ? format_count : format_size)(activity->rates[i]).text);
-	table_number(table, format_count(activity->stat->keys).text);
-	table_number(table, format_size(activity->stat->bytes).text);
+	const struct kvssd_tenant_stat *stat = activity->stat;
+	const bool known = !(stat->state & TENANT_UNKNOWN);
+
+	table_text(table, stat->tenant.name);
+	for (size_t i = 0; i < ARRAY_SIZE(counters); i++) {
+		struct figure rate =
+			(i < FIRST_SIZE ? format_count : format_size)(activity->rates[i]);
+
+		table_number(table, if_known(activity->has_rates, rate).text);
+	}
+	table_number(table, if_known(known, format_count(stat->keys)).text);
+	table_number(table, if_known(known, format_size(stat->bytes)).text);
 	table_end_row(table);
 }
 

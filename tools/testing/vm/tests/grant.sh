@@ -130,6 +130,25 @@ test_a_monitor_gets_the_true_figures_and_no_data() {
 	refused 'ermission denied' as $STRANGER kvctl list "$CONTROL"
 }
 
+# A survey asks for the device's figures, twice for its list, and then for each tenant's figures.
+with_failing_stats() {
+	strace -qq -o /dev/null -P "$CONTROL" -e trace=ioctl -e inject=ioctl:error=EIO:when=4 "$@"
+}
+
+test_figures_that_cannot_be_had_are_not_made_up() {
+	local tenant
+
+	with_failing_stats kvctl list "$CONTROL" --json >list 2>said
+	tenant=$(sed -n 's/.*no figures for \([^:]*\):.*/\1/p' said)
+	equal "$(jq -c ".[] | select(.name == \"$tenant\") | [.state, .keys, .weight]" list)" \
+		'["unknown",null,100]'
+	with_failing_stats kvctl list "$CONTROL" | grep -E "^$tenant +lsm +\? +\? .* unknown"
+	with_failing_stats kvctl top "$CONTROL" --interval 0.1 | grep -E "^$tenant( +\?){8} +[0-9]"
+	with_failing_stats kvctl stat "$CONTROL" --format prometheus | grep "tenant=\"$tenant\"" >metrics
+	equal "$(sed 's/^kvssd_tenant_//; s/{.*//' metrics | xargs)" 'up quota_bytes reserve_bytes weight nsid'
+	grep '^kvssd_tenant_up.* 0$' metrics
+}
+
 test_a_new_tenant_of_the_same_name_inherits_nothing() {
 	kvctl destroy "$CONTROL" granted --force
 	kvctl create "$CONTROL" granted
