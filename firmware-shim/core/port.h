@@ -91,6 +91,8 @@ struct fw_io {
 
 struct fw_port {
 	struct fw_geometry geometry;
+	/* A reset without len may have to overwrite the zone, so only a destroy asks for one. */
+	bool erase_is_slow;
 
 	/* Returns the outcome, or FW_IO_PENDING and calls fw_io_done() later. */
 	int (*submit)(struct fw_port *port, struct fw_io *io);

@@ -240,6 +240,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		return cause_errno(cause, "eventfd");
 	port->port = (struct fw_port){
 		.geometry = port->media.geometry,
+		.erase_is_slow = port->media.erase_is_slow,
 		.submit = port_submit,
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,

@@ -51,17 +51,21 @@ static int open_block_device(struct media *media, const char *path, struct cause
 		return cause_set(cause, -EINVAL, "its blocks have %d bytes; at most %u work",
 				 block_size, FW_PAGE_SIZE_MIN);
 	media->kind = MEDIA_BLOCK;
+	media->erase_is_slow = true;
 	media->alignment = (uint32_t)block_size;
 	media->read_only |= read_only;
 	return zoned_discover(media, cause);
 }
 
-/* Not XFS or btrfs, where a reflink or a snapshot may share the blocks. */
-static bool overwrites_in_place(int fd)
+static void note_file_system(struct media *media)
 {
 	struct statfs fs;
 
-	return !fstatfs(fd, &fs) && (fs.f_type == EXT4_SUPER_MAGIC || fs.f_type == TMPFS_MAGIC);
+	if (fstatfs(media->fd, &fs))
+		return;
+	/* Not XFS or btrfs, where a reflink or a snapshot may share the blocks. */
+	media->overwrites_in_place = fs.f_type == EXT4_SUPER_MAGIC || fs.f_type == TMPFS_MAGIC;
+	media->erase_is_slow = fs.f_type == NFS_SUPER_MAGIC || fs.f_type == FUSE_SUPER_MAGIC;
 }
 
 static int open_file(struct media *media, struct cause *cause)
@@ -73,7 +77,7 @@ static int open_file(struct media *media, struct cause *cause)
 		return cause_errno(cause, NULL);
 	media->fd = media->lock.fd;
 	media->kind = MEDIA_FILE;
-	media->overwrites_in_place = overwrites_in_place(media->fd);
+	note_file_system(media);
 	media->alignment = 1;
 	media->size = (uint64_t)size;
 	/* The core knows what it will need, and asks for that. */

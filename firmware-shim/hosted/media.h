@@ -27,6 +27,7 @@ struct media {
 	struct image_lock lock;
 	bool read_only;
 	bool overwrites_in_place; /* so a file's old blocks are room for new data */
+	bool erase_is_slow; /* it may have no way but to write zeros */
 	bool has_name; /* the file had one when it was opened, which a memfd does not */
 	uint64_t size;
 	uint64_t planned_size; /* what a format will use of it */

@@ -122,11 +122,12 @@ int storage_erase(const struct media *media, uint64_t offset, uint64_t len)
 {
 	uint64_t range[] = { offset, len };
 
+	/* On a drive, this is a command that writes zeros without moving them. */
+	if (allocate(media, FALLOC_FL_PUNCH_HOLE, offset, len))
+		return 0;
 	/* A drive may refuse a discard, or accept it and keep the bytes. Only a read tells. */
 	if (media->kind != MEDIA_FILE)
 		(void)ioctl(media->fd, BLKDISCARD, range);
-	else if (allocate(media, FALLOC_FL_PUNCH_HOLE, offset, len))
-		return 0;
 	else if (!cannot_punch())
 		return -KVSSD_SC_MEDIA;
 	return write_zeros(media, media->fd, offset, len, ZERO_DATA);

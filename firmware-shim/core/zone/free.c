@@ -22,7 +22,7 @@ static int reset(struct zones *zones, uint32_t number, bool keep_storage)
 {
 	struct fw_port *port = zones->sched->port;
 	struct zone *zone = &zones->table[number];
-	bool keeps = keep_storage && !zone->doomed;
+	bool keeps = (keep_storage || port->erase_is_slow) && !zone->doomed;
 	int err = io_run(zones->sched, FW_IO_RESET, number, 0,
 			 keeps ? zones->sched->geometry.zone_size : 0, NULL);
 

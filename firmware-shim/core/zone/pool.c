@@ -111,10 +111,16 @@ void zones_decode_backed(struct zones *zones, struct decoder *in)
 				zone_set_backed(zones, &zones->table[i], true);
 }
 
-/* Unless this is the last checkpoint, anybody may write to an open zone after the cut. */
+/*
+ * Unless this is the last checkpoint, anybody may write to an open or a free zone after the cut.
+ * A mount cannot tell which were free, since the checkpoint's own tables may have gone there.
+ */
 static uint32_t owners_of(const struct zones *zones, const struct zone *zone)
 {
-	if ((zone->writer || zone->state == ZONE_AHEAD) && zones->dev->state != DEVICE_SEALING)
+	bool is_free = zone->state == ZONE_FREE || zone->state == ZONE_BUSY;
+
+	if ((zone->writer || zone->state == ZONE_AHEAD || is_free) &&
+	    zones->dev->state != DEVICE_SEALING)
 		return ALL_OWNERS;
 	return zone->owners | zone->old_owners;
 }

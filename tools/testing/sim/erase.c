@@ -121,6 +121,7 @@ void scenario_erase(uint64_t seed, struct totals *totals)
 
 	shape_bound_lens(&shape, VALUE_LEN_MIN, VALUE_LEN_MAX);
 	bench_open_small(&bench, seed, &shape, totals);
+	sim_port(bench.media.sim)->erase_is_slow = !pick_below(&bench, 3);
 	create(&doomed, &bench);
 	fleet_create_neighbours(&neighbours, &bench, 60);
 	live(&doomed, &neighbours);
