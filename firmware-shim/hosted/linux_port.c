@@ -19,7 +19,7 @@
 #define COST_OF_FLUSH (128U << 10)
 #define HITS_FOR_TRUST 1024
 #define TRUSTED_READS 16
-#define WRITEBACK_BYTES (8U << 20)
+#define WRITEBACK_BYTES (1U << 20)
 #define NS_PER_MS 1000000ULL
 
 static struct linux_port *port_of(struct fw_port *port)
@@ -98,7 +98,7 @@ static void start_writeback(void *arg)
 	(void)sync_file_range(port->media.fd, 0, 0, SYNC_FILE_RANGE_WRITE);
 }
 
-/* Keeps the disk busy during a long load, so that its last flush is short. */
+/* Keeps the disk busy while the core writes, so that the next flush is short. */
 static void account_append(struct linux_port *port, uint32_t len)
 {
 	port->write_cost += len;

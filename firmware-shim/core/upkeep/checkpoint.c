@@ -191,9 +191,8 @@ static int write_all(struct fw *fw, struct checkpoint *checkpoint, bool clean)
 {
 	struct manifest *manifest = &checkpoint->manifest;
 	int err = manifest->state.error ? manifest->state.error : write_objects(fw, manifest);
+	uint64_t syncs;
 
-	if (!err)
-		err = log_sync(&fw->logs);
 	if (err)
 		return err;
 	fw->dev.space.saving_bitmap_pages = 0;
@@ -205,10 +204,13 @@ static int write_all(struct fw *fw, struct checkpoint *checkpoint, bool clean)
 		err = write_copy(fw, checkpoint, copy);
 	if (!err)
 		err = drain_streams(fw);
+	syncs = fw->logs.syncs_started;
+	err = err ?: log_sync(&fw->logs);
 	if (err)
 		return err;
-	/* All that the root names is durable before the root is written. */
-	err = io_run(&fw->sched, FW_IO_FLUSH, 0, 0, 0, NULL);
+	/* All that the root names is durable before the root is written. A new sync has seen to that. */
+	if (fw->logs.syncs_ended <= syncs)
+		err = io_run(&fw->sched, FW_IO_FLUSH, 0, 0, 0, NULL);
 	return err ? device_fail(&fw->dev, err) : commit(fw, checkpoint, clean);
 }
 
