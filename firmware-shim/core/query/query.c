@@ -26,7 +26,7 @@ int query_run(struct query *query, struct tenant *tenant, struct snapshot *snaps
 	      struct query_sink *sink)
 {
 	const struct fiber *fiber = query->sched->current;
-	uint64_t earlier_reads = fiber->page_reads;
+	uint64_t earlier_reads = fiber->page_reads, earlier_lookups = fiber->key_lookups;
 	struct query_run run = {
 		.query = query,
 		.sched = query->sched,
@@ -45,6 +45,7 @@ int query_run(struct query *query, struct tenant *tenant, struct snapshot *snaps
 	buffer_return(&run, &run.scratch);
 	fw_assert(err != SPILL_LOST);
 	run.report.flash_page_reads = fiber->page_reads - earlier_reads;
+	run.report.primary_lookups = fiber->key_lookups - earlier_lookups;
 	/* A snapshot that was dropped on the way may have hidden records. */
 	if (!err && snapshot->stale)
 		err = -KVSSD_SC_STALE;

@@ -68,6 +68,7 @@ static int look_up(struct primary *primary, const uint8_t *key, uint32_t key_len
 	uint64_t deaths;
 	int found;
 
+	primary->tree->sched->current->key_lookups++;
 	key = primary_key(primary, key, &key_len, buf);
 	/* A record that died during a wait may have been replaced. */
 	do {

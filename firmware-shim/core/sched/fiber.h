@@ -29,6 +29,7 @@ struct fiber {
 	void *arg;
 	struct account *account;
 	uint64_t page_reads; /* flash pages that this fiber has read */
+	uint64_t key_lookups; /* likewise, its searches of a key tree; only differences count */
 	struct waitq *waits_on;
 	uint64_t deadline;
 	bool ended;

@@ -277,6 +277,92 @@ static void indexes_cannot_outgrow_a_quota(void **state)
 	assert_ok(kvssd_close(kv));
 }
 
+#define STILL 20000 /* records that are written once, each followed by one that is deleted */
+#define STILL_LEN 1000
+#define GROUPS 100
+
+static void put_in_group(struct kvssd *kv, uint64_t number)
+{
+	char key[RECORD_KEY_LEN + 1], value[STILL_LEN + 1];
+
+	snprintf(value, sizeof(value), "%-*s", STILL_LEN, "");
+	value[sprintf(value, "{\"g\":%d}", (int)(number % (2 * GROUPS)))] = ' ';
+	assert_ok(kvssd_put(kv, record_key(key, number), RECORD_KEY_LEN, value, STILL_LEN, 0));
+}
+
+static struct kvssd_tenant_stat stat_of(struct kvssd *kv)
+{
+	struct kvssd_tenant_stat stat;
+
+	assert_ok(kvssd_stat(kv, &stat));
+	return stat;
+}
+
+/* The first pass fills the address table. The values are too many for the cache. */
+static uint64_t pages_to_get_the_still(struct kvssd *kv)
+{
+	char key[RECORD_KEY_LEN + 1], value[STILL_LEN];
+	uint64_t before = 0;
+
+	for (int pass = 0; pass < 2; pass++) {
+		before = stat_of(kv).flash_page_reads;
+		for (uint64_t i = 0; i < STILL; i++)
+			assert_int_equal(kvssd_get(kv, record_key(key, i * 7919 % STILL * 2),
+						   RECORD_KEY_LEN, value, sizeof(value)),
+					 STILL_LEN);
+	}
+	return stat_of(kv).flash_page_reads - before;
+}
+
+static struct kvssd_query_report find_a_still_group(struct kvssd *kv)
+{
+	struct kvssd_explain explain;
+	struct kvssd_cursor *cursor;
+	struct kvssd_query *query;
+	struct kvssd_row row;
+
+	assert_ok(kvssd_query_new(&query));
+	assert_ok(kvssd_query_term(query, "g=42", 0));
+	assert_ok(kvssd_find(kv, query, &cursor));
+	while (kvssd_cursor_next(cursor, &row) > 0)
+		;
+	assert_ok(kvssd_cursor_explain(cursor, &explain));
+	assert_ok(kvssd_cursor_close(cursor));
+	kvssd_query_free(query);
+	return explain.report;
+}
+
+static void a_moved_record_costs_one_read_and_no_lookup(void **state)
+{
+	struct rig *rig = *state;
+	struct kvssd_query_report report;
+	char key[RECORD_KEY_LEN + 1];
+	uint64_t unmoved;
+
+	setenv("KVSSD_MEMORY", "16M", 1);
+	rig_format(rig, 64 * MiB);
+	assert_ok(kvssd_index_create(rig->kv, "g", KVSSD_INDEX_VALUE));
+	for (uint64_t i = 0; i < 2 * STILL; i++)
+		put_in_group(rig->kv, i);
+	rig_close(rig);
+	rig_open(rig);
+	unmoved = pages_to_get_the_still(rig->kv);
+	for (uint64_t i = 0; i < STILL; i++)
+		assert_ok(kvssd_delete(rig->kv, record_key(key, 2 * i + 1), RECORD_KEY_LEN, 0));
+	assert_ok(kvssd_compact(rig->kv));
+	assert_in_range(stat_of(rig->kv).collected_bytes, STILL * STILL_LEN * 9 / 10, UINT64_MAX);
+	rig_close(rig);
+	rig_open(rig);
+	unsetenv("KVSSD_MEMORY");
+
+	assert_in_range(pages_to_get_the_still(rig->kv), STILL / 2, unmoved * 105 / 100);
+	report = find_a_still_group(rig->kv);
+	assert_int_equal(report.plan, KVSSD_PLAN_INDEX);
+	assert_int_equal(report.rows, STILL / GROUPS);
+	assert_int_equal(report.records_read, report.rows);
+	assert_int_equal(report.primary_lookups, 0);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -285,6 +371,7 @@ int main(void)
 		IN_FOLDER(large_values_fill_three_quarters),
 		IN_FOLDER(indexes_cannot_outgrow_a_quota),
 		IN_FOLDER(an_index_that_does_not_fit_is_not_left_behind),
+		IN_FOLDER(a_moved_record_costs_one_read_and_no_lookup),
 		IN_FOLDER(the_image_shrinks_after_a_compact),
 		IN_FOLDER(the_image_shrinks_while_the_program_is_idle),
 		cmocka_unit_test_setup_teardown(a_full_file_system_loses_nothing, rig_setup_folder,
