@@ -161,6 +161,18 @@ bool world_is_nearly_full(struct world *world)
 	return stat.available_bytes < stat.used_bytes / 2;
 }
 
+/* On the smallest devices, one batch with its entries in each index may be too much. */
+static bool is_too_large(const struct client *client)
+{
+	struct kvssd_device_stat stat;
+	uint64_t copies = 1;
+
+	for (uint32_t i = 0; i < INDEX_CHOICES; i++)
+		copies += client->tenant->indexes[i].may_exist;
+	fw_device_stat(client->world->rig.fw, &stat);
+	return client->ioctl == KVSSD_IOC_BATCH && copies * client->data.len > stat.available_bytes;
+}
+
 /* Only what adds to the device may be refused for lack of space. */
 static bool may_need_space(const struct client *client)
 {
@@ -192,7 +204,8 @@ bool client_excused(struct client *client)
 		return true;
 	if (world->faulty && (err == EIO || err == EROFS || err == ENOSPC))
 		return true;
-	require(err != ENOSPC || (may_need_space(client) && world_is_nearly_full(world)),
+	require(err != ENOSPC || (may_need_space(client) &&
+				  (world_is_nearly_full(world) || is_too_large(client))),
 		"ioctl %#x on namespace %u finds no space, on a device that is %s full",
 		_IOC_NR(client->ioctl), client->call.request.command.nsid,
 		world_is_nearly_full(world) ? "nearly" : "far from");
