@@ -163,6 +163,25 @@ int catalog_empty(struct tenant *tenant)
 	return 0;
 }
 
+int catalog_start_over(struct tenant *tenant, struct index *old)
+{
+	int err = 0;
+
+	lock_take(tenant->sched, &tenant->lock);
+	for (uint32_t i = 0; i < tenant->index_count; i++) {
+		if (tenant->indexes[i] != old)
+			continue;
+		err = index_new(tenant, old, &tenant->indexes[i]);
+		if (err)
+			break;
+		tenant->indexes[i]->build_next = 1;
+		tenant->indexes[i]->build_end = tenant->log.next_number;
+		index_drop(old);
+	}
+	lock_give(&tenant->lock);
+	return err;
+}
+
 void catalog_free(struct tenant *tenant)
 {
 	while (tenant->index_count)

@@ -142,6 +142,8 @@ uint64_t catalog_bytes_for(const struct tenant *tenant, uint32_t key_len, const 
 bool catalog_is_within_quota(const struct tenant *tenant);
 /* Replaces each index with an empty one. */
 int catalog_empty(struct tenant *tenant);
+/* Replaces one with an empty one, which is then to be built. */
+int catalog_start_over(struct tenant *tenant, struct index *old);
 void catalog_free(struct tenant *tenant);
 void catalog_cut(struct tenant *tenant, struct manifest *manifest);
 void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder *objects);

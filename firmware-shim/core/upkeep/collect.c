@@ -223,6 +223,9 @@ static void make_room(struct fw *fw)
 	uint64_t stuck_since = 0;
 	uint32_t fruitless = 0;
 
+	/* Before any round, whose checkpoint might take the last room. */
+	if (empty_largest_index(fw))
+		checkpoint_now(&fw->dev);
 	unstick(fw);
 	/* The file system may have room again. */
 	if (space->storage_full)

@@ -108,6 +108,14 @@ static int recover(struct fw *fw)
 	/* It closes the roots' zones too, even after a clean stop. */
 	fw->roots.switch_pair = true;
 	err = log_replay(fw);
+	/* Release 0.1.0 could use up every zone. There may be room for just one more checkpoint. */
+	if (!err)
+		empty_largest_index(fw);
+	/* Nothing needs what lies past the root's position, so a file can be written there again. */
+	if (!err && !fw->dev.space.free_zones && !fw->zones.streams[STREAM_BLOB].at.zone &&
+	    fw->sched.port->write_pointer(fw->sched.port, 0) == FW_WRITE_POINTER_UNKNOWN)
+		stream_resume(&fw->zones.streams[STREAM_BLOB],
+			      &fw->roots.current->streams[STREAM_BLOB]);
 	zones_doubt_unbacked(&fw->zones);
 	for (uint32_t i = 0; !err && i < fw->tenants.count; i++)
 		if (fw->tenants.table[i]->log.stream->id >= tenants_stream_end(&fw->tenants))

@@ -83,13 +83,22 @@ without_privilege() {
 	dumps_as_before far
 }
 
-@test "an image that release 0.1.0 has wedged is whole, and live once an index is dropped" {
+@test "an image that release 0.1.0 has wedged becomes live, with nothing lost" {
+	local key value
+
 	tar --extract --file "$FIXTURES/format-1-wedged.tar.xz"
+	T=wedged.img:main
 	prints 1 field free_zones wedged.img
 	dumps_as_before wedged
-	kvctl index drop wedged.img:main b
+	key=$(kvctl scan "$T" --keys --limit 1)
+	value=$(kvctl get "$T" "$key")
 	kvctl put wedged.img:other new value
-	kvctl index create wedged.img:main b
+	kvctl put "$T" "$key" "$value"
+	kvctl del "$T" "$key"
+	kvctl put "$T" "$key" "$value"
+	kvctl compact "$T"
 	dumps_as_before wedged
+	finds "$key" "a=$key"
+	finds "$key" "b=$key"
 	says 'is clean' kvctl fsck wedged.img
 }
