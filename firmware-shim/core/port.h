@@ -42,7 +42,7 @@ enum fw_io_op {
 	 * be under way, and the port keeps those of one zone in order. After a
 	 * failure the core writes nothing more until it is mounted again. Media
 	 * that can be overwritten also take a page in place of one that a power
-	 * cut tore, or of a damaged superblock.
+	 * cut tore, of a damaged superblock, or of one that no root names.
 	 */
 	FW_IO_APPEND,
 	/* Makes every append and reset that has completed durable. */

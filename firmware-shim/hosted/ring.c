@@ -27,7 +27,9 @@ static enum ring_state set_up(struct ring *ring)
 {
 	if (ABOVE_STDIO(io_uring_queue_init(RING_DEPTH, &ring->uring, 0)))
 		return RING_UNAVAILABLE;
-	if (!io_uring_register_eventfd(&ring->uring, ring->workers->event_fd))
+	/* A sandbox may forbid any one of the calls. */
+	if (!io_uring_register_eventfd(&ring->uring, ring->workers->event_fd) &&
+	    !io_uring_get_events(&ring->uring))
 		return RING_WORKING;
 	io_uring_queue_exit(&ring->uring);
 	return RING_UNAVAILABLE;

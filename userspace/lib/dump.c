@@ -61,7 +61,7 @@ static int write_records(struct kvssd_cursor *cursor, struct dump_writer *writer
  * A restored tenant must not give out the numbers of deleted records again. If the record with the
  * highest number is still there, the dump need not say more.
  */
-static int note_last_serial(struct kvssd *kv, struct dump_writer *writer)
+static int note_last_serial(struct kvssd *kv, uint64_t before_cursor, struct dump_writer *writer)
 {
 	struct kvssd_tenant_stat stat;
 	char key[SERIAL_DIGITS];
@@ -71,7 +71,8 @@ static int note_last_serial(struct kvssd *kv, struct dump_writer *writer)
 		return found;
 	serial_format(key, stat.last_serial);
 	found = (int)kvssd_exists(kv, key, sizeof(key));
-	if (found == -ENOENT)
+	/* A record that has come since the cursor was opened is not in the dump. */
+	if (found == -ENOENT || stat.last_serial != before_cursor)
 		writer->last_serial = stat.last_serial;
 	return found >= 0 || found == -ENOENT ? 0 : found;
 }
@@ -90,8 +91,8 @@ int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progres
 	if (!err)
 		err = kvssd_query_key_order(query) ?: kvssd_find(kv, query, &cursor);
 	if (!err)
-		err = note_last_serial(kv, &writer)	 ?:
-			      write_indexes(kv, &writer) ?:
+		err = note_last_serial(kv, stat.last_serial, &writer) ?:
+			      write_indexes(kv, &writer)	      ?:
 			      write_records(cursor, &writer, progress, stat.bytes);
 	kvssd_cursor_close(cursor);
 	kvssd_query_free(query);

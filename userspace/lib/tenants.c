@@ -207,6 +207,10 @@ int kvssd_tenant_destroy(struct kvssd_device *dev, uint32_t nsid)
 	bool has_node = !dev->channel.transport && list_page(dev, nsid - 1, &listed, 1) == 1;
 	int err = channel_call(&dev->channel, KVSSD_IOC_TENANT_DESTROY, &sent, sizeof(sent));
 
+	if (err == -EUCLEAN)
+		return fail(
+			err,
+			"the tenant is gone, but damage beside its data keeps some of that from being erased; kvctl fsck --repair finishes it");
 	/* A link that outlived its node would lead to the next tenant with that number. */
 	if (!err && has_node && listed.nsid == nsid)
 		node_await_removal(&dev->channel, &listed);

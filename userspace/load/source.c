@@ -160,6 +160,7 @@ static int read_first(struct source *source, struct buffer *out)
 		source->ended = first->len == before;
 		return 0;
 	}
+	source->end_stream = LAZY(LIBZ, inflateEnd);
 	if (LAZY(LIBZ, inflateInit2_)(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION,
 				      sizeof(z_stream)))
 		out_of_memory();
@@ -213,7 +214,7 @@ int source_use_copy(struct source *source)
 void source_close(struct source *source)
 {
 	if (source->gzip)
-		LAZY(LIBZ, inflateEnd)(&source->stream);
+		source->end_stream(&source->stream);
 	if (source->fd >= 0)
 		close(source->fd);
 	if (source->copy >= 0)

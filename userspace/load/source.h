@@ -26,6 +26,7 @@ struct source {
 	bool inside_member;
 	bool ended;
 	z_stream stream;
+	int (*end_stream)(z_stream *stream); /* found early, since a close cannot fail */
 	struct buffer packed;
 };
 

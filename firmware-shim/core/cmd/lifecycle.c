@@ -39,6 +39,9 @@ static int unmount(struct fw *fw)
 
 	while (!device_is_writing(dev) && (dev->checkpoints.start_wanted || dev->checkpoints.busy))
 		wait_on(&fw->sched, &dev->idle);
+	/* Or short mounts, such as a command's of an image, would never finish an erasure. */
+	while (fw->erasure.running)
+		wait_on(&fw->sched, &fw->erasure.done);
 	device_set_state(fw, device_is_writing(dev) ? DEVICE_CLOSING : DEVICE_STOPPED);
 	for (handles_drop(fw, NULL, NULL); !is_quiet(fw); handles_drop(fw, NULL, NULL))
 		wait_on(&fw->sched, &dev->idle);

@@ -121,7 +121,7 @@ static bool resume_destroy(struct command *command, uint32_t nsid, uint64_t *tic
 static int finish_destroy(struct command *command, uint32_t nsid, uint64_t ticket)
 {
 	struct fw *fw = command->fw;
-	int err = erase_wait(fw, ticket, &command->deadline);
+	int err = erase_wait(fw, nsid, ticket, &command->deadline);
 	struct destroy *destroy;
 
 	if (err != -KVSSD_SC_IN_PROGRESS)
@@ -159,7 +159,9 @@ int cmd_tenant_destroy(struct command *command)
 	       !wait_briefly(&fw->sched, &tenant->account.released, &command->deadline))
 		;
 	tenant_put(tenant);
-	return checkpoint_now(&fw->dev) ?: finish_destroy(command, info.nsid, ticket);
+	err = checkpoint_now(&fw->dev);
+	erase_start(fw);
+	return err ?: finish_destroy(command, info.nsid, ticket);
 }
 
 static int configure(struct command *command, struct tenant *tenant, struct kvssd_tenant *info)

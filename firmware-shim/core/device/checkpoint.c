@@ -22,6 +22,11 @@ void change_begin(struct device *dev)
 {
 	while (unlikely(dev->checkpoints.cutting))
 		wait_on(dev->sched, &dev->checkpoints.gate);
+	change_join(dev);
+}
+
+void change_join(struct device *dev)
+{
 	dev->checkpoints.changers++;
 }
 

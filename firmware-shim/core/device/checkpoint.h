@@ -73,6 +73,8 @@ int checkpoint_wait(struct device *dev, uint64_t *deadline);
 void sync_point_request(struct device *dev);
 /* May wait, for a cut. */
 void change_begin(struct device *dev);
+/* The same for a step that a change under way may be waiting for. Never waits. */
+void change_join(struct device *dev);
 /* Never waits. */
 void change_end(struct device *dev);
 

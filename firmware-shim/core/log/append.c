@@ -107,7 +107,7 @@ static void sync_streams(struct logs *logs)
 		if (stream->durable == stream->appended)
 			continue;
 		/* A cut inside the pad would give a replay no record to start from. */
-		change_begin(logs->dev);
+		change_join(logs->dev);
 		lock_take(logs->sched, &stream->lock);
 		pad_page(stream);
 		stream_push(stream);

@@ -11,7 +11,7 @@ void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *
 		.logs = logs,
 		.stream = stream,
 		.nsid = nsid,
-		.owner = 1U << nsid % 32,
+		.owner = OWNER_OF(nsid),
 		.next_number = 1,
 	};
 }

@@ -273,6 +273,9 @@ int checkpoint_write(struct fw *fw)
 			compact_if_sparse(fw->tenants.table[i]);
 		wake_all(&fw->forest.mergers);
 	}
+	/* Memory comes free by itself. Another try without zones would only use up the last. */
+	if (err == -KVSSD_SC_NO_MEMORY)
+		checkpoint_schedule(&fw->dev);
 	checkpoints->ended = checkpoints->cut;
 	checkpoints->error = err;
 	wake_all(&checkpoints->done);

@@ -76,31 +76,43 @@ static int erase_doomed(struct fw *fw)
 	return err ?: first_error;
 }
 
-static int erase(struct fw *fw, uint32_t owners)
+static uint32_t doomed_owners(const struct fw *fw)
+{
+	uint32_t owners = 0;
+
+	for (uint32_t i = ZONE_FIRST_DATA; i < fw->sched.geometry.zone_count; i++)
+		if (fw->zones.table[i].doomed)
+			owners |= fw->zones.table[i].owners | fw->zones.table[i].old_owners;
+	return owners;
+}
+
+/* A zone may be impossible to empty until a neighbour is repaired. Its owners stay in the set. */
+static int erase(struct fw *fw, uint32_t *owners)
 {
 	uint32_t left, fruitless = 0;
+	int err = 0;
 
 	/* A destroyed tenant's last flush or merge may still be writing. */
 	while (fw->tenants.lingering && !must_stop(fw))
 		wait_for_free_zone(fw);
-	doom_zones(fw, owners);
+	doom_zones(fw, *owners);
 	while ((left = count_doomed(fw, false)) && !must_stop(fw)) {
-		int err = erase_doomed(fw);
-
+		err = erase_doomed(fw);
 		if (count_doomed(fw, false) < left) {
 			fruitless = 0;
 		} else if (err && ++fruitless == FRUITLESS_PASSES_MAX) {
-			return err;
-		} else if (!blobs_revoke_spill(&fw->zones)) {
+			break;
+		} else if (!blobs_revoke_doomed_spills(&fw->zones)) {
 			/* Spills do not move. Anything else that holds a zone soon lets go. */
 			wait_for_free_zone(fw);
 		}
 	}
 	if (must_stop(fw))
 		return fw->sched.write_error ?: -KVSSD_SC_IN_PROGRESS;
-	return io_run(&fw->sched, FW_IO_FLUSH, 0, 0, 0, NULL) ?
-		       device_fail(&fw->dev, fw->sched.write_error) :
-		       0;
+	if (io_run(&fw->sched, FW_IO_FLUSH, 0, 0, 0, NULL))
+		return device_fail(&fw->dev, fw->sched.write_error);
+	*owners &= doomed_owners(fw);
+	return *owners ? err : 0;
 }
 
 static void erase_fiber(void *arg)
@@ -110,13 +122,16 @@ static void erase_fiber(void *arg)
 
 	while (erasure->owed && !erasure->error) {
 		uint64_t destroys = erasure->destroys;
+		uint32_t left = erasure->owed;
+		int err = erase(fw, &left);
 
-		erasure->error = erase(fw, erasure->owed);
-		if (erasure->error)
-			break;
-		erasure->erased = destroys;
+		if (!err)
+			erasure->erased = destroys;
+		/* A tenant that was destroyed meanwhile gets a pass of its own. */
 		if (destroys == erasure->destroys)
-			erasure->owed = 0;
+			erasure->owed = left;
+		if (destroys == erasure->destroys || must_stop(fw))
+			erasure->error = err;
 		wake_all(&erasure->done);
 	}
 	if (!erasure->owed)
@@ -147,7 +162,7 @@ uint64_t erase_owe(struct fw *fw, const struct tenant *tenant)
 	return ++fw->erasure.destroys;
 }
 
-int erase_wait(struct fw *fw, uint64_t ticket, uint64_t *deadline)
+int erase_wait(struct fw *fw, uint32_t nsid, uint64_t ticket, uint64_t *deadline)
 {
 	struct erasure *erasure = &fw->erasure;
 	int err = 0;
@@ -158,5 +173,5 @@ int erase_wait(struct fw *fw, uint64_t ticket, uint64_t *deadline)
 		err = erasure->running ? wait_briefly(&fw->sched, &erasure->done, deadline) :
 		      erasure->error   ?:
 					 -KVSSD_SC_IN_PROGRESS;
-	return err;
+	return erasure->owed & OWNER_OF(nsid) ? err : 0;
 }

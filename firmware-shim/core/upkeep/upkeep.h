@@ -60,7 +60,7 @@ uint64_t erase_owe(struct fw *fw, const struct tenant *tenant);
 /* Starts on what is owed, if anything. Never waits. */
 void erase_start(struct fw *fw);
 /* Waits until that tenant's bytes are gone from the media. See wait_briefly(). */
-int erase_wait(struct fw *fw, uint64_t ticket, uint64_t *deadline);
+int erase_wait(struct fw *fw, uint32_t nsid, uint64_t ticket, uint64_t *deadline);
 
 /* compact.c */
 /* The compact command. See wait_briefly(). */

@@ -64,6 +64,22 @@ void blob_put(struct zones *zones, struct blob *blob)
 	heap_free(&zones->sched->heap, blob);
 }
 
+bool blobs_revoke_doomed_spills(struct zones *zones)
+{
+	bool any = false;
+
+	list_for_each(struct blob, blob, &zones->blobs, link) {
+		for (uint32_t i = 0; blob->kind == BLOB_SPILL && i < blob->extent_count; i++) {
+			if (!zones->table[blob->extents[i].zone].doomed)
+				continue;
+			blob->revoked = true;
+			release_extents(zones, blob);
+			any = true;
+		}
+	}
+	return any;
+}
+
 bool blobs_revoke_spill(struct zones *zones)
 {
 	struct blob *largest = NULL;

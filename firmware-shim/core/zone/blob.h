@@ -60,6 +60,8 @@ int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *page
 
 /* Takes back the space of the largest spill. False if there is none. Never waits. */
 bool blobs_revoke_spill(struct zones *zones);
+/* The same for each spill that lies in a zone which is to be erased. Never waits. */
+bool blobs_revoke_doomed_spills(struct zones *zones);
 /* Moves the pages that blobs have in this zone, but for fixed blobs and spills. May wait. */
 int blobs_evacuate(struct zones *zones, uint32_t zone);
 /* A blob's part of a checkpoint. Neither waits. After a failure, the second gives NULL. */

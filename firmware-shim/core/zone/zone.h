@@ -54,6 +54,7 @@ struct zone {
 };
 
 #define ALL_OWNERS UINT32_MAX
+#define OWNER_OF(nsid) (1U << (nsid) % 32)
 
 struct zones {
 	struct sched *sched;

@@ -194,6 +194,13 @@ static uint64_t next_random(struct fw_port *port)
 	return media->random(media);
 }
 
+static void drop_cache(struct fw_port *port)
+{
+	struct fw_port *media = flash_of(port)->media;
+
+	media->drop_cache(media);
+}
+
 struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 {
 	struct flash *flash = arg;
@@ -207,6 +214,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 		.wait = wait,
 		.write_pointer = write_pointer,
 		.storage_left = media->storage_left ? storage_left : NULL,
+		.drop_cache = media->drop_cache ? drop_cache : NULL,
 		.now_ns = now_ns,
 		.random = next_random,
 	};

@@ -65,7 +65,28 @@ secrets() {
 	says 'is clean' kvctl fsck "$IMAGE"
 }
 
-@test "so does a destroy through kvssdd, by the time that it returns" {
+@test "a neighbour's damage holds up only the erasure of what lies beside it, until a repair" {
+	local name offset other
+
+	# More tenants than log streams, so that the first shares its zones with a later one.
+	for name in {1..8}; do
+		new_tenant other
+		kvctl put "$other" "neighbour-$name" value
+	done
+	secrets 1 100
+	LC_ALL=C grep -abo 'neighbour-.value' "$IMAGE" | cut -d: -f1 >offsets
+	while read -r offset; do
+		printf '####' | dd of="$IMAGE" bs=1 seek="$offset" conv=notrunc status=none
+	done <offsets
+
+	fails 3 'fsck --repair finishes it' kvctl destroy "$IMAGE" "$NAME" --force
+	(($(marks) > 0))
+	run -3 kvctl fsck "$IMAGE"
+	run kvctl fsck "$IMAGE" --repair
+	prints 0 marks
+}
+
+@test "a destroy through kvssdd leaves nothing, by the time that it returns" {
 	kvctl format "$IMAGE" --size 64M --force
 	start_server
 	new_tenant T
