@@ -97,5 +97,7 @@ int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progres
 	kvssd_cursor_close(cursor);
 	kvssd_query_free(query);
 	free(writer.payload);
-	return err;
+	return err > 0 ? fail(-EINVAL,
+			      "the function that takes a dump must return 0 or a negative errno") :
+			 err;
 }

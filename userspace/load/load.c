@@ -136,9 +136,10 @@ static int run(struct load *load, const char *path)
 int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_options *options,
 	       struct kvssd_load_result *result)
 {
+	static const struct kvssd_load_options defaults;
 	struct load load = {
-		.options = options,
-		.report = { .options = options, .result = result },
+		.options = options ?: &defaults,
+		.report = { .options = options ?: &defaults, .result = result },
 		.input = { .report = &load.report,
 			   .source = { .report = &load.report,
 				       .fd = -1,

@@ -72,7 +72,7 @@ static int close_tenant(struct sink *sink, bool sync)
 
 	sink->kv = NULL;
 	report_hold(sink);
-	sink->unsynced &= !sync;
+	sink->unsynced &= !sync || closed;
 	return err ?: checked(sink, closed);
 }
 
@@ -178,11 +178,25 @@ static int write_batch(struct sink *sink, size_t *written)
 			      "%s has no twelve-digit numbers left for --auto-key", sink->name);
 }
 
+static uint64_t first_waiting_line(const struct sink *sink)
+{
+	uint64_t line = 0;
+
+	if (sink->waiting)
+		memcpy(&line, sink->lines.data + sink->lines.len - sink->waiting * sizeof(line),
+		       sizeof(line));
+	return line;
+}
+
 static int flush(struct sink *sink)
 {
 	size_t written = 0;
 	int err = open_tenant(sink) ?: write_batch(sink, &written);
 
+	if (!sink->unsynced) {
+		sink->synced = sink->stored;
+		sink->unsynced_line = first_waiting_line(sink);
+	}
 	sink->failed = err;
 	sink->stored += written;
 	sink->waiting -= written;
@@ -266,27 +280,22 @@ static int finish(struct sink *sink)
 	return err;
 }
 
-static uint64_t first_waiting_line(const struct sink *sink)
-{
-	uint64_t line = 0;
-
-	if (sink->waiting)
-		memcpy(&line, sink->lines.data + sink->lines.len - sink->waiting * sizeof(line),
-		       sizeof(line));
-	return line;
-}
-
 int sink_close(struct sink *sink, int err)
 {
 	struct kvssd_load_result *result = sink->report->result;
 	int finished = sink->failed || !sink->batch ? 0 : finish(sink);
-	int closed = sink->kv ? close_tenant(sink, sink->sync) : 0;
+	int closed = sink->kv ? close_tenant(sink, sink->sync || sink->failed) : 0;
 	uint64_t replaced = sink->stored - sink->keys_added;
 
 	result->stored = sink->stored;
 	result->next_line = first_waiting_line(sink);
+	/* A device that has gone may have taken the last records with it. */
+	if (closed && sink->unsynced) {
+		result->stored = sink->synced;
+		result->next_line = sink->unsynced_line;
+	}
 	sink->count_unknown |= closed || sink->seen.bulk_pending || replaced > sink->stored;
-	if (sink->stored && !sink->numbered)
+	if (result->stored && !sink->numbered)
 		result->replaced = sink->count_unknown ? -1 : (int64_t)replaced;
 	kvssd_batch_free(sink->batch);
 	buffer_free(&sink->unnumbered);

@@ -26,6 +26,7 @@ struct sink {
 	bool image;
 	double held_since;
 	bool unsynced;
+	uint64_t synced, unsynced_line; /* while unsynced: the records before, and where they end */
 	struct kvssd_batch *batch;
 	size_t batch_limit;
 	double waiting_since;

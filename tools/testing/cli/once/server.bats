@@ -68,3 +68,28 @@ all_is_there() {
 	done
 	kill $!
 }
+
+@test "a load whose server is killed counts only the records that are known to be durable" {
+	local stored load
+
+	seq 100000000 | sed 's/.*/{"id":&}/' | kvctl load "$T" - --key id 2>said 3>&- &
+	load=$!
+	until (($(field keys) > 100000)); do sleep 0.05; done
+	stop_server KILL || true
+	wait "$load" || true
+	start_server
+	[[ $(<said) =~ storing\ ([0-9,]+)\ record.*line\ ([0-9]+) ]]
+	stored=${BASH_REMATCH[1]//,/}
+	equal "${BASH_REMATCH[2]}" $((stored + 1))
+	((stored <= $(field keys)))
+}
+
+@test "numbered loads and checkpoints do not wait for each other" {
+	local weight
+
+	seq 300000 | sed 's/.*/{"n":&}/' >input
+	timeout 120 kvctl load "$T" input --auto-key 3>&- &
+	for weight in {1..40}; do timeout 120 kvctl set "$DEV" "$NAME" --weight "$weight"; done
+	wait $!
+	prints 300000 field keys
+}
