@@ -64,7 +64,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.cache_bytes = (uint64_t)tenant->account.cache_pages * BLOB_PAGE,
 	};
 	memcpy(stat->device_uuid, tenant->dev->super.uuid, sizeof(stat->device_uuid));
-	if (space_storage_is_full(tenant->dev))
+	if (tenants_lack_storage(tenant->tenants))
 		stat->state |= KVSSD_TENANT_STORAGE_FULL;
 	describe_space(tenant, stat);
 }
@@ -155,7 +155,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 		.format_version = fw->dev.format,
 		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |
 			 (fw->superblock_damaged ? KVSSD_DEVICE_DAMAGED : 0) |
-			 (space_storage_is_full(&fw->dev) ? KVSSD_DEVICE_STORAGE_FULL : 0) |
+			 (tenants_lack_storage(&fw->tenants) ? KVSSD_DEVICE_STORAGE_FULL : 0) |
 			 (fw->sched.write_error ? KVSSD_DEVICE_FAILED : 0),
 		.tenant_generation = fw->tenants.generation,
 		.epoch = fw->dev.epoch,

@@ -67,6 +67,16 @@ uint64_t tenants_available_bytes(const struct tenants *tenants)
 		     tenants_used_bytes(tenants) + promised(tenants, NULL));
 }
 
+/* The storage may have room for a few more zones, and yet not for the floors or the reserves. */
+bool tenants_lack_storage(const struct tenants *tenants)
+{
+	const struct device *dev = tenants->dev;
+
+	return space_storage_is_full(dev) ||
+	       (space_size(dev) < dev->space.data_zones &&
+		tenants_available_bytes(tenants) <= dev->space.largest_record + SPACE_PAGE);
+}
+
 /* Makes thin storage allocate zones until data may grow by this much. Others write meanwhile. */
 static struct space_limits back_for(struct tenants *tenants, uint64_t bytes)
 {

@@ -42,3 +42,17 @@ records() {
 		kvctl fsck small/i
 	END
 }
+
+@test "a file system too small for an image's first put is called full" {
+	mkdir small
+	unshare --mount mount -t tmpfs none small 2>/dev/null || skip 'it needs a mount namespace'
+	unshare --mount bash -e <<-'END'
+		mount -t tmpfs -o size=64M none small
+		kvctl format small/i --size 10G
+		kvctl create small/i a
+		kvctl put small/i:a key value 2>said || true
+		kvctl stat small/i >figures
+	END
+	contains "$(<said)" 'no space left on the file system'
+	[[ $(<figures) =~ state\ +file-system-full ]]
+}
