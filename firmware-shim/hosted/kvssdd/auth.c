@@ -130,21 +130,38 @@ static bool is_dhchap(const struct request *request)
 	       command.auth.len == request->fw.data_len;
 }
 
+/*
+ * From 6.12, Linux removes its controller if a reconnect gets the message that authentication
+ * failed, though the hosts file may be mended a moment later. A host with keep-alive, as a
+ * kernel is, therefore gets a failed command in place of that message. It repeats the command
+ * a few times, to the same answer, and then connects anew.
+ */
+static bool refuses_softly(const struct queue *queue)
+{
+	return queue->auth.step == AUTH_FAILURE_DUE && !queue->admitted &&
+	       queue->controller->admin.keep_alive_ms;
+}
+
 uint16_t auth_send(struct request *request)
 {
 	struct queue *queue = request->queue;
 	uint16_t status;
-	uint8_t failure;
 
 	if (!is_dhchap(request))
 		return KVSSD_SC_INVALID;
-	if (queue->auth.step == AUTH_FAILURE_DUE) {
+	if (queue->auth.step != AUTH_FAILURE_DUE) {
+		uint8_t failure = take_message(queue, request->fw.data, request->fw.data_len);
+
+		if (failure)
+			fail_authentication(queue, failure);
+	} else if (!refuses_softly(queue)) {
 		queue_end(queue);
 		return NVMF_SC_SEQUENCE;
 	}
-	failure = take_message(queue, request->fw.data, request->fw.data_len);
-	if (failure)
-		fail_authentication(queue, failure);
+	if (refuses_softly(queue)) {
+		request->may_retry = true;
+		return KVSSD_SC_DENIED;
+	}
 	if (queue->auth.step != AUTH_SUCCESS_DUE || queue->admitted)
 		return KVSSD_SC_OK;
 	status = queue_admit(queue);

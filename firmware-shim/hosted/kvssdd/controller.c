@@ -91,10 +91,8 @@ static uint16_t join_controller(struct request *request, const struct nvmf_conne
 	if (!controller || !controller->admin_queue || controller->status != NVMF_CSTS_READY ||
 	    strcmp(controller->host_nqn, data->host_nqn) != 0 ||
 	    strcmp(controller->subsystem_nqn, data->subsystem_nqn) != 0 ||
-	    memcmp(controller->host_id, data->host_id, sizeof(data->host_id)) != 0) {
-		request->may_retry = true; /* it may have gone in a restart */
+	    memcmp(controller->host_id, data->host_id, sizeof(data->host_id)) != 0)
 		return wrong_field(request, IN_DATA(controller_id));
-	}
 	if (request_command(request).connect.queue_id > controller->admin.io_queues)
 		return wrong_field(request, IN_COMMAND(queue_id));
 	queue->controller = controller;
@@ -202,7 +200,11 @@ uint16_t controller_connect(struct request *request)
 {
 	uint16_t status = connect_queue(request);
 
-	request->may_retry |= status == NVMF_SC_BUSY;
+	/*
+	 * From 6.12, Linux removes its controller if a reconnect fails with Do Not Retry. But the
+	 * hosts file may be mended, and the right device may come back to this address.
+	 */
+	request->may_retry = true;
 	if (status)
 		queue_end(request->queue);
 	return status;
