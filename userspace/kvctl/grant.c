@@ -37,7 +37,7 @@ static int identify(struct node *node, const char *path)
 
 static struct grants no_grants(const struct node *node)
 {
-	struct grants grants = { .nsid = node->nsid };
+	struct grants grants = { .nsid = node->nsid, .name = node->name };
 
 	memcpy(grants.uuid, node->uuid, sizeof(grants.uuid));
 	return grants;
@@ -186,7 +186,7 @@ static int update(int lock, const struct node *node, const struct args *args)
 
 	if (!err && (change(&grants, args, "user") || change(&grants, args, "group")))
 		return STATUS_FAILED;
-	err = err ?: grants_write(lock, &grants, node->name);
+	err = err ?: grants_write(lock, &grants);
 	if (err)
 		return library_failure(err, "%s", path);
 	if (udevadm(reload) || udevadm(trigger))

@@ -22,6 +22,8 @@
 /* What precedes the grants in a rule. Release 0.1.0 gave each a line of its own. */
 #define PROPERTY "ENV{KVSSD_GRANTS}=\""
 #define GRANT_LINE "# grant "
+#define TITLE "# Who may open the "
+#define TITLE_END ". Change this with kvctl grant.\n"
 
 static struct {
 	LAZY_POINTER(acl_cmp);
@@ -85,6 +87,17 @@ static bool parse_grant(const char *text, struct grant *grant)
 	return end != text + 2 && id < UINT_MAX && (grant->writes || !strcmp(end, ":r"));
 }
 
+static bool names_another_tenant(const struct grants *grants, const char *line)
+{
+	const char *name, *end = strstr(line, TITLE_END);
+
+	if (!grants->name || !end || strncmp(line, TITLE "tenant ", strlen(TITLE "tenant ")) != 0)
+		return false;
+	name = line + strlen(TITLE "tenant ");
+	return end != name + strlen(grants->name) ||
+	       strncmp(name, grants->name, (size_t)(end - name)) != 0;
+}
+
 /* Adds the grants that a line holds, if any. */
 static bool parse_line(struct grants *grants, char *line)
 {
@@ -114,16 +127,18 @@ int grants_read(struct grants *grants)
 
 	rule_path(grants, path);
 	grants->count = 0;
+	grants->stale = false;
 	file = fopen(path, "re");
 	if (!file)
 		return errno == ENOENT ? 0 : fail_errno(path);
 	while (!err && getline(&line, &size, file) > 0) {
+		grants->stale |= names_another_tenant(grants, line);
 		if (!parse_line(grants, line))
 			err = fail(-EBADMSG, "%s was edited; remove it and grant again", path);
 	}
 	if (!err && ferror(file))
 		err = fail_errno(path);
-	if (err)
+	if (err || grants->stale)
 		grants->count = 0;
 	free(line);
 	(void)fclose(file);
@@ -131,7 +146,7 @@ int grants_read(struct grants *grants)
 }
 
 /* Only numbers, hex digits and a checked tenant name go in: nothing that udev would expand. */
-static bool print_rule(int fd, const struct grants *grants, const char *name)
+static bool print_rule(int fd, const struct grants *grants)
 {
 	char text[GRANTS_TEXT_SIZE], nsid[12] = "";
 
@@ -139,20 +154,22 @@ static bool print_rule(int fd, const struct grants *grants, const char *name)
 	if (grants->nsid != KVSSD_ANCHOR_NSID)
 		(void)snprintf(nsid, sizeof(nsid), "%u", grants->nsid);
 	return dprintf(fd,
-		       "# Who may open the %s%s. Change this with kvctl grant.\n"
+		       TITLE
+		       "%s%s" TITLE_END
 		       "SUBSYSTEM==\"kvssd\", ENV{KVSSD_UUID}==\"%s\", ENV{KVSSD_NSID}==\"%s\", " PROPERTY
 		       "%s\"\n",
-		       *nsid ? "tenant " : "device", name, grants->uuid, nsid, text) > 0;
+		       *nsid ? "tenant " : "device", *nsid ? grants->name : "", grants->uuid, nsid,
+		       text) > 0;
 }
 
-static int replace_rule(const char *path, const struct grants *grants, const char *name)
+static int replace_rule(const char *path, const struct grants *grants)
 {
 	int fd = open(DRAFT, O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0644);
 	int err = 0;
 
 	if (fd < 0)
 		return fail_errno(path);
-	if (fchmod(fd, 0644) || !print_rule(fd, grants, name) || fsync(fd) || rename(DRAFT, path)) {
+	if (fchmod(fd, 0644) || !print_rule(fd, grants) || fsync(fd) || rename(DRAFT, path)) {
 		err = fail_errno(path);
 		(void)unlink(DRAFT);
 	}
@@ -160,14 +177,14 @@ static int replace_rule(const char *path, const struct grants *grants, const cha
 	return err;
 }
 
-int grants_write(int lock, const struct grants *grants, const char *name)
+int grants_write(int lock, const struct grants *grants)
 {
 	char path[PATH_SIZE];
 	int err = 0;
 
 	rule_path(grants, path);
 	if (grants->count)
-		err = replace_rule(path, grants, name);
+		err = replace_rule(path, grants);
 	else if (unlink(path) && errno != ENOENT)
 		err = fail_errno(path);
 	return err || !fsync(lock) ? err : fail_errno(path);

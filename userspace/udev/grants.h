@@ -3,7 +3,8 @@
  * Grants: the users and groups that may open one node.
  *
  * They are stored as a udev rule that matches the device's uuid and the tenant's nsid, so
- * they survive reboots, and do not pass to a new tenant of the same name. kvctl writes the
+ * they survive reboots, and do not pass to a new tenant of the same name. A rule also
+ * names its tenant, since an image that is rolled back gives nsids out again. kvctl writes the
  * rule. kvssd-udev reads it at each event, and makes each grant an entry in the node's ACL.
  * The node stays root's, because its owner could change its mode.
  *
@@ -28,16 +29,18 @@ struct grant {
 struct grants {
 	char uuid[UUID_STR_LEN];
 	unsigned int nsid; /* KVSSD_ANCHOR_NSID for the device's control node */
+	const char *name; /* the tenant's */
 	struct grant list[GRANTS_MAX];
 	int count;
+	bool stale; /* there is a rule, but for another tenant that had this nsid */
 };
 
 /* Returns a descriptor. Until it is closed, nobody else changes grants. */
 int grants_lock(void);
-/* Fills in list and count, from uuid and nsid. After a failure there are no grants. */
+/* Fills in the rest, from uuid, nsid and name. After a failure there are no grants. */
 int grants_read(struct grants *grants);
-/* Durable on return. name is the tenant's, for a comment. No grants means no file. */
-int grants_write(int lock, const struct grants *grants, const char *name);
+/* Durable on return. No grants means no file. */
+int grants_write(int lock, const struct grants *grants);
 
 /* The mode of a node that has these grants. Its group bits are the ACL's mask. */
 mode_t grants_mode(const struct grants *grants);

@@ -5,6 +5,7 @@
  * and prints properties for the rules:
  *
  *	KVSSD_MODE=0660		the node has grants, and must keep this mode
+ *	KVSSD_MODE=0600		its rule is for another tenant, and must have no effect
  *	KVSSD_OWNS_NAME=1	the tenant is to have the by-name link
  *
  * A step that fails is logged and prints nothing, so that no access or link results from it.
@@ -102,13 +103,15 @@ static int restore_inode(const struct event *event)
 
 static void set_access(const struct event *event)
 {
-	struct grants grants = { .nsid = event->nsid };
+	struct grants grants = { .nsid = event->nsid, .name = event->name };
 	int err = restore_inode(event);
 
 	if (err == -ENODEV || !succeeded(event, err))
 		return;
 	(void)snprintf(grants.uuid, sizeof(grants.uuid), "%s", event->uuid);
 	(void)succeeded(event, grants_read(&grants));
+	if (grants.stale)
+		puts("KVSSD_MODE=0600");
 	/* A node that has neither grants nor an ACL is left to udev's rules. */
 	if (!grants.count && getxattr(event->inode, "system.posix_acl_access", NULL, 0) < 0)
 		return;

@@ -111,6 +111,20 @@ test_a_rule_of_release_0_1_0_keeps_its_effect_but_the_node_stays_roots() {
 	equal "$(access)" 'rw r r -'
 }
 
+# As after an image is rolled back, and another tenant gets the nsid.
+test_a_rule_for_another_tenant_with_this_nsid_has_no_effect() {
+	local uuid nsid rule
+
+	uuid=$(kvssd-vm uuid) nsid=$(<"/sys/class/kvssd/$(basename "$(realpath "$NODE")")/nsid")
+	rule=/etc/udev/rules.d/70-kvssd-$uuid-$nsid.rules
+	sed -i 's/the tenant granted/the tenant earlier/' "$rule"
+	udevadm trigger --settle "$(realpath "$NODE")"
+	equal "$(access)" '- - - -'
+	sed -i 's/the tenant earlier/the tenant granted/' "$rule"
+	udevadm trigger --settle "$(realpath "$NODE")"
+	equal "$(access)" 'rw r r -'
+}
+
 test_a_monitor_gets_the_true_figures_and_no_data() {
 	refused 'ermission denied' as $STRANGER kvctl list "$CONTROL"
 	kvctl grant "$CONTROL" --user $STRANGER --read-only
