@@ -13,9 +13,12 @@ kbuild = mkdir -p $(1)/driver $(1)/uapi && ( flock 9 && find $(1) -xtype l -dele
 
 # For KDIR; or the running kernel, if its headers are here; or else Debian's 6.1.
 module:
-	@$(call need,module)
 	@kdir='$(KDIR)'; [ -n "$$kdir" ] || kdir=/lib/modules/$$(uname -r)/build; \
-	[ -n '$(KDIR)' ] || [ -d "$$kdir" ] || kdir=$$($(DEBIAN_KERNEL) 6.1 headers) || exit; \
+	if [ -z '$(KDIR)' ] && [ ! -d "$$kdir" ]; then \
+		echo "make: linux-headers-$$(uname -r) is not installed. This builds for" \
+			"Debian's 6.1, and the module will not load here." >&2; \
+		$(call need,module) && kdir=$$($(DEBIAN_KERNEL) 6.1 headers) || exit; \
+	fi; \
 	[ -f "$$kdir/Makefile" ] || { echo "make: no kernel headers in $$kdir" >&2; exit 1; }; \
 	echo "  KBUILD  $(O)/kvssd.ko for $$kdir"; \
 	$(call kbuild,$(O)/module/default,"$$kdir") && cp $(O)/module/default/kvssd.ko $(O)/kvssd.ko
