@@ -200,7 +200,8 @@ static bool churn(int control)
 	for (int i = 0; i < 16; i++)
 		ring_wait(&ring, NULL);
 	close(fd);
-	return fd >= 0 && !nsid;
+	/* An emulated udev is slower than this loop, and a reconnect waits for its queue. */
+	return shell("udevadm settle") && fd >= 0 && !nsid;
 }
 
 static bool work_a_round(enum worker worker, int fd, int control)
