@@ -29,6 +29,10 @@ exported() {
 	readelf -d "$PREFIX/lib/libkvssd.so" | grep -F 'soname: [libkvssd.so.1]'
 }
 
+@test "lib: dlclose leaves the code that an open image's threads run" {
+	readelf -d "$PREFIX/lib/libkvssd.so" | grep NODELETE
+}
+
 @test "lib: each call takes and returns the pinned types" {
 	gcc -fsyntax-only -aux-info declared -x c "$PREFIX/include/kvssd.h"
 	sed -n 's|^/\* .*/kvssd\.h:.* \*/ extern ||p' declared | diff "$BATS_TEST_DIRNAME/prototypes" -
