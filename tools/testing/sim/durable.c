@@ -8,7 +8,7 @@
 #define CHECKPOINT_NS (5 * NS_PER_SECOND)
 #define IDLE_NS (300 * NS_PER_SECOND)
 
-static void open_ledger(struct ledger *ledger, struct bench *bench, uint64_t seed, bool with_cache,
+static void open_oracle(struct oracle *oracle, struct bench *bench, uint64_t seed, bool with_cache,
 			struct totals *totals)
 {
 	struct shape shape = shape_pick(seed, "durable");
@@ -22,39 +22,39 @@ static void open_ledger(struct ledger *ledger, struct bench *bench, uint64_t see
 	}
 	bench_open(bench, &media, (struct fw_config){ .arena_size = 2ULL * FW_ARENA_MIN }, &shape,
 		   totals);
-	ledger_create_shaped(ledger, bench, 0, KEYS);
+	oracle_create_shaped(oracle, bench, 0, KEYS);
 }
 
-static void write_some(struct ledger *ledger, uint32_t most)
+static void write_some(struct oracle *oracle, uint32_t most)
 {
-	struct bench *bench = ledger->bench;
+	struct bench *bench = oracle->bench;
 
 	for (uint32_t count = random_between(&bench->random, 1, most); count; count--) {
 		uint32_t key = random_below(&bench->random, KEYS);
 
-		if (ledger->values[key].present && random_percent(&bench->random, 20))
-			ledger_delete(ledger, key);
+		if (oracle->values[key].present && random_percent(&bench->random, 20))
+			oracle_delete(oracle, key);
 		else
-			ledger_put(ledger, key, shape_len(&bench->shape, &bench->random));
+			oracle_put(oracle, key, shape_len(&bench->shape, &bench->random));
 	}
 }
 
-static void cut_and_check(struct ledger *ledger)
+static void cut_and_check(struct oracle *oracle)
 {
-	rig_power_cycle(&ledger->bench->rig);
-	rig_mount(&ledger->bench->rig);
-	ledger->bench->totals->cuts++;
-	ledger_check(ledger);
+	rig_power_cycle(&oracle->bench->rig);
+	rig_mount(&oracle->bench->rig);
+	oracle->bench->totals->cuts++;
+	oracle_check(oracle);
 }
 
 /* A trickle of writes must not keep putting the checkpoint off. */
-static void trickle(struct ledger *ledger)
+static void trickle(struct oracle *oracle)
 {
-	struct bench *bench = ledger->bench;
+	struct bench *bench = oracle->bench;
 	uint64_t before = bench_stat(bench).checkpoints;
 
 	for (uint64_t end = rig_now(&bench->rig) + CHECKPOINT_NS; rig_now(&bench->rig) < end;) {
-		write_some(ledger, 1);
+		write_some(oracle, 1);
 		rig_idle(&bench->rig, random_between(&bench->random, 50, 900) * NS_PER_MS);
 	}
 	require(bench_stat(bench).checkpoints > before, "light writes get no checkpoint");
@@ -69,78 +69,78 @@ static uint64_t count_changes(const struct bench *bench)
 
 void scenario_unasked(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 	uint64_t changes;
 
-	open_ledger(&ledger, &bench, seed, false, totals);
+	open_oracle(&oracle, &bench, seed, false, totals);
 	for (uint32_t round = 0; round < ROUNDS; round++) {
-		write_some(&ledger, 1U << random_below(&bench.random, 9));
+		write_some(&oracle, 1U << random_below(&bench.random, 9));
 		rig_idle(&bench.rig, NS_PER_SECOND);
-		cut_and_check(&ledger);
+		cut_and_check(&oracle);
 	}
 
-	trickle(&ledger);
+	trickle(&oracle);
 	rig_idle(&bench.rig, CHECKPOINT_NS);
-	cut_and_check(&ledger);
+	cut_and_check(&oracle);
 	require(!bench_stat(&bench).replayed_records, "old writes are in no checkpoint");
 
-	write_some(&ledger, KEYS);
+	write_some(&oracle, KEYS);
 	rig_idle(&bench.rig, 2 * CHECKPOINT_NS);
 	rig_settle(&bench.rig);
 	changes = count_changes(&bench);
 	rig_idle(&bench.rig, IDLE_NS);
-	ledger_check(&ledger);
+	oracle_check(&oracle);
 	require(count_changes(&bench) == changes, "an idle device writes");
-	ledger_free(&ledger);
+	oracle_free(&oracle);
 	bench_close(&bench);
 }
 
 /* The key holds the value from before the failed flush, or the one that it was for. */
-static void settle_doubt(struct ledger *ledger, uint32_t key, struct value old)
+static void settle_doubt(struct oracle *oracle, uint32_t key, struct value old)
 {
-	struct call_args exists = { .nsid = ledger->nsid, .ioctl = KVSSD_IOC_EXISTS };
+	struct call_args exists = { .nsid = oracle->nsid, .ioctl = KVSSD_IOC_EXISTS };
 	struct key name;
 
-	key_make(&ledger->style, key, &name);
+	key_make(&oracle->style, key, &name);
 	exists.key = name.bytes;
 	exists.key_len = name.len;
-	if (rig_call(&ledger->bench->rig, exists) != (int)old.len)
+	if (rig_call(&oracle->bench->rig, exists) != (int)old.len)
 		return;
-	ledger->bytes -= ledger->values[key].len - old.len;
-	ledger->values[key] = old;
+	oracle->bytes -= oracle->values[key].len - old.len;
+	oracle->values[key] = old;
 }
 
 void scenario_cache(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 
-	open_ledger(&ledger, &bench, seed, true, totals);
+	open_oracle(&oracle, &bench, seed, true, totals);
 	for (uint32_t round = 0; round < ROUNDS || !sim_counters(bench.media.sim)->pages_stranded;
 	     round++) {
 		uint32_t key = random_below(&bench.random, KEYS);
 		struct value old;
 
 		require(round < 10 * ROUNDS, "no failed flush leaves a page in the cache");
-		write_some(&ledger, 20);
-		ledger_put(&ledger, key, shape_len(&bench.shape, &bench.random));
-		old = ledger.values[key];
+		write_some(&oracle, 20);
+		oracle_put(&oracle, key, shape_len(&bench.shape, &bench.random));
+		old = oracle.values[key];
 		rig_idle(&bench.rig, 2 * CHECKPOINT_NS);
 
-		ledger_put(&ledger, key, old.len + random_between(&bench.random, 1, 10000));
+		oracle_put(&oracle, key, old.len + random_between(&bench.random, 1, 10000));
 		sim_fail(bench.media.sim, FW_IO_FLUSH, 1, UINT64_MAX);
-		require(ledger_call(&ledger, KVSSD_IOC_SYNC) == -EIO, "a failed flush is no error");
+		require(oracle_call(&oracle, KVSSD_IOC_SYNC) == -EIO, "a failed flush is no error");
 		totals->faults++;
 		rig_try_unmount(&bench.rig);
 		sim_fail(bench.media.sim, FW_IO_FLUSH, 0, 0);
 
 		/* Whatever the restarted device serves must outlast the cache. */
 		rig_mount(&bench.rig);
-		settle_doubt(&ledger, key, old);
-		ledger_check(&ledger);
-		cut_and_check(&ledger);
+		settle_doubt(&oracle, key, old);
+		oracle_check(&oracle);
+		cut_and_check(&oracle);
 	}
-	ledger_free(&ledger);
+	oracle_free(&oracle);
 	bench_close(&bench);
 }

@@ -12,7 +12,7 @@ static void create(struct fleet *fleet, struct bench *bench, uint32_t first)
 
 	*fleet = (struct fleet){ .bench = bench, .tenants = shape->tenants - first };
 	for (uint32_t i = 0; i < fleet->tenants; i++)
-		ledger_create_shaped(&fleet->ledgers[i], bench, first + i,
+		oracle_create_shaped(&fleet->oracles[i], bench, first + i,
 				     (uint32_t)(records * 3 / 2 + SPARE_KEYS) / fleet->tenants);
 }
 
@@ -31,27 +31,27 @@ void fleet_create_neighbours(struct fleet *fleet, struct bench *bench, uint32_t 
 void fleet_close(struct fleet *fleet)
 {
 	fleet_check(fleet);
-	for_each_ledger(ledger, fleet)
-		ledger_free(ledger);
+	for_each_oracle(oracle, fleet)
+		oracle_free(oracle);
 	bench_close(fleet->bench);
 }
 
 void fleet_destroy(struct fleet *fleet)
 {
-	for_each_ledger(ledger, fleet)
-		ledger_destroy(ledger);
+	for_each_oracle(oracle, fleet)
+		oracle_destroy(oracle);
 	fleet->tenants = 0;
 	fleet->records = 0;
 }
 
-struct ledger *fleet_ledger(struct fleet *fleet, uint32_t record)
+struct oracle *fleet_oracle(struct fleet *fleet, uint32_t record)
 {
-	return &fleet->ledgers[record % fleet->tenants];
+	return &fleet->oracles[record % fleet->tenants];
 }
 
 uint32_t fleet_key(const struct fleet *fleet, uint32_t record)
 {
-	uint32_t place = record / fleet->tenants, count = fleet->ledgers[0].style.count;
+	uint32_t place = record / fleet->tenants, count = fleet->oracles[0].style.count;
 
 	require(place < count, "the device never fills");
 	return shape_key(&fleet->bench->shape, place, count);
@@ -71,24 +71,24 @@ uint32_t fleet_len(const struct fleet *fleet, uint32_t record)
 
 void fleet_put(struct fleet *fleet, uint32_t record)
 {
-	ledger_put(fleet_ledger(fleet, record), fleet_key(fleet, record), fleet_len(fleet, record));
+	oracle_put(fleet_oracle(fleet, record), fleet_key(fleet, record), fleet_len(fleet, record));
 	fleet->records = MAX(fleet->records, record + 1);
 }
 
 void fleet_delete(struct fleet *fleet, uint32_t record)
 {
-	ledger_delete(fleet_ledger(fleet, record), fleet_key(fleet, record));
+	oracle_delete(fleet_oracle(fleet, record), fleet_key(fleet, record));
 }
 
 void fleet_rewrite(struct fleet *fleet, uint32_t record)
 {
-	ledger_rewrite(fleet_ledger(fleet, record), fleet_key(fleet, record));
+	oracle_rewrite(fleet_oracle(fleet, record), fleet_key(fleet, record));
 }
 
 bool fleet_try_add(struct fleet *fleet, uint32_t len)
 {
 	uint32_t record = fleet->records;
-	int result = ledger_try_put(fleet_ledger(fleet, record), fleet_key(fleet, record), len);
+	int result = oracle_try_put(fleet_oracle(fleet, record), fleet_key(fleet, record), len);
 
 	require(!result || result == -ENOSPC, "a full device answers: %s", strerror(-result));
 	fleet->records += !result;
@@ -118,22 +118,22 @@ uint32_t fresh_fill(uint64_t seed, const struct shape *shape, struct totals *tot
 	fleet_create(&fleet, &bench);
 	fleet_fill(&fleet);
 	bench_require_full(&bench, shape->most_len);
-	for_each_ledger(ledger, &fleet)
-		ledger_free(ledger);
+	for_each_oracle(oracle, &fleet)
+		oracle_free(oracle);
 	bench_abandon(&bench);
 	return fleet.records;
 }
 
 void fleet_check(struct fleet *fleet)
 {
-	for_each_ledger(ledger, fleet) {
-		ledger_check(ledger);
-		ledger_check_scan(ledger);
+	for_each_oracle(oracle, fleet) {
+		oracle_check(oracle);
+		oracle_check_scan(oracle);
 	}
 }
 
 void fleet_check_indexes(struct fleet *fleet)
 {
-	for_each_ledger(ledger, fleet)
-		ledger_check_indexes(ledger);
+	for_each_oracle(oracle, fleet)
+		oracle_check_indexes(oracle);
 }

@@ -3,18 +3,18 @@
 #ifndef KVSSD_TESTING_FLEET_H
 #define KVSSD_TESTING_FLEET_H
 
-#include "ledger.h"
+#include "oracle.h"
 
 struct fleet {
 	struct bench *bench;
-	struct ledger ledgers[SHAPE_TENANTS_MAX];
+	struct oracle oracles[SHAPE_TENANTS_MAX];
 	uint32_t tenants;
 	uint32_t records; /* numbers that have been used */
 };
 
-#define for_each_ledger(ledger, fleet)                 \
-	for (struct ledger *ledger = (fleet)->ledgers; \
-	     ledger < (fleet)->ledgers + (fleet)->tenants; ledger++)
+#define for_each_oracle(oracle, fleet)                 \
+	for (struct oracle *oracle = (fleet)->oracles; \
+	     oracle < (fleet)->oracles + (fleet)->tenants; oracle++)
 
 /* With the shape's indexes. */
 void fleet_create(struct fleet *fleet, struct bench *bench);
@@ -27,7 +27,7 @@ void fleet_create_neighbours(struct fleet *fleet, struct bench *bench, uint32_t 
 void fleet_close(struct fleet *fleet);
 void fleet_destroy(struct fleet *fleet);
 
-struct ledger *fleet_ledger(struct fleet *fleet, uint32_t record);
+struct oracle *fleet_oracle(struct fleet *fleet, uint32_t record);
 uint32_t fleet_key(const struct fleet *fleet, uint32_t record);
 uint32_t fleet_pick(struct fleet *fleet);
 /* A record's length follows from its number, so that two fills are alike. */

@@ -41,7 +41,7 @@ static struct cost worst_mount(uint64_t seed, const struct shape *shape, uint32_
 
 		for (uint32_t i = 0; i < sample * (2 * CHECKPOINT_BYTES / record / SAMPLES); i++)
 			fleet_rewrite(&fleet, fleet_pick(&fleet));
-		require(!ledger_call(fleet.ledgers, KVSSD_IOC_SYNC), "sync fails");
+		require(!oracle_call(fleet.oracles, KVSSD_IOC_SYNC), "sync fails");
 		rig_power_cycle(&bench.rig);
 		before = (struct cost){ counters->page_reads, sim_now(bench.media.sim) };
 		rig_mount(&bench.rig);

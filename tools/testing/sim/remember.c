@@ -10,7 +10,7 @@
 #define ROUNDS 8U
 #define SERIALS_MAX 40U
 
-static void open_tenants(struct bench *bench, struct fleet *neighbours, struct ledger *own,
+static void open_tenants(struct bench *bench, struct fleet *neighbours, struct oracle *own,
 			 uint64_t seed, const char *name, struct totals *totals)
 {
 	struct shape shape = shape_pick(seed, name);
@@ -18,7 +18,7 @@ static void open_tenants(struct bench *bench, struct fleet *neighbours, struct l
 	shape_bound_lens(&shape, VALUE_LEN_MIN, VALUE_LEN_MAX);
 	bench_open_small(bench, seed, &shape, totals);
 	fleet_create_neighbours(neighbours, bench, 5);
-	ledger_create_shaped(own, bench, 0, 1);
+	oracle_create_shaped(own, bench, 0, 1);
 }
 
 static void stop_somehow(struct bench *bench)
@@ -29,13 +29,13 @@ static void stop_somehow(struct bench *bench)
 		bench_restart(bench);
 }
 
-static int call_on_text(struct ledger *own, uint32_t ioctl, const char *key, char *value)
+static int call_on_text(struct oracle *own, uint32_t ioctl, const char *key, char *value)
 {
 	return rig_call(&own->bench->rig, (struct call_args){ own->nsid, ioctl, key, strlen(key),
 							      value, .len = strlen(value) });
 }
 
-static void require_health(struct ledger *own, bool damaged, const char *when)
+static void require_health(struct oracle *own, bool damaged, const char *when)
 {
 	struct bench *bench = own->bench;
 
@@ -59,7 +59,7 @@ void scenario_health(uint64_t seed, struct totals *totals)
 	struct media_place at = { 0 };
 	struct fleet neighbours;
 	char value[] = MARK;
-	struct ledger own;
+	struct oracle own;
 	struct bench bench;
 
 	open_tenants(&bench, &neighbours, &own, seed, "health", totals);
@@ -86,11 +86,11 @@ void scenario_health(uint64_t seed, struct totals *totals)
 		require_health(&own, false, "after the repair");
 		stop_somehow(&bench);
 	}
-	ledger_free(&own);
+	oracle_free(&own);
 	fleet_close(&neighbours);
 }
 
-static struct call_args serial_batch(struct ledger *own, enum kvssd_op_type type, uint64_t serial)
+static struct call_args serial_batch(struct oracle *own, enum kvssd_op_type type, uint64_t serial)
 {
 	char key[KVSSD_SERIAL_DIGITS + 12];
 
@@ -103,13 +103,13 @@ static struct call_args serial_batch(struct ledger *own, enum kvssd_op_type type
 				   .len = own->buffer.len };
 }
 
-static int write_serial(struct ledger *own, enum kvssd_op_type type, uint64_t serial)
+static int write_serial(struct oracle *own, enum kvssd_op_type type, uint64_t serial)
 {
 	return rig_call(&own->bench->rig, serial_batch(own, type, serial));
 }
 
 /* The power goes as soon as a reader could see the record, which may be before its answer. */
-static void cut_once_visible(struct ledger *own, uint64_t serial)
+static void cut_once_visible(struct oracle *own, uint64_t serial)
 {
 	struct call_args args = serial_batch(own, KVSSD_OP_PUT, serial);
 	struct rig *rig = &own->bench->rig;
@@ -132,7 +132,7 @@ static void cut_once_visible(struct ledger *own, uint64_t serial)
 void scenario_serial(uint64_t seed, struct totals *totals)
 {
 	struct fleet neighbours;
-	struct ledger own;
+	struct oracle own;
 	struct bench bench;
 	uint64_t last = 0;
 
@@ -146,7 +146,7 @@ void scenario_serial(uint64_t seed, struct totals *totals)
 		for (uint64_t serial = first; serial <= last; serial++)
 			require_done(write_serial(&own, KVSSD_OP_DELETE, serial), "a delete");
 		if (random_percent(&bench.random, 50))
-			require_done(ledger_call(&own, KVSSD_IOC_COMPACT), "compact");
+			require_done(oracle_call(&own, KVSSD_IOC_COMPACT), "compact");
 		stop_somehow(&bench);
 		require(world_stat(&bench.rig, own.nsid).last_serial == last,
 			"the last serial is no longer %" PRIu64, last);
@@ -154,6 +154,6 @@ void scenario_serial(uint64_t seed, struct totals *totals)
 			"a serial is given twice");
 		cut_once_visible(&own, ++last);
 	}
-	ledger_free(&own);
+	oracle_free(&own);
 	fleet_close(&neighbours);
 }

@@ -5,14 +5,14 @@
 #include "fleet.h"
 
 #define KEYS 600
-#define VICTIM (KEYS - 3)
+#define HARMED_KEY (KEYS - 3)
 #define VALUE_LEN_MIN 64 /* so that a value can be found by its first bytes */
 #define VALUE_LEN_MAX 500
 #define INDEXES_MAX 3
 
 struct findings {
 	uint64_t counts[KVSSD_DAMAGE_COUNTERS + 1]; /* by kind */
-	bool names_victim;
+	bool names_harmed_key;
 };
 
 static uint32_t value_len(const struct bench *bench)
@@ -31,27 +31,27 @@ static void open_bench(struct bench *bench, uint64_t seed, uint32_t indexes, str
 	shape.style.prefix_len = MIN(shape.style.prefix_len, 14);
 	bench_open_small(bench, seed, &shape, totals);
 	fleet_create_neighbours(&neighbours, bench, 10);
-	for_each_ledger(ledger, &neighbours)
-		ledger_free(ledger);
-	/* No victim may be all zeros or ones. */
+	for_each_oracle(oracle, &neighbours)
+		oracle_free(oracle);
+	/* No harmed value may be all zeros or ones. */
 	bench->last_id = ROUND_UP(bench->last_id, VALUE_ID_PERIOD);
 }
 
-static void fill(struct ledger *ledger, struct bench *bench, uint64_t seed, struct totals *totals)
+static void fill(struct oracle *oracle, struct bench *bench, uint64_t seed, struct totals *totals)
 {
 	open_bench(bench, seed, INDEXES_MAX, totals);
-	ledger_create_shaped(ledger, bench, 0, KEYS);
+	oracle_create_shaped(oracle, bench, 0, KEYS);
 	for (uint32_t key = 0; key < KEYS; key++)
-		ledger_put(ledger, key, value_len(bench));
+		oracle_put(oracle, key, value_len(bench));
 }
 
-static void finish(struct ledger *ledger)
+static void finish(struct oracle *oracle)
 {
-	ledger_check(ledger);
-	bench_crash(ledger->bench);
-	ledger_check(ledger);
-	ledger_free(ledger);
-	bench_close(ledger->bench);
+	oracle_check(oracle);
+	bench_crash(oracle->bench);
+	oracle_check(oracle);
+	oracle_free(oracle);
+	bench_close(oracle->bench);
 }
 
 /* Changes a byte this far from the start of each place that holds these bytes. */
@@ -109,9 +109,9 @@ static void find_zeros(struct bench *bench, uint32_t len, uint32_t *zone, uint32
 	fail("the value of zeros is not stored in one piece");
 }
 
-static struct findings run_fsck(struct ledger *ledger, uint32_t flags)
+static struct findings run_fsck(struct oracle *oracle, uint32_t flags)
 {
-	struct rig *rig = &ledger->bench->rig;
+	struct rig *rig = &oracle->bench->rig;
 	int err = rig_read_rows(
 		rig, (struct call_args){ KVSSD_ANCHOR_NSID, KVSSD_IOC_FSCK, .flags = flags });
 	struct findings findings = { 0 };
@@ -122,8 +122,9 @@ static struct findings run_fsck(struct ledger *ledger, uint32_t flags)
 	for (uint32_t offset = 0; buffer_next_row(&rig->rows, &offset, &row);) {
 		memcpy(&damage, row.value, sizeof(damage));
 		findings.counts[damage.kind] += damage.count;
-		findings.names_victim |= damage.kind == KVSSD_DAMAGE_VALUE &&
-					 key_number(&ledger->style, row.key, row.key_len) == VICTIM;
+		findings.names_harmed_key |=
+			damage.kind == KVSSD_DAMAGE_VALUE &&
+			key_number(&oracle->style, row.key, row.key_len) == HARMED_KEY;
 	}
 	return findings;
 }
@@ -131,144 +132,144 @@ static struct findings run_fsck(struct ledger *ledger, uint32_t flags)
 /* Until it is sorted in, a bulk record has not ended the one that it replaces. */
 static void unsorted_value_is_damaged(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 
-	fill(&ledger, &bench, seed, totals);
-	require(!ledger_try_bulk(&ledger, 0, KEYS, value_len(&bench)), "a bulk load fails");
-	require(world_stat(&bench.rig, ledger.nsid).bulk_pending, "the load is sorted already");
+	fill(&oracle, &bench, seed, totals);
+	require(!oracle_try_bulk(&oracle, 0, KEYS, value_len(&bench)), "a bulk load fails");
+	require(world_stat(&bench.rig, oracle.nsid).bulk_pending, "the load is sorted already");
 	rig_unmount(&bench.rig);
-	harm_value(&bench, &ledger.values[VICTIM], 8);
+	harm_value(&bench, &oracle.values[HARMED_KEY], 8);
 	rig_mount(&bench.rig);
-	require(run_fsck(&ledger, KVSSD_REPAIR).names_victim, "repair does not name the key");
-	ledger_forget(&ledger, VICTIM);
-	finish(&ledger);
+	require(run_fsck(&oracle, KVSSD_REPAIR).names_harmed_key, "repair does not name the key");
+	oracle_forget(&oracle, HARMED_KEY);
+	finish(&oracle);
 }
 
 /* The delete names a record that is lost, and so not the one that the key falls back on. */
 static void put_before_a_delete_is_lost(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 	struct value lost;
 
-	fill(&ledger, &bench, seed, totals);
+	fill(&oracle, &bench, seed, totals);
 	bench_crash(&bench);
-	ledger_put(&ledger, VICTIM, value_len(&bench));
-	lost = ledger.values[VICTIM];
-	ledger_delete(&ledger, VICTIM);
-	require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
+	oracle_put(&oracle, HARMED_KEY, value_len(&bench));
+	lost = oracle.values[HARMED_KEY];
+	oracle_delete(&oracle, HARMED_KEY);
+	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
 	rig_idle(&bench.rig, MARK_WINDOW_NS);
 	rig_power_cycle(&bench.rig);
 	harm_value(&bench, &lost, -1);
 	rig_mount(&bench.rig);
-	require(run_fsck(&ledger, KVSSD_REPAIR).counts[KVSSD_DAMAGE_TAIL] == 1,
+	require(run_fsck(&oracle, KVSSD_REPAIR).counts[KVSSD_DAMAGE_TAIL] == 1,
 		"repair does not report the lost write");
-	finish(&ledger);
+	finish(&oracle);
 }
 
 /* With a tail, it is the mount that meets the loss, and nobody is there to be told. */
 static void both_bitmaps_are_damaged(uint64_t seed, bool tail, struct totals *totals)
 {
 	struct findings findings;
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 	uint8_t bits[32];
 
-	fill(&ledger, &bench, seed, totals);
+	fill(&oracle, &bench, seed, totals);
 	for (uint32_t key = 0; key < KEYS; key += 2)
-		ledger_delete(&ledger, key);
+		oracle_delete(&oracle, key);
 	bench_crash(&bench);
 	if (tail)
-		ledger_put(&ledger, 0, value_len(&bench));
-	require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
+		oracle_put(&oracle, 0, value_len(&bench));
+	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
 	rig_power_cycle(&bench.rig);
 	memset(bits, 0x55, sizeof(bits));
 	require(harm_all(&bench, bits, sizeof(bits), 0) >= 2, "the bitmap is not stored twice");
 	rig_mount(&bench.rig);
-	findings = run_fsck(&ledger, KVSSD_REPAIR);
+	findings = run_fsck(&oracle, KVSSD_REPAIR);
 	require(findings.counts[tail ? KVSSD_DAMAGE_RECORDS : KVSSD_DAMAGE_BITMAP] >= KEYS / 2,
 		"repair loses more records than it reports");
 	for (uint32_t key = 1; key < KEYS; key += 2)
-		ledger_forget(&ledger, key);
-	finish(&ledger);
+		oracle_forget(&oracle, key);
+	finish(&oracle);
 }
 
 /* The zeros that stand for an unreadable page match such a value's checksum. */
 static void a_page_of_zeros_is_unreadable(uint64_t seed, bool torn, struct totals *totals)
 {
 	const uint32_t len = 2 * FW_PAGE_SIZE_MAX + 1;
-	struct ledger ledger, before;
+	struct oracle oracle, before;
 	uint32_t zone, offset;
 	struct bench bench;
 	struct value old;
 
-	fill(&ledger, &bench, seed, totals);
-	require(!ledger_call(&ledger, KVSSD_IOC_COMPACT), "compact fails");
+	fill(&oracle, &bench, seed, totals);
+	require(!oracle_call(&oracle, KVSSD_IOC_COMPACT), "compact fails");
 	bench_crash(&bench);
-	before = ledger;
-	old = ledger.values[VICTIM];
+	before = oracle;
+	old = oracle.values[HARMED_KEY];
 	bench.last_id = ROUND_UP(bench.last_id, VALUE_ID_PERIOD) + VALUE_ID_ZEROS - 1;
-	ledger_put(&ledger, VICTIM, len);
-	require(!ledger_call(&ledger, KVSSD_IOC_SYNC), "sync fails");
+	oracle_put(&oracle, HARMED_KEY, len);
+	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
 	if (torn) {
 		rig_power_cycle(&bench.rig); /* before the mark */
-		ledger.values[VICTIM] = old;
-		ledger.bytes = before.bytes;
+		oracle.values[HARMED_KEY] = old;
+		oracle.bytes = before.bytes;
 	} else {
 		rig_unmount(&bench.rig);
 	}
 	find_zeros(&bench, len, &zone, &offset);
 	sim_spoil(bench.media.sim, zone, offset + FW_PAGE_SIZE_MAX);
 	rig_mount(&bench.rig);
-	finish(&ledger);
+	finish(&oracle);
 }
 
 /* New trees need room while the old ones are still stored. */
 static void the_device_is_full(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 	uint32_t keys = 0;
 
 	open_bench(&bench, seed, KVSSD_INDEXES_MAX, totals);
-	ledger_create_shaped(&ledger, &bench, 0,
+	oracle_create_shaped(&oracle, &bench, 0,
 			     (uint32_t)(bench_stat(&bench).capacity / value_len(&bench)));
-	while (!ledger_try_put(&ledger, keys, value_len(&bench)))
+	while (!oracle_try_put(&oracle, keys, value_len(&bench)))
 		keys++;
 	rig_unmount(&bench.rig);
-	harm_value(&bench, &ledger.values[VICTIM], 8);
+	harm_value(&bench, &oracle.values[HARMED_KEY], 8);
 	rig_mount(&bench.rig);
-	require(run_fsck(&ledger, KVSSD_REPAIR).names_victim, "repair does not name the key");
-	ledger_forget(&ledger, VICTIM);
+	require(run_fsck(&oracle, KVSSD_REPAIR).names_harmed_key, "repair does not name the key");
+	oracle_forget(&oracle, HARMED_KEY);
 	for (uint32_t key = 0; key < keys; key += 4)
-		ledger_delete(&ledger, key);
-	finish(&ledger);
+		oracle_delete(&oracle, key);
+	finish(&oracle);
 }
 
-static void repair(struct ledger *ledger)
+static void repair(struct oracle *oracle)
 {
-	run_fsck(ledger, KVSSD_REPAIR);
+	run_fsck(oracle, KVSSD_REPAIR);
 }
 
-static void repair_and_check(struct ledger *ledger)
+static void repair_and_check(struct oracle *oracle)
 {
-	repair(ledger);
-	ledger_check(ledger);
+	repair(oracle);
+	oracle_check(oracle);
 }
 
 static void repair_is_cut_short(uint64_t seed, struct totals *totals)
 {
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 
-	fill(&ledger, &bench, seed, totals);
-	ledger_put(&ledger, VICTIM, value_len(&bench));
+	fill(&oracle, &bench, seed, totals);
+	oracle_put(&oracle, HARMED_KEY, value_len(&bench));
 	rig_unmount(&bench.rig);
-	harm_value(&bench, &ledger.values[VICTIM], seed / 2 % 2 ? -1 : 8);
-	ledger_forget(&ledger, VICTIM);
-	ledger_cut_each_step(&ledger, "repair", repair, repair_and_check);
-	finish(&ledger);
+	harm_value(&bench, &oracle.values[HARMED_KEY], seed / 2 % 2 ? -1 : 8);
+	oracle_forget(&oracle, HARMED_KEY);
+	oracle_cut_each_step(&oracle, "repair", repair, repair_and_check);
+	finish(&oracle);
 }
 
 void scenario_repair(uint64_t seed, struct totals *totals)

@@ -34,8 +34,8 @@ void scenario_rewrite(uint64_t seed, struct totals *totals)
 			bench_crash(&bench);
 	}
 	written = sim_counters(bench.media.sim)->bytes_written - written;
-	for_each_ledger(ledger, &fleet)
-		bytes += ROUNDS * ledger->bytes;
+	for_each_oracle(oracle, &fleet)
+		bytes += ROUNDS * oracle->bytes;
 	note("seed %" PRIu64 ": write amplification about %.1f", seed,
 	     (double)written / (double)bytes);
 	fleet_check_indexes(&fleet);
@@ -63,9 +63,9 @@ static void fill_to_the_brim(struct fleet *fleet)
 	} while (len);
 }
 
-static struct ledger *pick_ledger(struct fleet *fleet)
+static struct oracle *pick_oracle(struct fleet *fleet)
 {
-	return &fleet->ledgers[random_below(&fleet->bench->random, fleet->tenants)];
+	return &fleet->oracles[random_below(&fleet->bench->random, fleet->tenants)];
 }
 
 static void hold_cursors(struct brim *brim)
@@ -74,7 +74,7 @@ static void hold_cursors(struct brim *brim)
 		struct view *cursor = &brim->cursors[brim->held];
 		uint32_t order = random_below(&brim->bench.random, 3);
 
-		view_open(cursor, pick_ledger(&brim->fleet),
+		view_open(cursor, pick_oracle(&brim->fleet),
 			  (struct question){ .key_order = order == 1, .sorted = order == 2 });
 		view_read(cursor, 100);
 	}
@@ -112,10 +112,10 @@ static void shrink(struct brim *brim)
 
 	for (uint32_t i = 0; i <= fleet->records / 50; i++) {
 		uint32_t record = fleet_pick(fleet), key = fleet_key(fleet, record);
-		struct ledger *ledger = fleet_ledger(fleet, record);
+		struct oracle *oracle = fleet_oracle(fleet, record);
 
-		if (ledger->values[key].present)
-			require_done(ledger_try_put(ledger, key, 0), "a put that empties a value");
+		if (oracle->values[key].present)
+			require_done(oracle_try_put(oracle, key, 0), "a put that empties a value");
 	}
 }
 
@@ -127,25 +127,25 @@ static void delete_some(struct brim *brim)
 
 static void compact(struct brim *brim)
 {
-	require_done(ledger_call(pick_ledger(&brim->fleet), KVSSD_IOC_COMPACT), "compact");
+	require_done(oracle_call(pick_oracle(&brim->fleet), KVSSD_IOC_COMPACT), "compact");
 }
 
 static void drop_index(struct brim *brim)
 {
-	struct ledger *ledger = brim->fleet.ledgers;
+	struct oracle *oracle = brim->fleet.oracles;
 
-	if (ledger->indexes)
-		ledger_drop_index(ledger, (uint32_t)__builtin_ctzll(ledger->indexes));
+	if (oracle->indexes)
+		oracle_drop_index(oracle, (uint32_t)__builtin_ctzll(oracle->indexes));
 }
 
 /* A dump is the scan in key order. */
 static void scan(struct brim *brim)
 {
-	struct ledger *ledger = pick_ledger(&brim->fleet);
+	struct oracle *oracle = pick_oracle(&brim->fleet);
 
-	ledger_check_scan(ledger);
-	ledger_check_answer(ledger, (struct question){ .key_order = true }, "a scan in key order");
-	ledger_check_answer(ledger, (struct question){ .sorted = true }, "a sort");
+	oracle_check_scan(oracle);
+	oracle_check_answer(oracle, (struct question){ .key_order = true }, "a scan in key order");
+	oracle_check_answer(oracle, (struct question){ .sorted = true }, "a sort");
 }
 
 static void remount(struct brim *brim, bool read_only)
@@ -215,7 +215,7 @@ static void finish(struct brim *brim)
 	struct fleet *fleet = &brim->fleet;
 
 	if (random_percent(&brim->bench.random, 50)) {
-		struct call_args query = { .nsid = fleet->ledgers[0].nsid,
+		struct call_args query = { .nsid = fleet->oracles[0].nsid,
 					   .ioctl = KVSSD_IOC_QUERY };
 
 		if (brim->to_hold)

@@ -36,7 +36,7 @@ static void churn_once(struct fleet *fleet)
 		fleet_put(fleet, record);
 	/* Collection is under way, and must not drop the only reader. */
 	if (!random_below(&fleet->bench->random, fleet->records / 4 + 1))
-		ledger_check_scan(fleet_ledger(fleet, record));
+		oracle_check_scan(fleet_oracle(fleet, record));
 }
 
 void scenario_churn(uint64_t seed, struct totals *totals)
@@ -57,8 +57,8 @@ void scenario_churn(uint64_t seed, struct totals *totals)
 	fleet_check_indexes(&fleet);
 	for (uint32_t record = fleet.records; record--;)
 		fleet_delete(&fleet, record);
-	for_each_ledger(ledger, &fleet)
-		require_done(ledger_call(ledger, KVSSD_IOC_COMPACT), "compact");
+	for_each_oracle(oracle, &fleet)
+		require_done(oracle_call(oracle, KVSSD_IOC_COMPACT), "compact");
 	require_space_is_back(&bench);
 	fleet_close(&fleet);
 }
@@ -105,7 +105,7 @@ static bool load_in_bulk(struct fleet *fleet, uint32_t batch)
 
 		for (uint32_t i = 0; i < batch; i++)
 			keys[i] = fleet_key(fleet, first + i * fleet->tenants);
-		result = ledger_try_bulk_of(&fleet->ledgers[tenant], keys, batch,
+		result = oracle_try_bulk_of(&fleet->oracles[tenant], keys, batch,
 					    fleet_len(fleet, first + tenant));
 		require(!result || result == -ENOSPC, "a full device answers: %s",
 			strerror(-result));
@@ -140,9 +140,9 @@ void scenario_bulk(uint64_t seed, struct totals *totals)
 
 static void drop_indexes(struct fleet *fleet)
 {
-	for_each_ledger(ledger, fleet) {
-		for_each_index(index, ledger->indexes)
-			ledger_drop_index(ledger, index);
+	for_each_oracle(oracle, fleet) {
+		for_each_index(index, oracle->indexes)
+			oracle_drop_index(oracle, index);
 	}
 }
 
@@ -150,10 +150,10 @@ static void drop_indexes(struct fleet *fleet)
 static void add_indexes(struct fleet *fleet, bool full)
 {
 	for (uint32_t i = 0; i < fleet->tenants; i++) {
-		struct ledger *ledger = &fleet->ledgers[i];
+		struct oracle *oracle = &fleet->oracles[i];
 
-		for_each_index(index, shape_indexes(&fleet->bench->shape, i) & ~ledger->indexes) {
-			int result = ledger_try_add_index(ledger, index);
+		for_each_index(index, shape_indexes(&fleet->bench->shape, i) & ~oracle->indexes) {
+			int result = oracle_try_add_index(oracle, index);
 
 			if (!full || result != -ENOSPC)
 				require_done(result, "index create");
@@ -176,14 +176,14 @@ void scenario_build(uint64_t seed, struct totals *totals)
 	drop_indexes(&fleet);
 	fleet_fill(&fleet);
 	add_indexes(&fleet, true);
-	for_each_ledger(ledger, &fleet) {
-		int result = ledger_call(ledger, KVSSD_IOC_SETTLE);
+	for_each_oracle(oracle, &fleet) {
+		int result = oracle_call(oracle, KVSSD_IOC_SETTLE);
 
 		/* Any other answer is a claim that the indexes are built. */
 		if (result == -ENOSPC)
 			totals->no_space++;
 		else
-			ledger_check_indexes(ledger);
+			oracle_check_indexes(oracle);
 		require(!result || result == -ENOSPC, "settle fails: %s", strerror(-result));
 	}
 	if (random_percent(&bench.random, 50))
@@ -214,7 +214,7 @@ void scenario_crowd(uint64_t seed, struct totals *totals)
 		int result = fleet_try_add(&fleet, len) ? 0 : -ENOSPC;
 
 		if (!result && random_percent(&bench.random, 50))
-			result = ledger_try_put(fleet_ledger(&fleet, record),
+			result = oracle_try_put(fleet_oracle(&fleet, record),
 						fleet_key(&fleet, record), len);
 		require(!result || result == -ENOSPC, "a put fails: %s", strerror(-result));
 		refusals += result != 0;

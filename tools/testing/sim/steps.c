@@ -8,105 +8,105 @@
 #define INDEX (ATTR_ARRAY * INDEX_KINDS)
 #define TIDY_NS (2 * NS_PER_SECOND) /* an idle device has collected its garbage by then */
 
-static void put(struct ledger *ledger, uint32_t key)
+static void put(struct oracle *oracle, uint32_t key)
 {
-	ledger_put(ledger, key, shape_len(&ledger->bench->shape, &ledger->bench->random));
+	oracle_put(oracle, key, shape_len(&oracle->bench->shape, &oracle->bench->random));
 }
 
 /* Old versions and deleted records lie among the live ones, in each zone. */
-static void make_garbage(struct ledger *ledger)
+static void make_garbage(struct oracle *oracle)
 {
-	for (uint32_t key = 0; key < ledger->style.count; key++)
-		put(ledger, key);
-	for (uint32_t key = 0; key < ledger->style.count; key++) {
+	for (uint32_t key = 0; key < oracle->style.count; key++)
+		put(oracle, key);
+	for (uint32_t key = 0; key < oracle->style.count; key++) {
 		if (key % 8 > 2)
-			ledger_delete(ledger, key);
+			oracle_delete(oracle, key);
 		else if (key % 8)
-			put(ledger, key);
+			put(oracle, key);
 	}
 }
 
-static void check(struct ledger *ledger)
+static void check(struct oracle *oracle)
 {
-	ledger_check(ledger);
-	ledger_check_indexes(ledger);
+	oracle_check(oracle);
+	oracle_check_indexes(oracle);
 }
 
 /* The mount has done it. */
-static void recover(struct ledger *ledger)
+static void recover(struct oracle *oracle)
 {
-	require(bench_stat(ledger->bench).replayed_records, "there is no tail to replay");
+	require(bench_stat(oracle->bench).replayed_records, "there is no tail to replay");
 }
 
-static void settle(struct ledger *ledger)
+static void settle(struct oracle *oracle)
 {
-	require_done(ledger_call(ledger, KVSSD_IOC_SETTLE), "settle");
-	rig_settle(&ledger->bench->rig);
+	require_done(oracle_call(oracle, KVSSD_IOC_SETTLE), "settle");
+	rig_settle(&oracle->bench->rig);
 }
 
-static void compact(struct ledger *ledger)
+static void compact(struct oracle *oracle)
 {
-	require_done(ledger_call(ledger, KVSSD_IOC_COMPACT), "compact");
-	rig_settle(&ledger->bench->rig);
+	require_done(oracle_call(oracle, KVSSD_IOC_COMPACT), "compact");
+	rig_settle(&oracle->bench->rig);
 }
 
 /* The end of a tenant that filled a zone wakes the collector. */
-static void collect(struct ledger *ledger)
+static void collect(struct oracle *oracle)
 {
-	struct bench *bench = ledger->bench;
-	struct kvssd_tenant which = { .nsid = ledger->nsid + 1 };
+	struct bench *bench = oracle->bench;
+	struct kvssd_tenant which = { .nsid = oracle->nsid + 1 };
 
 	rig_call(&bench->rig, (struct call_args){ KVSSD_ANCHOR_NSID, KVSSD_IOC_TENANT_DESTROY,
 						  .data = &which, .len = sizeof(which) });
 	rig_idle(&bench->rig, TIDY_NS);
 	rig_settle(&bench->rig);
-	require(world_stat(&bench->rig, ledger->nsid).collected_bytes, "nothing was collected");
+	require(world_stat(&bench->rig, oracle->nsid).collected_bytes, "nothing was collected");
 }
 
 static void add_filler(struct bench *bench)
 {
 	const uint32_t len = 30000, keys = 2 * bench_stat(bench).zone_size / len + 1;
-	struct ledger filler;
+	struct oracle filler;
 
-	ledger_create(&filler, bench, keys, (struct kvssd_tenant){ .name = "filler" });
+	oracle_create(&filler, bench, keys, (struct kvssd_tenant){ .name = "filler" });
 	for (uint32_t key = 0; key < keys; key++)
-		ledger_put(&filler, key, len);
-	ledger_free(&filler);
+		oracle_put(&filler, key, len);
+	oracle_free(&filler);
 }
 
 void scenario_steps(uint64_t seed, struct totals *totals)
 {
 	struct shape shape = shape_pick(seed, "steps");
 	struct fleet neighbours;
-	struct ledger ledger;
+	struct oracle oracle;
 	struct bench bench;
 
 	shape_bound_lens(&shape, 0, VALUE_LEN_MAX);
 	shape.indexes = MIN(shape.indexes, INDEXES_MAX);
 	bench_open_small(&bench, seed, &shape, totals);
 	fleet_create_neighbours(&neighbours, &bench, 10);
-	ledger_create_shaped(&ledger, &bench, 0, BYTES / shape_record_bytes(&shape));
-	if (!(ledger.indexes & INDEX_BIT(INDEX)))
-		ledger_add_index(&ledger, INDEX);
-	make_garbage(&ledger);
+	oracle_create_shaped(&oracle, &bench, 0, BYTES / shape_record_bytes(&shape));
+	if (!(oracle.indexes & INDEX_BIT(INDEX)))
+		oracle_add_index(&oracle, INDEX);
+	make_garbage(&oracle);
 	add_filler(&bench);
-	ledger_cut_each_step(&ledger, "collection", collect, check);
+	oracle_cut_each_step(&oracle, "collection", collect, check);
 
-	make_garbage(&ledger);
-	ledger_cut_each_step(&ledger, "compact", compact, check);
+	make_garbage(&oracle);
+	oracle_cut_each_step(&oracle, "compact", compact, check);
 
-	put(&ledger, 0);
-	ledger_delete(&ledger, 1);
-	ledger_cut_each_step(&ledger, "recovery", recover, check);
+	put(&oracle, 0);
+	oracle_delete(&oracle, 1);
+	oracle_cut_each_step(&oracle, "recovery", recover, check);
 
-	require_done(ledger_try_bulk(&ledger, 0, ledger.style.count, shape_mean_len(&shape)),
+	require_done(oracle_try_bulk(&oracle, 0, oracle.style.count, shape_mean_len(&shape)),
 		     "a bulk load");
-	ledger_cut_each_step(&ledger, "a bulk load's sort", settle, check);
+	oracle_cut_each_step(&oracle, "a bulk load's sort", settle, check);
 
-	ledger_drop_index(&ledger, INDEX);
-	ledger_add_index(&ledger, INDEX);
-	ledger_cut_each_step(&ledger, "an index build", settle, check);
+	oracle_drop_index(&oracle, INDEX);
+	oracle_add_index(&oracle, INDEX);
+	oracle_cut_each_step(&oracle, "an index build", settle, check);
 
-	ledger_free(&ledger);
+	oracle_free(&oracle);
 	fleet_close(&neighbours);
 }

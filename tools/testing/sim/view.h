@@ -1,12 +1,12 @@
 /* SPDX-License-Identifier: MIT */
-/* A cursor on a ledger's tenant, which stays open while the ledger changes. */
+/* A cursor on an oracle's tenant, which stays open while the oracle changes. */
 #ifndef KVSSD_TESTING_VIEW_H
 #define KVSSD_TESTING_VIEW_H
 
-#include "ledger.h"
+#include "oracle.h"
 
 struct view {
-	struct ledger *ledger;
+	struct oracle *oracle;
 	struct question question;
 	int id;
 	int last; /* the result of the last read */
@@ -14,7 +14,7 @@ struct view {
 	struct value *at_start;
 };
 
-void view_open(struct view *view, struct ledger *ledger, struct question question);
+void view_open(struct view *view, struct oracle *oracle, struct question question);
 /* Reads up to this many bytes, unless the cursor has ended. True if there are more. */
 bool view_read(struct view *view, uint32_t room);
 /*

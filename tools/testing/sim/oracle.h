@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /* For scenarios that send one command at a time: a device, and tenants with one known state. */
-#ifndef KVSSD_TESTING_LEDGER_H
-#define KVSSD_TESTING_LEDGER_H
+#ifndef KVSSD_TESTING_ORACLE_H
+#define KVSSD_TESTING_ORACLE_H
 
 #include "scenario.h"
 
@@ -13,7 +13,7 @@ struct bench {
 	struct totals *totals;
 };
 
-struct ledger {
+struct oracle {
 	struct bench *bench;
 	uint32_t nsid;
 	struct key_style style;
@@ -43,49 +43,49 @@ uint32_t bench_percent_full(struct bench *bench, uint32_t more);
 /* A value of up to this length was refused, which must have had a reason. */
 void bench_require_full(struct bench *bench, uint32_t len);
 
-void ledger_create(struct ledger *ledger, struct bench *bench, uint32_t keys,
+void oracle_create(struct oracle *oracle, struct bench *bench, uint32_t keys,
 		   struct kvssd_tenant settings);
 /* The shape's tenant of this number, with its indexes. */
-void ledger_create_shaped(struct ledger *ledger, struct bench *bench, uint32_t number,
+void oracle_create_shaped(struct oracle *oracle, struct bench *bench, uint32_t number,
 			  uint32_t keys);
-void ledger_destroy(struct ledger *ledger);
-void ledger_free(struct ledger *ledger);
-void ledger_add_index(struct ledger *ledger, uint32_t index);
-void ledger_drop_index(struct ledger *ledger, uint32_t index);
+void oracle_destroy(struct oracle *oracle);
+void oracle_free(struct oracle *oracle);
+void oracle_add_index(struct oracle *oracle, uint32_t index);
+void oracle_drop_index(struct oracle *oracle, uint32_t index);
 /* These five return the ioctl's result. */
-int ledger_try_add_index(struct ledger *ledger, uint32_t index);
-int ledger_try_put(struct ledger *ledger, uint32_t key, uint32_t len);
-int ledger_try_bulk(struct ledger *ledger, uint32_t first, uint32_t count, uint32_t len);
-int ledger_try_bulk_of(struct ledger *ledger, const uint32_t *keys, uint32_t count, uint32_t len);
-int ledger_call(struct ledger *ledger, uint32_t ioctl);
-void ledger_put(struct ledger *ledger, uint32_t key, uint32_t len);
+int oracle_try_add_index(struct oracle *oracle, uint32_t index);
+int oracle_try_put(struct oracle *oracle, uint32_t key, uint32_t len);
+int oracle_try_bulk(struct oracle *oracle, uint32_t first, uint32_t count, uint32_t len);
+int oracle_try_bulk_of(struct oracle *oracle, const uint32_t *keys, uint32_t count, uint32_t len);
+int oracle_call(struct oracle *oracle, uint32_t ioctl);
+void oracle_put(struct oracle *oracle, uint32_t key, uint32_t len);
 /* Puts other bytes of the same length, with as many attributes. An absent key stays so. */
-void ledger_rewrite(struct ledger *ledger, uint32_t key);
-void ledger_delete(struct ledger *ledger, uint32_t key);
-/* The key is gone, though no command of the ledger's has deleted it. */
-void ledger_forget(struct ledger *ledger, uint32_t key);
+void oracle_rewrite(struct oracle *oracle, uint32_t key);
+void oracle_delete(struct oracle *oracle, uint32_t key);
+/* The key is gone, though no command of the oracle's has deleted it. */
+void oracle_forget(struct oracle *oracle, uint32_t key);
 /* Gets each key, and requires an exact stat. */
-void ledger_check(struct ledger *ledger);
-/* The call that opens its cursor, valid until the ledger's next command. */
-struct call_args ledger_query(struct ledger *ledger, const struct question *question);
+void oracle_check(struct oracle *oracle);
+/* The call that opens its cursor, valid until the oracle's next command. */
+struct call_args oracle_query(struct oracle *oracle, const struct question *question);
 /* Requires that rows are the answer, or its start, given these values. Returns the plan. */
-uint32_t ledger_check_rows(struct ledger *ledger, const struct question *question,
+uint32_t oracle_check_rows(struct oracle *oracle, const struct question *question,
 			   const struct buffer *rows, bool whole, const struct value *values);
 /* Asks about all keys. Returns the plan. */
-uint32_t ledger_check_answer(struct ledger *ledger, struct question question, const char *what);
+uint32_t oracle_check_answer(struct oracle *oracle, struct question question, const char *what);
 /* Asks for every record, whatever the background is doing. */
-void ledger_check_scan(struct ledger *ledger);
+void oracle_check_scan(struct oracle *oracle);
 /* Waits until the index is built, and asks it for every record. */
-void ledger_check_index(struct ledger *ledger, uint32_t index);
-void ledger_check_indexes(struct ledger *ledger);
+void oracle_check_index(struct oracle *oracle, uint32_t index);
+void oracle_check_indexes(struct oracle *oracle);
 
 /*
  * Syncs. Then, each time on a copy of the media, mounts and works until the power
  * goes: at the first write, at the second, and so on. check() and fsck follow each
- * cut. The ledger goes on with the copy on which the work ended.
+ * cut. The oracle goes on with the copy on which the work ended.
  */
-void ledger_cut_each_step(struct ledger *ledger, const char *what,
-			  void (*work)(struct ledger *ledger),
-			  void (*check)(struct ledger *ledger));
+void oracle_cut_each_step(struct oracle *oracle, const char *what,
+			  void (*work)(struct oracle *oracle),
+			  void (*check)(struct oracle *oracle));
 
 #endif
