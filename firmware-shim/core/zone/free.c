@@ -196,7 +196,8 @@ int zones_wait(struct zones *zones, uint64_t bytes, enum space_class who, uint64
 	struct space *space = &dev->space;
 	uint32_t need = (uint32_t)DIV_ROUND_UP(bytes, sched->geometry.zone_size - LOG_ZONE_HEADER);
 	uint64_t stalls = space->stalls;
-	int err = 0;
+	/* A query's spill may be the first to write, and until then there is no collector. */
+	int err = device_begin_writing(dev);
 
 	while (!err) {
 		if (sched->write_error || device_is_closing(dev))
