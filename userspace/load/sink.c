@@ -270,8 +270,8 @@ int sink_idle(void *context, int *milliseconds)
 
 static int finish(struct sink *sink)
 {
-	bool sorts = sink->bulk && sink->stored && report_progress(sink->report);
 	int err = sink->waiting ? flush(sink) : 0;
+	bool sorts = sink->bulk && sink->stored && report_progress(sink->report);
 
 	if (!err && ((sink->unsynced && sink->sync) || sorts))
 		err = open_tenant(sink);

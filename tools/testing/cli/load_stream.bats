@@ -145,6 +145,12 @@ appears() {
 	prints 69500 kvctl find "$T" v=old --count
 }
 
+@test "load: so does one that fits in a single batch" {
+	seq -f '{"id":%g}' 100 | kvctl load "$T" - --key id --bulk 2>said
+	equal "$(<said)" 'kvctl: stored 100 records'
+	prints 0 field bulk_pending
+}
+
 @test "load: at the quota it names the first line that is not stored" {
 	local count
 
