@@ -12,6 +12,7 @@
 #include "drive.h"
 #include "linux_port.h"
 #include "size.h"
+#include "storage.h"
 
 #define HUGE_PAGE_SIZE (2U << 20)
 
@@ -202,12 +203,17 @@ int drive_close(struct drive *drive, struct cause *cause)
 {
 	struct linux_port *port = drive->host_port;
 	int status;
+	bool gone;
 
 	port->inline_writes = true;
 	status = fw_unmount(drive->fw);
+	gone = !port->media.read_only && storage_is_gone(&port->media);
 	linux_port_stop(port);
 	media_close(&port->media);
 	dispose(drive);
+	if (gone)
+		return cause_set(cause, -EIO,
+				 "the image was deleted or cut short while it was open");
 	return status ? cause_status(cause, status) : 0;
 }
 

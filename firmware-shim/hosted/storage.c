@@ -133,17 +133,18 @@ int storage_erase(const struct media *media, uint64_t offset, uint64_t len)
 	return write_zeros(media, media->fd, offset, len, ZERO_DATA);
 }
 
-int storage_flush(const struct media *media)
+bool storage_is_gone(const struct media *media)
 {
 	struct statx now;
 
+	return media->kind == MEDIA_FILE &&
+	       (statx(media->fd, "", AT_EMPTY_PATH, STATX_SIZE | STATX_NLINK, &now) ||
+		now.stx_size < media->size || (media->has_name && !now.stx_nlink));
+}
+
+int storage_flush(const struct media *media)
+{
 	if (fdatasync(media->fd))
 		return storage_write_status();
-	if (media->kind != MEDIA_FILE)
-		return 0;
-	/* Writes to such a file succeed, but no later mount could find them. */
-	if (statx(media->fd, "", AT_EMPTY_PATH, STATX_SIZE | STATX_NLINK, &now) ||
-	    now.stx_size < media->size || (media->has_name && !now.stx_nlink))
-		return -KVSSD_SC_MEDIA;
-	return 0;
+	return storage_is_gone(media) ? -KVSSD_SC_MEDIA : 0;
 }

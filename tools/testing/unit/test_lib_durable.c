@@ -198,6 +198,18 @@ static void a_put_to_a_deleted_image_fails(void **state)
 	assert_cannot_keep(rig);
 }
 
+static void so_does_its_close_with_nothing_left_to_write(void **state)
+{
+	struct rig *rig = *state;
+
+	assert_ok(kvssd_put(rig->kv, TEXT("key"), TEXT("value"), KVSSD_SYNC));
+	assert_ok(kvssd_device_close(rig->dev));
+	rig->dev = NULL;
+	assert_int_equal(unlink(rig->image), 0);
+	assert_fails(kvssd_close(rig->kv), -EIO, "deleted or cut short");
+	rig->kv = NULL;
+}
+
 static void log_to_closed_streams(struct rig *rig)
 {
 	static const char line[] = "a line for the log\n";
@@ -234,6 +246,7 @@ int main(void)
 		ON_IMAGE(a_put_to_a_truncated_image_fails),
 		OVER_TCP(a_put_to_a_truncated_image_fails),
 		ON_IMAGE(a_put_to_a_deleted_image_fails),
+		ON_IMAGE(so_does_its_close_with_nothing_left_to_write),
 		ON_IMAGE(closed_streams_stay_closed),
 		OVER_TCP(closed_streams_stay_closed),
 	};
