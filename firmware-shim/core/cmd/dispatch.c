@@ -195,11 +195,24 @@ static void finish(struct fw_request *request, int err)
 	request->done(request);
 }
 
+/*
+ * Writes keep their memory while they wait for collection. A command that finds none left
+ * waits too, as long as they get on. A cursor's failure is final, and a standard command cannot
+ * be asked for again.
+ */
+static bool can_wait_for_memory(const struct fw *fw, uint8_t opcode, uint64_t earlier_writes)
+{
+	return (fw->dev.space.collecting || fw->dev.space.host_writes != earlier_writes) &&
+	       !fw->sched.write_error && opcode != KVSSD_CMD_READ &&
+	       !(types[opcode].traits & (STANDARD | MANAGES));
+}
+
 static void serve(struct fw *fw, struct fw_request *request)
 {
 	struct tenant *tenant = tenant_find(&fw->tenants, request->command.nsid);
 	struct command command = { .fw = fw, .request = request, .tenant = tenant };
 	uint32_t weight = (tenant ? &tenant->account : &fw->sched.account)->weight;
+	uint64_t writes = fw->dev.space.host_writes;
 	int err;
 
 	request->result = 0;
@@ -212,6 +225,9 @@ static void serve(struct fw *fw, struct fw_request *request)
 	fw->requests.weights += weight;
 	err = execute(&command);
 	fw->requests.weights -= weight;
+	if (unlikely(err == -KVSSD_SC_NO_MEMORY) &&
+	    can_wait_for_memory(fw, request->command.opcode, writes))
+		err = -KVSSD_SC_IN_PROGRESS;
 	if (unlikely(command.staged) && err == -KVSSD_SC_IN_PROGRESS)
 		handle_attach(fw, command.staged);
 	else if (unlikely(command.staged))
