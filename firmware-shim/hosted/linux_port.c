@@ -103,8 +103,8 @@ static void account_append(struct linux_port *port, uint32_t len)
 {
 	port->write_cost += len;
 	port->unwritten += len;
-	if (port->unwritten < WRITEBACK_BYTES || port->writing_back ||
-	    port->media.kind != MEDIA_FILE)
+	if (port->unwritten < WRITEBACK_BYTES || port->write_cost < COST_FOR_THREADS ||
+	    port->writing_back || port->media.kind != MEDIA_FILE)
 		return;
 	port->unwritten = 0;
 	port->writing_back = true;
