@@ -209,7 +209,7 @@ int cmd_batch(struct command *command)
 
 	if (count <= 0)
 		return count ? count : write_changes(command, NULL, 0);
-	changes = mem_borrow_firmly(&command->fw->sched, (size_t)count * sizeof(*changes));
+	changes = mem_overdraw_firmly(&command->fw->sched, (size_t)count * sizeof(*changes));
 	if (!changes)
 		return -KVSSD_SC_NO_MEMORY;
 	count = parse_batch(command, changes, (uint32_t)count);

@@ -30,9 +30,9 @@ void *mem_overdraw(struct sched *sched, size_t size)
 	return borrow_within(sched, size, sched->limits.borrow_bytes / 8 * 9);
 }
 
-void *mem_borrow_firmly(struct sched *sched, size_t size)
+static void *insist(struct sched *sched, size_t size, void *(*take)(struct sched *, size_t))
 {
-	void *p = mem_borrow(sched, size);
+	void *p = take(sched, size);
 
 	for (int pauses = 0; !p && size <= sched->limits.borrow_bytes && pauses < RECLAIM_TRIES;) {
 		if (sched->reclaim && sched->reclaim(sched)) {
@@ -42,9 +42,19 @@ void *mem_borrow_firmly(struct sched *sched, size_t size)
 				   sched_now(sched) + RECLAIM_PAUSE_NS);
 			pauses++;
 		}
-		p = mem_borrow(sched, size);
+		p = take(sched, size);
 	}
 	return p;
+}
+
+void *mem_borrow_firmly(struct sched *sched, size_t size)
+{
+	return insist(sched, size, mem_borrow);
+}
+
+void *mem_overdraw_firmly(struct sched *sched, size_t size)
+{
+	return insist(sched, size, mem_overdraw);
 }
 
 void mem_return(struct sched *sched, void *p)

@@ -67,7 +67,7 @@ static int64_t old_index_bytes_of(const struct write *write, const struct change
 			       0;
 	if (!change->replaced.number)
 		return 0;
-	buf = mem_borrow_firmly(tenant->sched, log_buffer_size(&change->replaced));
+	buf = mem_overdraw_firmly(tenant->sched, log_buffer_size(&change->replaced));
 	result = buf ? log_read(&tenant->log, &change->replaced, true, buf, &old) :
 		       -KVSSD_SC_NO_MEMORY;
 	if (!result)

@@ -14,7 +14,7 @@ struct holding {
 static int expect_stored(struct tenant *tenant, const struct change *change,
 			 const struct record_ref *ref)
 {
-	uint8_t *buf = mem_borrow_firmly(tenant->sched, log_buffer_size(ref));
+	uint8_t *buf = mem_overdraw_firmly(tenant->sched, log_buffer_size(ref));
 	struct record record;
 	int err = buf ? log_read(&tenant->log, ref, false, buf, &record) : -KVSSD_SC_NO_MEMORY;
 
@@ -114,7 +114,7 @@ int write_check(struct write *write)
 	changes[0].earlier = 0;
 	if (count == 1)
 		return check_one(write, changes);
-	slots = mem_borrow_firmly(tenants->sched, size * sizeof(*slots));
+	slots = mem_overdraw_firmly(tenants->sched, size * sizeof(*slots));
 	if (!slots)
 		return -KVSSD_SC_NO_MEMORY;
 	memset(slots, 0, size * sizeof(*slots));
