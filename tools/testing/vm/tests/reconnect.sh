@@ -30,18 +30,19 @@ start() {
 
 # The kernel has been refused twice, so it did not give up at the first.
 has_tried_twice() {
-	dmesg | tail -n "+$1" >news
+	dmesg | sed -n "/$1/,\$p" >news
 	! grep 'Removing controller' news || exit 1
 	(($(grep -c "$2" news) >= 2))
 }
 
 # refuse MESSAGE COMMAND...: runs it, and waits until the kernel has logged that twice.
 refuse() {
-	local line
+	local mark=mark-$RANDOM-$SECONDS
 
-	line=$(dmesg | wc -l)
+	# Not a count of lines, since the log's ring may be full.
+	echo "<6>$mark" >/dev/kmsg
 	"${@:2}"
-	eventually has_tried_twice $((line + 1)) "$1"
+	eventually has_tried_twice "$mark" "$1"
 }
 
 finish() {
