@@ -50,6 +50,9 @@ static int allocate(struct zones *zones, uint32_t number)
 	if (err == -KVSSD_SC_NO_SPACE) {
 		space->storage_full = true;
 		space->storage_left_then = port->storage_left ? port->storage_left(port) : 0;
+	} else if (err) {
+		/* Or whoever waits for the zone would ask again for ever. */
+		device_fail(zones->dev, err);
 	}
 	return err;
 }
