@@ -85,7 +85,7 @@ struct segment *segment_open(struct log *log, struct segments *segments, uint32_
 {
 	struct segment *segment = &segments->at[segments->count++];
 
-	fw_assert(segments->count <= segments->capacity);
+	fw_assert(segments->at && segments->count <= segments->capacity);
 	*segment = (struct segment){ .first = first, .zone = zone, .start = start, .end = start };
 	zone_hold(log->logs->zones, zone);
 	log->logs->zones->table[zone].owners |= log->owner;

@@ -172,6 +172,8 @@ void tenant_remove(struct tenant *tenant)
 	tenant->primary.tree->retired = true;
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		tenant->indexes[i]->tree->retired = true;
+	/* Whoever waits for a merge of these trees must learn that none will come. */
+	wake_all(&tenants->forest->progress);
 	wake_all(&tenant->changed);
 }
 

@@ -29,10 +29,13 @@ static bool await_merges(struct fw *fw)
 static bool flush_memtables(struct fw *fw)
 {
 	const struct space *space = &fw->dev.space;
+	uint64_t bytes = space->unflushed_bytes, pages = space->dirty_bitmap_pages;
 
-	return (space->unflushed_bytes || space->dirty_bitmap_pages) &&
-	       space_free_zones(space) >= space_floor(&fw->dev, SPACE_MOVE) &&
-	       !checkpoint_now(&fw->dev);
+	/* A destroyed tenant's are never flushed, and stay until its job has given up waiting. */
+	return (bytes || pages) && space_free_zones(space) >= space_floor(&fw->dev, SPACE_MOVE) &&
+	       !checkpoint_now(&fw->dev) &&
+	       (space->unflushed_bytes != bytes || space->dirty_bitmap_pages != pages ||
+		!fw->tenants.lingering);
 }
 
 static uint64_t sorting_progress(const struct fw *fw)
