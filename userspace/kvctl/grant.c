@@ -202,7 +202,7 @@ static int run_grant(const struct args *args)
 {
 	const char *path = args->operands[0];
 	bool revokes = args_flag(args, "revoke");
-	struct node node;
+	struct node node = {};
 	int lock, status;
 
 	if (args_exclusive(args, "list", "read-only", "revoke", NULL) ||

@@ -66,12 +66,12 @@ secrets() {
 }
 
 @test "a neighbour's damage holds up only the erasure of what lies beside it, until a repair" {
-	local name offset other
+	local number offset other
 
 	# More tenants than log streams, so that the first shares its zones with a later one.
-	for name in {1..8}; do
+	for number in {1..8}; do
 		new_tenant other
-		kvctl put "$other" "neighbour-$name" value
+		kvctl put "$other" "neighbour-$number" value
 	done
 	secrets 1 100
 	LC_ALL=C grep -abo 'neighbour-.value' "$IMAGE" | cut -d: -f1 >offsets

@@ -152,9 +152,9 @@ with_failing_stats() {
 test_figures_that_cannot_be_had_are_not_made_up() {
 	local tenant
 
-	with_failing_stats kvctl list "$CONTROL" --json >list 2>said
+	with_failing_stats kvctl list "$CONTROL" --json >listed 2>said
 	tenant=$(sed -n 's/.*no figures for \([^:]*\):.*/\1/p' said)
-	equal "$(jq -c ".[] | select(.name == \"$tenant\") | [.state, .keys, .weight]" list)" \
+	equal "$(jq -c ".[] | select(.name == \"$tenant\") | [.state, .keys, .weight]" listed)" \
 		'["unknown",null,100]'
 	with_failing_stats kvctl list "$CONTROL" | grep -E "^$tenant +lsm +\? +\? .* unknown"
 	with_failing_stats kvctl top "$CONTROL" --interval 0.1 | grep -E "^$tenant( +\?){8} +[0-9]"

@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# shellcheck shell=bash disable=SC2154 # run-tests and suite set these
+# shellcheck shell=bash disable=SC2153,SC2154 # run-tests and suite set these
 # The kernel keeps reconnecting while a kvssdd refuses it. That kvssdd runs in the guest.
 # buses: tcp
 # quick: 6.12
