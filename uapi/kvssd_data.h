@@ -97,6 +97,12 @@ struct kvssd_tenant {
 	char key_attr[KVSSD_ATTR_MAX + 1]; /* the default key of a load */
 };
 
+/*
+ * What a device can do beyond release 0.1.0, as the features of both kinds of stat. A device
+ * refuses each command, flag, operation and clause that it lacks; these bits tell a host why.
+ */
+#define KVSSD_HAS_RESERVES (1U << 0)
+
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
 
@@ -128,7 +134,8 @@ struct kvssd_tenant_stat {
 	__u64 used_bytes; /* its part of the device's, which is what a reserve counts */
 	/* The highest key of KVSSD_SERIAL_DIGITS digits that was ever put, as a number. It lasts. */
 	__u64 last_serial;
-	__u64 reserved[9];
+	__u64 reserved[8];
+	__u64 features; /* KVSSD_HAS_* */
 };
 
 #define KVSSD_DEVICE_READ_ONLY (1U << 0)
@@ -166,7 +173,8 @@ struct kvssd_device_stat {
 	__u64 zone_resets;
 	__u64 media_errors;
 	__u64 replayed_records;
-	__u64 reserved[12];
+	__u64 reserved[11];
+	__u64 features; /* KVSSD_HAS_* */
 };
 
 enum kvssd_index_kind {

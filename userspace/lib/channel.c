@@ -94,6 +94,8 @@ static int run_on_node(struct channel *channel, const struct request *request)
 {
 	int result = ioctl(channel->fd, request->ioctl, &request->io);
 
+	if (result < 0 && errno == ENOTTY && _IOC_NR(request->ioctl) > _IOC_NR(KVSSD_IOC_FSCK))
+		return fail(-EOPNOTSUPP, "the kvssd module that is loaded is too old for this");
 	if (result < 0 && errno == EIO && request->ioctl == KVSSD_IOC_SYNC)
 		return fail(
 			-EIO,

@@ -21,6 +21,7 @@ struct channel {
 	bool owes_sync; /* it has taken an unsynced write; atomic */
 	struct write_epoch epoch; /* kept only for a remote device */
 	uint32_t latest_found; /* on a device, the nsid of the latest name looked up; atomic */
+	uint64_t features; /* those that the device is known to have; atomic */
 };
 
 struct kvssd {
@@ -55,6 +56,8 @@ int channel_close(struct channel *channel, bool sync);
 /* The ioctl's result, or a described error. */
 int channel_run(struct channel *channel, struct request *request);
 int channel_call(struct channel *channel, uint32_t ioctl, const void *data, size_t len);
+/* Fails with -EOPNOTSUPP, and names what is missing, unless the device has these KVSSD_HAS_*. */
+int channel_require(struct channel *channel, uint64_t needs);
 /* Whether the storage under the device is full, and -ENOSPC described accordingly. */
 bool channel_storage_is_full(struct channel *channel);
 int channel_describe_no_space(struct channel *channel);

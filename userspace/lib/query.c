@@ -18,6 +18,7 @@ struct kvssd_query {
 	size_t len;
 	size_t capacity;
 	unsigned int counts[KVSSD_Q_PLAN + 1]; /* by type */
+	uint64_t needs; /* the KVSSD_HAS_* that its clauses take */
 	bool group_has_condition;
 	char sort[KVSSD_ATTR_MAX + 1];
 };
@@ -386,5 +387,8 @@ static int check_whole(const struct kvssd_query *query)
 
 int kvssd_find(struct kvssd *kv, const struct kvssd_query *query, struct kvssd_cursor **cursor)
 {
-	return check_whole(query) ?: cursor_open_query(kv, query->clauses, query->len, cursor);
+	int err = check_whole(query) ?: channel_require(&kv->channel, query->needs);
+
+	*cursor = NULL;
+	return err ?: cursor_open_query(kv, query->clauses, query->len, cursor);
 }

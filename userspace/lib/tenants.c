@@ -126,11 +126,11 @@ static int bad_weight(void)
 /* All else in sent has been checked, so the reserve is to blame for a refusal. */
 static int send_settings(struct kvssd_device *dev, uint32_t ioctl, const struct kvssd_tenant *sent)
 {
-	int result = channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
+	uint64_t needs = sent->reserve || sent->set & KVSSD_SET_RESERVE ? KVSSD_HAS_RESERVES : 0;
+	int result = channel_require(&dev->channel, needs) ?:
+			     channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
 	struct kvssd_device_stat stat = { 0 };
 
-	if (result == -EINVAL && (sent->reserve || sent->set & KVSSD_SET_RESERVE))
-		return fail(result, "the device runs a release that has no reserves");
 	if (result != -ENOSPC || !sent->reserve || kvssd_device_stat(dev, &stat) ||
 	    stat.state & KVSSD_DEVICE_STORAGE_FULL)
 		return result;

@@ -3,6 +3,8 @@
 #include "cmd/command.h"
 #include "tenant/room.h"
 
+#define FEATURES (KVSSD_HAS_RESERVES)
+
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {
 	return !host->granted || host->granted(host, &tenant->info);
@@ -62,6 +64,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.compactions = tenant->account.merges,
 		.collected_bytes = tenant->account.moved_bytes,
 		.cache_bytes = (uint64_t)tenant->account.cache_pages * BLOB_PAGE,
+		.features = FEATURES,
 	};
 	memcpy(stat->device_uuid, tenant->dev->super.uuid, sizeof(stat->device_uuid));
 	if (tenants_lack_storage(tenant->tenants))
@@ -174,6 +177,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 		.zone_resets = fw->sched.counters.zone_resets,
 		.media_errors = fw->sched.counters.media_errors,
 		.replayed_records = fw->replayed_records,
+		.features = FEATURES,
 	};
 	memcpy(stat->uuid, fw->dev.super.uuid, sizeof(stat->uuid));
 	for (uint32_t i = 0; i < fw->tenants.count; i++) {
