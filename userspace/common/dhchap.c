@@ -8,11 +8,70 @@
 #include <zlib.h>
 
 #include "dhchap.h"
-#include "fatal.h"
+#include "error.h"
 #include "kvssd_tcp.h"
+#include "lazy.h"
 
-/* dhchap_parse_key() has opened the library, so this cannot fail. */
-#define CRYPTO(function) LAZY(LIBCRYPTO, function)
+/* dhchap_parse_key() loads both libraries, and every other call needs a parsed key. */
+static struct {
+	LAZY_POINTER(CRYPTO_memcmp);
+	LAZY_POINTER(EVP_DecodeBlock);
+	LAZY_POINTER(EVP_Digest);
+	LAZY_POINTER(EVP_PKEY_CTX_free);
+	LAZY_POINTER(EVP_PKEY_CTX_new_from_name);
+	LAZY_POINTER(EVP_PKEY_CTX_new_from_pkey);
+	LAZY_POINTER(EVP_PKEY_CTX_set_dh_pad);
+	LAZY_POINTER(EVP_PKEY_CTX_set_group_name);
+	LAZY_POINTER(EVP_PKEY_copy_parameters);
+	LAZY_POINTER(EVP_PKEY_derive);
+	LAZY_POINTER(EVP_PKEY_derive_init);
+	LAZY_POINTER(EVP_PKEY_derive_set_peer_ex);
+	LAZY_POINTER(EVP_PKEY_free);
+	LAZY_POINTER(EVP_PKEY_generate);
+	LAZY_POINTER(EVP_PKEY_get_octet_string_param);
+	LAZY_POINTER(EVP_PKEY_keygen_init);
+	LAZY_POINTER(EVP_PKEY_new);
+	LAZY_POINTER(EVP_PKEY_set1_encoded_public_key);
+	LAZY_POINTER(EVP_get_digestbyname);
+	LAZY_POINTER(HMAC);
+} crypto;
+
+static const struct lazy_symbol crypto_symbols[] = {
+	LAZY_SYMBOL(crypto, CRYPTO_memcmp),
+	LAZY_SYMBOL(crypto, EVP_DecodeBlock),
+	LAZY_SYMBOL(crypto, EVP_Digest),
+	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_free),
+	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_new_from_name),
+	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_new_from_pkey),
+	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_set_dh_pad),
+	LAZY_SYMBOL(crypto, EVP_PKEY_CTX_set_group_name),
+	LAZY_SYMBOL(crypto, EVP_PKEY_copy_parameters),
+	LAZY_SYMBOL(crypto, EVP_PKEY_derive),
+	LAZY_SYMBOL(crypto, EVP_PKEY_derive_init),
+	LAZY_SYMBOL(crypto, EVP_PKEY_derive_set_peer_ex),
+	LAZY_SYMBOL(crypto, EVP_PKEY_free),
+	LAZY_SYMBOL(crypto, EVP_PKEY_generate),
+	LAZY_SYMBOL(crypto, EVP_PKEY_get_octet_string_param),
+	LAZY_SYMBOL(crypto, EVP_PKEY_keygen_init),
+	LAZY_SYMBOL(crypto, EVP_PKEY_new),
+	LAZY_SYMBOL(crypto, EVP_PKEY_set1_encoded_public_key),
+	LAZY_SYMBOL(crypto, EVP_get_digestbyname),
+	LAZY_SYMBOL(crypto, HMAC),
+	{},
+};
+
+static struct lazy_library libcrypto = { LIBCRYPTO, crypto_symbols, false };
+
+static struct {
+	LAZY_POINTER(crc32);
+} zlib;
+
+static const struct lazy_symbol zlib_symbols[] = {
+	LAZY_SYMBOL(zlib, crc32),
+	{},
+};
+
+static struct lazy_library libz = { LIBZ, zlib_symbols, false };
 
 static const char *const hash_names[DHCHAP_HASHES + 1] = { NULL, "SHA256", "SHA384", "SHA512" };
 static const char *const group_names[DHCHAP_GROUPS] = { NULL, "ffdhe2048", "ffdhe3072",
@@ -36,12 +95,12 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 	int err = 0;
 
 	key->len = len == 48 ? 32 : len == 72 ? 48 : len == 92 ? 64 : 0;
-	if (!key->len || CRYPTO(EVP_DecodeBlock)(bytes, (const uint8_t *)base64, (int)len) <
+	if (!key->len || crypto.EVP_DecodeBlock(bytes, (const uint8_t *)base64, (int)len) <
 				 key->len + (int)sizeof(crc))
 		return fail(-EINVAL, "the key is not the base64 of a 32-, 48- or 64-byte secret");
 	memcpy(key->secret, bytes, key->len);
 	memcpy(&crc, bytes + key->len, sizeof(crc));
-	if (crc != LAZY(LIBZ, crc32)(0, key->secret, key->len))
+	if (crc != zlib.crc32(0, key->secret, key->len))
 		err = fail(-EINVAL, "the key's checksum is wrong: it was not copied exactly");
 	explicit_bzero(bytes, sizeof(bytes));
 	return err;
@@ -50,7 +109,7 @@ static int decode_secret(const char *base64, size_t len, struct dhchap_key *key)
 int dhchap_parse_key(const char *text, struct dhchap_key *key)
 {
 	const size_t start = strlen("DHHC-1:00:"), len = strlen(text);
-	int err = lazy_open(LIBCRYPTO) ?: lazy_open(LIBZ);
+	int err = lazy_load(&libcrypto) ?: lazy_load(&libz);
 
 	memset(key, 0, sizeof(*key));
 	if (err)
@@ -79,14 +138,14 @@ int dhchap_generate(struct dhchap *chap, uint8_t *public_value)
 
 	if (!chap->group)
 		return 0;
-	context = CRYPTO(EVP_PKEY_CTX_new_from_name)(NULL, "DH", NULL);
-	ok = context && CRYPTO(EVP_PKEY_keygen_init)(context) > 0 &&
-	     CRYPTO(EVP_PKEY_CTX_set_group_name)(context, group_names[chap->group]) > 0 &&
-	     CRYPTO(EVP_PKEY_generate)(context, &chap->pair) > 0 &&
-	     CRYPTO(EVP_PKEY_get_octet_string_param)(chap->pair, "encoded-pub-key", public_value,
-						     wanted, &len) &&
+	context = crypto.EVP_PKEY_CTX_new_from_name(NULL, "DH", NULL);
+	ok = context && crypto.EVP_PKEY_keygen_init(context) > 0 &&
+	     crypto.EVP_PKEY_CTX_set_group_name(context, group_names[chap->group]) > 0 &&
+	     crypto.EVP_PKEY_generate(context, &chap->pair) > 0 &&
+	     crypto.EVP_PKEY_get_octet_string_param(chap->pair, "encoded-pub-key", public_value,
+						    wanted, &len) &&
 	     len == wanted;
-	CRYPTO(EVP_PKEY_CTX_free)(context);
+	crypto.EVP_PKEY_CTX_free(context);
 	return ok ? 0 : fail(-EIO, "libcrypto cannot make a key in %s", group_names[chap->group]);
 }
 
@@ -101,27 +160,27 @@ int dhchap_agree(struct dhchap *chap, const uint8_t *peer_value)
 
 	if (!chap->group)
 		return 0;
-	peer = CRYPTO(EVP_PKEY_new)();
-	context = CRYPTO(EVP_PKEY_CTX_new_from_pkey)(NULL, chap->pair, NULL);
-	ok = peer && context && CRYPTO(EVP_PKEY_copy_parameters)(peer, chap->pair) > 0 &&
-	     CRYPTO(EVP_PKEY_set1_encoded_public_key)(peer, peer_value, len) > 0 &&
-	     CRYPTO(EVP_PKEY_derive_init)(context) > 0 &&
-	     CRYPTO(EVP_PKEY_CTX_set_dh_pad)(context, 1) > 0 &&
-	     CRYPTO(EVP_PKEY_derive_set_peer_ex)(context, peer, 0) > 0 &&
-	     CRYPTO(EVP_PKEY_derive)(context, secret, &len) > 0 &&
-	     CRYPTO(EVP_Digest)(secret, len, chap->session_key, NULL,
-				CRYPTO(EVP_get_digestbyname)(hash_names[chap->hash]), NULL);
+	peer = crypto.EVP_PKEY_new();
+	context = crypto.EVP_PKEY_CTX_new_from_pkey(NULL, chap->pair, NULL);
+	ok = peer && context && crypto.EVP_PKEY_copy_parameters(peer, chap->pair) > 0 &&
+	     crypto.EVP_PKEY_set1_encoded_public_key(peer, peer_value, len) > 0 &&
+	     crypto.EVP_PKEY_derive_init(context) > 0 &&
+	     crypto.EVP_PKEY_CTX_set_dh_pad(context, 1) > 0 &&
+	     crypto.EVP_PKEY_derive_set_peer_ex(context, peer, 0) > 0 &&
+	     crypto.EVP_PKEY_derive(context, secret, &len) > 0 &&
+	     crypto.EVP_Digest(secret, len, chap->session_key, NULL,
+			       crypto.EVP_get_digestbyname(hash_names[chap->hash]), NULL);
 	explicit_bzero(secret, sizeof(secret));
-	CRYPTO(EVP_PKEY_CTX_free)(context);
-	CRYPTO(EVP_PKEY_free)(peer);
+	crypto.EVP_PKEY_CTX_free(context);
+	crypto.EVP_PKEY_free(peer);
 	return ok ? 0 : fail(-EPROTO, "the peer's Diffie-Hellman value is not valid");
 }
 
 static bool hmac(uint8_t hash, const uint8_t *key, size_t key_len, const uint8_t *message,
 		 size_t len, uint8_t *digest)
 {
-	return CRYPTO(HMAC)(CRYPTO(EVP_get_digestbyname)(hash_names[hash]), key, (int)key_len,
-			    message, len, digest, NULL);
+	return crypto.HMAC(crypto.EVP_get_digestbyname(hash_names[hash]), key, (int)key_len,
+			   message, len, digest, NULL);
 }
 
 static uint8_t *append_text(uint8_t *end, const char *text)
@@ -177,12 +236,12 @@ bool dhchap_verify(const struct dhchap *chap, enum dhchap_prover prover,
 	uint8_t expected[DHCHAP_HASH_MAX];
 
 	return !dhchap_respond(chap, prover, key, challenge, sequence, expected) &&
-	       !CRYPTO(CRYPTO_memcmp)(expected, response, dhchap_hash_len(chap->hash));
+	       !crypto.CRYPTO_memcmp(expected, response, dhchap_hash_len(chap->hash));
 }
 
 void dhchap_end(struct dhchap *chap)
 {
 	if (chap->pair)
-		CRYPTO(EVP_PKEY_free)(chap->pair);
+		crypto.EVP_PKEY_free(chap->pair);
 	explicit_bzero(chap, sizeof(*chap));
 }

@@ -22,14 +22,13 @@ _Noreturn void fatal(int err);
 
 #define out_of_memory() fatal(fail(-ENOMEM, "out of memory"))
 
-/* LAZY(LIBZ, inflate)(stream, flush) loads the library the first time that it is reached. */
-#define LAZY(soname, function)                                                                \
-	({                                                                                    \
-		static void *address;                                                         \
-		(__typeof__(function) *)(__atomic_load_n(&address, __ATOMIC_ACQUIRE) ?:       \
-						 lazy_function(soname, #function, &address)); \
-	})
+/* lazy_load(), for a caller that cannot return a failure. */
+static inline void lazy_require(struct lazy_library *library)
+{
+	int err = lazy_is_loaded(library) ? 0 : lazy_load(library);
 
-void *lazy_function(const char *soname, const char *name, void **address);
+	if (err)
+		fatal(err);
+}
 
 #endif

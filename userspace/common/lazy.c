@@ -22,7 +22,7 @@ static int load(struct lazy_library *library)
 		}
 		memcpy(symbol->pointer, &address, sizeof(address));
 	}
-	library->loaded = true;
+	__atomic_store_n(&library->loaded, true, __ATOMIC_RELEASE);
 	return 0;
 }
 

@@ -37,8 +37,11 @@ struct lazy_library {
 
 /* Any thread may call it, any number of times. -ELIBACC, described, on failure. */
 int lazy_load(struct lazy_library *library);
-/* The same for a library whose functions are then called through LAZY(), in fatal.h. */
-#define lazy_open(soname) \
-	lazy_load(&(struct lazy_library){ soname, &(struct lazy_symbol){}, false })
+
+/* Once this is true, the calling thread may use the library's pointers. */
+static inline bool lazy_is_loaded(const struct lazy_library *library)
+{
+	return __atomic_load_n(&library->loaded, __ATOMIC_ACQUIRE);
+}
 
 #endif

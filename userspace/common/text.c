@@ -1,11 +1,42 @@
 // SPDX-License-Identifier: MIT
 #include <openssl/evp.h>
+#include <unicase.h>
 #include <unistr.h>
 #include <uniwidth.h>
 
 #include "text.h"
 
 #define EACH_BYTE(byte) (0x0101010101010101ULL * (byte))
+
+static struct {
+	LAZY_POINTER(u8_check);
+	LAZY_POINTER(u8_mbtoucr);
+	LAZY_POINTER(u8_width);
+	LAZY_POINTER(uc_tolower);
+} unistring;
+
+static const struct lazy_symbol unistring_symbols[] = {
+	LAZY_SYMBOL(unistring, u8_check),
+	LAZY_SYMBOL(unistring, u8_mbtoucr),
+	LAZY_SYMBOL(unistring, u8_width),
+	LAZY_SYMBOL(unistring, uc_tolower),
+	{},
+};
+
+static struct lazy_library libunistring = { LIBUNISTRING, unistring_symbols, false };
+
+static struct {
+	LAZY_POINTER(EVP_DecodeBlock);
+	LAZY_POINTER(EVP_EncodeBlock);
+} crypto;
+
+static const struct lazy_symbol crypto_symbols[] = {
+	LAZY_SYMBOL(crypto, EVP_DecodeBlock),
+	LAZY_SYMBOL(crypto, EVP_EncodeBlock),
+	{},
+};
+
+static struct lazy_library libcrypto = { LIBCRYPTO, crypto_symbols, false };
 
 size_t ascii_len(const char *text, size_t len)
 {
@@ -25,27 +56,45 @@ size_t utf8_decode(const char *text, size_t len, uint32_t *point)
 {
 	int char_len = 1;
 
-	if (*text & 0x80)
-		char_len = LAZY(LIBUNISTRING, u8_mbtoucr)(point, (const uint8_t *)text, len);
+	if (*text & 0x80) {
+		lazy_require(&libunistring);
+		char_len = unistring.u8_mbtoucr(point, (const uint8_t *)text, len);
+	}
 	if (char_len <= 1)
 		*point = (uint8_t)*text;
 	return char_len < 0 ? 0 : char_len;
 }
 
-bool is_utf8(const char *text, size_t len)
+size_t utf8_len(const char *text, size_t len)
 {
-	size_t ascii = ascii_len(text, len);
+	/* The library takes a byte at a time, so it gets only the runs that are not ASCII. */
+	for (size_t at = 0, run; (at += ascii_len(text + at, len - at)) < len; at += run) {
+		const char *stray;
 
-	if (ascii == len)
-		return true;
-	return !LAZY(LIBUNISTRING, u8_check)((const uint8_t *)text + ascii, len - ascii);
+		for (run = 1; at + run < len && text[at + run] & 0x80;)
+			run++;
+		lazy_require(&libunistring);
+		stray = (const char *)unistring.u8_check((const uint8_t *)text + at, run);
+		if (stray)
+			return stray - text;
+	}
+	return len;
+}
+
+uint32_t lower_case(uint32_t point)
+{
+	if (point < 0x80)
+		return point >= 'A' && point <= 'Z' ? point | 0x20 : point;
+	lazy_require(&libunistring);
+	return unistring.uc_tolower(point);
 }
 
 size_t text_width(const char *text, size_t len)
 {
 	if (ascii_len(text, len) == len)
 		return len;
-	return LAZY(LIBUNISTRING, u8_width)((const uint8_t *)text, len, "UTF-8");
+	lazy_require(&libunistring);
+	return unistring.u8_width((const uint8_t *)text, len, "UTF-8");
 }
 
 /* C0, DEL and C1, and the marks that reorder the text after them. */
@@ -138,7 +187,8 @@ void add_base64(struct buffer *out, const void *data, size_t len)
 {
 	uint8_t *room = (uint8_t *)buffer_room(out, (len + 2) / 3 * 4);
 
-	out->len += LAZY(LIBCRYPTO, EVP_EncodeBlock)(room, data, (int)len);
+	lazy_require(&libcrypto);
+	out->len += crypto.EVP_EncodeBlock(room, data, (int)len);
 }
 
 /* libcrypto skips space, and takes '=' anywhere for a zero, so we check the form first. */
@@ -152,7 +202,8 @@ bool add_from_base64(struct buffer *out, struct span text)
 		digits++;
 	while (digits + padding < text.len && text.data[digits + padding] == '=')
 		padding++;
-	len = LAZY(LIBCRYPTO, EVP_DecodeBlock)(room, (const uint8_t *)text.data, (int)text.len);
+	lazy_require(&libcrypto);
+	len = crypto.EVP_DecodeBlock(room, (const uint8_t *)text.data, (int)text.len);
 	if (digits + padding < text.len || padding > 2 || (size_t)len != text.len / 4 * 3 ||
 	    text.len % 4)
 		return false;

@@ -18,7 +18,15 @@
 size_t utf8_decode(const char *text, size_t len, uint32_t *point);
 /* How many bytes at the start are ASCII. */
 size_t ascii_len(const char *text, size_t len);
-bool is_utf8(const char *text, size_t len);
+/* How many bytes come before the first stray one. */
+size_t utf8_len(const char *text, size_t len);
+
+static inline bool is_utf8(const char *text, size_t len)
+{
+	return utf8_len(text, len) == len;
+}
+
+uint32_t lower_case(uint32_t point);
 /* The columns that printable text takes on a terminal. */
 size_t text_width(const char *text, size_t len);
 

@@ -2,7 +2,6 @@
 #include "row.h"
 
 #include <stdlib.h>
-#include <unicase.h>
 
 #include "input.h"
 #include "text.h"
@@ -150,10 +149,10 @@ static bool is_spacing(char c)
 }
 
 /* The next character of a folded name, or 0 at its end. */
-static ucs4_t take_folded(struct span *name, bool escaped)
+static uint32_t take_folded(struct span *name, bool escaped)
 {
 	const char *p = name->data, *end = p + name->len;
-	ucs4_t point = 0;
+	uint32_t point = 0;
 
 	while (p < end && is_spacing(*p))
 		p++;
@@ -161,15 +160,13 @@ static ucs4_t take_folded(struct span *name, bool escaped)
 	if (p < end)
 		p += utf8_decode(p, end - p, &point) ?: 1;
 	*name = (struct span){ p, end - p };
-	if (point >= 0x80)
-		return LAZY(LIBUNISTRING, uc_tolower)(point);
-	return point >= 'A' && point <= 'Z' ? point | 0x20 : point;
+	return lower_case(point);
 }
 
 struct span name_fold(struct span name, bool escaped, struct buffer *scratch)
 {
 	scratch->len = 0;
-	for (ucs4_t point; (point = take_folded(&name, escaped));)
+	for (uint32_t point; (point = take_folded(&name, escaped));)
 		buffer_add(scratch, &point, sizeof(point));
 	return (struct span){ scratch->data, scratch->len };
 }
@@ -179,7 +176,7 @@ bool cell_resembles(struct span cell, const char *name)
 	struct span first = cell_trim(cell), second = span_of(name);
 
 	for (;;) {
-		ucs4_t point = take_folded(&first, false);
+		uint32_t point = take_folded(&first, false);
 
 		if (point != take_folded(&second, true))
 			return false;

@@ -14,6 +14,23 @@
 /* Bounds the wait for a signal that came just before poll(). */
 #define WAIT_MILLISECONDS 500
 
+static struct {
+	LAZY_POINTER(inflate);
+	LAZY_POINTER(inflateEnd);
+	LAZY_POINTER(inflateInit2_);
+	LAZY_POINTER(inflateReset);
+} zlib;
+
+static const struct lazy_symbol zlib_symbols[] = {
+	LAZY_SYMBOL(zlib, inflate),
+	LAZY_SYMBOL(zlib, inflateEnd),
+	LAZY_SYMBOL(zlib, inflateInit2_),
+	LAZY_SYMBOL(zlib, inflateReset),
+	{},
+};
+
+static struct lazy_library libz = { LIBZ, zlib_symbols, false };
+
 static void measure(struct source *source)
 {
 	struct stat st;
@@ -119,16 +136,16 @@ static int read_gzip(struct source *source, struct buffer *out)
 				break;
 			stream->next_in++;
 		}
-		result = source->inside_member ? LAZY(LIBZ, inflate)(stream, Z_SYNC_FLUSH) : Z_OK;
+		result = source->inside_member ? zlib.inflate(stream, Z_SYNC_FLUSH) : Z_OK;
 		if (result == Z_STREAM_END) {
 			source->inside_member = false;
-			LAZY(LIBZ, inflateReset)(stream);
+			zlib.inflateReset(stream);
 		} else if (result == Z_MEM_ERROR) {
 			out_of_memory();
 		} else if (result != Z_OK && result != Z_BUF_ERROR) {
-			return report_bad_input(
-				source->report, "%s: the gzip data is damaged: %s", source->name,
-				stream->msg ? stream->msg : LAZY(LIBZ, zError)(result));
+			return report_bad_input(source->report, "%s: the gzip data is damaged: %s",
+						source->name,
+						stream->msg ?: "it cannot be inflated");
 		}
 		if (stream->avail_out < SOURCE_CHUNK) {
 			out->len += SOURCE_CHUNK - stream->avail_out;
@@ -160,9 +177,8 @@ static int read_first(struct source *source, struct buffer *out)
 		source->ended = first->len == before;
 		return 0;
 	}
-	source->end_stream = LAZY(LIBZ, inflateEnd);
-	if (LAZY(LIBZ, inflateInit2_)(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION,
-				      sizeof(z_stream)))
+	lazy_require(&libz);
+	if (zlib.inflateInit2_(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION, sizeof(z_stream)))
 		out_of_memory();
 	source->gzip = true;
 	source->stream.next_in = (Bytef *)first->data;
@@ -190,7 +206,7 @@ int source_rewind(struct source *source)
 		return report_errno(source->report, KVSSD_FAULT_INPUT, "cannot read %s again",
 				    source->name);
 	if (source->gzip)
-		LAZY(LIBZ, inflateReset)(&source->stream);
+		zlib.inflateReset(&source->stream);
 	source->stream.avail_in = 0;
 	source->inside_member = false;
 	source->ended = false;
@@ -214,7 +230,7 @@ int source_use_copy(struct source *source)
 void source_close(struct source *source)
 {
 	if (source->gzip)
-		source->end_stream(&source->stream);
+		zlib.inflateEnd(&source->stream);
 	if (source->fd >= 0)
 		close(source->fd);
 	if (source->copy >= 0)

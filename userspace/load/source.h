@@ -26,7 +26,6 @@ struct source {
 	bool inside_member;
 	bool ended;
 	z_stream stream;
-	int (*end_stream)(z_stream *stream); /* found early, since a close cannot fail */
 	struct buffer packed;
 };
 

@@ -127,11 +127,23 @@ const char *device_state_name(const struct kvssd_device_stat *stat)
 	return stat->state & KVSSD_DEVICE_STORAGE_FULL ? "file-system-full" : "ok";
 }
 
+static struct {
+	LAZY_POINTER(uuid_unparse_lower);
+} uuids;
+
+static const struct lazy_symbol uuids_symbols[] = {
+	LAZY_SYMBOL(uuids, uuid_unparse_lower),
+	{},
+};
+
+static struct lazy_library libuuid = { LIBUUID, uuids_symbols, false };
+
 struct figure format_uuid(const uint8_t uuid[16])
 {
 	struct figure formatted;
 
-	LAZY(LIBUUID, uuid_unparse_lower)(uuid, formatted.text);
+	lazy_require(&libuuid);
+	uuids.uuid_unparse_lower(uuid, formatted.text);
 	return formatted;
 }
 
