@@ -106,6 +106,19 @@ struct kvssd_tenant {
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
 
+#define KVSSD_LATENCY_OVER 0xffffffffU /* over 4 s */
+
+/*
+ * The time from a command's arrival in the device to its answer, over the last one to two minutes
+ * and within 7%. A percentile is 0 if it is not known: they take 1, 100 and 1,000 samples.
+ */
+struct kvssd_latency {
+	__u32 samples; /* commands that were timed; a busy tenant's are picked at random */
+	__u32 p50_ns;
+	__u32 p99_ns;
+	__u32 p999_ns;
+};
+
 struct kvssd_tenant_stat {
 	struct kvssd_tenant tenant;
 	__u8 device_uuid[16];
@@ -134,7 +147,9 @@ struct kvssd_tenant_stat {
 	__u64 used_bytes; /* its part of the device's, which is what a reserve counts */
 	/* The highest key of KVSSD_SERIAL_DIGITS digits that was ever put, as a number. It lasts. */
 	__u64 last_serial;
-	__u64 reserved[8];
+	struct kvssd_latency get_latency;
+	struct kvssd_latency write_latency; /* puts, deletes and whole batches */
+	__u64 reserved[4];
 	__u64 features; /* KVSSD_HAS_* */
 };
 

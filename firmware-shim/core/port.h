@@ -117,6 +117,8 @@ struct fw_port {
 	 */
 	void (*drop_cache)(struct fw_port *port);
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
+	/* Times commands, on any thread. NULL if now_ns() is precise. */
+	uint64_t (*precise_ns)(struct fw_port *port);
 	uint64_t (*random)(struct fw_port *port);
 };
 

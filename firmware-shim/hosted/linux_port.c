@@ -170,6 +170,15 @@ static uint64_t port_now_ns(struct fw_port *port)
 	return (uint64_t)now.tv_sec * 1000 * NS_PER_MS + (uint64_t)now.tv_nsec;
 }
 
+static uint64_t port_precise_ns(struct fw_port *port)
+{
+	struct timespec now;
+
+	(void)port;
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return (uint64_t)now.tv_sec * 1000 * NS_PER_MS + (uint64_t)now.tv_nsec;
+}
+
 int linux_port_timeout_ms(struct linux_port *port, uint64_t until_ns)
 {
 	uint64_t now, ms;
@@ -247,6 +256,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.storage_left = port_storage_left,
 		.drop_cache = port_drop_cache,
 		.now_ns = port_now_ns,
+		.precise_ns = port_precise_ns,
 		.random = port_random,
 	};
 	port->read_policy =

@@ -60,6 +60,16 @@ struct figure format_duration(double seconds)
 	return figure;
 }
 
+struct figure format_nanoseconds(uint64_t ns)
+{
+	struct figure figure;
+
+	if (ns >= 1000)
+		return format_duration((double)ns / 1e9);
+	snprintf(figure.text, sizeof(figure.text), "%u ns", (unsigned int)ns);
+	return figure;
+}
+
 const char *plural(uint64_t count)
 {
 	return count == 1 ? "" : "s";

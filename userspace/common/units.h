@@ -16,6 +16,7 @@ struct figure {
 struct figure format_size(uint64_t bytes); /* "1.5 GiB" */
 struct figure format_count(uint64_t count); /* "1,828" */
 struct figure format_duration(double seconds); /* "2m05s" */
+struct figure format_nanoseconds(uint64_t ns); /* "850 ns", and else as a duration */
 /* "" for one, "s" for the rest. */
 const char *plural(uint64_t count);
 

@@ -2,7 +2,7 @@
 /* From a host's command to its handler: a fiber, the tenant, and the payload. */
 #include "cmd/command.h"
 
-#define QUEUED_MS_MAX 2000U
+#define QUEUED_US_MAX 2000000U
 
 enum {
 	ON_TENANT = 1 << 0,
@@ -207,21 +207,47 @@ static bool can_wait_for_memory(const struct fw *fw, uint8_t opcode, uint64_t ea
 	       !(types[opcode].traits & (STANDARD | MANAGES));
 }
 
+/* NULL if commands of this kind are not timed. */
+static struct latency *latency_of(struct tenant *tenant, uint8_t opcode)
+{
+	static const uint16_t offsets[256] = {
+		[KVSSD_CMD_GET] = offsetof(struct tenant, get_latency),
+		[KVSSD_CMD_KV_RETRIEVE] = offsetof(struct tenant, get_latency),
+		[KVSSD_CMD_PUT] = offsetof(struct tenant, write_latency),
+		[KVSSD_CMD_DELETE] = offsetof(struct tenant, write_latency),
+		[KVSSD_CMD_BATCH] = offsetof(struct tenant, write_latency),
+		[KVSSD_CMD_KV_STORE] = offsetof(struct tenant, write_latency),
+		[KVSSD_CMD_KV_DELETE] = offsetof(struct tenant, write_latency),
+	};
+
+	return offsets[opcode] ? (void *)((char *)tenant + offsets[opcode]) : NULL;
+}
+
+/* The request's result says how many microseconds it has waited for a fiber. */
 static void serve(struct fw *fw, struct fw_request *request)
 {
 	struct tenant *tenant = tenant_find(&fw->tenants, request->command.nsid);
 	struct command command = { .fw = fw, .request = request, .tenant = tenant };
 	uint32_t weight = (tenant ? &tenant->account : &fw->sched.account)->weight;
 	uint64_t writes = fw->dev.space.host_writes;
+	struct stopwatch watch;
 	int err;
 
-	request->result = 0;
-	request->returned = 0;
+	watch.minute = NULL;
 	if (tenant) {
+		struct latency *latency = latency_of(tenant, request->command.opcode);
+
+		if (latency && latency_is_due(&latency->countdown)) {
+			latency_prepare(latency, &fw->sched);
+			watch = latency_start(latency, fw->sched.port, &latency->countdown,
+					      request->result * 1000ULL);
+		}
 		tenant_hold(tenant);
 		tenant->requests++;
 		fiber_charge(&fw->sched, &tenant->account);
 	}
+	request->result = 0;
+	request->returned = 0;
 	fw->requests.weights += weight;
 	err = execute(&command);
 	fw->requests.weights -= weight;
@@ -233,6 +259,8 @@ static void serve(struct fw *fw, struct fw_request *request)
 	else if (unlikely(command.staged))
 		handle_free(fw, command.staged);
 	if (tenant) {
+		if (unlikely(watch.minute))
+			latency_stop(&watch, fw->sched.port);
 		tenant_result(tenant, err);
 		tenant->counters.bytes_in +=
 			!err && request->command.opcode & 1 ? request->command.data_len : 0;
@@ -259,9 +287,9 @@ static bool has_turn(const struct fw *fw, const struct fw_request *request, uint
 				left * busy * tenant->account.weight);
 }
 
-static uint32_t now_ms(struct fw *fw)
+static uint32_t now_us(struct fw *fw)
 {
-	return (uint32_t)(sched_now(&fw->sched) / NS_PER_MS);
+	return (uint32_t)(precise_now(fw->sched.port) / 1000);
 }
 
 /* A request that waits keeps the time of its arrival in result. */
@@ -269,10 +297,11 @@ static struct fw_request *next_waiting(struct fw *fw)
 {
 	struct requests *requests = &fw->requests;
 	struct fw_request **at = &requests->first_waiting, *previous = NULL;
+	uint32_t now = *at ? now_us(fw) : 0;
 
 	while (*at) {
 		struct fw_request *request = *at;
-		bool late = now_ms(fw) - request->result > QUEUED_MS_MAX;
+		bool late = now - request->result > QUEUED_US_MAX;
 
 		if (!late && !has_turn(fw, request, requests->running - 1)) {
 			previous = request;
@@ -282,6 +311,7 @@ static struct fw_request *next_waiting(struct fw *fw)
 		*at = request->next;
 		if (!*at)
 			requests->last_waiting = previous;
+		request->result = now - request->result;
 		if (!late)
 			return request;
 		finish(request, -KVSSD_SC_IN_PROGRESS);
@@ -306,6 +336,7 @@ void fw_submit(struct fw *fw, struct fw_request *request)
 	struct requests *requests = &fw->requests;
 
 	if (likely(!requests->running) || has_turn(fw, request, requests->running)) {
+		request->result = 0;
 		requests->arrived = request;
 		requests->running++;
 		if (likely(!fiber_start(&fw->sched, serve_all, fw, &fw->sched.account)))
@@ -315,7 +346,7 @@ void fw_submit(struct fw *fw, struct fw_request *request)
 			return;
 		}
 	}
-	request->result = now_ms(fw);
+	request->result = now_us(fw);
 	request->next = NULL;
 	*(requests->first_waiting ? &requests->last_waiting->next : &requests->first_waiting) =
 		request;

@@ -74,6 +74,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 
 int cmd_stat(struct command *command)
 {
+	struct fw_port *port = command->fw->sched.port;
 	struct kvssd_tenant_stat stat;
 	int err = 0;
 
@@ -81,6 +82,8 @@ int cmd_stat(struct command *command)
 		err = wait_briefly(&command->fw->sched, &command->tenant->changed,
 				   &command->deadline);
 	describe(command->tenant, &stat);
+	latency_report(&command->tenant->get_latency, port, &stat.get_latency);
+	latency_report(&command->tenant->write_latency, port, &stat.write_latency);
 	command_return(command, &stat, sizeof(stat));
 	return err;
 }

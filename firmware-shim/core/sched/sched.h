@@ -64,6 +64,7 @@ struct sched {
 	struct waitq memory_returned;
 	/* Frees borrowed memory that a host has left idle. False if there is none. */
 	bool (*reclaim)(struct sched *sched);
+	size_t latency_bytes; /* latency.c */
 	struct heap heap;
 };
 

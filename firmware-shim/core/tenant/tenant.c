@@ -38,6 +38,8 @@ static void destroy(struct account *account)
 	catalog_free(tenant);
 	tree_retire(tenant->primary.tree);
 	log_free(&tenant->log);
+	latency_free(&tenant->get_latency, tenant->sched);
+	latency_free(&tenant->write_latency, tenant->sched);
 	cache_forget_account(tenant->tenants->zones, account);
 	list_remove(&tenant->sched->accounts, &account->link);
 	heap_free(&tenant->sched->heap, tenant);

@@ -13,6 +13,7 @@
 #include "index/index.h"
 #include "lsm/forest.h"
 #include "read/primary.h"
+#include "sched/latency.h"
 
 struct tenant_counters {
 	uint64_t puts, gets, deletes, queries;
@@ -63,6 +64,7 @@ struct tenant {
 	struct list handles;
 	uint32_t requests;
 	struct tenant_counters counters;
+	struct latency get_latency, write_latency;
 	struct kvssd_tenant info;
 };
 

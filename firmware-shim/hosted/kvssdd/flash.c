@@ -187,6 +187,11 @@ static uint64_t now_ns(struct fw_port *port)
 	return media->now_ns(media);
 }
 
+static uint64_t precise_ns(struct fw_port *port)
+{
+	return flash_of(port)->clock();
+}
+
 static uint64_t next_random(struct fw_port *port)
 {
 	struct fw_port *media = flash_of(port)->media;
@@ -216,6 +221,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 		.storage_left = media->storage_left ? storage_left : NULL,
 		.drop_cache = media->drop_cache ? drop_cache : NULL,
 		.now_ns = now_ns,
+		.precise_ns = precise_ns,
 		.random = next_random,
 	};
 	/* The core counts in the image's pages, which need not be the model's. */

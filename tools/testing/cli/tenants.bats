@@ -79,7 +79,7 @@ load helpers
 	report=$(kvctl stat "$DEV" --format prometheus)
 	contains "$report" '# TYPE kvssd_tenant_puts_total counter'
 	contains "$report" "kvssd_tenant_bytes{device=\"$(field uuid "$DEV")\",tenant=\"$NAME\"} 2048"
-	run -1 grep -Ev '^(# (HELP|TYPE) kvssd_[a-z_]+ .+|kvssd_[a-z_]+\{[^ ]+\} [0-9]+)$' <<<"$report"
+	run -1 grep -Ev '^(# (HELP|TYPE) kvssd_[a-z_]+ .+|kvssd_[a-z_]+\{[^ ]+\} [0-9.]+)$' <<<"$report"
 
 	[[ $(kvctl top "$DEV" --interval 0.01) =~ TENANT\ +PUT/s.*$NAME\ .*\ 1\ +2\ KiB ]]
 	says 'is clean' kvctl fsck "$DEV"

@@ -78,6 +78,34 @@ const struct field device_fields[] = {
 	{}
 };
 
+const struct latency_field latency_fields[] = {
+	{ "get", offsetof(struct kvssd_tenant_stat, get_latency), "gets" },
+	{ "write", offsetof(struct kvssd_tenant_stat, write_latency), "puts, deletes and batches" },
+	{}
+};
+
+const struct percentile percentiles[] = { { "p50", "0.5", offsetof(struct kvssd_latency, p50_ns) },
+					  { "p99", "0.99", offsetof(struct kvssd_latency, p99_ns) },
+					  { "p999", "0.999",
+					    offsetof(struct kvssd_latency, p999_ns) },
+					  {} };
+
+uint32_t latency_value(const struct latency_field *field, const struct percentile *percentile,
+		       const struct kvssd_tenant_stat *stat)
+{
+	uint32_t ns;
+
+	memcpy(&ns, (const char *)stat + field->offset + percentile->offset, sizeof(ns));
+	return ns;
+}
+
+struct figure format_latency(uint32_t ns)
+{
+	if (ns == KVSSD_LATENCY_OVER)
+		return (struct figure){ "over 4 s" };
+	return if_known(ns, format_nanoseconds(ns));
+}
+
 uint64_t field_value(const struct field *field, const void *stat)
 {
 	uint64_t value = 0; /* the ABI is little-endian */
@@ -160,7 +188,21 @@ static void add_fields_json(struct buffer *out, const struct field *field, const
 		else
 			buffer_printf(out, "%" PRIu64, field_value(field, stat));
 	}
-	buffer_add_char(out, '}');
+}
+
+static void add_latencies_json(struct buffer *out, const struct kvssd_tenant_stat *stat)
+{
+	for (const struct latency_field *field = latency_fields; field->name; field++) {
+		for (const struct percentile *part = percentiles; part->name; part++) {
+			uint32_t ns = latency_value(field, part, stat);
+
+			buffer_printf(out, ",\"%s_%s_ns\":", field->name, part->name);
+			if (ns)
+				buffer_printf(out, "%u", ns);
+			else
+				buffer_add_string(out, "null");
+		}
+	}
 }
 
 void add_tenant_json(struct buffer *out, const struct kvssd_tenant_stat *stat)
@@ -178,6 +220,8 @@ void add_tenant_json(struct buffer *out, const struct kvssd_tenant_stat *stat)
 		      mode_name(tenant), tenant_state_name(stat),
 		      format_uuid(stat->device_uuid).text);
 	add_fields_json(out, tenant_fields, stat, stat);
+	add_latencies_json(out, stat);
+	buffer_add_char(out, '}');
 }
 
 void add_device_json(struct buffer *out, const struct kvssd_device_stat *stat)
@@ -185,4 +229,5 @@ void add_device_json(struct buffer *out, const struct kvssd_device_stat *stat)
 	buffer_printf(out, "{\"uuid\":\"%s\",\"state\":\"%s\"", format_uuid(stat->uuid).text,
 		      device_state_name(stat));
 	add_fields_json(out, device_fields, stat, NULL);
+	buffer_add_char(out, '}');
 }

@@ -28,7 +28,27 @@ struct field {
 	uint32_t state_mask;
 };
 
+/* A struct kvssd_latency in a tenant's stat. */
+struct latency_field {
+	const char *name; /* NULL ends the list */
+	size_t offset;
+	const char *help;
+};
+
+struct percentile {
+	const char *name; /* NULL ends the list */
+	const char *quantile;
+	size_t offset;
+};
+
 extern const struct field tenant_fields[], device_fields[];
+extern const struct latency_field latency_fields[];
+extern const struct percentile percentiles[];
+
+/* In nanoseconds, or 0 if it is not known. */
+uint32_t latency_value(const struct latency_field *field, const struct percentile *percentile,
+		       const struct kvssd_tenant_stat *stat);
+struct figure format_latency(uint32_t ns);
 
 uint64_t field_value(const struct field *field, const void *stat);
 bool field_is_known(const struct field *field, const struct kvssd_tenant_stat *stat);

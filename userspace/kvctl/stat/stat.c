@@ -44,6 +44,20 @@ static void print_fields(const struct field *field, const void *stat)
 	}
 }
 
+static void print_latencies(const struct kvssd_tenant_stat *stat)
+{
+	buffer_add_string(&output, "\nTime in the device, over the last one to two minutes:\n");
+	for (const struct latency_field *field = latency_fields; field->name; field++) {
+		for (const struct percentile *part = percentiles; part->name; part++) {
+			LOCAL_BUFFER(name);
+
+			buffer_printf(&name, "%s_%s", field->name, part->name);
+			print_line(name.data,
+				   format_latency(latency_value(field, part, stat)).text);
+		}
+	}
+}
+
 static void print_tenant(const struct kvssd_tenant_stat *stat)
 {
 	print_line("name", stat->tenant.name);
@@ -52,6 +66,7 @@ static void print_tenant(const struct kvssd_tenant_stat *stat)
 	if (stat->tenant.key_attr[0])
 		print_line("key", stat->tenant.key_attr);
 	print_fields(tenant_fields, stat);
+	print_latencies(stat);
 }
 
 static void print_device(const struct kvssd_device_stat *stat)
@@ -59,6 +74,14 @@ static void print_device(const struct kvssd_device_stat *stat)
 	print_line("uuid", format_uuid(stat->uuid).text);
 	print_line("state", device_state_name(stat));
 	print_fields(device_fields, stat);
+}
+
+/* It leaves the braces open, for more labels. */
+static void begin_sample(const char *name, const struct kvssd_tenant_stat *stat)
+{
+	buffer_printf(&output, "%s{device=\"%s\",tenant=", name,
+		      format_uuid(stat->device_uuid).text);
+	add_json_string(&output, stat->tenant.name, strlen(stat->tenant.name));
 }
 
 /* The stats of one device or of some tenants, as Prometheus's conventions name them. */
@@ -79,10 +102,31 @@ static void print_metric(const struct field *field, const struct kvssd_device_st
 	for (const struct kvssd_tenant_stat *stat = tenants; count--; stat++) {
 		if (!field_is_known(field, stat))
 			continue;
-		buffer_printf(&output, "%s{device=\"%s\",tenant=", name.data,
-			      format_uuid(stat->device_uuid).text);
-		add_json_string(&output, stat->tenant.name, strlen(stat->tenant.name));
+		begin_sample(name.data, stat);
 		buffer_printf(&output, "} %" PRIu64 "\n", field_value(field, stat));
+	}
+}
+
+static void print_summary(const struct latency_field *field,
+			  const struct kvssd_tenant_stat *tenants, size_t count)
+{
+	LOCAL_BUFFER(name);
+
+	buffer_printf(&name, "kvssd_tenant_%s_latency_seconds", field->name);
+	buffer_printf(&output,
+		      "# HELP %s The device's time for %s, over the last one to two minutes.\n"
+		      "# TYPE %s summary\n",
+		      name.data, field->help, name.data);
+	for (const struct kvssd_tenant_stat *stat = tenants; count--; stat++) {
+		for (const struct percentile *part = percentiles; part->name; part++) {
+			uint32_t ns = latency_value(field, part, stat);
+
+			if (!ns)
+				continue;
+			begin_sample(name.data, stat);
+			buffer_printf(&output, ",quantile=\"%s\"} %u.%09u\n", part->quantile,
+				      ns / 1000000000, ns % 1000000000);
+		}
 	}
 }
 
@@ -93,6 +137,8 @@ static void print_metrics(const struct kvssd_device_stat *device,
 		print_metric(field, device, NULL, 0);
 	for (const struct field *field = tenant_fields; field->name; field++)
 		print_metric(field, NULL, tenants, count);
+	for (const struct latency_field *field = latency_fields; field->name; field++)
+		print_summary(field, tenants, count);
 }
 
 static void print_json(struct buffer *json)

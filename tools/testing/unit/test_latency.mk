@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+UNIT_OBJECTS_latency = $(UNIT_OBJECTS_shares)
