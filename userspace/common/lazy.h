@@ -13,6 +13,7 @@
 #include <stdbool.h>
 
 #define LIBCRYPTO "libcrypto.so.3"
+#define LIBM "libm.so.6"
 #define LIBUUID "libuuid.so.1"
 #define LIBZ "libz.so.1"
 /* The build defines LIBUNISTRING, which differs between releases of Debian. */

@@ -6,7 +6,7 @@ BASH_COMPLETION_DIR ?= $(PREFIX)/share/bash-completion/completions
 ZSH_COMPLETION_DIR ?= $(PREFIX)/share/zsh/$(if $(filter /usr,$(PREFIX)),vendor-completions,site-functions)
 
 KVCTL_OBJECTS := $(call objects,$(sort $(wildcard userspace/kvctl/*.c userspace/kvctl/*/*.c)))
-KVCTL_INCLUDE = -iquote userspace/kvctl -iquote userspace/udev $(LIB_INCLUDE)
+KVCTL_INCLUDE = -iquote userspace/kvctl -iquote userspace/udev $(LIB_INCLUDE) $(CORE_INCLUDE)
 
 PRODUCTS += $(B)/bin/kvctl
 INSTALLS += install-kvctl

@@ -94,3 +94,18 @@ load helpers
 	fails 3 'quota of 8 KiB' kvctl bench "$T" --value-size 8K
 	prints 1 field keys
 }
+
+@test "bench runs YCSB's mixes on threads, between the tenant's own records" {
+	kvctl put "$T" bench/ before
+	kvctl put "$T" bench/z after
+	kvctl bench "$T" --workload all --threads 3 --records 60 --value-size 50 --operations 20 \
+		--json >report
+	jq -es 'map(select(.workload)) | group_by(.workload) | map(map(.count) | add) == [20,20,20,20,20,20]' report
+	jq -es 'all(.count == (.histogram | map(.count) | add) and .threads == 3 and
+		.median_us <= .p99_us and .p99_us <= .max_us and .max_us <= .histogram[-1].below_us + 0.01)' report
+	jq -es '.[-1].count == 60 + (map(select(.operation == "insert").count) | add)' report
+	prints $'bench/\nbench/z' kvctl scan "$T" --keys
+	prints after kvctl get "$T" bench/z
+	fails 2 'at most 32 threads' kvctl bench "$T" --workload e --threads 33
+	fails 2 'needs --workload' kvctl bench "$T" --operations 5
+}

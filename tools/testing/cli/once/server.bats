@@ -56,6 +56,27 @@ all_is_there() {
 	false
 }
 
+@test "latency percentiles are unknown until enough commands were timed" {
+	local metric='^kvssd_tenant_get_latency_seconds{.*,quantile='
+
+	kvctl stat "$T" --json | jq -e 'has("get_p50_ns") and .get_p50_ns == null and .write_p50_ns == null'
+	[[ $(kvctl stat "$T") =~ get_p50\ +\? ]]
+	run -1 grep "$metric" <(kvctl stat "$DEV" --format prometheus)
+
+	kvctl bench "$T" --workload c --records 10 --operations 200 >report
+	[[ $(<report) =~ c\ +read\ +200\ .*Workload\ c,\ read:.*100.000%\ +# ]]
+	kvctl stat "$T" --json | jq -e '.get_p50_ns > 0 and .get_p99_ns >= .get_p50_ns and
+		.get_p999_ns == null and .write_p50_ns > 0 and .write_p99_ns == null'
+	prints 2 grep -c "$metric" <(kvctl stat "$DEV" --format prometheus)
+}
+
+@test "bench's inserts stay within half of the free quota" {
+	kvctl set "$DEV" "$NAME" --quota 24800
+	says 'workload d ended early' kvctl bench "$T" --workload d --value-size 100 --threads 4 --seconds 600
+	prints 74 field deletes
+	prints 0 field keys
+}
+
 @test "top and the counters show a tenant's work" {
 	fill 10
 	kvctl get "$T" k00001
