@@ -292,6 +292,8 @@ static int find_or_connect(struct attempt *attempt, nvme_ctrl_t *controller)
 	nvme.nvme_host_set_dhchap_key(
 		attempt->host, identity->host_key.parsed.len ? identity->host_key.text : NULL);
 	attempt->config->keep_alive_tmo = KEEP_ALIVE_SECONDS;
+	/* Linux gives disks with one queue a scheduler, and can oops if one goes during a reset. */
+	attempt->config->nr_write_queues = sysconf(_SC_NPROCESSORS_ONLN) == 1;
 	attempt->config->reconnect_delay = RECONNECT_SECONDS;
 	attempt->config->ctrl_loss_tmo = -1; /* nodes stay until kvssd_disconnect() */
 	return add_controller(attempt, same_device.nqn, controller);
