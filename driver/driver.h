@@ -50,6 +50,7 @@ struct kvssd_device {
 	struct kvssd_link *link;
 	struct xarray tenants; /* nodes by nsid */
 	unsigned int tenant_count;
+	unsigned int denied_count; /* how many of those are denied */
 	u32 generation;
 	u32 epoch;
 	bool list_is_current; /* tenants matches the device at generation and epoch */
@@ -85,6 +86,7 @@ struct kvssd_node {
 	u32 mode;
 	u32 weight;
 	u64 quota;
+	bool denied; /* the tenant exists, but this host may no longer use it */
 	bool destroyed;
 
 	struct device *device; /* NULL while the node is not in /dev */

@@ -37,7 +37,9 @@ KVSSD_ATTR(uuid, "%pU", &node_of(device)->dev->uuid);
 KVSSD_ATTR(anchor, "%s", node_of(device)->dev->anchor_name);
 KVSSD_ATTR(state, "%s", READ_ONCE(node_of(device)->dev->reachable) ? "live" : "unreachable");
 KVSSD_ATTR(epoch, "%u", READ_ONCE(node_of(device)->dev->epoch));
-KVSSD_ATTR(tenants, "%u", READ_ONCE(node_of(device)->dev->tenant_count));
+KVSSD_ATTR(tenants, "%u",
+	   READ_ONCE(node_of(device)->dev->tenant_count) -
+		   READ_ONCE(node_of(device)->dev->denied_count));
 KVSSD_ATTR(max_transfer, "%u", node_of(device)->dev->max_transfer);
 
 KVSSD_ATTR(name, "%s", node_of(device)->name);

@@ -39,20 +39,60 @@ static bool kvssd_name_is_valid(const char *name)
 	return true;
 }
 
-static void kvssd_tenants_remove(struct kvssd_device *dev, u32 first, u32 last)
+static void kvssd_tenant_set_denied(struct kvssd_node *node, bool denied)
+{
+	WRITE_ONCE(node->dev->denied_count, node->dev->denied_count + denied - node->denied);
+	node->denied = denied;
+}
+
+static void kvssd_tenant_remove(struct kvssd_device *dev, struct kvssd_node *node)
+{
+	kvssd_tenant_set_denied(node, false);
+	WRITE_ONCE(node->destroyed, true);
+	xa_erase(&dev->tenants, node->nsid);
+	WRITE_ONCE(dev->tenant_count, dev->tenant_count - 1);
+	kvssd_node_remove(node);
+}
+
+/*
+ * The list also leaves out a tenant that the device now denies to this host. That one keeps its
+ * minor and its name, since it may be given back. Only the device can tell which is which.
+ */
+static int kvssd_tenant_missing(struct kvssd_device *dev, struct kvssd_node *node)
+{
+	void *stat = (void *)get_zeroed_page(GFP_KERNEL);
+	int ret;
+
+	if (!stat)
+		return -ENOMEM;
+	ret = kvssd_fetch(dev, KVSSD_IOC_TENANT_STAT, node->nsid, stat,
+			  sizeof(struct kvssd_tenant_stat));
+	free_page((unsigned long)stat);
+	if (ret == -EACCES) {
+		kvssd_tenant_set_denied(node, true);
+		kvssd_node_unregister(node);
+		return 0;
+	}
+	if (ret != -ENODEV || READ_ONCE(dev->link->dead))
+		return ret < 0 ? ret : -EPROTO;
+	kvssd_tenant_remove(dev, node);
+	return 0;
+}
+
+static int kvssd_tenants_missing(struct kvssd_device *dev, u32 first, u32 last)
 {
 	struct kvssd_node *node;
 	unsigned long nsid;
 
 	if (first > last)
-		return;
+		return 0;
 	xa_for_each_range(&dev->tenants, nsid, node, first, last) {
-		WRITE_ONCE(node->destroyed, true);
-		xa_erase(&dev->tenants, nsid);
-		WRITE_ONCE(dev->tenant_count, dev->tenant_count - 1);
-		kvssd_node_remove(node);
-		cond_resched();
+		int err = kvssd_tenant_missing(dev, node);
+
+		if (err)
+			return err;
 	}
+	return 0;
 }
 
 static struct kvssd_node *kvssd_tenant_add(struct kvssd_device *dev,
@@ -83,7 +123,7 @@ static int kvssd_tenant_found(struct kvssd_device *dev, const struct kvssd_tenan
 
 	/* A device restored from an older image may have given the nsid out again. */
 	if (node && strcmp(node->name, tenant->name)) {
-		kvssd_tenants_remove(dev, tenant->nsid, tenant->nsid);
+		kvssd_tenant_remove(dev, node);
 		node = NULL;
 	}
 	if (!node) {
@@ -91,6 +131,7 @@ static int kvssd_tenant_found(struct kvssd_device *dev, const struct kvssd_tenan
 		if (IS_ERR(node))
 			return PTR_ERR(node);
 	}
+	kvssd_tenant_set_denied(node, false);
 	WRITE_ONCE(node->mode, tenant->mode);
 	WRITE_ONCE(node->weight, tenant->weight);
 	WRITE_ONCE(node->quota, tenant->quota);
@@ -134,8 +175,8 @@ static int kvssd_tenants_scan(struct kvssd_device *dev, u32 first, u32 last, voi
 			return -EPROTO;
 
 		for (i = 0; i < count && list[i].nsid <= last; i++) {
-			kvssd_tenants_remove(dev, first, list[i].nsid - 1);
-			err = kvssd_tenant_found(dev, &list[i]);
+			err = kvssd_tenants_missing(dev, first, list[i].nsid - 1) ?:
+				      kvssd_tenant_found(dev, &list[i]);
 			if (err)
 				return err;
 			first = list[i].nsid + 1;
@@ -143,8 +184,7 @@ static int kvssd_tenants_scan(struct kvssd_device *dev, u32 first, u32 last, voi
 		}
 	} while (count && i == count && first <= last);
 
-	kvssd_tenants_remove(dev, first, last);
-	return 0;
+	return kvssd_tenants_missing(dev, first, last);
 }
 
 /* Returns 1 if the list of tenants may have changed. */

@@ -53,9 +53,9 @@ finish() {
 	stop
 }
 
-# admit NQN KEY
+# admit NQN KEY [TENANTS]
 admit() {
-	install -m 600 /dev/stdin hosts <<<"$1 key=$2 tenants=* manage"
+	install -m 600 /dev/stdin hosts <<<"$1 key=$2 tenants=${3:-*} manage"
 	[[ -z ${server:-} ]] || kill -HUP "$server"
 }
 
@@ -77,5 +77,14 @@ test_while_the_hosts_file_lacks_the_host_or_has_another_key() {
 	refuse 'is not allowed' admit nqn.2014-08.org.example:other "$KVSSD_HOST_KEY"
 	refuse 'authentication failed' admit "$KVSSD_HOST_NQN" "$KVSSD_TEST_DEVICE_KEY"
 	admit "$KVSSD_HOST_NQN" "$KVSSD_HOST_KEY"
+
+	# A tenant that is taken from the host and given back is the same node.
+	eventually kvctl exists "$BY_NAME/kept" key
+	number=$(stat -Lc %t:%T "$BY_NAME/kept")
+	admit "$KVSSD_HOST_NQN" "$KVSSD_HOST_KEY" other
+	eventually test ! -e "$BY_NAME/kept"
+	admit "$KVSSD_HOST_NQN" "$KVSSD_HOST_KEY"
+	eventually test -e "$BY_NAME/kept"
+	[[ $(stat -Lc %t:%T "$BY_NAME/kept") == "$number" ]]
 	finish
 }
