@@ -5,10 +5,10 @@
  * and prints properties for the rules:
  *
  *	KVSSD_MODE=0660		the node has grants, and must keep this mode
- *	KVSSD_MODE=0600		its rule is for another tenant, and must have no effect
+ *	KVSSD_MODE=0600		its rule is for another tenant, or could not be applied
  *	KVSSD_OWNS_NAME=1	the tenant is to have the by-name link
  *
- * A step that fails is logged and prints nothing, so that no access or link results from it.
+ * A step that fails is logged, and no access or link results from it.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -106,17 +106,18 @@ static void set_access(const struct event *event)
 	struct grants grants = { .nsid = event->nsid, .name = event->name };
 	int err = restore_inode(event);
 
-	if (err == -ENODEV || !succeeded(event, err))
+	if (err == -ENODEV)
 		return;
 	(void)snprintf(grants.uuid, sizeof(grants.uuid), "%s", event->uuid);
-	(void)succeeded(event, grants_read(&grants));
-	if (grants.stale)
-		puts("KVSSD_MODE=0600");
-	/* A node that has neither grants nor an ACL is left to udev's rules. */
-	if (!grants.count && getxattr(event->inode, "system.posix_acl_access", NULL, 0) < 0)
-		return;
-	if (succeeded(event, grants_apply(&grants, event->inode)) && grants.count)
-		printf("KVSSD_MODE=%04o\n", grants_mode(&grants));
+	if (succeeded(event, err)) {
+		err = grants_read(&grants);
+		/* A node that has neither grants nor an ACL is left to udev's rules. */
+		if (grants.count || getxattr(event->inode, "system.posix_acl_access", NULL, 0) >= 0)
+			err = grants_apply(&grants, event->inode) ?: err;
+		(void)succeeded(event, err);
+	}
+	if (err || grants.stale || grants.count)
+		printf("KVSSD_MODE=%04o\n", err ? 0600 : grants_mode(&grants));
 }
 
 static void node_present(const struct event *event)
