@@ -37,14 +37,15 @@ static inline bool reserve_standard_descriptors(void)
 
 /*
  * For a file that another program has made, and that we are about to fill with data. If everyone
- * may read it, its mode came from a umask, and it becomes its owner's alone. Any other mode was
- * chosen, and stays. So does that of a file which is not ours to change.
+ * may read it, or its group may only read it, its mode came from a umask such as 022 or 027, and it
+ * becomes its owner's alone. A group that may write was chosen to share it, and stays.
  */
 static inline void make_private(int fd)
 {
 	struct stat st;
 
-	if (!fstat(fd, &st) && S_ISREG(st.st_mode) && st.st_mode & S_IROTH)
+	if (!fstat(fd, &st) && S_ISREG(st.st_mode) &&
+	    (st.st_mode & S_IROTH || (st.st_mode & (S_IRGRP | S_IWGRP)) == S_IRGRP))
 		(void)fchmod(fd, st.st_mode & S_IRWXU);
 }
 

@@ -97,7 +97,7 @@ COMMAND(dump) = {
 	.summary = "write a tenant's records and index definitions to stdout",
 	.details = "The dump is checksummed, and shows the tenant as it was at one moment.\n",
 	.examples = "kvctl dump data.img:alice > alice.dump\n"
-		    "kvctl dump data.img:alice | gzip > alice.dump.gz\n",
+		    "(umask 077; kvctl dump data.img:alice | gzip > alice.dump.gz)\n",
 	.group = GROUP_TENANTS,
 	.run = run_dump,
 };

@@ -16,13 +16,16 @@ secrets() {
 }
 
 @test "images, dumps and backups are their owner's alone, whatever the umask" {
-	umask 022
-	kvctl format new.img --size 64M
-	touch made.img
-	kvctl format made.img --size 64M
-	kvctl dump "$T" >saved.dump
-	"$ROOT/Documentation/examples/backup.sh" "$IMAGE" saved
-	prints $'600\n600\n600\n700\n600\n600' stat -c %a new.img made.img saved.dump saved saved/*
+	for mask in 000 002 022 027; do
+		umask "$mask"
+		kvctl format new.img --size 64M
+		touch made.img
+		kvctl format made.img --size 64M
+		kvctl dump "$T" >saved.dump
+		"$ROOT/Documentation/examples/backup.sh" "$IMAGE" saved
+		prints $'600\n600\n600\n700\n600\n600' stat -c %a new.img made.img saved.dump saved saved/*
+		rm -r new.img made.img saved.dump saved
+	done
 }
 
 @test "a mode that was chosen stays" {
