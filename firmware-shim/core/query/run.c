@@ -2,6 +2,7 @@
 #include "query/run.h"
 
 #include "sched/memory.h"
+#include "tenant/tenant.h"
 
 #define SHARE_MIN (64U << 10)
 #define SHARE_MAX (32U << 20)
@@ -11,9 +12,17 @@
 #define BUFFER_MIN 32U
 #define BUFFER_MAX (256U << 20)
 
+/* However much a query holds, it must still be able to read the largest record. */
+static size_t memory_beside_a_record(const struct query_run *run)
+{
+	size_t available = mem_available(run->sched);
+
+	return available - MIN(available, run->tenant->dev->space.largest_record);
+}
+
 uint32_t run_memory_share(const struct query_run *run)
 {
-	size_t quarter = mem_available(run->sched) / 4;
+	size_t quarter = memory_beside_a_record(run) / 4;
 
 	return (uint32_t)CLAMP(quarter, SHARE_MIN, SHARE_MAX);
 }
@@ -23,8 +32,9 @@ uint32_t run_memory_for_pass(const struct query_run *run)
 {
 	size_t available = mem_available(run->sched);
 	size_t spare = MAX(available / 4, MIN(available / 2, PASS_SPARE));
+	size_t most = MIN(available - spare, memory_beside_a_record(run) / 4 * 3);
 
-	return (uint32_t)CLAMP(available - spare, SHARE_MIN, PASS_MAX);
+	return (uint32_t)CLAMP(most, SHARE_MIN, PASS_MAX);
 }
 
 int buffer_expand(struct query_run *run, struct buffer *buffer, uint32_t more)
