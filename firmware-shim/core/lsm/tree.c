@@ -7,6 +7,7 @@
 
 #define FROZEN_MAX 3
 #define RUNS_MAX 24
+#define SMALL_RUN_BYTES (8 * BLOB_PAGE)
 #define SLACK_PAGES 3U /* each checkpoint adds a run, however small */
 #define BITMAP_SLACK_PAGES 8U /* beside a key tree: two pages, their copies and their successors */
 #define DEATHS_PER_REVIEW 4096U
@@ -202,6 +203,14 @@ static bool freeze_largest(struct forest *forest)
 	return largest;
 }
 
+/* A run takes whole pages. Where zones are short, many small ones would take the last of them. */
+static bool is_ready_to_flush(const struct tree *tree)
+{
+	return tree->active->count >= tree->sched->limits.memtable_entries &&
+	       (tree->active->flash_bytes >= SMALL_RUN_BYTES ||
+		space_is_ample(tree->forest->dev, 0));
+}
+
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		    const struct record_ref *ref)
 {
@@ -223,7 +232,7 @@ int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 	}
 	err = memtable_insert(forest, tree->active, &entry,
 			      unique ? tree_hash(tree, key, key_len) : 0);
-	if (unlikely(err || tree->active->count >= forest->sched->limits.memtable_entries))
+	if (unlikely(err || is_ready_to_flush(tree)))
 		tree_freeze(tree);
 	else if (forest->memtable_bytes - forest->frozen_bytes >
 		 forest->sched->limits.memtable_bytes / 3 * 2)
