@@ -238,3 +238,11 @@ void segments_free(struct log *log, struct segments *segments)
 	heap_free(&log->sched->heap, segments->at);
 	*segments = (struct segments){ 0 };
 }
+
+bool segments_have_zone(const struct segments *segments, uint32_t zone)
+{
+	for (uint32_t i = 0; i < segments->count; i++)
+		if (segments->at[i].zone == zone)
+			return true;
+	return false;
+}

@@ -63,6 +63,7 @@ static inline uint64_t segment_end(const struct segment *segment)
 int32_t segment_before(const struct segments *segments, uint64_t number);
 /* The segment in which a record begins; NULL if it is gone. */
 struct segment *segment_of(const struct segments *segments, uint64_t number);
+bool segments_have_zone(const struct segments *segments, uint32_t zone);
 /* The segment in which the last record of this one goes on; NULL if it ends here. */
 struct segment *segment_sequel(const struct segments *segments, const struct segment *segment,
 			       uint64_t number);

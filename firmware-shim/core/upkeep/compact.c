@@ -125,12 +125,8 @@ static bool is_worth_collecting(const struct tenant *tenant, uint32_t number, en
 	if (zone->state != state ||
 	    garbage <= MAX((garbage + zone->live) / 8, 2 * tenant->sched->geometry.page_size))
 		return false;
-	if (state == ZONE_BLOB || !zone->live)
-		return true;
-	for (uint32_t i = 0; i < tenant->log.segments.count; i++)
-		if (tenant->log.segments.at[i].zone == number)
-			return true;
-	return false;
+	return state == ZONE_BLOB || !zone->live ||
+	       segments_have_zone(&tenant->log.segments, number);
 }
 
 static int collect_garbage(struct fw *fw, struct tenant *tenant, enum zone_state state)

@@ -155,7 +155,7 @@ void erase_start(struct fw *fw)
 
 uint64_t erase_owe(struct fw *fw, const struct tenant *tenant)
 {
-	/* One that never had a record has left nothing but its name. */
+	/* Without a record it has left only its name, unless a crash has dropped some from the log. */
 	if (tenant->log.next_number == 1 && !tenant->log.damaged && fw->dev.epoch == 1)
 		return 0;
 	fw->erasure.owed |= tenant->account.owner;

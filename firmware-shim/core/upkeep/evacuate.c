@@ -28,14 +28,6 @@ static int close_stream(struct fw *fw, uint32_t zone)
 	return err;
 }
 
-static bool has_segment_in(const struct log *log, uint32_t zone)
-{
-	for (uint32_t i = 0; i < log->segments.count; i++)
-		if (log->segments.at[i].zone == zone)
-			return true;
-	return false;
-}
-
 static bool has_unmovable_segment(const struct fw *fw, uint32_t zone)
 {
 	for (uint32_t i = 0; i < fw->tenants.count; i++) {
@@ -79,7 +71,7 @@ static int move_records(struct fw *fw, uint32_t zone)
 
 	for (uint32_t nsid = 0; !err && (tenant = tenant_from(&fw->tenants, nsid + 1));) {
 		nsid = tenant->info.nsid;
-		if (has_segment_in(&tenant->log, zone))
+		if (segments_have_zone(&tenant->log.segments, zone))
 			err = move_tenant(tenant, &request);
 	}
 	return err;

@@ -45,7 +45,7 @@ void checkpointer(void *arg);
 void collector(void *arg);
 /* last_resort.c: one step that may give the collector more to work with. False if there is none. */
 bool collector_last_resort(struct fw *fw, uint64_t stuck_since);
-/* Only in format 1, with no zone to move into. The next checkpoint frees its zones. */
+/* revive.c: only in format 1, with no zone to move into. The next checkpoint frees its zones. */
 bool empty_largest_index(struct fw *fw);
 
 /* evacuate.c */
