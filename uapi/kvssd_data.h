@@ -99,6 +99,7 @@ struct kvssd_tenant {
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
+#define KVSSD_TENANT_DEVICE_FAILED (1U << 2) /* the device has KVSSD_DEVICE_FAILED */
 
 struct kvssd_tenant_stat {
 	struct kvssd_tenant tenant;

@@ -87,6 +87,10 @@ bool fw_run(struct fw *fw);
 uint64_t fw_next_timer(const struct fw *fw);
 /* False while compaction, collection, a build or a checkpoint is owed. */
 bool fw_is_settled(const struct fw *fw);
+/* Whether a write or a flush has failed, so that the device takes no more. */
+bool fw_has_failed(const struct fw *fw);
+/* Whether another program has deleted, truncated or overwritten the media. The device then fails. */
+bool fw_media_is_lost(struct fw *fw);
 
 /* Drops a host's handles. The host must outlive its requests. */
 void fw_host_gone(struct fw *fw, struct fw_host *host);

@@ -116,6 +116,11 @@ struct fw_port {
 	 * can, and forgets the rest. It may block. NULL if there is no such cache.
 	 */
 	void (*drop_cache)(struct fw_port *port);
+	/*
+	 * Whether the media are still there, with these eight bytes at this place. It may block.
+	 * NULL unless other programs can delete or overwrite the media, as they can a file.
+	 */
+	bool (*still_holds)(struct fw_port *port, uint32_t zone, uint32_t offset, uint64_t bytes);
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
 	uint64_t (*random)(struct fw_port *port);
 };

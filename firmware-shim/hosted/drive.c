@@ -12,7 +12,6 @@
 #include "drive.h"
 #include "linux_port.h"
 #include "size.h"
-#include "storage.h"
 
 #define HUGE_PAGE_SIZE (2U << 20)
 
@@ -202,18 +201,16 @@ int drive_open(struct drive *drive, const char *path, const struct drive_options
 int drive_close(struct drive *drive, struct cause *cause)
 {
 	struct linux_port *port = drive->host_port;
+	bool lost = fw_media_is_lost(drive->fw);
 	int status;
-	bool gone;
 
 	port->inline_writes = true;
 	status = fw_unmount(drive->fw);
-	gone = !port->media.read_only && storage_is_gone(&port->media);
 	linux_port_stop(port);
 	media_close(&port->media);
 	dispose(drive);
-	if (gone)
-		return cause_set(cause, -EIO,
-				 "the image was deleted or cut short while it was open");
+	if (lost)
+		return cause_set(cause, -EIO, DRIVE_LOST);
 	return status ? cause_status(cause, status) : 0;
 }
 

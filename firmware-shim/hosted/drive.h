@@ -20,6 +20,8 @@
 #include "cause.h"
 #include "firmware.h"
 
+#define DRIVE_LOST "the image was overwritten, deleted or cut short while it was open"
+
 struct linux_port;
 
 struct drive_options {

@@ -12,6 +12,7 @@
 
 #include "descriptor.h"
 #include "linux_port.h"
+#include "storage.h"
 #include "zoned.h"
 
 /* Starting threads takes longer than they would save a process that writes less than this. */
@@ -220,6 +221,13 @@ static void port_drop_cache(struct fw_port *port)
 	media_drop_cache(&port_of(port)->media);
 }
 
+static bool port_still_holds(struct fw_port *port, uint32_t zone, uint32_t offset, uint64_t bytes)
+{
+	const struct media *media = &port_of(port)->media;
+
+	return storage_holds(media, zone * media->zone_stride + offset, bytes);
+}
+
 static uint64_t port_random(struct fw_port *port)
 {
 	struct timespec now;
@@ -249,6 +257,8 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.now_ns = port_now_ns,
 		.random = port_random,
 	};
+	if (port->media.kind == MEDIA_FILE && !port->media.read_only)
+		port->port.still_holds = port_still_holds;
 	port->read_policy =
 		port->media.kind == MEDIA_FILE ? READ_INLINE_IF_CACHED : READ_INLINE_NEVER;
 	port->writeback =

@@ -336,7 +336,7 @@ int media_perform(const struct media *media, const struct fw_io *io)
 	case FW_IO_APPEND:
 		return media_append(media, io, &piece, 1);
 	case FW_IO_FLUSH:
-		return storage_flush(media);
+		return fdatasync(media->fd) ? storage_write_status() : 0;
 	case FW_IO_RESET:
 		return reset(media, io);
 	case FW_IO_RESERVE:

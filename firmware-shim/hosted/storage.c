@@ -133,18 +133,13 @@ int storage_erase(const struct media *media, uint64_t offset, uint64_t len)
 	return write_zeros(media, media->fd, offset, len, ZERO_DATA);
 }
 
-bool storage_is_gone(const struct media *media)
+bool storage_holds(const struct media *media, uint64_t offset, uint64_t bytes)
 {
 	struct statx now;
+	uint64_t found;
 
-	return media->kind == MEDIA_FILE &&
-	       (statx(media->fd, "", AT_EMPTY_PATH, STATX_SIZE | STATX_NLINK, &now) ||
-		now.stx_size < media->size || (media->has_name && !now.stx_nlink));
-}
-
-int storage_flush(const struct media *media)
-{
-	if (fdatasync(media->fd))
-		return storage_write_status();
-	return storage_is_gone(media) ? -KVSSD_SC_MEDIA : 0;
+	return !statx(media->fd, "", AT_EMPTY_PATH, STATX_SIZE | STATX_NLINK, &now) &&
+	       now.stx_size >= media->size && (now.stx_nlink || !media->has_name) &&
+	       pread(media->fd, &found, sizeof(found), (off_t)offset) == sizeof(found) &&
+	       found == bytes;
 }

@@ -15,10 +15,8 @@ int storage_reserve(const struct media *media, uint64_t offset, uint64_t len);
 int storage_release(const struct media *media, uint64_t offset, uint64_t len);
 /* Frees the range if that can be done. Either way, no read gives the old bytes again. */
 int storage_erase(const struct media *media, uint64_t offset, uint64_t len);
-/* Whether the file was deleted or truncated. Writes to it succeed, but no mount could find them. */
-bool storage_is_gone(const struct media *media);
-/* Makes all writes durable. It fails if the file is gone. */
-int storage_flush(const struct media *media);
+/* Whether a file still has its name and its size, and these bytes at the offset. */
+bool storage_holds(const struct media *media, uint64_t offset, uint64_t bytes);
 /* The status for errno, after a write has failed. */
 int storage_write_status(void);
 

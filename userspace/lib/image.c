@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 #include <time.h>
+#include <syslog.h>
 #include <unistd.h>
 
 #include "engine.h"
@@ -230,6 +231,9 @@ static void sync_for_exit(struct image *image)
 	engine_leave(&image->engine);
 	while (has_written && sync.status == KVSSD_SC_IN_PROGRESS)
 		image_execute(&image->transport, &sync);
+	/* No caller is left to hear of it. */
+	if (has_written && sync.status)
+		syslog(LOG_USER | LOG_ERR, "libkvssd: an image could not be synced at exit");
 }
 
 /*

@@ -24,6 +24,16 @@ bool fw_is_settled(const struct fw *fw)
 	       !forest_has_work(&fw->forest);
 }
 
+bool fw_has_failed(const struct fw *fw)
+{
+	return fw->sched.write_error;
+}
+
+bool fw_media_is_lost(struct fw *fw)
+{
+	return device_check_media(&fw->dev);
+}
+
 static bool is_quiet(const struct fw *fw)
 {
 	const struct device *dev = &fw->dev;

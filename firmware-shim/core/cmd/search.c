@@ -211,7 +211,7 @@ static int run_repair(struct reply *reply)
 int cmd_fsck(struct command *command)
 {
 	struct reply *reply;
-	int err = open_reply(command, &reply);
+	int err = device_check_media(&command->fw->dev) ?: open_reply(command, &reply);
 
 	if (err)
 		return err;

@@ -64,6 +64,8 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.cache_bytes = (uint64_t)tenant->account.cache_pages * BLOB_PAGE,
 	};
 	memcpy(stat->device_uuid, tenant->dev->super.uuid, sizeof(stat->device_uuid));
+	if (device_check_media(tenant->dev) || tenant->sched->write_error)
+		stat->state |= KVSSD_TENANT_DEVICE_FAILED;
 	if (tenants_lack_storage(tenant->tenants))
 		stat->state |= KVSSD_TENANT_STORAGE_FULL;
 	describe_space(tenant, stat);
@@ -151,6 +153,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 {
 	const struct fw_geometry *geometry = &fw->sched.geometry;
 
+	device_check_media(&fw->dev);
 	*stat = (struct kvssd_device_stat){
 		.format_version = fw->dev.format,
 		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |

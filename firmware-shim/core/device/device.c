@@ -22,3 +22,8 @@ int device_fail(struct device *dev, int err)
 	wake_all(&dev->space.freed);
 	return dev->sched->write_error;
 }
+
+int device_check_media(struct device *dev)
+{
+	return io_media_is_lost(dev->sched) ? device_fail(dev, -KVSSD_SC_MEDIA) : 0;
+}

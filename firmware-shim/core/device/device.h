@@ -82,5 +82,7 @@ static inline int device_begin_writing(struct device *dev)
 
 /* Stops all writing, and wakes whoever waits for some. Returns the first cause. Never waits. */
 int device_fail(struct device *dev, int err);
+/* Fails the device if its media are lost, which only a flush would notice otherwise. Never waits. */
+int device_check_media(struct device *dev);
 
 #endif

@@ -13,10 +13,25 @@ void io_stop_writing(struct sched *sched, int err)
 		sched->write_error = err == -KVSSD_SC_NO_SPACE ? err : -KVSSD_SC_MEDIA;
 }
 
+bool io_media_is_lost(struct sched *sched)
+{
+	const struct io_witness *witness = &sched->witness;
+	struct fw_port *port = sched->port;
+
+	if (!sched->media_lost && port->still_holds && witness->bytes)
+		sched->media_lost = !port->still_holds(port, witness->zones[0], witness->offset,
+						       witness->bytes) &&
+				    !port->still_holds(port, witness->zones[1], witness->offset,
+						       witness->bytes);
+	return sched->media_lost;
+}
+
 static void io_done(struct fw_io *request, int status)
 {
 	struct io *io = container_of(request, struct io, request);
 
+	if (request->op == FW_IO_FLUSH && io_media_is_lost(io->sched))
+		status = -KVSSD_SC_MEDIA;
 	if (unlikely(status && status != -KVSSD_SC_NO_SPACE))
 		io->sched->counters.media_errors++;
 	fw_assert(io->sched->ios);

@@ -13,6 +13,13 @@
 
 #include "sched/fiber.h"
 
+/* Eight bytes that the media hold at one offset of two zones, and that no other image has there. */
+struct io_witness {
+	uint32_t zones[2];
+	uint32_t offset;
+	uint64_t bytes;
+};
+
 struct io {
 	struct fw_io request;
 	struct sched *sched;
@@ -56,5 +63,11 @@ int io_salvage(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len
 /* The same, and tells how many bytes precede the first such page. May wait. */
 int io_salvage_part(struct sched *sched, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf,
 		    uint32_t *sound);
+
+/*
+ * Whether another program has deleted, truncated or overwritten the media. Writes then still
+ * succeed, but no mount would find them, so each flush asks this. Never waits.
+ */
+bool io_media_is_lost(struct sched *sched);
 
 #endif

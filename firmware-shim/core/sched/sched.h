@@ -53,7 +53,9 @@ struct sched {
 
 	/* io.c and share.c */
 	int write_error; /* the first failure of a write or a flush */
+	bool media_lost; /* see io_media_is_lost() */
 	uint32_t ios; /* under way */
+	struct io_witness witness;
 	struct io_counters counters;
 	struct shares shares;
 	struct account account; /* the device's own */

@@ -74,6 +74,18 @@ static int search_zone(struct fw *fw, uint32_t pair, uint32_t copy, uint8_t *pag
 	return 0;
 }
 
+/* The newest root's checksum tells these media from any older copy of them. */
+static void set_witness(struct fw *fw)
+{
+	const struct roots *roots = &fw->roots;
+	struct io_witness *witness = &fw->sched.witness;
+
+	witness->zones[0] = zone_of(roots->pair, 0);
+	witness->zones[1] = zone_of(roots->pair, 1);
+	witness->offset = (roots->slot - 1) << fw->sched.page_shift;
+	memcpy(&witness->bytes, roots->current, sizeof(witness->bytes));
+}
+
 int root_read(struct fw *fw)
 {
 	struct roots *roots = &fw->roots;
@@ -93,6 +105,7 @@ int root_read(struct fw *fw)
 	    !root->next_birth || root->next_blob > INT64_MAX / 2 ||
 	    root->next_birth > INT64_MAX / 2)
 		return -KVSSD_SC_DAMAGED;
+	set_witness(fw);
 	roots->mirror_lost = copies < 2;
 	roots->switch_pair = roots->mirror_lost || !(root->flags & ROOT_CLEAN);
 	for (uint32_t copy = 0; copy < 2; copy++) {
@@ -180,6 +193,7 @@ int root_write(struct fw *fw)
 		err = io_run(&fw->sched, FW_IO_FLUSH, 0, 0, 0, NULL);
 	if (err)
 		return device_fail(&fw->dev, err);
+	set_witness(fw);
 	roots->mirror_lost = false;
 	return 0;
 }

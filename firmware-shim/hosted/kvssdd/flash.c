@@ -201,6 +201,13 @@ static void drop_cache(struct fw_port *port)
 	media->drop_cache(media);
 }
 
+static bool still_holds(struct fw_port *port, uint32_t zone, uint32_t offset, uint64_t bytes)
+{
+	struct fw_port *media = flash_of(port)->media;
+
+	return media->still_holds(media, zone, offset, bytes);
+}
+
 struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 {
 	struct flash *flash = arg;
@@ -215,6 +222,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 		.write_pointer = write_pointer,
 		.storage_left = media->storage_left ? storage_left : NULL,
 		.drop_cache = media->drop_cache ? drop_cache : NULL,
+		.still_holds = media->still_holds ? still_holds : NULL,
 		.now_ns = now_ns,
 		.random = next_random,
 	};

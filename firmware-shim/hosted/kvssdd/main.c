@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "descriptor.h"
 #include "message.h"
 #include "server.h"
 #include "settings.h"
@@ -164,18 +165,6 @@ static void raise_file_limit(void)
 	setrlimit(RLIMIT_NOFILE, &limit);
 }
 
-/* Or a socket could become descriptor 1 or 2, and a peer would get our messages. */
-static void fill_standard_descriptors(void)
-{
-	int fd;
-
-	do
-		fd = open("/dev/null", O_RDWR);
-	while (fd >= 0 && fd <= STDERR_FILENO);
-	if (fd >= 0)
-		close(fd);
-}
-
 int main(int argc, char **argv)
 {
 	static struct daemon daemon;
@@ -184,7 +173,8 @@ int main(int argc, char **argv)
 
 	if (status)
 		return status;
-	fill_standard_descriptors();
+	/* Or a socket could become descriptor 1 or 2, and a peer would get our messages. */
+	(void)reserve_standard_descriptors();
 	if (settings->hosts && hosts_load(&daemon.hosts[0], settings->hosts, &daemon.cause))
 		return failure(settings->hosts, &daemon.cause);
 	raise_file_limit();

@@ -6,6 +6,7 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "message.h"
 #include "server.h"
 
 #define EVENTS_AT_ONCE 256
@@ -143,6 +144,17 @@ static bool await_flash(struct server *server)
 	return false;
 }
 
+static void report_failure(struct server *server)
+{
+	struct fw *fw = server->drive->fw;
+
+	if (server->failure_reported || !fw_has_failed(fw))
+		return;
+	server->failure_reported = true;
+	say("%s; the device takes no more writes until it is restarted",
+	    fw_media_is_lost(fw) ? DRIVE_LOST : "a write or a flush has failed");
+}
+
 /* True if there is more to do without waiting. */
 static bool take_turn(struct server *server)
 {
@@ -159,6 +171,7 @@ static bool take_turn(struct server *server)
 	if (server->pci)
 		busy |= pci_socket_serve(server->pci);
 	drive_flush(server->drive);
+	report_failure(server);
 	return busy || (server->flash && await_flash(server));
 }
 

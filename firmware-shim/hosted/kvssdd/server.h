@@ -17,7 +17,7 @@ struct server {
 	struct drive *drive;
 	struct flash *flash;
 	struct watch signals, drive_events, alarm;
-	bool wants_reload, stopping;
+	bool wants_reload, stopping, failure_reported;
 	uint64_t now_ms, next_tick_ms, stop_by_ms;
 	uint64_t alarm_ns; /* what the alarm is set for */
 };

@@ -21,8 +21,9 @@
 const struct field tenant_fields[] = {
 	STATE(tenant, up, FIELD_NEGATED | FIELD_LISTED, "0 if the tenant gave no figures.",
 	      TENANT_UNKNOWN),
-	STATE(tenant, healthy, FIELD_NEGATED, "0 from damage until its repair.",
-	      KVSSD_TENANT_DAMAGED),
+	STATE(tenant, healthy, FIELD_NEGATED,
+	      "0 from damage until its repair, or if the device has failed.",
+	      KVSSD_TENANT_DAMAGED | KVSSD_TENANT_DEVICE_FAILED),
 	STATE(tenant, file_system_full, 0, FILE_SYSTEM_FULL, KVSSD_TENANT_STORAGE_FULL),
 	TENANT(keys, 0, "Live keys."),
 	TENANT(bytes, FIELD_BYTES, "Live keys plus values, which is what a quota counts."),
@@ -107,6 +108,8 @@ const char *mode_name(const struct kvssd_tenant *tenant)
 
 const char *tenant_state_name(const struct kvssd_tenant_stat *stat)
 {
+	if (stat->state & KVSSD_TENANT_DEVICE_FAILED)
+		return "failed";
 	if (stat->state & KVSSD_TENANT_DAMAGED)
 		return "damaged";
 	if (stat->state & TENANT_UNKNOWN)

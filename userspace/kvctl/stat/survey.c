@@ -39,7 +39,8 @@ static int add_tenants(struct survey *survey, const struct device *device)
 	}
 	free(tenants);
 	qsort(survey->tenants, survey->count, sizeof(*survey->tenants), compare_names);
-	return 0;
+	/* ENODEV means that the tenant was destroyed meanwhile, unless the whole device has gone. */
+	return (int)survey->count < count ? kvssd_device_stat(device->dev, &survey->device) : 0;
 }
 
 int survey_take(struct survey *survey, const char *device_name, bool with_tenants)

@@ -93,3 +93,25 @@ all_is_there() {
 	wait $!
 	prints 300000 field keys
 }
+
+@test "a served image that is replaced, emptied or deleted takes no write, and is not called healthy" {
+	local mishap
+
+	stop_server TERM
+	cp --sparse=always "$IMAGE" backup
+	for mishap in "cp backup $IMAGE" "truncate -s 0 $IMAGE; truncate -r backup $IMAGE" "rm $IMAGE"; do
+		cp --sparse=always backup "$IMAGE"
+		: >server.log
+		start_server
+		kvctl put "$T" before value
+		kvctl compact "$T"
+		eval "$mishap"
+		[[ $mishap == rm* ]] || run -3 kvctl put "$T" after value
+		kvctl stat "$DEV" --format prometheus >metrics
+		grep '^kvssd_device_healthy.* 0$' metrics
+		grep '^kvssd_tenant_healthy.* 0$' metrics
+		run -3 kvctl fsck "$DEV"
+		grep 'overwritten, deleted or cut short' server.log
+		stop_server KILL || true
+	done
+}
