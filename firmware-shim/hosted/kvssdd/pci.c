@@ -104,9 +104,13 @@ static void start_flush(struct pci *pci)
 	fw_submit(pci->fw, &pci->flush);
 }
 
-/* The guest must not hear that all is durable unless it is. */
+/*
+ * The guest must not hear that all is durable unless it is. It then frees its queues, so a late
+ * event must not be posted, even when the function is bus master again.
+ */
 static void end_shutdown(struct pci *pci)
 {
+	pcie_disconnect(&pci->pcie);
 	if (pci->flush.status)
 		function_fail(&pci->function, "the flush for its shutdown failed");
 	else

@@ -411,6 +411,23 @@ static void a_shutdown_is_complete_only_after_a_flush(void **state)
 	assert_true(sim_counters(rig.sim)->ios[FW_IO_FLUSH] > flushes);
 }
 
+/* Linux frees the admin queue after a shutdown, and enables bus mastering before its next reset. */
+static void no_event_is_posted_after_a_shutdown(void **state)
+{
+	struct kvssd_command event = guest_command(EVENT, 0, 0, 0, 0);
+	struct completion completion;
+
+	(void)state;
+	assert_int_equal(administer(SET_FEATURES, 0, 0, 0x0b, 1 << 8), 0);
+	guest_submit(0, &event);
+	guest_create_tenant("bob");
+	assert_int_equal(shut_down(), NVME_CSTS_READY | NVME_CSTS_SHUT_DOWN);
+	guest_set(CONFIG, PCI_COMMAND, PCI_COMMAND_MEMORY);
+	pcie_send_events(&guest.pci.pcie, 0);
+	guest_set(CONFIG, PCI_COMMAND, PCI_COMMAND_MEMORY | PCI_COMMAND_MASTER);
+	assert_false(guest_reap(0, &completion));
+}
+
 static void wrong_messages_get_an_error(void **state)
 {
 	const uint32_t past_the_bar[] = { 4 * HOST_PAGE - 2, 0, BAR, 4 };
@@ -454,6 +471,7 @@ int main(void)
 		TEST(nothing_moves_unless_it_is_bus_master),
 		TEST(after_a_reset_old_commands_end_without_a_trace),
 		TEST(a_shutdown_is_complete_only_after_a_flush),
+		TEST(no_event_is_posted_after_a_shutdown),
 		TEST(wrong_messages_get_an_error),
 	};
 
