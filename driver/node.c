@@ -9,9 +9,12 @@
  *    Open files and requests hold the others.
  */
 #include <linux/idr.h>
+#include <linux/random.h>
 #include <linux/slab.h>
 
 #include "driver.h"
+
+#define KVSSD_TENANT_MINORS (MINORMASK + 1 - KVSSD_CONTROL_MINORS)
 
 struct class *kvssd_class;
 int kvssd_major;
@@ -19,6 +22,7 @@ int kvssd_major;
 /* Each node that has a minor, by minor. The lock also covers their field "present". */
 static DEFINE_XARRAY_ALLOC(kvssd_minors);
 static DEFINE_MUTEX(kvssd_minors_lock);
+static u32 kvssd_first_minor; /* that of kvssd0 */
 static u32 kvssd_next_minor;
 
 /* The N of kvssdctlN. Unlike the minor, it is free for another device after a detach. */
@@ -94,15 +98,21 @@ static int kvssd_node_alloc_control_minor(struct kvssd_node *node)
 }
 
 /*
- * Minors are given out in a cycle, because links and copies of a node can outlive its
- * tenant. If the next tenant had the same minor, they would lead to it.
+ * Minors are given out in a cycle, because links and copies of a node can outlive its tenant. If
+ * the next tenant had the same minor, they would lead to it. They can outlive the module too, so
+ * the cycle starts at a random place.
  */
 static int kvssd_node_alloc_tenant_minor(struct kvssd_node *node)
 {
-	int err = xa_alloc_cyclic(&kvssd_minors, &node->minor, node,
-				  XA_LIMIT(KVSSD_CONTROL_MINORS, MINORMASK), &kvssd_next_minor,
-				  GFP_KERNEL);
+	int err;
 
+	if (!kvssd_first_minor) {
+		kvssd_first_minor = KVSSD_CONTROL_MINORS + get_random_u32() % KVSSD_TENANT_MINORS;
+		kvssd_next_minor = kvssd_first_minor;
+	}
+	err = xa_alloc_cyclic(&kvssd_minors, &node->minor, node,
+			      XA_LIMIT(KVSSD_CONTROL_MINORS, MINORMASK), &kvssd_next_minor,
+			      GFP_KERNEL);
 	return min(err, 0);
 }
 
@@ -145,9 +155,11 @@ static struct device *kvssd_node_create_control(struct kvssd_node *node)
 
 static struct device *kvssd_node_create_tenant(struct kvssd_node *node)
 {
+	u32 n = (node->minor + KVSSD_TENANT_MINORS - kvssd_first_minor) % KVSSD_TENANT_MINORS;
+
 	return device_create_with_groups(kvssd_class, node->dev->control->device,
 					 MKDEV(kvssd_major, node->minor), node, kvssd_tenant_groups,
-					 "kvssd%u", node->minor - KVSSD_CONTROL_MINORS);
+					 "kvssd%u", n);
 }
 
 /* Puts the node in /dev and in sysfs. */

@@ -11,7 +11,7 @@
 
 #include "kvssd_data.h"
 
-/* The minors below this are those of /dev/kvssdctlN. /dev/kvssdN has this plus N. */
+/* The minors below this are those of /dev/kvssdctlN. Any other is a tenant's. */
 #define KVSSD_CONTROL_MINORS 256
 
 /* Fields that an ioctl does not use are zero. */
