@@ -4,5 +4,6 @@
 # options: --memory 2G
 
 test_1024_tenants() {
-	relay_tap "$BUILD/selftests/tenants"
+	# After a restart, udev has two events for each tenant to get through.
+	KVSSD_VM_PATIENCE=900 relay_tap "$BUILD/selftests/tenants"
 }
