@@ -17,7 +17,7 @@ static int move_link(const struct node *control, const struct kvssd_tenant *tena
 		"udevadm", "trigger", "--settle", "--subsystem-match=kvssd", match, NULL,
 	};
 	struct node found;
-	int err = link_name_claim(tenant->name, control->uuid, tenant->nsid);
+	int err = link_name_claim(tenant->name, control->id.uuid, tenant->nsid);
 
 	if (err)
 		return library_failure(err, "cannot claim %s", tenant->name);
@@ -25,7 +25,7 @@ static int move_link(const struct node *control, const struct kvssd_tenant *tena
 	(void)snprintf(link, sizeof(link), "/dev/kvssd/by-name/%s", tenant->name);
 	if (udevadm(trigger))
 		return STATUS_FAILED;
-	if (!node_identify(&found, link) || strcmp(found.uuid, control->uuid) != 0)
+	if (!node_identify(&found, link) || strcmp(found.id.uuid, control->id.uuid) != 0)
 		return failure("the change is saved, but udev has not moved %s; "
 			       "is 60-kvssd.rules installed?",
 			       link);

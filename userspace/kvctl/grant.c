@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* kvctl grant: who may open a tenant's node, and who may monitor a device. */
+#include <errno.h>
 #include <glob.h>
 #include <grp.h>
 #include <limits.h>
@@ -27,8 +28,12 @@ static int identify(struct node *node, const char *path)
 		return usage_error("%s: a grant is for a node in /dev; "
 				   "whoever can open an image has all its tenants",
 				   path);
-	if (access(path, F_OK))
-		return system_failure("%s", path);
+	if (access(path, F_OK)) {
+		int cause = errno;
+
+		return node_identify_absent(node, path) ? STATUS_OK :
+							  failure("%s: %s", path, strerror(cause));
+	}
 	if (!node_identify(node, path))
 		return usage_error("%s is not a tenant; give one such as /dev/kvssd/by-name/alice",
 				   path);
@@ -37,9 +42,9 @@ static int identify(struct node *node, const char *path)
 
 static struct grants no_grants(const struct node *node)
 {
-	struct grants grants = { .nsid = node->nsid, .name = node->name };
+	struct grants grants = { .nsid = node->id.nsid, .name = node->id.name };
 
-	memcpy(grants.uuid, node->uuid, sizeof(grants.uuid));
+	memcpy(grants.uuid, node->id.uuid, sizeof(grants.uuid));
 	return grants;
 }
 
@@ -65,63 +70,71 @@ static void add_member(struct buffer *json, const char *name, const char *text)
 static void print_grant(struct table *table, const struct node *node, const struct grant *grant)
 {
 	const char *kind = grant->is_group ? "group" : "user", *name = account_name(grant);
-	const char *rights = !*node->name ? "monitor" : grant->writes ? "read-write" : "read-only";
+	const char *rights = !*node->id.name ? "monitor" :
+			     grant->writes   ? "read-write" :
+					       "read-only";
 	char *number = xasprintf("%u", grant->id);
 
 	if (table) {
-		table_text(table, *node->name ? node->name : "-");
+		table_text(table, *node->id.name ? node->id.name : "-");
 		table_text(table, kind);
 		table_text(table, name ?: number);
 		table_text(table, rights);
-		table_text(table, node->uuid);
+		table_text(table, node->id.uuid);
 		table_end_row(table);
 	} else {
 		buffer_printf(&output, "%s{\"kind\":\"%s\",\"id\":%s", output.len > 1 ? ",\n " : "",
 			      kind, number);
 		add_member(&output, "name", name);
 		add_member(&output, "access", rights);
-		add_member(&output, "tenant", node->name);
-		add_member(&output, "device", node->uuid);
+		add_member(&output, "tenant", node->id.name);
+		add_member(&output, "device", node->id.uuid);
 		buffer_add_char(&output, '}');
 	}
 	free(number);
+}
+
+static int print_grants(struct table *table, const struct node *node)
+{
+	struct grants grants = no_grants(node);
+	int err = grants_read(&grants);
+
+	for (int at = 0; at < grants.count; at++)
+		print_grant(table, node, &grants.list[at]);
+	return err ? library_failure(err, "%s", node->id.uuid) : STATUS_OK;
 }
 
 /* A device's grants come with those of its tenants. With no path, it lists every device. */
 static int list(const char *path, bool json)
 {
 	static const char *const headers[] = { "TENANT", "KIND", "NAME", "ACCESS", "DEVICE", NULL };
-	struct node node = { .uuid = "*" };
-	int status = path ? identify(&node, path) : STATUS_OK;
+	struct node wanted = { .id.uuid = "*" }, node;
+	int status = path ? identify(&wanted, path) : STATUS_OK;
+	struct granted_node *absent;
 	struct table *table = NULL;
 	char *pattern;
 	glob_t found;
 
 	if (status)
 		return status;
-	pattern = *node.name ?
-			  xasprintf("/dev/kvssd/by-device/%s/%s", node.uuid, node.name) :
-			  xasprintf("/dev/kvssd/{by-uuid/%s,by-device/%s/*}", node.uuid, node.uuid);
-	(void)glob(pattern, GLOB_BRACE, NULL, &found);
 	if (json)
 		buffer_add_char(&output, '[');
 	else
 		table = table_new(TABLE_ALIGNED, headers);
-	for (size_t i = 0; i < found.gl_pathc; i++) {
-		struct grants grants;
-		int err;
-
-		if (!node_identify(&node, found.gl_pathv[i]))
-			continue;
-		grants = no_grants(&node);
-		err = grants_read(&grants);
-		if (err)
-			status = library_failure(err, "%s", found.gl_pathv[i]);
-		for (int at = 0; at < grants.count; at++)
-			print_grant(table, &node, &grants.list[at]);
-	}
+	pattern = xasprintf(*wanted.id.name ? "/dev/kvssd/by-device/%1$s/%2$s" :
+					      "/dev/kvssd/{by-uuid/%1$s,by-device/%1$s/*%2$s}",
+			    wanted.id.uuid, wanted.id.name);
+	(void)glob(pattern, GLOB_BRACE, NULL, &found);
+	for (size_t i = 0; i < found.gl_pathc; i++)
+		if (node_identify(&node, found.gl_pathv[i]))
+			status = print_grants(table, &node) ?: status;
+	for (int i = 0, count = grants_of_absent_devices(&absent); i < count; i++)
+		if (!path || (!strcmp(absent[i].uuid, wanted.id.uuid) &&
+			      (!*wanted.id.name || absent[i].nsid == wanted.id.nsid)))
+			status = print_grants(table, &(struct node){ .id = absent[i] }) ?: status;
 	globfree(&found);
 	free(pattern);
+	free(absent);
 	if (json)
 		buffer_add_string(&output, "]\n");
 	return (table ? table_finish(table, STATUS_OK) : STATUS_OK) ?: status;
@@ -189,9 +202,9 @@ static int update(int lock, const struct node *node, const struct args *args)
 	err = err ?: grants_write(lock, &grants);
 	if (err)
 		return library_failure(err, "%s", path);
-	if (udevadm(reload) || udevadm(trigger))
+	if (udevadm(reload) || (*node->sysfs && udevadm(trigger)))
 		return STATUS_FAILED;
-	if (!grants_are_applied(&grants, path))
+	if (*node->sysfs && !grants_are_applied(&grants, path))
 		return failure("%s: the rule is saved, but udev gave the node other permissions; "
 			       "is 60-kvssd.rules installed, or does another rule override it?",
 			       path);
@@ -218,7 +231,7 @@ static int run_grant(const struct args *args)
 	status = identify(&node, path);
 	if (status)
 		return status;
-	if (!*node.name && !revokes && !args_flag(args, "read-only"))
+	if (!*node.id.name && !revokes && !args_flag(args, "read-only"))
 		return usage_error("%s is not a tenant, and whoever writes to a device can destroy "
 				   "all of them; --read-only lets a monitor see its figures",
 				   path);
@@ -237,7 +250,7 @@ static const struct command_option options[] = {
 	{ .name = "user", .argument = "U", .help = "this user, by name or number" },
 	{ .name = "group", .argument = "G", .help = "this group, by name or number" },
 	{ .name = "read-only", .help = "they may read, but not change anything" },
-	{ .name = "revoke", .help = "take their grant away; with neither, every grant" },
+	{ .name = "revoke", .help = "take their grant away; with neither, all on this node" },
 	{ .name = "list", .help = "show who has what; with no operand, on every device" },
 	{ .name = "json", .help = "with --list, print an array of objects" },
 	{}
@@ -247,10 +260,12 @@ COMMAND(grant) = {
 	.name = "grant",
 	.operands = "[TENANT|DEVICE]",
 	.summary = "let a user or a group open a tenant, or monitor a device",
-	.details = "Grants add up. They last through reboots, as a rule in /etc/udev/rules.d,\n"
-		   "and do not pass to a new tenant of the same name. Descriptors that are\n"
-		   "already open keep the access that they have. A DEVICE takes only --read-only,\n"
-		   "which gives the figures of all its tenants, and none of their data.\n",
+	.details =
+		"A new grant replaces that user's or group's old one, and a user's own counts in\n"
+		"place of their groups'. Grants last through reboots, as a rule in\n"
+		"/etc/udev/rules.d, and do not pass to a new tenant. Descriptors that are\n"
+		"already open keep the access that they have. A DEVICE takes only --read-only,\n"
+		"which gives the figures of all its tenants, and none of their data.\n",
 	.examples = "kvctl grant /dev/kvssd/by-name/alice --user alice\n"
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --read-only\n"
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --revoke\n"

@@ -15,6 +15,8 @@
 #include "message.h"
 #include "nodes.h"
 
+#define BY_NAME "/dev/kvssd/by-name/"
+
 /* The text is empty if the file cannot be read. */
 static void read_attribute(const struct node *node, const char *name, char *text, size_t size)
 {
@@ -40,13 +42,39 @@ bool node_identify(struct node *node, const char *path)
 	(void)snprintf(link, sizeof(link), "%s/subsystem", node->sysfs);
 	if (!realpath(link, subsystem) || strcmp(subsystem, "/sys/class/kvssd") != 0)
 		return false;
-	read_attribute(node, "uuid", node->uuid, sizeof(node->uuid));
-	read_attribute(node, "name", node->name, sizeof(node->name));
+	read_attribute(node, "uuid", node->id.uuid, sizeof(node->id.uuid));
+	read_attribute(node, "name", node->id.name, sizeof(node->id.name));
 	read_attribute(node, "nsid", nsid, sizeof(nsid));
-	node->nsid = (unsigned int)strtoul(nsid, NULL, 10);
+	node->id.nsid = (unsigned int)strtoul(nsid, NULL, 10);
 	if (minor(st.st_rdev) < KVSSD_CONTROL_MINORS)
-		node->nsid = KVSSD_ANCHOR_NSID;
-	return *node->uuid && node->nsid;
+		node->id.nsid = KVSSD_ANCHOR_NSID;
+	return *node->id.uuid && node->id.nsid;
+}
+
+static bool is_link_to(const char *path, const struct granted_node *id)
+{
+	char link[PATH_MAX];
+
+	if (!strncmp(path, BY_NAME, strlen(BY_NAME)))
+		return !strcmp(path + strlen(BY_NAME), id->name) &&
+		       link_name_is_owned_by(id->name, id->uuid);
+	(void)snprintf(link, sizeof(link),
+		       *id->name ? "/dev/kvssd/by-device/%s/%s" : "/dev/kvssd/by-uuid/%s%s",
+		       id->uuid, id->name);
+	return !strcmp(path, link);
+}
+
+bool node_identify_absent(struct node *node, const char *path)
+{
+	struct granted_node *ids;
+	int at = grants_of_absent_devices(&ids);
+
+	while (at-- && !is_link_to(path, &ids[at]))
+		;
+	if (at >= 0)
+		*node = (struct node){ .id = ids[at] };
+	free(ids);
+	return at >= 0;
 }
 
 int udevadm(const char *const *words)
@@ -72,8 +100,8 @@ void note_missing_link(const char *device, const char *name)
 	struct node control;
 
 	if (node_identify(&control, device) && link_name_owner(name, owner) &&
-	    strcmp(owner, control.uuid) != 0)
+	    strcmp(owner, control.id.uuid) != 0)
 		note("/dev/kvssd/by-name/%s belongs to the device %s; use /dev/kvssd/by-device/%s/%s, "
 		     "or move the name with: kvctl claim %s %s",
-		     name, owner, control.uuid, name, device, name);
+		     name, owner, control.id.uuid, name, device, name);
 }

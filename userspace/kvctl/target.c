@@ -152,7 +152,9 @@ int device_open(struct device *device, const char *name, int flags)
 		return usage_error("%s is a tenant, and this command takes its device", name);
 	err = kvssd_device_open(name, flags, &device->dev);
 	if (err == -EACCES && is_node(name))
-		return failure("%s: Permission denied; only root manages a device", name);
+		return failure("%s: Permission denied; only root manages a device, and "
+			       "kvctl grant %s --user U --read-only lets others see its figures",
+			       name, name);
 	return err ? name_failure(name, err) : opened(name);
 }
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <acl/libacl.h>
 #include <errno.h>
+#include <dirent.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
@@ -143,6 +144,46 @@ int grants_read(struct grants *grants)
 	free(line);
 	(void)fclose(file);
 	return err;
+}
+
+static bool read_absent_node(const char *file, struct granted_node *node)
+{
+	char path[PATH_MAX], nsid[11];
+	int end = 0;
+	FILE *rule;
+
+	*node = (struct granted_node){};
+	if (sscanf(file, "70-kvssd-%36[0-9a-f-]-%10[0-9].rules%n", node->uuid, nsid, &end) != 2 ||
+	    !end || file[end])
+		return false;
+	node->nsid = (unsigned int)strtoul(nsid, NULL, 10);
+	(void)snprintf(path, sizeof(path), "/dev/kvssd/by-uuid/%s", node->uuid);
+	if (!access(path, F_OK))
+		return false;
+	(void)snprintf(path, sizeof(path), RULES_FOLDER "/%s", file);
+	rule = fopen(path, "re");
+	while (rule && !*node->name && fgets(path, sizeof(path), rule)) {
+		const char *name = path + strlen(TITLE "tenant "), *stop = strstr(path, TITLE_END);
+
+		if (stop && !strncmp(path, TITLE "tenant ", strlen(TITLE "tenant ")))
+			(void)snprintf(node->name, sizeof(node->name), "%.*s", (int)(stop - name),
+				       name);
+	}
+	return rule && !fclose(rule);
+}
+
+int grants_of_absent_devices(struct granted_node **nodes)
+{
+	struct dirent **files = NULL;
+	int total = scandir(RULES_FOLDER, &files, NULL, versionsort), count = 0;
+
+	*nodes = total > 0 ? calloc((size_t)total, sizeof(**nodes)) : NULL;
+	for (int i = 0; i < total; i++) {
+		count += *nodes && read_absent_node(files[i]->d_name, *nodes + count);
+		free(files[i]);
+	}
+	free(files);
+	return count;
 }
 
 /* Only numbers, hex digits and a checked tenant name go in: nothing that udev would expand. */

@@ -17,6 +17,8 @@
 #include <sys/types.h>
 #include <uuid/uuid.h>
 
+#include "kvssd_data.h"
+
 #define GRANTS_MAX 32
 #define GRANTS_TEXT_SIZE (GRANTS_MAX * sizeof(",u:4294967294:rw"))
 
@@ -34,6 +36,16 @@ struct grants {
 	int count;
 	bool stale; /* there is a rule, but for another tenant that had this nsid */
 };
+
+/* A node that has a rule. */
+struct granted_node {
+	char uuid[UUID_STR_LEN];
+	unsigned int nsid;
+	char name[KVSSD_NAME_MAX + 1]; /* empty for a control node */
+};
+
+/* Those of the devices that are not attached, oldest tenant first. Returns how many. Free it. */
+int grants_of_absent_devices(struct granted_node **nodes);
 
 /* Returns a descriptor. Until it is closed, nobody else changes grants. */
 int grants_lock(void);

@@ -65,6 +65,9 @@ static enum status take_option(struct settings *settings, int option, const char
 		settings->read_only = true;
 		return STATUS_OK;
 	case 'v':
+		if (*optarg == '-')
+			return usage_error("--vfio-user needs the path of a socket, not %s",
+					   optarg);
 		settings->vfio_user = optarg;
 		return STATUS_OK;
 	case 'n':

@@ -169,3 +169,16 @@ test_a_new_tenant_of_the_same_name_inherits_nothing() {
 	equal "$(access)" '- - - -'
 	kvctl destroy "$CONTROL" granted --force
 }
+
+test_a_grant_can_be_listed_and_revoked_while_its_device_is_away() {
+	kvctl create "$CONTROL" away.1
+	kvctl grant "$BY_NAME/away.1" --user 41001
+	kvssd-vm disconnect
+	eventually test ! -L "$BY_NAME/away.1"
+	udevadm settle
+	kvctl grant --list | grep -E '^away\.1 +user +41001 +read-write'
+	kvctl grant "$BY_NAME/away.1" --user 41001 --revoke
+	kvssd-vm connect
+	refused 'ermission denied' as 41001 kvctl get "$BY_NAME/away.1" key
+	kvctl destroy "$CONTROL" away.1 --force
+}
