@@ -25,6 +25,11 @@ static int make_way(struct tenant *tenant, enum space_class who)
 
 	if (job_must_stop(tenant))
 		return -KVSSD_SC_IN_PROGRESS;
+	if (tenant->dev->write_refusal)
+		return tenant->tenants->forest->memtable_bytes <
+				       tenant->sched->limits.memtable_bytes ?
+			       0 :
+			       tenant->dev->write_refusal;
 	/* What is built takes zones, though it appends no record. */
 	if (!zones_back(tenant->tenants->zones, space_floor(tenant->dev, who))) {
 		int err = zones_wait(tenant->tenants->zones, 0, who, &deadline);
@@ -47,7 +52,7 @@ static int sort_in(struct tenant *tenant, struct record *record)
 	if (!found)
 		record->replaced.number = 0;
 	/* What room is left goes to the keys. Without a value, the indexes are built later. */
-	if (tenant->index_count &&
+	if (tenant->index_count && !tenant->dev->write_refusal &&
 	    (!room_for_entries(tenant, 0) || !catalog_is_within_quota(tenant)))
 		record->value = NULL;
 	room_release_sorted(tenant);

@@ -24,10 +24,16 @@ bool job_is_owed(const struct tenant *tenant)
 	return index_to_build(tenant);
 }
 
+/* Nothing can be read before a bulk load is sorted, so a read-only device sorts it in memory. */
+static bool sorts_in_memory(const struct tenant *tenant)
+{
+	return tenant->dev->write_refusal && tenant->log.unsorted_from && tenant->sort_wanted;
+}
+
 static bool has_work(const struct tenant *tenant)
 {
-	return tenant->dev->state == DEVICE_WRITING && !job_must_stop(tenant) &&
-	       job_is_owed(tenant);
+	return (tenant->dev->state == DEVICE_WRITING || sorts_in_memory(tenant)) &&
+	       !job_must_stop(tenant) && job_is_owed(tenant);
 }
 
 static int outcome(struct tenant *tenant, int err)
@@ -101,7 +107,7 @@ void job_kick(struct tenant *tenant)
 
 static int wait_for_job(struct tenant *tenant, uint64_t *deadline)
 {
-	int err = device_begin_writing(tenant->dev);
+	int err = sorts_in_memory(tenant) ? 0 : device_begin_writing(tenant->dev);
 
 	if (err)
 		return err;

@@ -54,8 +54,12 @@ without_privilege() {
 	done
 }
 
-@test "a bulk load that release 0.1.0 left unsorted is sorted" {
+@test "a bulk load that release 0.1.0 left unsorted is sorted, in memory if the image is read-only" {
 	says 'tail record of type 3' "$FIXTURES/read-image" bulk.img main
+	install -m 400 bulk.img locked.img
+	without_privilege kvctl dump locked.img:main | sha256sum | cmp - bulk.sum
+	prints 1 without_privilege kvctl find locked.img:main b=new002000000000000 --count
+	cmp locked.img bulk.img
 	dumps_as_before bulk
 	T=bulk.img:main
 	prints 900 field keys
