@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
  * Devices that release 0.1.0 wrote, on simulated media. The power goes at each write of their
- * migration in turn. KVSSD_MIGRATE_SEEDS=N repeats that with N timings and fates of torn writes.
+ * migration in turn. KVSSD_MIGRATE_SEEDS=N repeats that with N timings and fates of torn writes,
+ * and leaves out none of the many writes that revive the wedged image.
  */
 #include <setjmp.h>
 #include <stdarg.h>
@@ -28,6 +29,7 @@ struct digest {
 struct fixture {
 	const char *archive, *member;
 	struct digest digest; /* as release 0.1.0 reads it */
+	uint32_t skips; /* writes between two cuts, unless KVSSD_MIGRATE_SEEDS is set */
 };
 
 struct trial {
@@ -40,14 +42,15 @@ struct trial {
 };
 
 static const struct fixture fixtures[] = {
-	{ "format-1.tar.gz", "device.img", { 887, 0x30967c7f } },
-	{ "format-1.tar.gz", "crashed.img", { 905, 0x86a844cf } },
-	{ "format-1-worn.tar.gz", "far.img", { 301, 0xc9d366e6 } },
-	{ "format-1-worn.tar.gz", "bulk.img", { 901, 0x652fa1b4 } },
-	{ "format-1-zoned.tar.gz", "drive.zones", { 223, 0x37709e12 } },
-	{ "format-1-zoned.tar.gz", "drive-crashed.zones", { 246, 0x741190cb } },
-	{ "format-1-zoned.tar.gz", "board.zones", { 183, 0x61f2d63b } },
-	{ "format-1-zoned.tar.gz", "board-crashed.zones", { 198, 0x584306ee } },
+	{ "format-1.tar.gz", "device.img", { 887, 0x30967c7f }, 0 },
+	{ "format-1.tar.gz", "crashed.img", { 905, 0x86a844cf }, 0 },
+	{ "format-1-worn.tar.gz", "far.img", { 301, 0xc9d366e6 }, 0 },
+	{ "format-1-worn.tar.gz", "bulk.img", { 901, 0x652fa1b4 }, 0 },
+	{ "format-1-zoned.tar.gz", "drive.zones", { 223, 0x37709e12 }, 0 },
+	{ "format-1-zoned.tar.gz", "drive-crashed.zones", { 246, 0x741190cb }, 0 },
+	{ "format-1-zoned.tar.gz", "board.zones", { 183, 0x61f2d63b }, 0 },
+	{ "format-1-zoned.tar.gz", "board-crashed.zones", { 198, 0x584306ee }, 0 },
+	{ "format-1-wedged.tar.xz", "wedged.img", { 23501, 0xbee5f689 }, 199 },
 };
 
 static void take(FILE *file, void *buf, size_t len)
@@ -250,13 +253,13 @@ static void test_cuts(void **state)
 		 &(struct fw_config){ .arena_size = FW_ARENA_FULL });
 	for (uint64_t seed = 1; seed <= seeds; seed++) {
 		struct sim *original = load(trial.fixture, seed);
-		uint64_t write = 1;
+		uint64_t step = getenv("KVSSD_MIGRATE_SEEDS") ? 1 : 1 + trial.fixture->skips;
+		uint64_t cuts = 0;
 
-		while (cut_at(&trial, original, write))
-			write++;
-		assert_true(write > 1);
-		note("%s, seed %" PRIu64 ": %" PRIu64 " cuts", trial.fixture->member, seed,
-		     write - 1);
+		while (cut_at(&trial, original, 1 + cuts * step))
+			cuts++;
+		assert_true(cuts);
+		note("%s, seed %" PRIu64 ": %" PRIu64 " cuts", trial.fixture->member, seed, cuts);
 		sim_destroy(original);
 	}
 	rig_close(&trial.rig);
