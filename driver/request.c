@@ -54,6 +54,7 @@ static void kvssd_request_count(const struct kvssd_request *req)
 		kvssd_count(node, KVSSD_COUNT_BATCHES, 1);
 		break;
 	case KVSSD_CMD_QUERY:
+	case KVSSD_CMD_DELETE_MATCHES:
 	case KVSSD_CMD_MULTI_GET:
 		kvssd_count(node, KVSSD_COUNT_QUERIES, 1);
 		break;
@@ -158,7 +159,7 @@ static void kvssd_request_answered(struct kvssd_transfer *transfer, int status, 
 	} else {
 		/* The device frees the handle only if it was the final command that failed. */
 		req->aborted = req->call.result == -EPROTO ||
-				 (req->call.result < 0 && cmd->opcode != req->call.type->opcode);
+			       (req->call.result < 0 && cmd->opcode != req->call.type->opcode);
 		kvssd_request_finish(req);
 	}
 }

@@ -37,6 +37,9 @@ static int kvssd_permission(const struct file *filp, const struct kvssd_request 
 	else if (opcode == KVSSD_CMD_SYNC || opcode == KVSSD_CMD_SETTLE ||
 		 call->type->traits & KVSSD_TAKES_CURSOR)
 		any_of = FMODE_READ | FMODE_WRITE;
+	/* How many records a query matches tells what they hold. */
+	if (opcode == KVSSD_CMD_DELETE_MATCHES && !(filp->f_mode & FMODE_READ))
+		return -EBADF;
 	return filp->f_mode & any_of ? 0 : -EBADF;
 }
 

@@ -62,6 +62,7 @@ enum kvssd_row_type {
 	KVSSD_ROW_GROUP = 3, /* the value is a list of struct kvssd_cell */
 	KVSSD_ROW_REPORT = 4, /* ends a query: struct kvssd_query_report */
 	KVSSD_ROW_DAMAGE = 5, /* fsck: struct kvssd_damage */
+	KVSSD_ROW_DELETED = 6, /* a __u64: how many matches have been deleted so far */
 };
 
 /* What a cursor yields is a list of these, each followed by key and value. */
@@ -102,6 +103,8 @@ struct kvssd_tenant {
  * refuses each command, flag, operation and clause that it lacks; these bits tell a host why.
  */
 #define KVSSD_HAS_RESERVES (1U << 0)
+#define KVSSD_HAS_PAGING (1U << 1) /* KEY_AFTER, THEN, and keys in descending order */
+#define KVSSD_HAS_DELETE_MATCHES (1U << 2)
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */

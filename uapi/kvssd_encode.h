@@ -116,6 +116,7 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_FSCK, KVSSD_ON_DEVICE | KVSSD_OPENS_CURSOR, KVSSD_REPAIR, 0, 0 },
 		{ KVSSD_CMD_STAT, KVSSD_ON_DEVICE | KVSSD_TAKES_NSID, 0,
 		  sizeof(struct kvssd_tenant_stat), ROOM },
+		{ KVSSD_CMD_DELETE_MATCHES, WRITER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 

@@ -56,4 +56,7 @@ struct kvssd_io {
 #define KVSSD_IOC_FSCK KVSSD_IOC(0x15) /* a cursor */
 #define KVSSD_IOC_TENANT_STAT KVSSD_IOC(0x16) /* bytes */
 
+/* On /dev/kvssdN. */
+#define KVSSD_IOC_DELETE_MATCHES KVSSD_IOC(0x17) /* a cursor */
+
 #endif

@@ -59,6 +59,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_INDEX_LIST = 0xce, /* total_len: how many to skip; result: bytes */
 	KVSSD_CMD_COMPACT = 0xd0,
 	KVSSD_CMD_SETTLE = 0xd8, /* waits for index builds and bulk sorting */
+	KVSSD_CMD_DELETE_MATCHES = 0xdd, /* takes a query; the handle becomes a cursor */
 
 	/* On the anchor. */
 	KVSSD_CMD_TENANT_CREATE = 0xe1, /* result: nsid */

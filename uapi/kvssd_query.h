@@ -15,6 +15,7 @@
 #define KVSSD_SELECT_MAX 64
 #define KVSSD_GROUP_BY_MAX 8
 #define KVSSD_AGGREGATES_MAX 16
+#define KVSSD_THEN_MAX 8
 #define KVSSD_LITERAL_MAX 65535
 
 enum kvssd_clause_type {
@@ -39,6 +40,9 @@ enum kvssd_clause_type {
 	KVSSD_Q_GROUP_BY = 15,
 	KVSSD_Q_AGGREGATE = 16, /* op: enum kvssd_aggregate */
 	KVSSD_Q_PLAN = 17, /* op: the only enum kvssd_plan to consider */
+	/* These need KVSSD_HAS_PAGING, as does a descending KEY_ORDER. */
+	KVSSD_Q_KEY_AFTER = 18, /* a filter: keys that follow arg, in KEY_ORDER's direction */
+	KVSSD_Q_THEN = 19, /* after a SORT: orders its ties in the same way */
 };
 
 enum kvssd_compare {
@@ -62,7 +66,8 @@ enum kvssd_aggregate {
 #define KVSSD_Q_NOT (1U << 0) /* a condition: it must not hold */
 #define KVSSD_Q_STRING (1U << 1) /* TERM: arg was quoted; escapes are decoded */
 #define KVSSD_Q_WITH (1U << 2) /* a condition on the last JOIN's other record */
-#define KVSSD_Q_DESC (1U << 3) /* SORT */
+#define KVSSD_Q_DESC (1U << 3) /* KEY_ORDER, SORT, THEN */
+#define KVSSD_Q_INCLUSIVE (1U << 4) /* KEY_AFTER: arg itself too */
 
 struct kvssd_clause {
 	__u8 type;

@@ -1,20 +1,26 @@
 // SPDX-License-Identifier: MIT
 /* Cuts a cursor's chunks back into rows. A row may span any number of chunks. */
 #include <errno.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "cursor.h"
-#include "error.h"
+#include "request.h"
 
 /* Most results are short, and the driver pins every page that it is offered. */
 #define FIRST_CHUNK (64U << 10)
 #define CHUNK_ALIGNMENT 4096U
+/* After a seek, a program often wants only a row or two. */
+#define FIRST_CHUNK_OF_SEEK CHUNK_ALIGNMENT
 #define ROW_VALUE_MAX ((KVSSD_SELECT_MAX + 1) * KVSSD_VALUE_MAX)
 
 struct kvssd_cursor {
 	struct channel *channel;
-	uint32_t id;
+	uint32_t id; /* 0 after a seek, until the next row is asked for */
+	uint32_t chunk; /* the size of the next read */
+	struct bookmark *bookmark; /* NULL unless it can seek */
+	bool backwards;
 	bool more; /* the device has further chunks */
 	bool owes_report;
 	int error; /* once a cursor has failed, it never seems to end */
@@ -24,33 +30,69 @@ struct kvssd_cursor {
 	struct kvssd_explain explain;
 };
 
-int cursor_open(struct channel *channel, struct request *request, struct kvssd_cursor **cursor)
+static int start(struct kvssd_cursor *cursor, struct request *request, uint32_t chunk)
 {
-	struct kvssd_cursor *opened = calloc(1, sizeof(*opened));
-	int id = opened ? channel_run(channel, request) : fail_plainly(-ENOMEM);
+	int id = channel_run(cursor->channel, request);
 
-	*cursor = NULL;
-	if (!opened || id < 0) {
-		free(opened);
+	if (id < 0)
 		return id;
-	}
-	opened->channel = channel;
-	opened->id = (uint32_t)id;
-	opened->more = true;
-	opened->owes_report = request->ioctl == KVSSD_IOC_QUERY;
-	*cursor = opened;
+	cursor->id = (uint32_t)id;
+	cursor->chunk = chunk;
+	cursor->more = true;
+	cursor->owes_report =
+		request->ioctl == KVSSD_IOC_QUERY || request->ioctl == KVSSD_IOC_DELETE_MATCHES;
 	return 0;
 }
 
-int cursor_open_query(struct kvssd *kv, const void *clauses, size_t len,
-		      struct kvssd_cursor **cursor)
+/* Closes the device's cursor, and drops the rows that have not been read. */
+static int stop(struct kvssd_cursor *cursor)
 {
-	struct request request = request_with(KVSSD_IOC_QUERY, clauses, len);
+	struct request request = { .ioctl = KVSSD_IOC_CLOSE, .io.id = cursor->id };
+
+	cursor->id = 0;
+	cursor->more = true;
+	cursor->start = cursor->end;
+	cursor->explain = (struct kvssd_explain){ 0 };
+	return request.io.id ? channel_run(cursor->channel, &request) : 0;
+}
+
+int cursor_open(struct channel *channel, struct request *request, struct kvssd_cursor **cursor)
+{
+	struct kvssd_cursor *opened = malloc(sizeof(*opened));
+	int err;
+
+	*cursor = NULL;
+	if (!opened)
+		return fail_plainly(-ENOMEM);
+	*opened = (struct kvssd_cursor){ .channel = channel };
+	err = start(opened, request, FIRST_CHUNK);
+	if (err)
+		free(opened);
+	else
+		*cursor = opened;
+	return err;
+}
+
+static int send_clauses(struct kvssd *kv, uint32_t ioctl, const void *clauses, size_t len,
+			struct kvssd_cursor **cursor)
+{
+	struct request request = request_with(ioctl, clauses, len);
 
 	*cursor = NULL;
 	if (len > KVSSD_REQUEST_MAX)
 		return fail(-E2BIG, "a query has at most %uM", KVSSD_REQUEST_MAX >> 20);
 	return cursor_open(&kv->channel, &request, cursor);
+}
+
+int cursor_open_query(struct kvssd *kv, const void *clauses, size_t len,
+		      struct kvssd_cursor **cursor)
+{
+	return send_clauses(kv, KVSSD_IOC_QUERY, clauses, len, cursor);
+}
+
+void cursor_take_bookmark(struct kvssd_cursor *cursor, struct bookmark *bookmark)
+{
+	cursor->bookmark = bookmark;
 }
 
 /* Moves the unfinished row so that the next chunk lands aligned, and needs no bounce. */
@@ -80,14 +122,16 @@ static int make_room(struct kvssd_cursor *cursor, size_t chunk)
 
 static int fetch(struct kvssd_cursor *cursor)
 {
-	size_t chunk = cursor->explain.bytes_to_host ? KVSSD_CHUNK_MAX : FIRST_CHUNK;
-	int result = make_room(cursor, chunk);
 	struct request request;
 	uint32_t len;
+	int result;
 
+	if (cursor->bookmark)
+		bookmark_keep_key(cursor->bookmark);
+	result = make_room(cursor, cursor->chunk);
 	if (result)
 		return result;
-	request = request_with(KVSSD_IOC_READ, cursor->buffer + cursor->end, chunk);
+	request = request_with(KVSSD_IOC_READ, cursor->buffer + cursor->end, cursor->chunk);
 	request.io.id = cursor->id;
 	result = channel_run(cursor->channel, &request);
 	if (result < 0)
@@ -97,6 +141,8 @@ static int fetch(struct kvssd_cursor *cursor)
 	cursor->end += len;
 	cursor->explain.bytes_to_host += len;
 	cursor->explain.chunks += len != 0;
+	if (len)
+		cursor->chunk = cursor->chunk < FIRST_CHUNK ? 4 * cursor->chunk : KVSSD_CHUNK_MAX;
 	return 0;
 }
 
@@ -110,7 +156,7 @@ static int take_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
 	if (held < sizeof(header))
 		return 0;
 	memcpy(&header, cursor->buffer + cursor->start, sizeof(header));
-	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_DAMAGE ||
+	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_DELETED ||
 	    header.value_len > ROW_VALUE_MAX ||
 	    (header.type == KVSSD_ROW_REPORT &&
 	     header.value_len < sizeof(struct kvssd_query_report)) ||
@@ -154,13 +200,79 @@ static int next_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
 	return 0;
 }
 
-int kvssd_cursor_next(struct kvssd_cursor *cursor, struct kvssd_row *row)
+/* Asks for the rows on one side of the bookmark. */
+static int turn(struct kvssd_cursor *cursor, bool backwards)
 {
-	int result = cursor->error ? cursor->error : next_row(cursor, row);
+	struct bookmark *bookmark = cursor->bookmark;
+	struct request request = request_with(KVSSD_IOC_QUERY, bookmark->clauses,
+					      bookmark_query(bookmark, backwards));
 
+	cursor->backwards = backwards;
+	return stop(cursor)						  ?:
+		       channel_require(cursor->channel, KVSSD_HAS_PAGING) ?:
+		       start(cursor, &request, FIRST_CHUNK_OF_SEEK);
+}
+
+static int step(struct kvssd_cursor *cursor, bool backwards, struct kvssd_row *row)
+{
+	int result = cursor->error;
+
+	if (!result && (!cursor->id || cursor->backwards != backwards))
+		result = turn(cursor, backwards);
+	result = result ?: next_row(cursor, row);
 	if (result < 0)
 		cursor->error = result;
+	else if (cursor->bookmark && result)
+		bookmark_set_on(cursor->bookmark, row->key, row->key_len);
+	else if (cursor->bookmark)
+		bookmark_step_off(cursor->bookmark, backwards);
 	return result;
+}
+
+int kvssd_cursor_next(struct kvssd_cursor *cursor, struct kvssd_row *row)
+{
+	return step(cursor, false, row);
+}
+
+static int check_ordered(const struct kvssd_cursor *cursor)
+{
+	if (cursor->bookmark)
+		return 0;
+	return fail(-EINVAL, "only a query in key order can seek or go backwards");
+}
+
+int kvssd_cursor_prev(struct kvssd_cursor *cursor, struct kvssd_row *row)
+{
+	return check_ordered(cursor) ?: step(cursor, true, row);
+}
+
+int kvssd_cursor_seek(struct kvssd_cursor *cursor, const void *key, size_t len)
+{
+	int err = check_ordered(cursor) ?: len ? check_key(key, len) : 0;
+
+	if (err)
+		return err;
+	bookmark_set_before(cursor->bookmark, key, len);
+	cursor->error = 0;
+	return stop(cursor);
+}
+
+int cursor_delete_matches(struct kvssd *kv, const void *clauses, size_t len, uint64_t *deleted)
+{
+	struct kvssd_cursor *cursor;
+	struct kvssd_row row;
+	char detail[256];
+	int result = send_clauses(kv, KVSSD_IOC_DELETE_MATCHES, clauses, len, &cursor);
+
+	if (result)
+		return result;
+	while ((result = next_row(cursor, &row)) > 0)
+		if (row.type == KVSSD_ROW_DELETED && row.value_len == sizeof(*deleted))
+			memcpy(deleted, row.value, sizeof(*deleted));
+	/* A close that fails too would describe its own failure. */
+	snprintf(detail, sizeof(detail), "%s", result ? kvssd_strerror(result) : "");
+	kvssd_cursor_close(cursor);
+	return result ? fail(result, "%s", detail) : 0;
 }
 
 int kvssd_cursor_explain(const struct kvssd_cursor *cursor, struct kvssd_explain *explain)
@@ -173,13 +285,12 @@ int kvssd_cursor_explain(const struct kvssd_cursor *cursor, struct kvssd_explain
 
 int kvssd_cursor_close(struct kvssd_cursor *cursor)
 {
-	struct request request = { .ioctl = KVSSD_IOC_CLOSE };
 	int err;
 
 	if (!cursor)
 		return 0;
-	request.io.id = cursor->id;
-	err = channel_run(cursor->channel, &request);
+	err = stop(cursor);
+	free(cursor->bookmark);
 	free(cursor->buffer);
 	free(cursor);
 	return err;

@@ -3,14 +3,16 @@
 #ifndef KVSSD_LIB_CURSOR_H
 #define KVSSD_LIB_CURSOR_H
 
+#include "bookmark.h"
 #include "channel.h"
 
 int cursor_open(struct channel *channel, struct request *request, struct kvssd_cursor **cursor);
-/*
- * Sends a list of clauses, for kvssd_find(). The cursor takes the report row
- * for kvssd_cursor_explain().
- */
+/* Sends a list of clauses. The cursor takes the report row for kvssd_cursor_explain(). */
 int cursor_open_query(struct kvssd *kv, const void *clauses, size_t len,
 		      struct kvssd_cursor **cursor);
+/* Lets a query's cursor seek and go backwards. It frees the bookmark. */
+void cursor_take_bookmark(struct kvssd_cursor *cursor, struct bookmark *bookmark);
+/* Sends a list of clauses to delete by, and reads the counts to their end. */
+int cursor_delete_matches(struct kvssd *kv, const void *clauses, size_t len, uint64_t *deleted);
 
 #endif

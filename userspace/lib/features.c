@@ -12,6 +12,8 @@ static const struct {
 	const char *name;
 } names[] = {
 	{ KVSSD_HAS_RESERVES, "reserves" },
+	{ KVSSD_HAS_PAGING, "descending key order, start after a key, or second sort order" },
+	{ KVSSD_HAS_DELETE_MATCHES, "command to delete the matches of a query" },
 };
 
 static int ask(struct channel *channel, uint64_t *features)

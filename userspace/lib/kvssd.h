@@ -98,16 +98,30 @@ int kvssd_query_join(struct kvssd_query *query, const char *attr, const char *ot
 int kvssd_query_key_prefix(struct kvssd_query *query, const void *prefix, size_t len);
 int kvssd_query_key_from(struct kvssd_query *query, const void *key, size_t len);
 int kvssd_query_key_to(struct kvssd_query *query, const void *key, size_t len);
+/* Continues a page: the keys that follow this one, in the query's key order. len 0 is the start. */
+int kvssd_query_key_after(struct kvssd_query *query, const void *key, size_t len);
 int kvssd_query_key_order(struct kvssd_query *query);
-/* flags: KVSSD_Q_DESC. */
+int kvssd_query_key_order_desc(struct kvssd_query *query);
+/* flags, here and in the next: KVSSD_Q_DESC. */
 int kvssd_query_sort(struct kvssd_query *query, const char *attr, unsigned int flags);
+/* Orders the ties of the sort, and of each earlier call. */
+int kvssd_query_then(struct kvssd_query *query, const char *attr, unsigned int flags);
+/* Without a sort, the first rows in key order; or after the next call, any that match. */
 int kvssd_query_limit(struct kvssd_query *query, uint64_t rows);
+int kvssd_query_any_order(struct kvssd_query *query);
 int kvssd_query_keys_only(struct kvssd_query *query);
 int kvssd_query_select(struct kvssd_query *query, const char *attr);
 int kvssd_query_group_by(struct kvssd_query *query, const char *attr);
 int kvssd_query_aggregate(struct kvssd_query *query, enum kvssd_aggregate what, const char *attr);
 int kvssd_query_plan(struct kvssd_query *query, enum kvssd_plan plan);
 int kvssd_find(struct kvssd *kv, const struct kvssd_query *query, struct kvssd_cursor **cursor);
+/*
+ * Deletes the records that the query finds, but none that has been changed to match no longer.
+ * They are durably gone on return. Sets *deleted also when it fails. flags: KVSSD_FORCE, without
+ * which a query that has no condition and no key bound is refused.
+ */
+int kvssd_delete_matches(struct kvssd *kv, const struct kvssd_query *query, unsigned int flags,
+			 uint64_t *deleted);
 
 /* Valid until the next call on its cursor. */
 struct kvssd_row {
@@ -126,6 +140,14 @@ struct kvssd_explain {
 
 /* 1 with a row, 0 at the end. */
 int kvssd_cursor_next(struct kvssd_cursor *cursor, struct kvssd_row *row);
+/*
+ * These two are for a query in key order. prev gives the row before the one that came last. After
+ * a seek, next gives the first row at or after the key, and prev the last one before it; after a
+ * seek with len 0, they give the first and the last of all. Each seek and each change of direction
+ * sees the tenant as it is then, and counts the limit anew.
+ */
+int kvssd_cursor_prev(struct kvssd_cursor *cursor, struct kvssd_row *row);
+int kvssd_cursor_seek(struct kvssd_cursor *cursor, const void *key, size_t len);
 /* Once the cursor has ended. */
 int kvssd_cursor_explain(const struct kvssd_cursor *cursor, struct kvssd_explain *explain);
 int kvssd_cursor_close(struct kvssd_cursor *cursor);

@@ -12,15 +12,17 @@
 #include "term.h"
 
 #define CONDITION_FLAGS (KVSSD_Q_NOT | KVSSD_Q_WITH)
+#define CLAUSE_TYPES (KVSSD_Q_THEN + 1)
 
 struct kvssd_query {
 	char *clauses;
 	size_t len;
 	size_t capacity;
-	unsigned int counts[KVSSD_Q_PLAN + 1]; /* by type */
+	unsigned int counts[CLAUSE_TYPES]; /* by type */
 	uint64_t needs; /* the KVSSD_HAS_* that its clauses take */
 	bool group_has_condition;
-	char sort[KVSSD_ATTR_MAX + 1];
+	bool has_bound; /* that leaves out some key */
+	bool any_order;
 };
 
 /* A clause before it is added. */
@@ -38,7 +40,7 @@ struct draft {
 static const struct {
 	unsigned int max;
 	const char *what;
-} limits[KVSSD_Q_PLAN + 1] = {
+} limits[CLAUSE_TYPES] = {
 	[KVSSD_Q_KEY_PREFIX] = { 1, "key prefix" },
 	[KVSSD_Q_KEY_FROM] = { 1, "first key" },
 	[KVSSD_Q_KEY_TO] = { 1, "end key" },
@@ -50,6 +52,8 @@ static const struct {
 	[KVSSD_Q_GROUP_BY] = { KVSSD_GROUP_BY_MAX, "attributes to group by" },
 	[KVSSD_Q_AGGREGATE] = { KVSSD_AGGREGATES_MAX, "aggregates" },
 	[KVSSD_Q_PLAN] = { 1, "plan" },
+	[KVSSD_Q_KEY_AFTER] = { 1, "key to start after" },
+	[KVSSD_Q_THEN] = { KVSSD_THEN_MAX, "orders for ties" },
 };
 
 int kvssd_query_new(struct kvssd_query **query)
@@ -267,10 +271,14 @@ int kvssd_query_join(struct kvssd_query *query, const char *attr, const char *ot
 static int add_key(struct kvssd_query *query, enum kvssd_clause_type type, const void *key,
 		   size_t len)
 {
+	int err;
+
 	if (len > KVSSD_KEY_MAX)
 		return fail(-EINVAL, "a key has at most %d bytes, and this has %zu", KVSSD_KEY_MAX,
 			    len);
-	return add(query, (struct draft){ .type = type, .arg = key, .arg_len = len });
+	err = add(query, (struct draft){ .type = type, .arg = key, .arg_len = len });
+	query->has_bound |= !err && len;
+	return err;
 }
 
 int kvssd_query_key_prefix(struct kvssd_query *query, const void *prefix, size_t len)
@@ -288,21 +296,55 @@ int kvssd_query_key_to(struct kvssd_query *query, const void *key, size_t len)
 	return add_key(query, KVSSD_Q_KEY_TO, key, len);
 }
 
+/* For the result of adding a clause that 0.1.0 lacks. */
+static int needs_paging(struct kvssd_query *query, int err)
+{
+	query->needs |= err ? 0 : KVSSD_HAS_PAGING;
+	return err;
+}
+
+int kvssd_query_key_after(struct kvssd_query *query, const void *key, size_t len)
+{
+	/* An empty key still asks for key order. A bookmark then leaves the clause out. */
+	return needs_paging(query, add_key(query, KVSSD_Q_KEY_AFTER, key, len));
+}
+
+int kvssd_query_key_order_desc(struct kvssd_query *query)
+{
+	const struct draft draft = { .type = KVSSD_Q_KEY_ORDER, .flags = KVSSD_Q_DESC };
+
+	return needs_paging(query, add(query, draft));
+}
+
+int kvssd_query_any_order(struct kvssd_query *query)
+{
+	query->any_order = true;
+	return 0;
+}
+
 int kvssd_query_key_order(struct kvssd_query *query)
 {
 	return add(query, (struct draft){ .type = KVSSD_Q_KEY_ORDER });
 }
 
-int kvssd_query_sort(struct kvssd_query *query, const char *attr, unsigned int flags)
+static int add_sort(struct kvssd_query *query, enum kvssd_clause_type type, const char *attr,
+		    unsigned int flags)
 {
-	int err;
-
 	if (flags & ~KVSSD_Q_DESC)
 		return fail(-EINVAL, "a sort takes only KVSSD_Q_DESC");
-	err = add_on_attr(query, attr, (struct draft){ .type = KVSSD_Q_SORT, .flags = flags });
-	if (!err)
-		memcpy(query->sort, attr, strlen(attr) + 1);
-	return err;
+	return add_on_attr(query, attr, (struct draft){ .type = type, .flags = flags });
+}
+
+int kvssd_query_sort(struct kvssd_query *query, const char *attr, unsigned int flags)
+{
+	return add_sort(query, KVSSD_Q_SORT, attr, flags);
+}
+
+int kvssd_query_then(struct kvssd_query *query, const char *attr, unsigned int flags)
+{
+	if (!query->counts[KVSSD_Q_SORT])
+		return fail(-EINVAL, "an order for ties needs a sort before it");
+	return needs_paging(query, add_sort(query, KVSSD_Q_THEN, attr, flags));
 }
 
 int kvssd_query_limit(struct kvssd_query *query, uint64_t rows)
@@ -365,6 +407,27 @@ static bool groups_have_member(const struct kvssd_query *query, const char *want
 	return !strcmp(wanted, "count") || !strcmp(wanted, "count(*)");
 }
 
+static int check_group_order(const struct kvssd_query *query)
+{
+	struct kvssd_clause clause;
+
+	for (size_t at = 0; at < query->len; at += clause.attr_len + clause.arg_len) {
+		char name[KVSSD_ATTR_MAX + 1] = "";
+
+		memcpy(&clause, query->clauses + at, sizeof(clause));
+		at += sizeof(clause);
+		memcpy(name, query->clauses + at, clause.attr_len);
+		if ((clause.type == KVSSD_Q_SORT || clause.type == KVSSD_Q_THEN) &&
+		    !groups_have_member(query, name))
+			return fail(
+				-EBADMSG,
+				"groups cannot be sorted by '%s'; name an attribute that they are "
+				"grouped by, 'count', or an aggregate of theirs such as 'sum(ATTR)'",
+				name);
+	}
+	return 0;
+}
+
 /* What only the whole of a query can show. */
 static int check_whole(const struct kvssd_query *query)
 {
@@ -372,23 +435,77 @@ static int check_whole(const struct kvssd_query *query)
 
 	if (counts[KVSSD_Q_OR] && !query->group_has_condition)
 		return fail(-EBADMSG, "an 'or' needs a term after it");
-	if (counts[KVSSD_Q_KEY_ORDER] && (counts[KVSSD_Q_SORT] || is_grouped(query)))
+	if (counts[KVSSD_Q_KEY_AFTER] && counts[KVSSD_Q_SORT])
+		return fail(-EBADMSG, "a start after a key continues key order, and not a sort");
+	/* With groups, key order can still say on which side of a key the records lie. */
+	if (counts[KVSSD_Q_KEY_ORDER] &&
+	    (counts[KVSSD_Q_SORT] || (is_grouped(query) && !counts[KVSSD_Q_KEY_AFTER])))
 		return fail(-EBADMSG, "key order cannot go with a sort or with groups");
 	if (!!counts[KVSSD_Q_KEYS_ONLY] + !!counts[KVSSD_Q_SELECT] + is_grouped(query) > 1)
 		return fail(-EBADMSG,
 			    "a query yields keys, selected paths or groups, not two of them");
-	if (counts[KVSSD_Q_SORT] && is_grouped(query) && !groups_have_member(query, query->sort))
-		return fail(-EBADMSG,
-			    "groups cannot be sorted by '%s'; name an attribute that they are "
-			    "grouped by, 'count', or an aggregate of theirs such as 'sum(ATTR)'",
-			    query->sort);
-	return 0;
+	return is_grouped(query) ? check_group_order(query) : 0;
+}
+
+/* Leaves a bookmark if the query is in key order, which a page is unasked. Else NULL. */
+static int order_by_key(const struct kvssd_query *query, struct bookmark **bookmark)
+{
+	const unsigned int *counts = query->counts;
+	bool is_page = counts[KVSSD_Q_LIMIT] && !counts[KVSSD_Q_SORT] && !is_grouped(query) &&
+		       !query->any_order;
+
+	*bookmark = NULL;
+	if (!is_page && !counts[KVSSD_Q_KEY_ORDER] && !counts[KVSSD_Q_KEY_AFTER])
+		return 0;
+	*bookmark = bookmark_new(query->clauses, query->len);
+	return *bookmark ? 0 : fail_plainly(-ENOMEM);
 }
 
 int kvssd_find(struct kvssd *kv, const struct kvssd_query *query, struct kvssd_cursor **cursor)
 {
 	int err = check_whole(query) ?: channel_require(&kv->channel, query->needs);
+	struct bookmark *bookmark = NULL;
 
 	*cursor = NULL;
-	return err ?: cursor_open_query(kv, query->clauses, query->len, cursor);
+	err = err ?: order_by_key(query, &bookmark);
+	if (!bookmark)
+		return err ?: cursor_open_query(kv, query->clauses, query->len, cursor);
+	err = cursor_open_query(kv, bookmark->clauses, bookmark_query(bookmark, false), cursor);
+	if (*cursor && !is_grouped(query))
+		cursor_take_bookmark(*cursor, bookmark);
+	else
+		free(bookmark);
+	return err;
+}
+
+static int check_deletion(const struct kvssd_query *query, unsigned int flags)
+{
+	const unsigned int *counts = query->counts;
+
+	if (flags & ~KVSSD_FORCE)
+		return fail(-EINVAL, "deleting matches takes only KVSSD_FORCE");
+	if (is_grouped(query) || counts[KVSSD_Q_SELECT])
+		return fail(-EBADMSG, "whole records are deleted, not groups or selected paths");
+	if (!(flags & KVSSD_FORCE) && !query->group_has_condition && !query->has_bound &&
+	    !counts[KVSSD_Q_IN] && !counts[KVSSD_Q_JOIN])
+		return fail(-EPERM,
+			    "with no condition and no key bound, deleting needs KVSSD_FORCE");
+	return 0;
+}
+
+int kvssd_delete_matches(struct kvssd *kv, const struct kvssd_query *query, unsigned int flags,
+			 uint64_t *deleted)
+{
+	struct bookmark *bookmark = NULL;
+	int err = check_whole(query) ?: check_deletion(query, flags);
+
+	*deleted = 0;
+	err = err ?: channel_require(&kv->channel, query->needs | KVSSD_HAS_DELETE_MATCHES);
+	err = err ?: order_by_key(query, &bookmark);
+	if (!bookmark)
+		return err ?: cursor_delete_matches(kv, query->clauses, query->len, deleted);
+	err = cursor_delete_matches(kv, bookmark->clauses, bookmark_query(bookmark, false),
+				    deleted);
+	free(bookmark);
+	return err;
 }

@@ -42,7 +42,7 @@ command_handler cmd_put, cmd_get, cmd_delete, cmd_exists, cmd_batch, cmd_sync;
 /* Reads one operation of a list. Returns where the next starts; NULL if malformed. */
 const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *op);
 /* search.c */
-command_handler cmd_query, cmd_multi_get, cmd_fsck;
+command_handler cmd_query, cmd_delete_matches, cmd_multi_get, cmd_fsck;
 /* standard.c */
 command_handler cmd_anchor_read, cmd_kv_store, cmd_kv_delete, cmd_kv_list;
 /* manage.c */

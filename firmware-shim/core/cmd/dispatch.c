@@ -48,6 +48,7 @@ static const struct command_type types[256] = {
 	[KVSSD_CMD_EXISTS] = { cmd_exists, ON_TENANT | KEYED, CARRIES },
 	[KVSSD_CMD_BATCH] = { cmd_batch, ON_TENANT, CARRIES | KVSSD_SYNC | KVSSD_BULK },
 	[KVSSD_CMD_QUERY] = { cmd_query, ON_TENANT | NEEDS_HANDLE, CARRIES },
+	[KVSSD_CMD_DELETE_MATCHES] = { cmd_delete_matches, ON_TENANT | NEEDS_HANDLE, CARRIES },
 	[KVSSD_CMD_MULTI_GET] = { cmd_multi_get, ON_TENANT | NEEDS_HANDLE, CARRIES },
 	[KVSSD_CMD_STAT] = { cmd_stat, ON_TENANT, 0 },
 	[KVSSD_CMD_INDEX_CREATE] = { cmd_index_create, ON_TENANT, 0 },

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The commands that open cursors: query, multi-get and fsck. */
+/* The commands that open cursors: query, delete matches, multi-get and fsck. */
 #include "cmd/command.h"
 #include "cmd/cursor.h"
 #include "log/read.h"
@@ -76,7 +76,7 @@ static void free_query(struct reply *reply)
 	query_free(reply->context);
 }
 
-int cmd_query(struct command *command)
+static int start_query(struct command *command, bool deletes)
 {
 	struct tenant *tenant = command->tenant;
 	struct query *query;
@@ -90,10 +90,21 @@ int cmd_query(struct command *command)
 		reply->context = query;
 		reply->produce = run_query;
 		reply->release = free_query;
-		err = take_snapshot(reply, &command->deadline);
+		err = deletes ? query_make_deleting(query) : 0;
+		err = err ?: take_snapshot(reply, &command->deadline);
 	}
 	tenant->counters.queries += !err;
 	return launch(command, reply, err);
+}
+
+int cmd_query(struct command *command)
+{
+	return start_query(command, false);
+}
+
+int cmd_delete_matches(struct command *command)
+{
+	return device_begin_writing(&command->fw->dev) ?: start_query(command, true);
 }
 
 struct multi_get {

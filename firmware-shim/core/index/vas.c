@@ -136,6 +136,17 @@ void vas_cursor_seek(struct vas_cursor *cursor, enum vas_class class, const stru
 	tree_iter_seek(cursor->iter, key, put_prefix(key, class, start));
 }
 
+void vas_cursor_seek_key(struct vas_cursor *cursor, enum vas_class class,
+			 const struct index_key *value, const uint8_t *key, uint32_t key_len)
+{
+	uint8_t start[1 + INDEX_KEY_MAX + KVSSD_KEY_MAX + 1];
+	uint32_t len = put_prefix(start, class, value);
+
+	fw_assert(key_len <= KVSSD_KEY_MAX + 1);
+	memcpy(start + len, key, key_len);
+	tree_iter_seek(cursor->iter, start, len + key_len);
+}
+
 int vas_cursor_next(struct vas_cursor *cursor, struct vas_entry *entry)
 {
 	struct tree_entry found;
@@ -153,7 +164,7 @@ int vas_cursor_next(struct vas_cursor *cursor, struct vas_entry *entry)
 		ret = snapshot_sees(cursor->snapshot, found.ref.number);
 		if (ret)
 			break;
-		if (found.ref.number < cursor->snapshot->end)
+		if (snapshot_proves_dead(cursor->snapshot, found.ref.number))
 			tree_iter_pass_dead(cursor->iter, cursor->snapshot->id);
 		fiber_tick(cursor->snapshot->log->sched, DEAD_ENTRY_WORK);
 	}

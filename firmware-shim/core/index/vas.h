@@ -62,6 +62,12 @@ int vas_cursor_open(struct vas_cursor *cursor, struct index *index, struct snaps
 /* Never waits. */
 void vas_cursor_seek(struct vas_cursor *cursor, enum vas_class class, const struct range *range);
 /*
+ * After a seek to the range of one value: goes on from a record's key, as tree_iter_seek() does.
+ * Never waits.
+ */
+void vas_cursor_seek_key(struct vas_cursor *cursor, enum vas_class class,
+			 const struct index_key *value, const uint8_t *key, uint32_t key_len);
+/*
  * 1 with an entry that is valid until the next call, 0 at the range's end, or an error. May wait.
  */
 int vas_cursor_next(struct vas_cursor *cursor, struct vas_entry *entry);

@@ -126,6 +126,10 @@ uint64_t snapshots_note_death(struct log *log, const struct record_ref *ref)
 	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
 		if (ref->number >= snapshot->end)
 			continue;
+		if (unlikely(snapshot->deleter) && snapshot->deleter == log->sched->current) {
+			snapshot->has_let_go = true;
+			continue;
+		}
 		/* The oldest that sees it pays, so no record counts twice. */
 		if (!newest)
 			snapshot->held_bytes += ref->size;

@@ -19,6 +19,8 @@ struct snapshot {
 	uint64_t keys, bytes, log_bytes; /* of what it sees */
 	uint64_t held_bytes; /* dead records that it sees, and no older snapshot does */
 	bool stale; /* dropped: its answers are -KVSSD_SC_STALE */
+	const struct fiber *deleter; /* it lets go of the records that this fiber ends; or NULL */
+	bool has_let_go;
 	uint64_t idle_since; /* when its reader began to wait for the host; 0 if it is at work */
 	struct waitq *reader; /* where that waits, or NULL */
 	uint32_t page_count, page_capacity;
@@ -37,6 +39,15 @@ void snapshot_open(struct snapshot *snapshot, struct log *log);
 void snapshot_drop(struct snapshot *snapshot);
 /* 1, 0 or an error. May wait, to read the bitmap. */
 int snapshot_sees(struct snapshot *snapshot, uint64_t number);
+
+/*
+ * For a record that it does not see: whether no newer snapshot does either. One that has let go of
+ * records cannot tell. Never waits.
+ */
+static inline bool snapshot_proves_dead(const struct snapshot *snapshot, uint64_t number)
+{
+	return number < snapshot->end && !snapshot->has_let_go;
+}
 
 /* Returns the id of the newest snapshot that sees the record, or 0. Never waits. */
 uint64_t snapshots_note_death(struct log *log, const struct record_ref *ref);

@@ -231,6 +231,7 @@ int group_finish(struct query_run *run, struct group *group, struct buffer *orde
 {
 	const struct query *query = run->query;
 	uint32_t count_cell = query->group_by.count, at = 0;
+	struct value sorted_by[1 + KVSSD_THEN_MAX];
 	int err;
 
 	/* Values are decoded in place, so the key that settles ties is set aside first. */
@@ -253,8 +254,11 @@ int group_finish(struct query_run *run, struct group *group, struct buffer *orde
 				    &group->totals[cell - count_cell - 1], &value);
 		}
 		err = add_cell(run, cells, &value);
-		if (!err && query->sort_name.bytes && cell == query->sort_cell)
-			err = buffer_add_sort_key(run, order, &value, query->descending);
+		for (uint32_t i = 0; i < query->sort_count; i++)
+			if (query->sorts[i].cell == cell)
+				sorted_by[i] = value;
 	}
+	for (uint32_t i = 0; !err && i < query->sort_count; i++)
+		err = buffer_add_sort_key(run, order, &sorted_by[i], query->sorts[i].descending);
 	return err ?: buffer_add(run, order, run->scratch.bytes, run->scratch.len);
 }

@@ -35,7 +35,7 @@ struct grouping {
 /* Without a SORT, a group's key is also the key by which its row sorts. */
 static bool rows_go_by_key(const struct grouping *grouping)
 {
-	return !grouping->run->query->sort_name.bytes;
+	return !grouping->run->query->sort_count;
 }
 
 static bool is_in_range(const struct grouping *grouping, const struct buffer *key)

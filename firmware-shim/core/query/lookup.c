@@ -50,14 +50,6 @@ static uint64_t proven_by(const struct access *access, enum vas_class class,
 	return class == VAS_SINGLE ? access->single.proves : access->multiple.proves;
 }
 
-static bool proves_filter(const struct filter *filter, uint64_t proven)
-{
-	for (uint32_t i = 0; i < filter->group_count; i++)
-		if (!(filter->groups[i] & ~proven))
-			return true;
-	return false;
-}
-
 static int deliver(struct lookup *lookup, enum vas_class class, const struct vas_entry *entry,
 		   uint64_t remaining)
 {
@@ -262,9 +254,14 @@ static bool is_over_budget(const struct ordered *ordered)
 }
 
 /*
- * Entries of one value come in key order, as the sort wants them. But an index cuts long values,
- * and entries that are equal once cut are in no such order, so all of those must be seen.
+ * Entries of one value come in key order, as a plain sort wants them. But an index cuts long
+ * values, and entries that are equal once cut are in no such order.
  */
+static bool needs_all_ties(const struct ordered *ordered)
+{
+	return ordered->lookup.search->orders_ties || ordered->value.len == INDEX_KEY_MAX;
+}
+
 static int visit_ascending(struct ordered *ordered, const struct range *range)
 {
 	struct search *search = ordered->lookup.search;
@@ -282,7 +279,7 @@ static int visit_ascending(struct ordered *ordered, const struct range *range)
 		index_key_cut(last, entry.value, entry.value_len);
 		ret = deliver(&ordered->lookup, VAS_SINGLE, &entry,
 			      enough ? UNLIMITED : ordered->goal - search->matched);
-		if (!ret && search->matched >= ordered->goal && last->len < INDEX_KEY_MAX)
+		if (!ret && search->matched >= ordered->goal && !needs_all_ties(ordered))
 			return SEARCH_DONE;
 	}
 	return ret;
@@ -357,8 +354,8 @@ int look_up_in_order(struct search *search, struct access *access, uint64_t budg
 		return ret;
 	if (ret && search->matched < ordered.goal)
 		return 0;
-	/* An end forced by the budget may have fallen among cut values. */
-	*answered = !ret || ordered.value.len < INDEX_KEY_MAX || !is_over_budget(&ordered);
+	/* An end forced by the budget may have fallen among ties. */
+	*answered = !ret || !needs_all_ties(&ordered) || !is_over_budget(&ordered);
 	ret = fetcher_flush(&search->fetcher);
 	*answered &= bounded || search->matched >= ordered.goal ||
 		     search->matched == search->run->snapshot->keys;

@@ -14,6 +14,7 @@
 #define UNKNOWN_SELECTIVITY 4 /* one in so many passes a condition that no index knows */
 /* A scan parses every record and an index does not, so a scan is charged this many pages more. */
 #define SCAN_HANDICAP 4
+#define PATIENCE_MIN 16U
 
 struct planner {
 	struct search *search;
@@ -164,6 +165,8 @@ static uint64_t lookup_cost(const struct planner *planner, uint64_t group,
 		fetched = share_of(fetched, candidates->at[i]->entries, planner->records);
 		unproven &= ~candidates->at[i]->single.proves;
 	}
+	if (!unproven && search_defers_values(search))
+		fetched = MIN(fetched, search->wanted);
 	if (unproven || !search_is_served_by(search, streams ? candidates->at[0]->attr : NULL))
 		cost += fetch_cost(planner, fetched, true);
 	if (!streams)
@@ -301,6 +304,48 @@ static int consider_key_tree(struct planner *planner)
 	return 0;
 }
 
+static int consider_postings(struct planner *planner)
+{
+	struct search *search = planner->search;
+	struct plan *plan = planner->plan;
+	uint64_t entries = 0, proven = 0, visits;
+	int err = choose_postings(search, &plan->lookups, &plan->postings);
+
+	if (err || !plan->postings)
+		return err;
+	for_each_bit(i, plan->postings) {
+		entries += plan->lookups.at[i]->entries;
+		proven |= plan->lookups.at[i]->single.proves;
+	}
+	visits = share_of(entries, search->wanted, planner->matches);
+	if (search->need == NEED_NOTHING && proves_filter(&search->filter, proven))
+		propose(planner, BY_POSTINGS, visits * ENTRY_BYTES);
+	else
+		propose(planner, BY_POSTINGS,
+			visits * ENTRY_BYTES + fetch_cost(planner, visits, false));
+	return 0;
+}
+
+/* A walk that gives up has cost what its fallback will, so a wrong guess at most doubles the cost. */
+static int consider_walks(struct planner *planner)
+{
+	const struct search *search = planner->search;
+	struct plan *plan = planner->plan;
+	uint64_t fallback_cost = plan->cost;
+	int err = 0;
+
+	plan->fallback = plan->method;
+	if (primary_is_ordered(&planner->run->tenant->primary))
+		err = consider_key_tree(planner);
+	if (err || !search->wants_key_order)
+		return err;
+	if (considers(planner, KVSSD_PLAN_INDEX))
+		err = consider_postings(planner);
+	if (plan->method != plan->fallback && search->wanted != UNLIMITED)
+		plan->patience = PATIENCE_MIN + fallback_cost / fetch_cost(planner, 1, false);
+	return err;
+}
+
 static int consider_order(struct planner *planner, struct index *index)
 {
 	const struct search *search = planner->search;
@@ -351,6 +396,7 @@ int plan_search(struct search *search, struct plan *plan)
 	plan->lookups.count = 0;
 	plan->summaries.count = 0;
 	plan->in_order = NULL;
+	plan->patience = 0;
 	/* A plain scan streams, however many keys there are, and needs no estimates. */
 	plan->method = BY_KEY_TREE;
 	if (has_key_tree && search->wants_key_order && !search_is_filtered(search))
@@ -365,8 +411,7 @@ int plan_search(struct search *search, struct plan *plan)
 	err = consider_indexes(&planner);
 	if (!err && considers(&planner, KVSSD_PLAN_SUMMARY))
 		err = consider_summaries(&planner);
-	if (!err && has_key_tree)
-		err = consider_key_tree(&planner);
+	err = err ?: consider_walks(&planner);
 	index = index_in_order(&planner);
 	return !err && index ? consider_order(&planner, index) : err;
 }

@@ -10,6 +10,9 @@
 #include "query/access.h"
 #include "query/search.h"
 
+#define SHORT_PAGE_MAX 4096U
+#define FIRST_BATCH 16U
+
 struct log_scan;
 
 enum method {
@@ -17,6 +20,7 @@ enum method {
 	BY_KEY_TREE,
 	BY_SUMMARIES,
 	BY_INDEXES,
+	BY_POSTINGS,
 };
 
 struct plan {
@@ -24,6 +28,13 @@ struct plan {
 	uint64_t cost; /* the bytes of the flash pages that it is expected to read */
 	struct accesses lookups, summaries;
 	struct access *in_order; /* to try first, for a top-K; or NULL */
+	uint64_t postings; /* BY_POSTINGS: a mask of the lookups to merge */
+	/*
+	 * A walk in key order is cheap only if matches come as often as was guessed. Unless patience
+	 * is 0, it ends once it has checked so many records, and the fallback finds the rest.
+	 */
+	uint64_t patience;
+	enum method fallback;
 };
 
 /* Picks the cheapest method. plan_free() follows, even after an error. May wait. */
@@ -41,7 +52,7 @@ void scan_open(struct search *search, struct log_scan *scan);
 int scan_next(struct search *search, struct log_scan *scan, struct record *record);
 /* Offers every record, by rising number. May wait. */
 int scan_log(struct search *search);
-/* Offers the records within the search's key bounds, by rising key. May wait. */
+/* Offers the records within the search's key bounds, in key order. May wait. */
 int scan_key_tree(struct search *search);
 /* About how many entries scan_key_tree() would read. May wait. */
 int estimate_key_tree(struct search *search, uint64_t *entries);
@@ -62,6 +73,34 @@ int look_up(struct search *search, const struct accesses *lookups);
  */
 int look_up_in_order(struct search *search, struct access *access, uint64_t budget, bool *answered);
 
+/* postings.c */
+
+/*
+ * Picks a lookup for each group that asks only for a few whole values. Leaves a mask of them, or 0
+ * if some group has none. May wait.
+ */
+int choose_postings(struct search *search, const struct accesses *lookups, uint64_t *chosen);
+/* Offers the records that those lookups name, in key order. May wait. */
+int merge_postings(struct search *search, const struct accesses *lookups, uint64_t chosen);
+
+/* Whether a record that satisfies these conditions passes the filter. Never waits. */
+static inline bool proves_filter(const struct filter *filter, uint64_t proven)
+{
+	for (uint32_t i = 0; i < filter->group_count; i++)
+		if (!(filter->groups[i] & ~proven))
+			return true;
+	return false;
+}
+
+/*
+ * Whether it wants a short page in key order. An index has the keys, so its consumer can choose the
+ * page first, and read only those values. Never waits.
+ */
+static inline bool search_defers_values(const struct search *search)
+{
+	return search->wants_key_order && search->wanted <= SHORT_PAGE_MAX;
+}
+
 /* Whether an index on attr tells the consumer all that it needs. Never waits. */
 static inline bool search_is_served_by(const struct search *search, const struct attr *attr)
 {
@@ -74,6 +113,17 @@ static inline uint64_t search_remaining(const struct search *search)
 	bool ends_early = !search->sort && (search->in_key_order || !search->wants_key_order);
 
 	return ends_early ? search->wanted - search->matched : UNLIMITED;
+}
+
+/*
+ * How many records a walk in key order reads at once. Without a limit it starts with few, since its
+ * host may close it after the first rows. Never waits.
+ */
+static inline uint64_t search_batch(const struct search *search)
+{
+	if (search->wanted == UNLIMITED && search->wants_key_order)
+		return MAX(search->matched, FIRST_BATCH);
+	return search_remaining(search);
 }
 
 #endif

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "query/program.h"
 
+#include "query/key_range.h"
 #include "sched/memory.h"
 
 #define BAD (-KVSSD_SC_BAD_QUERY)
@@ -29,7 +30,7 @@ static const struct clause_rule {
 	[KVSSD_Q_KEY_PREFIX] = { .times = 1, .arg_max = KVSSD_KEY_MAX },
 	[KVSSD_Q_KEY_FROM] = { .times = 1, .arg_max = KVSSD_KEY_MAX },
 	[KVSSD_Q_KEY_TO] = { .times = 1, .arg_max = KVSSD_KEY_MAX },
-	[KVSSD_Q_KEY_ORDER] = { .times = 1 },
+	[KVSSD_Q_KEY_ORDER] = { .flags = KVSSD_Q_DESC, .times = 1 },
 	[KVSSD_Q_SORT] = { .flags = KVSSD_Q_DESC, .times = 1, .attr = true },
 	[KVSSD_Q_LIMIT] = { .times = 1, .arg_min = 8, .arg_max = 8 },
 	[KVSSD_Q_KEYS_ONLY] = { .times = 1 },
@@ -37,6 +38,8 @@ static const struct clause_rule {
 	[KVSSD_Q_GROUP_BY] = { .times = KVSSD_GROUP_BY_MAX, .attr = true },
 	[KVSSD_Q_AGGREGATE] = { .op_max = KVSSD_AVG, .times = KVSSD_AGGREGATES_MAX, .attr = true },
 	[KVSSD_Q_PLAN] = { .op_max = KVSSD_PLAN_INDEX, .times = 1 },
+	[KVSSD_Q_KEY_AFTER] = { 0, KVSSD_Q_INCLUSIVE, 1, .arg_min = 1, .arg_max = KVSSD_KEY_MAX },
+	[KVSSD_Q_THEN] = { .flags = KVSSD_Q_DESC, .times = KVSSD_THEN_MAX, .attr = true },
 };
 
 struct clause_counts {
@@ -48,6 +51,7 @@ struct compiler {
 	struct query *query;
 	uint64_t filters;
 	struct condition *join; /* the latest */
+	struct clause after;
 };
 
 static bool text_is(struct text text, const void *bytes, uint32_t len)
@@ -138,16 +142,18 @@ static struct query *allocate(struct sched *sched, const struct clause_counts *c
 	uint32_t selects = counts->of_type[KVSSD_Q_SELECT];
 	uint32_t group_bys = counts->of_type[KVSSD_Q_GROUP_BY];
 	uint32_t columns = selects + group_bys + counts->of_type[KVSSD_Q_AGGREGATE];
+	uint32_t sorts = counts->of_type[KVSSD_Q_SORT] + counts->of_type[KVSSD_Q_THEN];
 	struct query *query = mem_borrow_firmly(
 		sched, sizeof(*query) + counts->conditions * sizeof(struct condition) +
-			       columns * sizeof(struct column) +
+			       sorts * sizeof(struct sort_term) + columns * sizeof(struct column) +
 			       counts->attrs * sizeof(struct attr));
 
 	if (!query)
 		return NULL;
 	*query = (struct query){ .sched = sched, .group_count = 1, .limit = UNLIMITED };
 	query->conditions = (struct condition *)(query + 1);
-	query->select.at = (struct column *)(query->conditions + counts->conditions);
+	query->sorts = (struct sort_term *)(query->conditions + counts->conditions);
+	query->select.at = (struct column *)(query->sorts + sorts);
 	query->group_by.at = query->select.at + selects;
 	query->aggregates.at = query->group_by.at + group_bys;
 	query->attrs = (struct attr *)(query->select.at + columns);
@@ -232,6 +238,16 @@ static bool find_column(const struct columns *columns, enum kvssd_aggregate aggr
 	return false;
 }
 
+static int add_sort(struct query *query, const struct clause *clause)
+{
+	struct sort_term *sort = &query->sorts[query->sort_count];
+
+	if ((clause->type == KVSSD_Q_SORT) != !query->sort_count++)
+		return BAD;
+	*sort = (struct sort_term){ clause->attr, .descending = clause->flags & KVSSD_Q_DESC };
+	return query->grouped ? 0 : add_attr(query, clause->attr, &sort->attr);
+}
+
 static int add_clause(struct compiler *compiler, const struct clause *clause)
 {
 	struct query *query = compiler->query;
@@ -250,13 +266,16 @@ static int add_clause(struct compiler *compiler, const struct clause *clause)
 	case KVSSD_Q_KEY_TO:
 		query->keys.to = clause->arg;
 		return 0;
+	case KVSSD_Q_KEY_AFTER:
+		compiler->after = *clause;
+		return 0;
 	case KVSSD_Q_KEY_ORDER:
 		query->key_order = true;
+		query->keys_descend = clause->flags & KVSSD_Q_DESC;
 		return 0;
 	case KVSSD_Q_SORT:
-		query->sort_name = clause->attr;
-		query->descending = clause->flags & KVSSD_Q_DESC;
-		return query->grouped ? 0 : add_attr(query, clause->attr, &query->sort);
+	case KVSSD_Q_THEN:
+		return add_sort(query, clause);
 	case KVSSD_Q_LIMIT:
 		query->limit = load64(clause->arg.bytes);
 		return 0;
@@ -281,7 +300,7 @@ static int add_clause(struct compiler *compiler, const struct clause *clause)
 }
 
 /* Groups are sorted by a member of their lines: "a", "count", "count(*)" or "sum(a)". */
-static int find_sort_cell(struct query *query)
+static int find_sort_cell(const struct query *query, struct sort_term *sort)
 {
 	static const char names[][5] = {
 		[KVSSD_SUM] = "sum(",
@@ -289,11 +308,11 @@ static int find_sort_cell(struct query *query)
 		[KVSSD_MAX] = "max(",
 		[KVSSD_AVG] = "avg(",
 	};
-	struct text name = query->sort_name;
+	struct text name = sort->name;
 	uint32_t place;
 
-	if (find_column(&query->group_by, 0, name, &query->sort_cell) ||
-	    text_is(name, "count", 5) || text_is(name, "count(*)", 8))
+	if (find_column(&query->group_by, 0, name, &sort->cell) || text_is(name, "count", 5) ||
+	    text_is(name, "count(*)", 8))
 		return 0;
 	if (name.len <= 5 || name.bytes[name.len - 1] != ')')
 		return BAD;
@@ -301,7 +320,7 @@ static int find_sort_cell(struct query *query)
 		if (!memcmp(name.bytes, names[what], 4) &&
 		    find_column(&query->aggregates, what,
 				(struct text){ name.bytes + 4, name.len - 5 }, &place)) {
-			query->sort_cell = query->group_by.count + 1 + place;
+			sort->cell = query->group_by.count + 1 + place;
 			return 0;
 		}
 	}
@@ -319,7 +338,13 @@ static int finish(struct compiler *compiler)
 	}
 	if (query->grouped + query->keys_only + (query->select.count > 0) > 1)
 		return BAD;
-	return query->grouped && query->sort_name.bytes ? find_sort_cell(query) : 0;
+	if (compiler->after.type)
+		key_bounds_start_after(&query->keys, compiler->after.arg, query->keys_descend,
+				       compiler->after.flags & KVSSD_Q_INCLUSIVE, query->after);
+	for (uint32_t i = 0; query->grouped && i < query->sort_count; i++)
+		if (find_sort_cell(query, &query->sorts[i]))
+			return BAD;
+	return 0;
 }
 
 int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, struct query **query)

@@ -62,19 +62,27 @@ struct key_bounds {
 	struct text prefix, from, to;
 };
 
+/* A SORT or a THEN. */
+struct sort_term {
+	struct text name;
+	const struct attr *attr; /* of records */
+	uint32_t cell; /* of groups */
+	bool descending;
+};
+
 struct query {
 	struct sched *sched;
 	uint32_t condition_count;
 	struct condition *conditions;
 	uint32_t group_count;
 	uint64_t groups[KVSSD_TERMS_MAX]; /* each includes the filters */
-	struct key_bounds keys;
+	struct key_bounds keys; /* KEY_AFTER is folded into them */
+	uint8_t after[KVSSD_KEY_MAX + 1]; /* the bytes of that bound */
 
-	bool key_order, descending, keys_only;
+	bool key_order, keys_descend, keys_only, deletes;
 	bool grouped; /* its rows are groups */
-	struct text sort_name;
-	const struct attr *sort; /* of records */
-	uint32_t sort_cell; /* of groups */
+	uint32_t sort_count;
+	struct sort_term *sorts; /* each orders the ties of those before it */
 	uint64_t limit;
 	struct columns select, group_by, aggregates;
 	enum kvssd_plan plan; /* or 0 */

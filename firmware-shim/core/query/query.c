@@ -2,6 +2,7 @@
 /* A query from start to end: its sets, its search, its hints and its report. */
 #include "tenant/tenant.h"
 #include "log/snapshot.h"
+#include "query/delete.h"
 #include "query/output.h"
 #include "query/set.h"
 #include "query/subquery.h"
@@ -17,9 +18,20 @@ static int answer(struct query_run *run)
 	};
 	int err = subquery_build_sets(run);
 
+	if (!err && query->deletes)
+		err = deleter_start(run);
 	err = err ?: query->grouped ? output_groups(&search) : output_records(&search);
+	if (run->deleter)
+		err = deleter_finish(run, err);
 	run->report.plan = search.plan;
-	return err ?: output_hints(&search);
+	return err || query->deletes ? err : output_hints(&search);
+}
+
+int query_make_deleting(struct query *query)
+{
+	query->deletes = true;
+	query->keys_only = true;
+	return query->grouped || query->select.count ? -KVSSD_SC_BAD_QUERY : 0;
 }
 
 int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,

@@ -31,6 +31,11 @@ struct query_sink {
 
 /* Checks a host's program, which must stay in place until query_free(). May wait. */
 int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, struct query **query);
+/*
+ * Has the query delete the records that would be its rows, and write counts in their place. It
+ * must ask for neither groups nor selected paths. Never waits.
+ */
+int query_make_deleting(struct query *query);
 /* Writes the rows, and then the report as a last row. May wait. */
 int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,
 	      struct query_sink *sink);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Writes records as rows: as they come, or sorted. */
+#include "query/delete.h"
 #include "query/output.h"
 #include "query/semijoin.h"
 #include "query/sorter.h"
@@ -19,6 +20,7 @@ struct rows {
 	struct query_run *run;
 	struct sorter *sorter;
 	struct buffer key, data, selected;
+	uint64_t written;
 };
 
 static int row_value(struct rows *rows, struct document *document, struct text *value)
@@ -39,27 +41,52 @@ static int row_value(struct rows *rows, struct document *document, struct text *
 	return err;
 }
 
-static int write_row(struct rows *rows, const uint8_t *key, uint32_t key_len, struct text value)
+static int write_row(struct rows *rows, const uint8_t *key, uint32_t key_len,
+		     const struct record_ref *ref, struct text value)
 {
+	rows->written++;
+	if (unlikely(rows->run->deleter))
+		return deleter_add(rows->run->deleter, key, key_len, ref);
 	rows->run->report.rows++;
 	return run_row(rows->run, KVSSD_ROW_RECORD, key, key_len, value.bytes, value.len);
 }
 
-static int make_sort_key(struct rows *rows, const struct search *search, const struct match *match)
+static int add_sort_value(struct rows *rows, const struct sort_term *sort,
+			  const struct match *match)
 {
 	struct value value, least = { .type = VALUE_NULL };
 	struct match_walk walk;
+
+	match_walk_open(&walk, match, sort->attr);
+	while (match_walk_next(&walk, &value))
+		if (value_is_sortable(&value) && value_compare(&value, &least) < 0)
+			least = value;
+	return buffer_add_sort_key(rows->run, &rows->key, &least, sort->descending);
+}
+
+/* Completes a sort key. */
+static int add_record_key(struct rows *rows, const struct search *search, const uint8_t *key,
+			  uint32_t len)
+{
+	int err = 0;
+
+	if (search->wants_key_order && search->descending)
+		err = buffer_add_reversed_key(rows->run, &rows->key, key, len);
+	return err ?: buffer_add(rows->run, &rows->key, key, len);
+}
+
+static int make_sort_key(struct rows *rows, const struct search *search, const struct match *match)
+{
+	const struct query *query = rows->run->query;
 	int err = 0;
 
 	rows->key.len = 0;
-	if (search->sort) {
-		match_walk_open(&walk, match, search->sort);
-		while (match_walk_next(&walk, &value))
-			if (value_is_sortable(&value) && value_compare(&value, &least) < 0)
-				least = value;
-		err = buffer_add_sort_key(rows->run, &rows->key, &least, search->descending);
+	for (uint32_t i = 0; !err && i < query->sort_count; i++) {
+		err = add_sort_value(rows, &query->sorts[i], match);
+		if (!err && i)
+			err = run_tick_for_walk(rows->run, match->document);
 	}
-	return err ?: buffer_add(rows->run, &rows->key, match->key, match->key_len);
+	return err ?: add_record_key(rows, search, match->key, match->key_len);
 }
 
 /*
@@ -87,12 +114,12 @@ static bool may_be_wanted(struct rows *rows, const struct search *search, const 
 }
 
 /*
- * Rows may have been written already, by a search in key order that then lost a spill and went
- * on in the order of the log. The sort takes up after the last of them.
+ * Rows may have been written already, by a search in key order that then gave up or lost a spill,
+ * and went on in another order. The sort takes up after the last of them.
  */
 static int start_sort(struct rows *rows, const struct search *search)
 {
-	uint64_t written = rows->run->report.rows;
+	uint64_t written = rows->written;
 
 	rows->sorter = sorter_create(
 		rows->run, search->wanted == UNLIMITED ? UNLIMITED : search->wanted - written);
@@ -103,7 +130,9 @@ static int start_sort(struct rows *rows, const struct search *search)
 	if (!written)
 		return 0;
 	fw_assert(!search->sort && search->last.key_len);
-	return sorter_start_after(rows->sorter, search->last.key, search->last.key_len);
+	rows->key.len = 0;
+	return add_record_key(rows, search, search->last.key, search->last.key_len) ?:
+		       sorter_start_after(rows->sorter, rows->key.bytes, rows->key.len);
 }
 
 static bool sorts_values(const struct rows *rows)
@@ -118,7 +147,7 @@ static int make_sort_data(struct rows *rows, const struct match *match)
 				  rows->run->query->keys_only };
 	struct text value = { 0 };
 
-	if (sorts_values(rows)) {
+	if (sorts_values(rows) && match->document) {
 		int err = row_value(rows, match->document, &value);
 
 		if (err)
@@ -157,7 +186,7 @@ static int take(struct search *search, const struct match *match)
 	if (rows->sorter || search->sort || (search->wants_key_order && !search->in_key_order))
 		return add_to_sort(rows, search, match);
 	err = row_value(rows, match->document, &value);
-	err = err ?: write_row(rows, match->key, match->key_len, value);
+	err = err ?: write_row(rows, match->key, match->key_len, &match->ref, value);
 	return !err && search->matched == search->wanted ? SEARCH_DONE : err;
 }
 
@@ -176,7 +205,7 @@ static int write_fetched(void *context, const struct record *record)
 
 	document_open(&document, vector_unit(0), record->value, record->value_len);
 	return row_value(context, &document, &value) ?:
-		       write_row(context, record->key, record->key_len, value);
+		       write_row(context, record->key, record->key_len, &record->ref, value);
 }
 
 static int write_sorted(struct rows *rows)
@@ -196,7 +225,7 @@ static int write_sorted(struct rows *rows)
 		/* Rows go out in order, so one cannot be written while others wait to be read. */
 		if ((value.len || row.value_is_empty) && !fetcher_count(&fetcher))
 			ret = write_row(rows, item.key + item.key_len - row.key_len, row.key_len,
-					value);
+					&ref, value);
 		else
 			ret = fetcher_add(&fetcher, &ref);
 	}
@@ -211,19 +240,20 @@ int output_records(struct search *search)
 	struct rows rows = { .run = search->run };
 	int err;
 
-	search->attr = query->sort;
+	search->sort = query->sort_count ? query->sorts->attr : NULL;
+	search->attr = search->sort;
 	search->needs_key = true;
-	search->wants_key_order = query->key_order && !query->sort;
-	search->sort = query->sort;
-	search->descending = query->descending;
+	search->wants_key_order = query->key_order && !search->sort;
+	search->descending = search->sort ? query->sorts->descending : query->keys_descend;
+	search->orders_ties = query->sort_count > 1;
 	search->wanted = query->limit;
 	search->take = take;
 	search->forget = forget;
 	search->consumer = &rows;
 	do {
-		search->need = sorts_values(&rows) ? NEED_VALUE :
-			       query->sort	   ? NEED_ATTR :
-						     NEED_NOTHING;
+		search->need = sorts_values(&rows) || search->orders_ties ? NEED_VALUE :
+			       search->sort				  ? NEED_ATTR :
+									    NEED_NOTHING;
 		err = semijoin_search(search);
 		/* A key may be as long as a value, and the sorter now needs room for one more. */
 		buffer_return(rows.run, &rows.key);

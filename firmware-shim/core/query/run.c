@@ -79,6 +79,26 @@ int buffer_add_sort_key(struct query_run *run, struct buffer *buffer, const stru
 	return err;
 }
 
+/* The end is 0xff 0xff, which sorts after each inverted byte: a NUL becomes 0xff 0. */
+int buffer_add_reversed_key(struct query_run *run, struct buffer *buffer, const uint8_t *key,
+			    uint32_t len)
+{
+	int err = buffer_reserve(run, buffer, 2 * len + 2);
+	uint8_t *out;
+
+	if (err)
+		return err;
+	out = buffer->bytes + buffer->len;
+	for (uint32_t i = 0; i < len; i++) {
+		*out++ = (uint8_t)~key[i];
+		if (!key[i])
+			*out++ = 0;
+	}
+	store16(out, 0xffff);
+	buffer->len = (uint32_t)(out + 2 - buffer->bytes);
+	return 0;
+}
+
 void buffer_return(struct query_run *run, struct buffer *buffer)
 {
 	mem_return(run->sched, buffer->bytes);

@@ -30,6 +30,7 @@ struct query_run {
 	struct tenant *tenant;
 	struct snapshot *snapshot;
 	struct query_sink *sink;
+	struct deleter *deleter; /* takes the rows of a query that deletes them */
 	struct kvssd_query_report report;
 	bool spills_refused; /* the device has refused or revoked a spill of this query */
 	struct buffer scratch; /* for a key that is needed only until the operator returns */
@@ -102,6 +103,10 @@ int buffer_add_key(struct query_run *run, struct buffer *buffer, const struct va
  */
 int buffer_add_sort_key(struct query_run *run, struct buffer *buffer, const struct value *value,
 			bool descending);
+
+/* Appends bytes that sort in the reverse order of records' keys. May wait. */
+int buffer_add_reversed_key(struct query_run *run, struct buffer *buffer, const uint8_t *key,
+			    uint32_t len);
 
 /* Replaces the contents. bytes is not NULL afterwards, even if len is 0. May wait. */
 static inline int buffer_set(struct query_run *run, struct buffer *buffer, const void *bytes,

@@ -4,6 +4,7 @@
 
 #include "log/snapshot.h"
 #include "query/filter.h"
+#include "query/key_range.h"
 #include "query/plan.h"
 #include "query/prefetch.h"
 #include "tenant/tenant.h"
@@ -92,43 +93,21 @@ int estimate_summarized(struct search *search, const struct accesses *summaries,
 	return ret;
 }
 
-/* The keys from `from` up to `to`, which is open if it is NULL. */
-struct key_range {
-	struct text from, to;
-	uint8_t past_prefix[KVSSD_KEY_MAX];
-};
-
-static int compare_texts(struct text a, struct text b)
-{
-	return bytes_compare(a.bytes, a.len, b.bytes, b.len);
-}
-
-static void find_key_range(const struct key_bounds *bounds, struct key_range *range)
-{
-	struct text past = { range->past_prefix, bounds->prefix.len };
-
-	range->from =
-		compare_texts(bounds->prefix, bounds->from) > 0 ? bounds->prefix : bounds->from;
-	range->from.bytes = range->from.bytes ?: range->past_prefix;
-	range->to = bounds->to;
-	if (!bounds->prefix.bytes)
-		return;
-	memcpy(range->past_prefix, bounds->prefix.bytes, past.len);
-	past.len = key_successor(range->past_prefix, past.len);
-	if (past.len && (!range->to.bytes || compare_texts(past, range->to) < 0))
-		range->to = past;
-}
-
 int estimate_key_tree(struct search *search, uint64_t *entries)
 {
 	struct key_range range;
 
-	find_key_range(&search->keys, &range);
+	key_range_of(&search->keys, &range);
 	*entries = 0;
-	if (range.to.bytes && compare_texts(range.from, range.to) >= 0)
+	if (key_range_is_passed(&range, range.from, false))
 		return 0;
 	return tree_estimate(search->run->tenant->primary.tree, range.from.bytes, range.from.len,
 			     range.to.bytes, range.to.len, entries);
+}
+
+static bool descends(const struct search *search)
+{
+	return search->wants_key_order && search->descending;
 }
 
 static int offer_entry(struct search *search, struct tree_iter *iter,
@@ -138,13 +117,14 @@ static int offer_entry(struct search *search, struct tree_iter *iter,
 	int ret = run_tick(search->run, STEP_WORK) ?:
 			  snapshot_sees(search->run->snapshot, entry->ref.number);
 
-	if (!ret && entry->ref.number < search->run->snapshot->end)
+	if (!ret && snapshot_proves_dead(search->run->snapshot, entry->ref.number))
 		tree_iter_pass_dead(iter, search->run->snapshot->id);
 	if (ret <= 0)
 		return ret;
-	tree_iter_pass_key(iter);
+	if (!descends(search))
+		tree_iter_pass_key(iter);
 	if (!proven || search->need != NEED_NOTHING)
-		return search_fetch(search, &entry->ref, proven, search_remaining(search));
+		return search_fetch(search, &entry->ref, proven, search_batch(search));
 	return search_take(search,
 			   &(struct match){ entry->key, entry->key_len, entry->ref, NULL, NULL });
 }
@@ -154,16 +134,19 @@ int scan_key_tree(struct search *search)
 	struct tree_entry entry;
 	struct key_range range;
 	struct tree_iter *iter;
-	int ret = tree_iter_open(search->run->tenant->primary.tree, false, &iter);
+	bool descending = descends(search);
+	int ret = tree_iter_open(search->run->tenant->primary.tree, descending, &iter);
 
 	if (ret)
 		return ret;
-	find_key_range(&search->keys, &range);
-	if (range.from.len)
+	key_range_of(&search->keys, &range);
+	if (descending)
+		tree_iter_seek(iter, range.to.bytes, range.to.len);
+	else if (range.from.len)
 		tree_iter_seek(iter, range.from.bytes, range.from.len);
 	while (!ret && (ret = tree_iter_next(iter, &entry)) > 0) {
-		if (range.to.bytes &&
-		    compare_texts((struct text){ entry.key, entry.key_len }, range.to) >= 0) {
+		if (key_range_is_passed(&range, (struct text){ entry.key, entry.key_len },
+					descending)) {
 			ret = 0;
 			break;
 		}

@@ -40,7 +40,7 @@ static void note_position(struct search *search, const struct match *match)
 
 int search_take(struct search *search, const struct match *match)
 {
-	if (unlikely(search->resumable))
+	if (unlikely(search->resumable || search->patience))
 		note_position(search, match);
 	fw_assert(search->need != NEED_VALUE || match->document);
 	search->matched++;
@@ -81,6 +81,11 @@ int search_fetch(struct search *search, const struct record_ref *ref, bool prove
 
 	search->batch_proven = proven && (search->batch_proven || !fetcher_count(&search->fetcher));
 	ret = fetcher_add(&search->fetcher, ref);
+	if (unlikely(search->patience) && !proven && !ret) {
+		if (search->patience == 1)
+			return fetcher_flush(&search->fetcher) ?: SEARCH_GIVEN_UP;
+		search->patience--;
+	}
 	if (ret || fetcher_count(&search->fetcher) < MAX(remaining, search->batch_floor))
 		return ret;
 	/* A batch that left matches wanted suggests that most records fail, so read more at once. */
@@ -89,17 +94,23 @@ int search_fetch(struct search *search, const struct record_ref *ref, bool prove
 	return fetcher_flush(&search->fetcher);
 }
 
-static int follow(struct search *search, struct plan *plan)
+static int follow(struct search *search, struct plan *plan, enum method method)
 {
-	switch (plan->method) {
+	search->plan = KVSSD_PLAN_SCAN;
+	search->in_key_order = method == BY_KEY_TREE || method == BY_POSTINGS;
+	switch (method) {
 	case BY_KEY_TREE:
-		search->in_key_order = true;
 		return scan_key_tree(search);
+	case BY_POSTINGS:
+		search->plan = KVSSD_PLAN_INDEX;
+		return merge_postings(search, &plan->lookups, plan->postings);
 	case BY_SUMMARIES:
 		search->plan = KVSSD_PLAN_SUMMARY;
 		return scan_summarized(search, &plan->summaries);
 	case BY_INDEXES:
 		search->plan = KVSSD_PLAN_INDEX;
+		if (search_defers_values(search))
+			search->need = NEED_NOTHING;
 		return look_up(search, &plan->lookups);
 	default:
 		return scan_log(search);
@@ -120,8 +131,14 @@ static int follow_best(struct search *search, struct plan *plan)
 		search->fetcher.refs.len = 0;
 		search->forget(search);
 	}
-	search->plan = KVSSD_PLAN_SCAN;
-	return follow(search, plan) ?: fetcher_flush(&search->fetcher);
+	search->patience = plan->patience;
+	err = follow(search, plan, plan->method);
+	if (err == SEARCH_GIVEN_UP) {
+		search->patience = 0;
+		search->forget(search);
+		err = follow(search, plan, plan->fallback);
+	}
+	return err ?: fetcher_flush(&search->fetcher);
 }
 
 void search_reset(struct search *search)
@@ -130,6 +147,7 @@ void search_reset(struct search *search)
 	search->in_key_order = false;
 	search->read_whole_log = false;
 	search->matched = 0;
+	search->patience = 0;
 	search->last.number = 0;
 	search->last.key_len = 0;
 	search->unit = vector_unit(0);

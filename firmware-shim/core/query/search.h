@@ -4,9 +4,10 @@
  * consumer. The planner chooses how: by the log, the key tree, summaries or value indexes.
  *
  * Invariants:
- * 1. One run of a search hands over each match once, unless it calls forget() in between.
- * 2. A resumable search hands them over by rising record number or, if in_key_order, by rising
- *    key. So if it fails, all the matches up to its last position have been taken, and no other.
+ * 1. One run of a search hands over each match once, unless it calls forget() in between. If it
+ *    was in_key_order until then, it no longer is, and last has the key that it came to.
+ * 2. A resumable search hands them over by rising record number or, if in_key_order, in that
+ *    order. So if it fails, all the matches up to its last position have been taken, and no other.
  */
 #ifndef KVSSD_QUERY_SEARCH_H
 #define KVSSD_QUERY_SEARCH_H
@@ -16,6 +17,8 @@
 
 /* From take(), and up through a plan: no more records are wanted. */
 #define SEARCH_DONE 1
+/* From search_fetch(), and up through a plan: it costs too much, and another must start over. */
+#define SEARCH_GIVEN_UP 2
 
 /* The less a consumer needs of a value, the more often an index alone can serve it. */
 enum value_need {
@@ -56,13 +59,14 @@ struct search {
 	bool needs_key;
 	bool wants_key_order;
 	const struct attr *sort;
-	bool descending;
+	bool descending; /* of the sort, or of the key order */
+	bool orders_ties; /* the consumer does, by more than their keys */
 	bool resumable; /* see invariant 2; it rules out some plans */
 	/* Any so many matches will do or, with an order, the first so many in it. */
 	uint64_t wanted;
 	/* Returns 0, SEARCH_DONE or an error. May wait. */
 	int (*take)(struct search *search, const struct match *match);
-	/* With a sort: drops all that was taken, because another plan starts over. Never waits. */
+	/* With an order: drops the matches held, because another plan starts over. Never waits. */
 	void (*forget)(struct search *search);
 	void *consumer;
 
@@ -74,8 +78,9 @@ struct search {
 	struct fetcher fetcher;
 	bool batch_proven; /* all the records in the fetcher are known to pass the filter */
 	uint32_t batch_floor; /* the fetcher is not flushed with fewer */
+	uint64_t patience; /* if not 0, it gives up on reading so many more unproven records */
 	const struct vector_unit *unit;
-	struct search_position last; /* kept only if it is resumable */
+	struct search_position last; /* kept only if it is resumable, or may give up */
 };
 
 /*

@@ -210,10 +210,12 @@ static int add_value(struct semijoin *join, uint8_t condition, const struct valu
 static bool is_done_with(const struct semijoin *join, const struct record *record)
 {
 	const struct search_position *last = &join->search->last;
+	int order;
 
-	if (join->resumes_by_key)
-		return bytes_compare(record->key, record->key_len, last->key, last->key_len) <= 0;
-	return record->ref.number <= last->number;
+	if (!join->resumes_by_key)
+		return record->ref.number <= last->number;
+	order = bytes_compare(record->key, record->key_len, last->key, last->key_len);
+	return last->key_len && (join->search->descending ? order >= 0 : order <= 0);
 }
 
 static int add_record(struct semijoin *join, const struct record *record)
@@ -297,6 +299,7 @@ static __attribute__((noinline)) int search_in_blocks(struct search *search)
 	search->plan = KVSSD_PLAN_SCAN;
 	search->in_key_order = false;
 	search->resumable = false;
+	search->patience = 0;
 	join.block.seed = run->sched->port->random(run->sched->port);
 	ret = block_allocate(&join.block, run->sched,
 			     run_memory_for_pass(run) / (consumer_needs_memory ? 2 : 1), BLOCK_MIN);

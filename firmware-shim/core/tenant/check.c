@@ -73,6 +73,10 @@ static int check_one(struct write *write, struct change *change)
 	change->replaced = now.ref;
 	change->skipped = change->type == KVSSD_OP_EXPECT ||
 			  (change->type == KVSSD_OP_DELETE && !now.present);
+	if (unlikely(change->only_ref) && now.ref.number != change->ref.number) {
+		change->skipped = true;
+		return 0;
+	}
 	if (change->type == KVSSD_OP_EXPECT)
 		return expect(tenant, change, &now);
 	keys = (change->type == KVSSD_OP_PUT) - now.present;

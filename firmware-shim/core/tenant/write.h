@@ -19,6 +19,7 @@ struct change {
 	uint8_t key_len;
 	uint8_t type; /* enum kvssd_op_type */
 	uint8_t flags;
+	bool only_ref; /* a delete: it is skipped unless the key's record has ref's number */
 
 	/* The write path's own. */
 	bool skipped;

@@ -46,7 +46,8 @@ static void take_list(struct source *source, struct buffer *arg)
 
 static void take_arg(struct source *source, uint8_t type, struct buffer *arg)
 {
-	if (type == KVSSD_Q_TERM || (type >= KVSSD_Q_KEY_PREFIX && type <= KVSSD_Q_KEY_TO))
+	if (type == KVSSD_Q_TERM || type == KVSSD_Q_KEY_AFTER ||
+	    (type >= KVSSD_Q_KEY_PREFIX && type <= KVSSD_Q_KEY_TO))
 		take_literal(source, arg);
 	else if (type == KVSSD_Q_COMPARE || type == KVSSD_Q_JOIN)
 		add_text(arg, take_attr(source));
@@ -61,7 +62,7 @@ static void take_clause(struct source *source, uint8_t type, struct buffer *quer
 	const uint32_t with_attr = 1U << KVSSD_Q_TERM | 1U << KVSSD_Q_COMPARE | 1U << KVSSD_Q_HAS |
 				   1U << KVSSD_Q_IN | 1U << KVSSD_Q_JOIN | 1U << KVSSD_Q_SORT |
 				   1U << KVSSD_Q_SELECT | 1U << KVSSD_Q_GROUP_BY |
-				   1U << KVSSD_Q_AGGREGATE;
+				   1U << KVSSD_Q_AGGREGATE | 1U << KVSSD_Q_THEN;
 	uint32_t how = take_number(source, 1), start = query->len;
 	const char *attr = with_attr >> type & 1 ? take_attr(source) : "";
 	struct buffer arg = { 0 };
@@ -77,7 +78,7 @@ static void take_clause(struct source *source, uint8_t type, struct buffer *quer
 	buffer_add_clause(query, type, op,
 			  type == KVSSD_Q_AGGREGATE && op == KVSSD_COUNT ? "" : attr, arg.data,
 			  arg.len);
-	query->data[start + offsetof(struct kvssd_clause, flags)] = how >= 192 ? how / 4 % 16 : 0;
+	query->data[start + offsetof(struct kvssd_clause, flags)] = how >= 192 ? how / 2 % 32 : 0;
 	buffer_release(&arg);
 }
 
@@ -90,7 +91,7 @@ void take_query(struct source *source, struct buffer *query)
 			return;
 		if (choice < 240) {
 			take_clause(source,
-				    choice % 2 ? 1 + choice / 2 % KVSSD_Q_PLAN : KVSSD_Q_TERM,
+				    choice % 2 ? 1 + choice / 2 % KVSSD_Q_THEN : KVSSD_Q_TERM,
 				    query);
 		} else {
 			len = take_number(source, 1);

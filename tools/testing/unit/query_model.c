@@ -263,6 +263,11 @@ static void add_joined(const struct model *model, const struct spec *spec, size_
 	}
 }
 
+static bool keys_descend(const struct spec *spec)
+{
+	return spec->key_order && spec->descending;
+}
+
 static bool matches(const struct spec *spec, json_object **others,
 		    const struct model_record *record)
 {
@@ -270,7 +275,9 @@ static bool matches(const struct spec *spec, json_object **others,
 
 	if ((spec->prefix && strncmp(record->key, spec->prefix, strlen(spec->prefix)) != 0) ||
 	    (spec->from && strcmp(record->key, spec->from) < 0) ||
-	    (spec->to && strcmp(record->key, spec->to) >= 0))
+	    (spec->to && strcmp(record->key, spec->to) >= 0) ||
+	    (spec->after &&
+	     strcmp(record->key, spec->after) * (keys_descend(spec) ? -1L : 1L) <= 0))
 		return false;
 	for (size_t i = 0; i < spec->condition_count; i++) {
 		const struct spec_condition *condition = &spec->conditions[i];
@@ -317,10 +324,10 @@ static json_object *extreme(json_object *values, int sign)
 	return json_object_get(best);
 }
 
-/* qsort() has no context. Rows are compared by one cell, and then by the leading ones. */
+/* qsort() has no context. Rows are compared by some cells, and then by the leading ones. */
 static struct {
-	int cell, sign;
-	size_t leading;
+	size_t count, leading;
+	struct spec_then by[1 + SPEC_ITEMS];
 } order;
 
 static int compare_rows(const void *left, const void *right)
@@ -328,21 +335,29 @@ static int compare_rows(const void *left, const void *right)
 	json_object *a = *(json_object *const *)left, *b = *(json_object *const *)right;
 	int result = 0;
 
-	if (order.cell >= 0) {
-		json_object *x = AT(a, order.cell), *y = AT(b, order.cell);
+	for (size_t i = 0; !result && i < order.count; i++) {
+		json_object *x = AT(a, order.by[i].cell), *y = AT(b, order.by[i].cell);
 		bool x_last = rank_of(x) > STRING, y_last = rank_of(y) > STRING;
 
-		result = x_last || y_last ? x_last - y_last : order.sign * compare(x, y);
+		result = x_last || y_last	? x_last - y_last :
+			 order.by[i].descending ? compare(y, x) :
+						  compare(x, y);
 	}
 	for (size_t i = 0; !result && i < order.leading; i++)
 		result = compare(AT(a, i), AT(b, i));
 	return result;
 }
 
-static void sort_rows(json_object *rows, int cell, bool descending, size_t leading)
+/* By a cell and then by the spec's THENs, unless the cell is -1. A record's come after that cell. */
+static void sort_rows(json_object *rows, int cell, const struct spec *spec, size_t leading)
 {
-	order.cell = cell;
-	order.sign = descending ? -1 : 1;
+	order.count = cell < 0 ? 0 : 1 + spec->then_count;
+	order.by[0] = (struct spec_then){ NULL, cell, spec->descending };
+	for (size_t i = 1; i < order.count; i++) {
+		order.by[i] = spec->thens[i - 1];
+		if (!spec->grouped)
+			order.by[i].cell = cell + (int)i;
+	}
 	order.leading = leading;
 	json_object_array_sort(rows, compare_rows);
 }
@@ -360,6 +375,11 @@ static void add_record_row(const struct spec *spec, const struct model_record *r
 				      json_object_new_string(spec->keys_only ? "" : record->text));
 	json_object_array_add(row, extreme(values, -1));
 	json_object_put(values);
+	for (size_t i = 0; i < spec->then_count; i++) {
+		values = elements(record->object, spec->thens[i].attr);
+		json_object_array_add(row, extreme(values, -1));
+		json_object_put(values);
+	}
 	json_object_array_add(rows, row);
 }
 
@@ -429,7 +449,7 @@ static json_object *group_rows(const struct spec *spec, json_object *members)
 {
 	json_object *rows = json_object_new_array();
 
-	sort_rows(members, -1, false, spec->group_by_count);
+	sort_rows(members, -1, spec, spec->group_by_count);
 	if (!spec->group_by_count && !LENGTH(members))
 		json_object_array_add(rows, group_row(spec, members, 0, 0));
 	for (size_t first = 0, end = 1; end <= LENGTH(members); end++) {
@@ -441,7 +461,7 @@ static json_object *group_rows(const struct spec *spec, json_object *members)
 		first = end;
 	}
 	json_object_put(members);
-	sort_rows(rows, spec->sort_cell, spec->descending, spec->group_by_count);
+	sort_rows(rows, spec->sort_cell, spec, spec->group_by_count);
 	return rows;
 }
 
@@ -471,8 +491,8 @@ json_object *model_answer(const struct model *model, const struct spec *spec)
 		json_object_put(others[i]);
 	if (spec->grouped)
 		return group_rows(spec, rows);
-	sort_rows(rows, 2, spec->descending, 1);
+	sort_rows(rows, keys_descend(spec) ? 0 : 2, spec, 1);
 	for (size_t i = 0; i < LENGTH(rows); i++)
-		json_object_array_del_idx(AT(rows, i), 2, 1);
+		json_object_array_del_idx(AT(rows, i), 2, 1 + spec->then_count);
 	return rows;
 }

@@ -37,15 +37,25 @@ struct spec_column {
 	const char *attr;
 };
 
+/* A THEN clause: an attribute of records, or a cell of groups. */
+struct spec_then {
+	const char *attr;
+	int cell;
+	bool descending;
+};
+
 struct spec {
 	size_t condition_count, select_count, group_by_count, aggregate_count;
 	struct spec_condition conditions[2 * SPEC_ITEMS];
 	const char *select[SPEC_ITEMS], *group_by[SPEC_ITEMS];
 	struct spec_column aggregates[SPEC_ITEMS];
-	char *prefix, *from, *to;
-	bool key_order, keys_only, grouped, descending;
+	char *prefix, *from, *to, *after;
+	bool key_order, any_order, keys_only, grouped;
+	bool descending; /* of the sort, or else of the key order */
 	const char *sort; /* of records */
 	int sort_cell; /* of groups; -1 is none */
+	size_t then_count;
+	struct spec_then thens[SPEC_ITEMS];
 	long limit; /* -1 is none */
 	enum kvssd_plan plan;
 };

@@ -289,6 +289,20 @@ static void add_groups(struct maker *maker)
 		spec->sort_cell = 0;
 }
 
+static void add_thens(struct maker *maker)
+{
+	struct spec *spec = maker->spec;
+	size_t cells = spec->group_by_count + 1 + spec->aggregate_count;
+
+	for (unsigned int n = one_in(2) ? 0 : 1 + random_below(2); n--;) {
+		struct spec_then then = { random_attr(maker), (int)random_below(cells), one_in(2) };
+
+		if (then.cell == 1 && spec->group_by[0] == spec->group_by[1])
+			then.cell = 0;
+		spec->thens[spec->then_count++] = then;
+	}
+}
+
 static void add_output(struct maker *maker)
 {
 	struct spec *spec = maker->spec;
@@ -297,10 +311,17 @@ static void add_output(struct maker *maker)
 	spec->limit = one_in(2) ? -1 : (long)random_below(one_in(4) ? 400 : 12);
 	if (one_in(3)) {
 		add_groups(maker);
+		if (spec->sort_cell >= 0)
+			add_thens(maker);
 		return;
 	}
 	spec->sort = one_in(2) ? random_attr(maker) : NULL;
-	spec->key_order = !spec->sort && one_in(3);
+	spec->key_order = !spec->sort && one_in(2);
+	if (spec->sort)
+		add_thens(maker);
+	else if (one_in(3))
+		spec->after = random_key(maker->model, one_in(4));
+	spec->any_order = one_in(2);
 	spec->keys_only = one_in(2);
 	for (unsigned int n = spec->keys_only ? 0 : random_below(3); n--;)
 		spec->select[spec->select_count++] = random_attr(maker);
@@ -333,4 +354,5 @@ void spec_free(struct spec *spec)
 	free(spec->prefix);
 	free(spec->from);
 	free(spec->to);
+	free(spec->after);
 }

@@ -72,27 +72,40 @@ static void add_condition(struct kvssd_query *query, const struct spec_condition
 	free(term);
 }
 
-static void add_groups(struct kvssd_query *query, const struct spec *spec)
+static const char *cell_name(const struct spec *spec, size_t cell)
 {
 	static const char *const names[] = { "", "", "sum", "min", "max", "avg" };
-	char sort[KVSSD_ATTR_MAX + 8] = "count";
+	static char name[KVSSD_ATTR_MAX + 8];
+	const struct spec_column *column;
 
+	if (cell <= spec->group_by_count)
+		return cell < spec->group_by_count ? spec->group_by[cell] : "count";
+	column = &spec->aggregates[cell - spec->group_by_count - 1];
+	snprintf(name, sizeof(name), "%s(%s)", names[column->aggregate], column->attr);
+	return name;
+}
+
+static void add_groups(struct kvssd_query *query, const struct spec *spec)
+{
 	must(kvssd_query_aggregate(query, KVSSD_COUNT, NULL));
-	for (size_t i = 0; i < spec->group_by_count; i++) {
+	for (size_t i = 0; i < spec->group_by_count; i++)
 		must(kvssd_query_group_by(query, spec->group_by[i]));
-		if (spec->sort_cell == (int)i)
-			snprintf(sort, sizeof(sort), "%s", spec->group_by[i]);
-	}
-	for (size_t i = 0; i < spec->aggregate_count; i++) {
-		const struct spec_column *column = &spec->aggregates[i];
+	for (size_t i = 0; i < spec->aggregate_count; i++)
+		must(kvssd_query_aggregate(query, spec->aggregates[i].aggregate, spec->aggregates[i].attr));
+}
 
-		must(kvssd_query_aggregate(query, column->aggregate, column->attr));
-		if (spec->sort_cell == (int)(spec->group_by_count + 1 + i))
-			snprintf(sort, sizeof(sort), "%s(%s)", names[column->aggregate],
-				 column->attr);
-	}
-	if (spec->sort_cell >= 0)
-		must(kvssd_query_sort(query, sort, spec->descending ? KVSSD_Q_DESC : 0));
+static void add_order(struct kvssd_query *query, const struct spec *spec)
+{
+	const char *sort = spec->sort_cell >= 0 ? cell_name(spec, spec->sort_cell) : spec->sort;
+
+	if (spec->key_order)
+		must((spec->descending ? kvssd_query_key_order_desc : kvssd_query_key_order)(query));
+	must(spec->after ? kvssd_query_key_after(query, spec->after, strlen(spec->after)) : 0);
+	must(sort ? kvssd_query_sort(query, sort, spec->descending ? KVSSD_Q_DESC : 0) : 0);
+	for (const struct spec_then *then = spec->thens; then < spec->thens + spec->then_count; then++)
+		must(kvssd_query_then(query, spec->grouped ? cell_name(spec, then->cell) : then->attr,
+				      then->descending ? KVSSD_Q_DESC : 0));
+	must(spec->any_order ? kvssd_query_any_order(query) : 0);
 }
 
 static struct kvssd_query *build(const struct spec *spec)
@@ -100,9 +113,9 @@ static struct kvssd_query *build(const struct spec *spec)
 	struct kvssd_query *query;
 
 	snprintf(description, sizeof(description),
-		 "sort %s/%d desc %d, limit %ld, key order %d, keys %d, by %s, plan %d:",
+		 "sort %s/%d desc %d, limit %ld, key order %d, keys %d, by %s, plan %d, after %s, thens %zu:",
 		 spec->sort ?: "-", spec->sort_cell, spec->descending, spec->limit, spec->key_order,
-		 spec->keys_only, spec->group_by[0] ?: "-", spec->plan);
+		 spec->keys_only, spec->group_by[0] ?: "-", spec->plan, spec->after ?: "-", spec->then_count);
 	must(kvssd_query_new(&query));
 	for (size_t i = 0; i < spec->condition_count; i++)
 		add_condition(query, &spec->conditions[i]);
@@ -113,10 +126,8 @@ static struct kvssd_query *build(const struct spec *spec)
 	must(spec->prefix ? kvssd_query_key_prefix(query, spec->prefix, strlen(spec->prefix)) : 0);
 	must(spec->from ? kvssd_query_key_from(query, spec->from, strlen(spec->from)) : 0);
 	must(spec->to ? kvssd_query_key_to(query, spec->to, strlen(spec->to)) : 0);
-	must(spec->key_order ? kvssd_query_key_order(query) : 0);
 	must(spec->keys_only ? kvssd_query_keys_only(query) : 0);
-	must(spec->sort ? kvssd_query_sort(query, spec->sort, spec->descending ? KVSSD_Q_DESC : 0) :
-			  0);
+	add_order(query, spec);
 	must(spec->limit >= 0 ? kvssd_query_limit(query, spec->limit) : 0);
 	must(spec->plan ? kvssd_query_plan(query, spec->plan) : 0);
 	return query;
@@ -185,7 +196,7 @@ static void check_rows(const char *name, const struct spec *spec, json_object *r
 		       json_object *expected)
 {
 	size_t all = json_object_array_length(expected), count = json_object_array_length(rows);
-	bool any_order = !spec->grouped && !spec->sort && !spec->key_order;
+	bool any_order = !spec->grouped && !spec->sort && !spec->key_order && !spec->after && (spec->limit < 0 || spec->any_order);
 
 	if (count != (spec->limit < 0 ? all : MIN(all, (size_t)spec->limit)))
 		fail_msg("%s: %zu rows of %zu for %s", name, count, all, description);

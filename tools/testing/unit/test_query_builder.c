@@ -6,7 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "kvssd.h"
+#include "channel.h"
 
 #include <cmocka.h>
 
@@ -37,7 +37,7 @@ static int send_query(void)
 {
 	struct kvssd_cursor *cursor;
 
-	return kvssd_find(NULL, query, &cursor);
+	return kvssd_find(&(struct kvssd){ .channel.features = UINT64_MAX }, query, &cursor);
 }
 
 static int renew(void **state)

@@ -221,7 +221,9 @@ static void malformed_programs_are_refused(void **state)
 		const char *bytes;
 	} bad[] = {
 		{ { 0, 0, 0, 0, 0 }, "" },
-		{ { KVSSD_Q_PLAN + 1, 0, 0, 0, 0 }, "" },
+		{ { 100, 0, 0, 0, 0 }, "" },
+		{ { KVSSD_Q_KEY_AFTER, 0, 0, 0, 0 }, "" },
+		{ { KVSSD_Q_THEN, 0, 0, 1, 0 }, "a" },
 		{ { KVSSD_Q_TERM, 0, 0, 1, 1 }, "a1" },
 		{ { KVSSD_Q_TERM, KVSSD_PREFIX + 1, 0, 1, 1 }, "a1" },
 		{ { KVSSD_Q_TERM, KVSSD_EQ, KVSSD_Q_DESC, 1, 1 }, "a1" },

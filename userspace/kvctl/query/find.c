@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* find and scan. The device does all the filtering, sorting and adding up. */
+#include <inttypes.h>
+
 #include "message.h"
 #include "output.h"
 #include "query/hints.h"
@@ -34,23 +36,70 @@ static int print_rows(const struct tenant *tenant, struct printer *printer, stru
 	return STATUS_OK;
 }
 
+static int check_delete_options(const struct args *args)
+{
+	static const char *const outputs[] = { "keys",	 "values",   "raw",    "null",
+					       "select", "sum",	     "min",    "max",
+					       "avg",	 "group-by", "format", "explain" };
+	int status = STATUS_OK;
+
+	if (!args_flag(args, "delete"))
+		return args_flag(args, "force") ? usage_error("--force needs --delete") : STATUS_OK;
+	for (size_t i = 0; !status && i < ARRAY_SIZE(outputs); i++)
+		status = args_exclusive(args, "delete", outputs[i], NULL);
+	return status;
+}
+
+static int delete_matches(const struct tenant *tenant, const struct request *request, bool force,
+			  struct hints *hints)
+{
+	uint64_t deleted;
+	int err =
+		kvssd_delete_matches(tenant->kv, request->query, force ? KVSSD_FORCE : 0, &deleted);
+	int status;
+
+	if (err == -EPERM)
+		return usage_error(
+			"with no term and no bound, any record may go; --delete then needs --force");
+	if (err == -EBADMSG || err == -E2BIG)
+		return usage_error("%s", kvssd_strerror(err));
+	if (err) {
+		status = tenant_failure(tenant, err);
+		if (deleted)
+			note("it had deleted %" PRIu64 " by then; run it again for the rest",
+			     deleted);
+		return status;
+	}
+	buffer_printf(&output, "%" PRIu64 "\n", deleted);
+	if (!deleted)
+		hints_for_no_deletion(hints, tenant->kv, request);
+	return STATUS_OK;
+}
+
 static int run_query(const struct args *args)
 {
+	bool deletes = args_flag(args, "delete");
 	struct hints hints = {};
 	struct printer printer;
 	struct request request;
 	struct tenant tenant;
-	int status = request_parse(&request, args, !strcmp(args->command->name, "scan"));
+	int status = check_delete_options(args);
 
+	if (status)
+		return status;
+	status = request_parse(&request, args, !strcmp(args->command->name, "scan"));
 	if (!status)
-		status = tenant_open(&tenant, args->operands[0], O_RDONLY);
-	if (!status) {
+		status = tenant_open(&tenant, args->operands[0], deletes ? O_RDWR : O_RDONLY);
+	if (!status && deletes) {
+		status = delete_matches(&tenant, &request, args_flag(args, "force"), &hints);
+		status = tenant_close(&tenant, false, status);
+	} else if (!status) {
 		printer_start(&printer, &request);
 		status = tenant_close(&tenant, false, print_rows(&tenant, &printer, &hints));
 		status = printer_finish(&printer, status);
-		output_flush();
-		hints_print(&hints);
 	}
+	output_flush();
+	hints_print(&hints);
 	request_free(&request);
 	return status;
 }
@@ -75,11 +124,12 @@ COMMAND(find) = {
 		"A TERM is one argument, ATTR OP LITERAL, where OP is one of = != < <= > >= and\n"
 		"^= (prefix). ATTR is a path such as user.id or point[0], or a binary field such\n"
 		"as bytes:8:u32. A literal in double quotes is always a string. Quote < and >\n"
-		"from the shell. Without --sort, the rows come in no promised order.\n",
+		"from the shell. Without --sort or --limit, the rows come in no promised order.\n",
 	.examples = "kvctl find data.img:alice country=CH 'area>=2.5'\n"
 		    "kvctl find data.img:alice country=CH --or country=AT --count\n"
 		    "kvctl find data.img:alice --sort area --desc --limit 5 --format table\n"
-		    "kvctl find data.img:alice --group-by country --sum area --sort 'sum(area)'\n",
+		    "kvctl find data.img:alice --group-by country --sum area --sort 'sum(area)'\n"
+		    "kvctl find data.img:alice 'area<0.5' --delete\n",
 	.options = find_options,
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
@@ -88,10 +138,15 @@ COMMAND(find) = {
 
 COMMAND(scan) = {
 	.name = "scan",
-	.operands = "TENANT",
+	.operands = "TENANT [TERM...]",
 	.summary = "print records in the order of their keys",
+	.details =
+		"It takes all that find does. For the next page, give the last key to --after.\n",
 	.examples = "kvctl scan data.img:alice --prefix CH --keys\n"
-		    "kvctl scan data.img:alice --from a --to n --format csv\n",
+		    "kvctl scan data.img:alice --from a --to n --format csv\n"
+		    "kvctl scan data.img:alice --desc --limit 10 --keys\n"
+		    "kvctl scan data.img:alice country=CH --after bern --limit 100\n",
+	.options = find_options,
 	.shared_options = request_options,
 	.group = GROUP_QUERIES,
 	.run = run_query,

@@ -55,7 +55,8 @@ static bool offer_sample(struct suggestion *suggestion, struct kvssd *kv)
 
 	if (kvssd_query_new(&query))
 		return true;
-	if (!kvssd_query_limit(query, SAMPLE_RECORDS) && !kvssd_find(kv, query, &cursor)) {
+	if (!kvssd_query_limit(query, SAMPLE_RECORDS) && !kvssd_query_any_order(query) &&
+	    !kvssd_find(kv, query, &cursor)) {
 		while (bytes < SAMPLE_BYTES && (more = kvssd_cursor_next(cursor, &row)) > 0) {
 			struct span object;
 
@@ -79,7 +80,8 @@ static bool is_never_present(struct kvssd *kv, const char *attr)
 	if (kvssd_query_new(&query))
 		return false;
 	if (!kvssd_query_has(query, attr, 0) && !kvssd_query_keys_only(query) &&
-	    !kvssd_query_limit(query, 1) && !kvssd_find(kv, query, &cursor)) {
+	    !kvssd_query_limit(query, 1) && !kvssd_query_any_order(query) &&
+	    !kvssd_find(kv, query, &cursor)) {
 		if (!kvssd_cursor_next(cursor, &row))
 			kvssd_cursor_explain(cursor, &explain);
 		kvssd_cursor_close(cursor);
@@ -169,8 +171,21 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 	for (size_t i = 0; i < request->member_count; i++)
 		if (request->members[i].attr && !request->members[i].seen)
 			hints_check_attr(hints, kv, request->members[i].attr);
-	if (request->sort && !hints->left_key_order)
+	if (request->sort && (!hints->left_key_order || request->then_count))
 		hints_check_attr(hints, kv, request->sort);
+	for (size_t i = 0; request->sort && i < request->then_count; i++)
+		hints_check_attr(hints, kv, request->thens[i]);
+}
+
+void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct request *request)
+{
+	for (size_t i = 0; i < request->term_count && request->limit; i++) {
+		const struct request_term *term = &request->terms[i];
+
+		hints_check_attr(hints, kv, term->attr);
+		if (term->has_literal)
+			note_foreign_operator(hints, term);
+	}
 }
 
 void hints_print(struct hints *hints)

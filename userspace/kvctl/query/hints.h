@@ -24,6 +24,8 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 		  const struct kvssd_query_report *report, uint64_t matches);
 /* Likewise for an attribute that is about to be, or has been, indexed. */
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr);
+/* The same after a --delete that found nothing. */
+void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct request *request);
 /* Prints and frees the notes, once the tenant is closed. */
 void hints_print(struct hints *hints);
 

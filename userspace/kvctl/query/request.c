@@ -9,9 +9,12 @@ const struct command_option request_options[] = {
 	{ "prefix", "P", .help = "only keys that start with P" },
 	{ "from", "K", .help = "only keys from K on" },
 	{ "to", "K", .help = "only keys before K" },
+	{ "after", "K", .help = "only keys that follow K, to continue a page" },
 	{ "sort", "ATTR", .help = "order by ATTR, numbers before strings" },
-	{ "desc", .help = "reverse the order of --sort" },
-	{ "limit", "N", .help = "at most N rows" },
+	{ "desc", .help = "reverse the order of --sort, or of the keys" },
+	{ "then", "ATTR", .help = "order the ties of --sort by ATTR", .repeats = true },
+	{ "then-desc", "ATTR", .help = "the same, in reverse", .repeats = true },
+	{ "limit", "N", .help = "the first N rows; without --sort, in key order" },
 	{ "keys", .help = "print only the keys, one a line" },
 	{ "values", .help = "print only the values, one a line" },
 	{ "raw", "ATTR", .help = "print only ATTR, unquoted, one a line" },
@@ -25,6 +28,9 @@ const struct command_option request_options[] = {
 	{ "group-by", "A,B", .help = "a line for each value of these", .repeats = true },
 	{ "format", "jsonl|csv|table", .help = "the form of the rows; jsonl by default" },
 	{ "explain", .help = "run the query, and print its plan and cost instead" },
+	{ "delete", .help = "delete the matches, and print how many" },
+	{ "force", .help = "let --delete go without a term or a bound" },
+	{ "no-sync", .help = "accepted, but --delete is always durable" },
 	{}
 };
 
@@ -75,12 +81,10 @@ static int choose_shape(struct request *request, const struct args *args)
 	    (args_exclusive(args, "format", "keys", "values", "raw", NULL) ||
 	     args_exclusive(args, "format", "null", NULL)))
 		return STATUS_USAGE;
-	if (args_flag(args, "desc") && !args_flag(args, "sort"))
-		return usage_error("--desc needs --sort");
 
 	if (grouping_option(args))
 		request->shape = SHAPE_GROUPS;
-	else if (args_flag(args, "count"))
+	else if (args_flag(args, "count") && !args_flag(args, "delete"))
 		request->shape = SHAPE_COUNT;
 	else if (args_flag(args, "keys"))
 		request->shape = SHAPE_KEYS;
@@ -169,18 +173,13 @@ static int add_option(struct request *request, const struct arg *arg)
 }
 
 /* These follow the other options because a group's count and aggregates come last. */
-static int add_late_option(struct request *request, const struct args *args, const struct arg *arg)
+static int add_late_option(struct request *request, const struct arg *arg)
 {
 	if (aggregate_of(arg))
 		return add_member(request, arg, arg->value, strlen(arg->value));
 	if (arg_is(arg, "count") && request->shape == SHAPE_COUNT)
 		return kvssd_query_aggregate(request->query, KVSSD_COUNT, NULL);
-	if (!arg_is(arg, "sort") || request->shape == SHAPE_COUNT)
-		return 0;
-	if (request->shape != SHAPE_GROUPS)
-		request->sort = arg->value;
-	return kvssd_query_sort(request->query, arg->value,
-				args_flag(args, "desc") ? KVSSD_Q_DESC : 0);
+	return 0;
 }
 
 int request_parse(struct request *request, const struct args *args, bool in_key_order)
@@ -198,11 +197,8 @@ int request_parse(struct request *request, const struct args *args, bool in_key_
 	if (!status && request->shape >= SHAPE_COUNT)
 		add_count_member(request);
 	for (const struct arg *arg = args->all; arg < end && !status; arg++)
-		status = request_refusal(add_late_option(request, args, arg), arg);
-	if (!status && in_key_order && !request->sort && request->shape < SHAPE_COUNT)
-		err = kvssd_query_key_order(request->query);
-	if (err)
-		return library_failure(err, "cannot build the query");
+		status = request_refusal(add_late_option(request, arg), arg);
+	status = status ?: request_parse_order(request, args, in_key_order);
 	return status ?: request_parse_terms(request, args);
 }
 

@@ -46,6 +46,8 @@ struct request {
 	char terminator;
 	uint64_t limit;
 	const char *sort; /* of records; NULL for groups */
+	const char *thens[KVSSD_THEN_MAX];
+	size_t then_count;
 	struct result_member members[KVSSD_SELECT_MAX];
 	size_t member_count;
 	struct request_term terms[KVSSD_TERMS_MAX];
@@ -57,6 +59,8 @@ extern const struct command_option request_options[];
 
 /* These report wrong usage and return an enum status. */
 int request_parse(struct request *request, const struct args *args, bool in_key_order);
+/* --sort, --then, --desc and --after, once the rest of the output is known. */
+int request_parse_order(struct request *request, const struct args *args, bool in_key_order);
 /* Terms and filters. It reads --in's files, so no image is open yet. */
 int request_parse_terms(struct request *request, const struct args *args);
 /* Turns the library's refusal of an argument, if err is one, into a message. */

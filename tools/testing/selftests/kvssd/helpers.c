@@ -254,6 +254,12 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 	} else if (number == KVSSD_IOC_QUERY) {
 		data.bytes[0] = KVSSD_Q_KEYS_ONLY;
 		io.data_len = sizeof(struct kvssd_clause);
+	} else if (number == KVSSD_IOC_DELETE_MATCHES) {
+		const struct kvssd_clause prefix = { KVSSD_Q_KEY_PREFIX, .arg_len = 1 };
+
+		/* No key starts with a NUL, so it does not race with a test's later puts. */
+		memcpy(&data, &prefix, sizeof(prefix));
+		io.data_len = sizeof(prefix) + 1;
 	} else if (number == KVSSD_IOC_INDEX_CREATE || number == KVSSD_IOC_INDEX_DROP) {
 		data.index = (struct kvssd_index){ .kind = KVSSD_INDEX_VALUE, .attr = "a" };
 	} else if (number == KVSSD_IOC_TENANT_CREATE) {

@@ -15,9 +15,9 @@ static char rows[1 << 20];
 
 /* Spelt out here, so that the test does not take the driver's own word for it. */
 static const uint32_t changing[] = {
-	KVSSD_IOC_PUT,	      KVSSD_IOC_DELETE,	 KVSSD_IOC_BATCH,	  KVSSD_IOC_INDEX_CREATE,
-	KVSSD_IOC_INDEX_DROP, KVSSD_IOC_COMPACT, KVSSD_IOC_TENANT_CREATE, KVSSD_IOC_TENANT_DESTROY,
-	KVSSD_IOC_TENANT_SET, KVSSD_IOC_FSCK,
+	KVSSD_IOC_PUT,	      KVSSD_IOC_DELETE,	 KVSSD_IOC_BATCH,	   KVSSD_IOC_INDEX_CREATE,
+	KVSSD_IOC_INDEX_DROP, KVSSD_IOC_COMPACT, KVSSD_IOC_TENANT_CREATE,  KVSSD_IOC_TENANT_DESTROY,
+	KVSSD_IOC_TENANT_SET, KVSSD_IOC_FSCK,	 KVSSD_IOC_DELETE_MATCHES,
 };
 
 TEST_F(isolation, read_only_changes_nothing_by_ioctl_or_io_uring)
@@ -62,8 +62,9 @@ TEST_F(isolation, read_only_changes_nothing_by_other_routes)
 
 TEST_F(isolation, write_only_reads_nothing)
 {
-	static const uint32_t reading[] = { KVSSD_IOC_GET, KVSSD_IOC_EXISTS, KVSSD_IOC_QUERY,
-					    KVSSD_IOC_MULTI_GET, KVSSD_IOC_STAT };
+	static const uint32_t reading[] = { KVSSD_IOC_GET,   KVSSD_IOC_EXISTS,
+					    KVSSD_IOC_QUERY, KVSSD_IOC_MULTI_GET,
+					    KVSSD_IOC_STAT,  KVSSD_IOC_DELETE_MATCHES };
 	int writer = tenant_open(&self->tenant, O_WRONLY);
 
 	ASSERT_EQ(0, put(writer, "key", "value"));
