@@ -12,7 +12,8 @@
 #define IDLE_DELAY_NS 5000000L
 #define NS_PER_S 1000000000L
 
-static _Thread_local bool entered;
+/* Every call sets it, and the default model would cost each a call into the dynamic linker. */
+static _Thread_local bool entered __attribute__((tls_model("initial-exec")));
 
 static void count_handoff(struct engine *engine)
 {

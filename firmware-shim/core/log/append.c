@@ -80,8 +80,7 @@ int log_append(struct log *log, struct record *record)
 	if (unlikely(!logs->dev->checkpoints.log_bytes))
 		checkpoint_schedule(logs->dev);
 	logs->dev->checkpoints.log_bytes += record->ref.size;
-	stream_write(stream, head, record->head_len);
-	stream_write(stream, record->value, record->value_len);
+	stream_write_pair(stream, head, record->head_len, record->value, record->value_len);
 	if (unlikely(!logs->sync_due))
 		schedule_sync(logs);
 	return logs->sched->write_error;

@@ -18,7 +18,7 @@ enum {
 	AT_PAD_SIZE = 6
 };
 
-static void encode_rest(struct record *record, uint8_t *head, uint8_t *p)
+static inline void encode_rest(struct record *record, uint8_t *head, uint8_t *p)
 {
 	if (unlikely(record->options_len)) {
 		fw_assert(record->options_len <= RECORD_OPTIONS_MAX);

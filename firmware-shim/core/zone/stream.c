@@ -132,33 +132,48 @@ static int submit(struct stream *stream)
 	return zones->sched->write_error;
 }
 
+static uint8_t *ring_end(const struct stream *stream)
+{
+	return stream->ring + (stream->at.offset & (stream->sched->limits.ring_bytes - 1));
+}
+
+/* The bytes that fit at the ring's end in one piece. */
+static uint32_t ring_room(const struct stream *stream)
+{
+	uint32_t ring = stream->sched->limits.ring_bytes;
+
+	return ring - MAX(stream->at.offset - stream->written, stream->at.offset & (ring - 1));
+}
+
+static void ring_advance(struct stream *stream, uint32_t len)
+{
+	stream->at.offset += len;
+	stream->appended += len;
+	share_charge_bytes(stream->sched, len);
+	if (stream->at.offset - stream->submitted >= stream->sched->limits.ring_bytes / 4)
+		submit(stream);
+}
+
 /* The bytes fit the open zone. */
 static int buffer(struct stream *stream, const uint8_t *data, uint32_t len)
 {
 	struct zones *zones = stream->zones;
-	uint32_t ring = zones->sched->limits.ring_bytes;
 
 	while (len && !zones->sched->write_error) {
-		uint32_t start = stream->at.offset & (ring - 1);
-		uint32_t vacant = ring - (stream->at.offset - stream->written);
-		uint32_t part = MIN(len, MIN(vacant, ring - start));
+		uint32_t part = MIN(len, ring_room(stream));
 
 		if (!part) {
 			wait_on(zones->sched, &stream->progress);
 			continue;
 		}
 		if (data) {
-			memcpy(stream->ring + start, data, part);
+			memcpy(ring_end(stream), data, part);
 			data += part;
 		} else {
-			memset(stream->ring + start, 0, part);
+			memset(ring_end(stream), 0, part);
 		}
 		len -= part;
-		stream->at.offset += part;
-		stream->appended += part;
-		share_charge_bytes(zones->sched, part);
-		if (stream->at.offset - stream->submitted >= ring / 4)
-			submit(stream);
+		ring_advance(stream, part);
 	}
 	return zones->sched->write_error;
 }
@@ -260,6 +275,20 @@ int stream_write(struct stream *stream, const void *data, uint32_t len)
 			bytes += part;
 		len -= part;
 	}
+	return 0;
+}
+
+int stream_write_pair(struct stream *stream, const void *head, uint32_t head_len, const void *rest,
+		      uint32_t rest_len)
+{
+	uint32_t len = head_len + rest_len;
+
+	if (unlikely(!rest_len || len > MIN(stream_room(stream), ring_room(stream)) ||
+		     stream->sched->write_error))
+		return stream_write(stream, head, head_len) ?: stream_write(stream, rest, rest_len);
+	memcpy(ring_end(stream), head, head_len);
+	memcpy(ring_end(stream) + head_len, rest, rest_len);
+	ring_advance(stream, len);
 	return 0;
 }
 

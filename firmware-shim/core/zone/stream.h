@@ -72,6 +72,9 @@ uint32_t stream_room(const struct stream *stream);
 int stream_next_zone(struct stream *stream);
 /* NULL data is zeros. */
 int stream_write(struct stream *stream, const void *data, uint32_t len);
+/* The same for two pieces, at less cost. */
+int stream_write_pair(struct stream *stream, const void *head, uint32_t head_len, const void *rest,
+		      uint32_t rest_len);
 /* Fills the page with zeros, and starts writing all that is buffered. */
 int stream_push(struct stream *stream);
 int stream_close(struct stream *stream);
