@@ -162,9 +162,13 @@ uint64_t value_hash(const uint8_t *bytes, uint32_t len)
 	return mix64(hash) ^ bytes_head(bytes, len);
 }
 
-uint32_t value_rank(const struct value *value)
+uint32_t value_rank(const struct value *value, enum attr attr, bool descending)
 {
-	return attrs_of(value) > ATTR_TEXT ? attr_value(value->id, ATTR_TEXT, 0) : ATTR_VALUES;
+	uint32_t number = attr_value(value->id, attr, 0);
+
+	if (attrs_of(value) <= attr)
+		return ATTR_VALUES;
+	return descending ? ATTR_VALUES - 1 - number : number;
 }
 
 bool filter_passes(const struct filter *filter, const struct value *value)

@@ -58,8 +58,8 @@ uint32_t key_size_min(const struct key_style *style);
 uint32_t key_number(const struct key_style *style, const uint8_t *bytes, uint32_t len);
 struct value value_make(uint64_t id, uint32_t len, uint8_t *bytes);
 uint64_t value_hash(const uint8_t *bytes, uint32_t len);
-/* Where a sort by ATTR_TEXT puts it. */
-uint32_t value_rank(const struct value *value);
+/* Where a sort by an attribute that is no array puts it: at most at ATTR_VALUES. */
+uint32_t value_rank(const struct value *value, enum attr attr, bool descending);
 bool filter_passes(const struct filter *filter, const struct value *value);
 void filter_encode(const struct filter *filter, struct buffer *query);
 

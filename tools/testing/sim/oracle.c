@@ -313,8 +313,8 @@ struct call_args oracle_query(struct oracle *oracle, const struct question *ques
 				   .len = query->len };
 }
 
-static void require_sorted(struct oracle *oracle, const struct buffer *rows,
-			   const struct value *values)
+static void require_sorted(struct oracle *oracle, const struct question *question,
+			   const struct buffer *rows, const struct value *values)
 {
 	uint64_t passed = 0;
 	uint32_t offset = 0;
@@ -322,8 +322,12 @@ static void require_sorted(struct oracle *oracle, const struct buffer *rows,
 
 	while (buffer_next_row(rows, &offset, &row) && row.type == KVSSD_ROW_RECORD) {
 		uint32_t key = key_number(&oracle->style, row.key, row.key_len);
-		uint64_t place = (uint64_t)value_rank(&values[key]) << 32 | key;
+		uint64_t place = (uint64_t)value_rank(&values[key], ATTR_TEXT, false) << 40 | key;
 
+		if (question->then)
+			place |= (uint64_t)value_rank(&values[key], ATTR_NUMBER,
+						      question->descending)
+				 << 32;
 		require(place >= passed, "a sort gives key %u out of turn", key);
 		passed = place;
 	}
@@ -340,7 +344,7 @@ uint32_t oracle_check_rows(struct oracle *oracle, const struct question *questio
 				sighting_fits(&seen[key], &question->filter, &values[key]),
 			"a query is wrong on key %u of namespace %u", key, oracle->nsid);
 	if (question->sorted)
-		require_sorted(oracle, rows, values);
+		require_sorted(oracle, question, rows, values);
 	oracle->bench->totals->cursors++;
 	free(seen);
 	return report.plan;

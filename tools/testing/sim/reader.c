@@ -130,14 +130,13 @@ void start_query(struct client *client)
 		question->from = pick(world, style->count);
 		question->to = question->from + 1 + pick(world, style->count - question->from);
 	}
-	question->key_order = chance(world, 40);
-	question->sorted = !question->key_order && chance(world, 25);
+	question_pick_order(question, &world->random);
 	question->keys_only = chance(world, 20);
 	question_encode(question, style, &client->data);
-	trace("  query: %s op %d %u, keys %u to %u, order %d, sort %d, keys only %d",
+	trace("  query: %s op %d %u, keys %u to %u, order %d, sort %d, keys only %d, desc %d, limit %u",
 	      attr_names[question->filter.attr], question->filter.op, question->filter.literal,
 	      question->from, question->to, question->key_order, question->sorted,
-	      question->keys_only);
+	      question->keys_only, question->descending, question->limit);
 	open_cursor(client, client->tenant->settings.nsid, KVSSD_IOC_QUERY, check_query);
 }
 

@@ -98,6 +98,7 @@ void scenario_snapshot(uint64_t seed, struct totals *totals)
 	abandon_cursors(&oracle);
 	read_while_writing(&oracle, (struct question){ 0 });
 	read_while_writing(&oracle, (struct question){ .key_order = true });
+	read_while_writing(&oracle, (struct question){ .key_order = true, .descending = true });
 	read_while_writing(&oracle, by_index);
 	oracle_check(&oracle);
 	oracle_free(&oracle);
@@ -119,7 +120,10 @@ static void sort_when_aged(struct oracle *oracle, uint64_t change_after_ns)
 	struct view cursor;
 
 	age(oracle);
-	view_open(&cursor, oracle, (struct question){ .sorted = true });
+	view_open(&cursor, oracle,
+		  (struct question){ .sorted = true,
+				     .then = change_after_ns != FW_NEVER,
+				     .descending = change_after_ns });
 	if (change_after_ns != FW_NEVER) {
 		rig_idle(&oracle->bench->rig, change_after_ns);
 		put(oracle, 0);

@@ -82,6 +82,10 @@ struct question {
 	struct filter filter;
 	uint32_t from, to; /* key numbers */
 	bool key_order, keys_only, sorted;
+	bool descending; /* of the key order, or of the THEN by ATTR_NUMBER */
+	bool then;
+	bool pages; /* the bound at which it starts is a KEY_AFTER */
+	uint32_t limit; /* in key order; 0 is none */
 	enum kvssd_plan plan;
 };
 
@@ -192,6 +196,8 @@ void require_live(struct rig *rig);
 /* question.c */
 void question_encode(const struct question *question, const struct key_style *style,
 		     struct buffer *query);
+/* Draws the order, and all that goes with it. */
+void question_pick_order(struct question *question, uint64_t *random);
 /* What the rows say of each key; free it. With whole, the report must end them. */
 struct sighting *question_sightings(const struct question *question, const struct key_style *style,
 				    const struct buffer *rows, bool whole,
