@@ -130,7 +130,7 @@ static int kvssd_map_bounce(struct kvssd_request *req, u32 len)
 	}
 	if (transfer->step.from_key)
 		memcpy_to_page(transfer->vecs[0].bv_page, 0, (const char *)req->call.key, len);
-	else if (!kvssd_call_fills_buffer(&req->call))
+	else if (transfer->step.command.opcode & 1)
 		kvssd_bounce_copy(req, len, false);
 	return 0;
 }

@@ -41,6 +41,7 @@ static void kvssd_request_count(const struct kvssd_request *req)
 	}
 	switch (req->call.type->opcode) {
 	case KVSSD_CMD_GET:
+	case KVSSD_CMD_GET_PART:
 	case KVSSD_CMD_EXISTS:
 		kvssd_count(node, KVSSD_COUNT_GETS, 1);
 		break;
@@ -51,6 +52,7 @@ static void kvssd_request_count(const struct kvssd_request *req)
 		kvssd_count(node, KVSSD_COUNT_DELETES, 1);
 		break;
 	case KVSSD_CMD_BATCH:
+	case KVSSD_CMD_UPDATE:
 		kvssd_count(node, KVSSD_COUNT_BATCHES, 1);
 		break;
 	case KVSSD_CMD_QUERY:
@@ -146,7 +148,7 @@ static void kvssd_request_answered(struct kvssd_transfer *transfer, int status, 
 	if (!status && cmd->opcode & 1) {
 		kvssd_count(req->node, KVSSD_COUNT_BYTES_IN, cmd->data_len);
 	} else if (!status && cmd->opcode & 2) {
-		received = min(result & ~KVSSD_READ_MORE, cmd->data_len);
+		received = kvssd_bytes_returned(cmd, result);
 		kvssd_count(req->node, KVSSD_COUNT_BYTES_OUT, received);
 	}
 	kvssd_transfer_unmap(req, received);
@@ -246,9 +248,9 @@ int kvssd_request_connect(struct kvssd_request *req)
 	call->max_transfer = req->link->max_transfer;
 
 	/* Pin no more of the buffer than an answer can fill. */
-	if (call->type->opcode == KVSSD_CMD_GET)
+	if (call->type->traits & KVSSD_GIVES_VALUE)
 		call->io.data_len = min(call->io.data_len, KVSSD_VALUE_MAX);
-	else if (kvssd_call_fills_buffer(call))
+	else if (kvssd_call_fills_buffer(call) && call->type->opcode != KVSSD_CMD_UPDATE)
 		call->io.data_len = min(call->io.data_len, call->max_transfer);
 	return 0;
 }

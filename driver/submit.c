@@ -32,6 +32,9 @@ static int kvssd_permission(const struct file *filp, const struct kvssd_request 
 	/* fsck names keys, and whoever may only read a control node is to see no data. */
 	if (opcode == KVSSD_CMD_FSCK && !req->file->may_write)
 		return -EACCES;
+	/* An update also reads: it gives back the numbers. */
+	if (opcode == KVSSD_CMD_UPDATE && !(filp->f_mode & FMODE_READ))
+		return -EBADF;
 	if (kvssd_call_changes(call))
 		any_of = FMODE_WRITE;
 	else if (opcode == KVSSD_CMD_SYNC || opcode == KVSSD_CMD_SETTLE ||

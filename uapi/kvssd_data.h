@@ -18,6 +18,7 @@
 #define KVSSD_CURSORS_MAX 64 /* per tenant; one more drops the longest idle */
 #define KVSSD_REQUEST_MAX (8U << 20) /* a batch, a multi-get or a query */
 #define KVSSD_BATCH_OPS_MAX 16384
+#define KVSSD_NUMBERS_MAX 512 /* that one update gives back */
 #define KVSSD_CHUNK_MAX (1U << 20)
 #define KVSSD_SERIAL_DIGITS 12 /* of the keys that a load numbers */
 #define KVSSD_WEIGHT_DEFAULT 100
@@ -42,6 +43,10 @@ enum kvssd_op_type {
 	KVSSD_OP_DELETE = 2,
 	KVSSD_OP_EXPECT = 3, /* the key holds this value, or ECANCELED */
 	KVSSD_OP_GET = 4, /* in a multi-get, and only there */
+	/* These edit the key's value in the device. */
+	KVSSD_OP_APPEND = 5, /* an absent key counts as empty */
+	KVSSD_OP_PATCH = 6, /* the value is an RFC 7396 merge patch; an absent key is ENOENT */
+	KVSSD_OP_INCR = 7, /* the value is an __s64 to add, and then any attribute to add it to */
 };
 
 /*
@@ -105,6 +110,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_RESERVES (1U << 0)
 #define KVSSD_HAS_PAGING (1U << 1) /* KEY_AFTER, THEN, and keys in descending order */
 #define KVSSD_HAS_DELETE_MATCHES (1U << 2)
+#define KVSSD_HAS_EDITS (1U << 3) /* append, patch and incr; UPDATE and GET_PART */
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */

@@ -32,11 +32,13 @@ enum kvssd_trait {
 	KVSSD_TAKES_NSID = 1 << 5,
 	KVSSD_OPENS_CURSOR = 1 << 6,
 	KVSSD_GIVES_EPOCH = 1 << 7,
+	KVSSD_GIVES_VALUE = 1 << 8,
+	KVSSD_TAKES_NUMBER = 1 << 9, /* in id; its commands have a handle */
 };
 
 struct kvssd_call_type {
 	__u8 opcode;
-	__u8 traits;
+	__u16 traits;
 	__u16 flags;
 	__u32 data_min;
 	__u32 data_max;
@@ -84,6 +86,7 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		WRITER = KVSSD_ON_TENANT | KVSSD_CHANGES,
 		STORER = WRITER | KVSSD_GIVES_EPOCH,
 		ADMIN = KVSSD_ON_DEVICE | KVSSD_CHANGES,
+		GETTER = READER | KVSSD_TAKES_KEY | KVSSD_GIVES_VALUE,
 		INDEX = sizeof(struct kvssd_index),
 		TENANT = sizeof(struct kvssd_tenant),
 		ROOM = 0x7fffffff,
@@ -95,9 +98,9 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_CLOSE, ANY | KVSSD_TAKES_CURSOR, 0, 0, 0 },
 		{ KVSSD_CMD_PUT, STORER | KVSSD_TAKES_KEY,
 		  KVSSD_IF_PRESENT | KVSSD_IF_ABSENT | KVSSD_SYNC, 0, KVSSD_VALUE_MAX },
-		{ KVSSD_CMD_GET, READER | KVSSD_TAKES_KEY, 0, 0, ROOM },
+		{ KVSSD_CMD_GET, GETTER, 0, 0, ROOM },
 		{ KVSSD_CMD_DELETE, STORER | KVSSD_TAKES_KEY, KVSSD_IF_PRESENT | KVSSD_SYNC, 0, 0 },
-		{ KVSSD_CMD_EXISTS, READER | KVSSD_TAKES_KEY, 0, 0, 0 },
+		{ KVSSD_CMD_EXISTS, GETTER, 0, 0, 0 },
 		{ KVSSD_CMD_BATCH, STORER, KVSSD_SYNC | KVSSD_BULK, 0, KVSSD_REQUEST_MAX },
 		{ KVSSD_CMD_QUERY, READER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
 		{ KVSSD_CMD_MULTI_GET, READER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
@@ -117,6 +120,9 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_STAT, KVSSD_ON_DEVICE | KVSSD_TAKES_NSID, 0,
 		  sizeof(struct kvssd_tenant_stat), ROOM },
 		{ KVSSD_CMD_DELETE_MATCHES, WRITER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
+		{ KVSSD_CMD_GET_PART, GETTER | KVSSD_TAKES_NUMBER, 0, 0, ROOM },
+		{ KVSSD_CMD_UPDATE, STORER | KVSSD_TAKES_NUMBER, KVSSD_SYNC, 0,
+		  KVSSD_REQUEST_MAX + KVSSD_NUMBERS_MAX * sizeof(__s64) },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 
@@ -164,7 +170,14 @@ static inline int kvssd_status_errno(__u32 status)
 		return -EMLINK;
 	case KVSSD_SC_BAD_QUERY:
 	case KVSSD_SC_BAD_ATTR:
+	case KVSSD_SC_BAD_PATCH:
 		return -EBADMSG;
+	case KVSSD_SC_NOT_NUMBER:
+		return -EDOM;
+	case KVSSD_SC_OVERFLOW:
+		return -ERANGE;
+	case KVSSD_SC_NOT_JSON:
+		return -EILSEQ;
 	case KVSSD_SC_FOREIGN:
 		return -EMEDIUMTYPE;
 	case KVSSD_SC_NEWER:
@@ -182,6 +195,16 @@ static inline void kvssd_call_rewind(struct kvssd_call *call)
 	call->phase = KVSSD_PHASE_SEND;
 }
 
+static inline int kvssd_id_is_valid(__u32 ioctl, __u16 traits, const struct kvssd_io *io)
+{
+	if (ioctl == KVSSD_IOC_TENANT_STAT)
+		return (__s32)io->id > KVSSD_ANCHOR_NSID;
+	if (ioctl == KVSSD_IOC_UPDATE)
+		return io->id && io->id <= KVSSD_NUMBERS_MAX &&
+		       io->id * sizeof(__s64) < io->data_len;
+	return !io->id || traits & (KVSSD_TAKES_CURSOR | KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER);
+}
+
 /* Checks all that can be checked without the device. */
 static inline int kvssd_call_init(struct kvssd_call *call, __u32 ioctl, const struct kvssd_io *io)
 {
@@ -196,9 +219,8 @@ static inline int kvssd_call_init(struct kvssd_call *call, __u32 ioctl, const st
 	if (type->traits & KVSSD_TAKES_KEY ? !io->key_len || io->key_len > KVSSD_KEY_MAX :
 					     io->key_len || io->key)
 		return -EINVAL;
-	if (io->id && !(type->traits & (KVSSD_TAKES_CURSOR | KVSSD_TAKES_NSID)))
-		return -EINVAL;
-	if (ioctl == KVSSD_IOC_TENANT_STAT && (__s32)io->id <= KVSSD_ANCHOR_NSID)
+	if ((io->id || type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER)) &&
+	    !kvssd_id_is_valid(ioctl, type->traits, io))
 		return -EINVAL;
 	if (io->data_len < type->data_min || (!type->data_max && io->data))
 		return -EINVAL;
@@ -223,17 +245,32 @@ static inline int kvssd_call_uses_handle(const struct kvssd_call *call)
 {
 	const struct kvssd_call_type *type = call->type;
 
-	if (type->traits & (KVSSD_TAKES_CURSOR | KVSSD_OPENS_CURSOR) ||
+	if (type->traits & (KVSSD_TAKES_CURSOR | KVSSD_OPENS_CURSOR | KVSSD_TAKES_NUMBER) ||
 	    call->io.key_len > KVSSD_INLINE_KEY_MAX)
 		return 1;
 	return call->io.data_len > call->max_transfer &&
 	       (type->opcode & 1 || type->opcode == KVSSD_CMD_GET);
 }
 
-/* The bytes of a get's value that the caller has room for. */
-static inline __u32 kvssd_call_wanted(const struct kvssd_call *call)
+/* The bytes of a get's value, from its offset on. */
+static inline __u32 kvssd_call_offered(const struct kvssd_call *call)
 {
-	return (__u32)call->result < call->io.data_len ? (__u32)call->result : call->io.data_len;
+	return (__u32)call->result > call->io.id ? (__u32)call->result - call->io.id : 0;
+}
+
+/* Whether more of them are to come, and the caller has room. */
+static inline int kvssd_call_wants_more(const struct kvssd_call *call)
+{
+	return call->moved < call->io.data_len && call->moved < kvssd_call_offered(call);
+}
+
+/* The bytes that a vendor command has sent to the host, if it has succeeded. */
+static inline __u32 kvssd_bytes_returned(const struct kvssd_command *cmd, __u32 result)
+{
+	result &= ~KVSSD_READ_MORE;
+	if (cmd->opcode == KVSSD_CMD_GET_PART)
+		result = result > cmd->total_len ? result - cmd->total_len : 0;
+	return cmd->opcode != KVSSD_CMD_UPDATE && result < cmd->data_len ? result : cmd->data_len;
 }
 
 static inline void kvssd_call_inline_key(const struct kvssd_call *call, struct kvssd_command *cmd)
@@ -245,6 +282,25 @@ static inline void kvssd_call_inline_key(const struct kvssd_call *call, struct k
 	__builtin_memcpy(cmd->key8, key + 8, 8);
 	if (call->io.key_len > 16)
 		__builtin_memcpy(cmd->key16, key + 16, 8);
+}
+
+/* No command moves data both ways, so all of an update's batch goes ahead. */
+static inline void kvssd_call_send_update(const struct kvssd_call *call, struct kvssd_command *cmd)
+{
+	__u32 batch_len = call->io.data_len - call->io.id * (__u32)sizeof(__s64);
+
+	if (call->moved == batch_len) {
+		cmd->opcode = KVSSD_CMD_UPDATE;
+		cmd->flags |= call->io.flags | KVSSD_CMD_STAGED;
+		return;
+	}
+	cmd->opcode = KVSSD_CMD_STAGE;
+	if (cmd->data_len > batch_len - call->moved)
+		cmd->data_len = batch_len - call->moved;
+	if (!call->moved) {
+		cmd->flags |= KVSSD_CMD_FIRST;
+		cmd->total_len = batch_len;
+	}
 }
 
 static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_step *step)
@@ -269,12 +325,12 @@ static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_s
 	cmd->opcode = call->type->opcode;
 	cmd->key_len = (__u8)io->key_len;
 	cmd->flags |= io->flags | (started ? KVSSD_CMD_STAGED : 0);
-	if (cmd->opcode == KVSSD_CMD_GET && io->data_len > call->max_transfer)
+	if (io->data_len > call->max_transfer && call->type->traits & KVSSD_GIVES_VALUE)
 		cmd->flags |= KVSSD_CMD_KEEP;
 	/* TENANT_STAT is a tenant's own STAT, which a device's node may send to any of them. */
 	if (call->type->traits & KVSSD_TAKES_NSID && cmd->opcode == KVSSD_CMD_STAT)
 		cmd->nsid = io->id;
-	else if (call->type->traits & KVSSD_TAKES_NSID)
+	else if (call->type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER))
 		cmd->total_len = io->id;
 	else if (cmd->opcode == KVSSD_CMD_INDEX_LIST)
 		cmd->total_len = call->moved / sizeof(struct kvssd_index);
@@ -295,7 +351,9 @@ static inline void kvssd_call_next(struct kvssd_call *call, struct kvssd_step *s
 		cmd->flags = KVSSD_CMD_HANDLE;
 		cmd->handle = call->handle;
 	}
-	if (call->phase == KVSSD_PHASE_SEND) {
+	if (cmd->flags && call->type->opcode == KVSSD_CMD_UPDATE) {
+		kvssd_call_send_update(call, cmd);
+	} else if (call->phase == KVSSD_PHASE_SEND) {
 		kvssd_call_send(call, step);
 	} else if (call->phase == KVSSD_PHASE_READ_VALUE) {
 		cmd->opcode = KVSSD_CMD_READ;
@@ -321,8 +379,8 @@ static inline int kvssd_call_value_arrived(struct kvssd_call *call, __u32 result
 		return kvssd_call_end(call, -EPROTO);
 	call->moved += len;
 	if (!(result & KVSSD_READ_MORE))
-		return call->moved == (__u32)call->result ? 0 : kvssd_call_end(call, -EPROTO);
-	if (call->moved >= kvssd_call_wanted(call))
+		return call->moved == kvssd_call_offered(call) ? 0 : kvssd_call_end(call, -EPROTO);
+	if (!kvssd_call_wants_more(call))
 		call->phase = KVSSD_PHASE_CLOSE;
 	return 1;
 }
@@ -359,19 +417,19 @@ static inline int kvssd_call_complete(struct kvssd_call *call, __u32 status, __u
 		call->moved += call->step_len;
 		return 1;
 	}
-	if (opcode == KVSSD_CMD_GET || opcode == KVSSD_CMD_EXISTS) {
+	if (call->type->traits & KVSSD_GIVES_VALUE) {
 		if (result > KVSSD_VALUE_MAX)
 			return kvssd_call_end(call, -EPROTO);
 		call->result = (__s32)result;
 		call->moved = call->step_len;
 		call->phase = KVSSD_PHASE_READ_VALUE;
-		return call->moved < kvssd_call_wanted(call);
+		return kvssd_call_wants_more(call);
 	}
 	if (call->type->traits & KVSSD_OPENS_CURSOR)
 		return kvssd_call_end(call, (__s32)call->handle);
 	if (opcode == KVSSD_CMD_INDEX_LIST)
 		return kvssd_call_indexes_arrived(call, result);
-	if (opcode & 2) {
+	if (opcode & 2 && opcode != KVSSD_CMD_UPDATE) {
 		__u32 len = opcode == KVSSD_CMD_READ ? result & ~KVSSD_READ_MORE : result;
 
 		return kvssd_call_end(call, len > call->step_len ? -EPROTO : (__s32)result);

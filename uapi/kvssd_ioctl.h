@@ -21,7 +21,7 @@ struct kvssd_io {
 	__u32 key_len;
 	__u32 data_len;
 	__u32 flags;
-	__u32 id; /* a cursor; the nsid for TENANT_STAT, or to list after for TENANT_LIST */
+	__u32 id; /* a cursor, an nsid, or what the ioctl says below */
 	__u64 reserved[2];
 };
 
@@ -46,6 +46,8 @@ struct kvssd_io {
 #define KVSSD_IOC_INDEX_LIST KVSSD_IOC(0x0d) /* bytes */
 #define KVSSD_IOC_COMPACT KVSSD_IOC(0x0e)
 #define KVSSD_IOC_SETTLE KVSSD_IOC(0x0f)
+#define KVSSD_IOC_GET_PART KVSSD_IOC(0x18) /* from the offset in id; the value's full length */
+#define KVSSD_IOC_UPDATE KVSSD_IOC(0x19) /* a batch, then room for id of its increments' results */
 
 /* On /dev/kvssdctlN. */
 #define KVSSD_IOC_TENANT_CREATE KVSSD_IOC(0x10) /* the nsid */

@@ -60,6 +60,8 @@ enum kvssd_opcode {
 	KVSSD_CMD_COMPACT = 0xd0,
 	KVSSD_CMD_SETTLE = 0xd8, /* waits for index builds and bulk sorting */
 	KVSSD_CMD_DELETE_MATCHES = 0xdd, /* takes a query; the handle becomes a cursor */
+	KVSSD_CMD_GET_PART = 0xd2, /* total_len: the offset; result: the value's full length */
+	KVSSD_CMD_UPDATE = 0xd6, /* a staged batch; gives its increments' results; result: epoch */
 
 	/* On the anchor. */
 	KVSSD_CMD_TENANT_CREATE = 0xe1, /* result: nsid */
@@ -99,6 +101,10 @@ enum kvssd_status {
 	KVSSD_SC_BAD_ATTR = 0x7c9,
 	KVSSD_SC_FOREIGN = 0x7ca, /* mount: not a kvssd */
 	KVSSD_SC_NEWER = 0x7cb, /* mount: a format that this release lacks */
+	KVSSD_SC_NOT_NUMBER = 0x7d0, /* what an increment met is no whole number */
+	KVSSD_SC_OVERFLOW = 0x7d1,
+	KVSSD_SC_NOT_JSON = 0x7d2, /* the value that a patch or an attribute's increment met */
+	KVSSD_SC_BAD_PATCH = 0x7d3,
 };
 
 /* kvssd_command.flags, above the flags of kvssd_data.h. */

@@ -1,12 +1,16 @@
 // SPDX-License-Identifier: MIT
-/* put, get, del and exists. */
+/* put, get, del and exists; incr and patch. */
+#include <inttypes.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "command.h"
 #include "file.h"
+#include "json_fault.h"
 #include "message.h"
 #include "output.h"
 #include "target.h"
+#include "term.h"
 
 #define LIKELY_VALUE_MAX (64 << 10) /* a larger buffer costs each get more pages to map */
 
@@ -39,49 +43,155 @@ static int read_value(struct buffer *value)
 	return STATUS_OK;
 }
 
-static int store(const struct args *args, const struct buffer *value)
+/* The third operand, or else stdin. */
+static int take_value(const struct args *args, struct buffer *value)
+{
+	if (!args->operands[2])
+		return read_value(value);
+	buffer_add_string(value, args->operands[2]);
+	return STATUS_OK;
+}
+
+/* Reports how a change of the command's key has ended, and closes the tenant. */
+static int finish_change(struct tenant *tenant, const struct args *args, int err)
 {
 	const char *key = args->operands[1];
-	bool sync = !args_flag(args, "no-sync");
+	int status = STATUS_OK;
+
+	if (err == -EEXIST)
+		status = unmet("%s: the key '%s' exists already", tenant->name, key);
+	else if (err == -ENOENT)
+		status = unmet("%s: no such key: '%s'", tenant->name, key);
+	else if (err == -ECANCELED)
+		status = unmet("%s: the key '%s' does not hold that value", tenant->name, key);
+	else if (err == -EDOM || err == -ERANGE || err == -EILSEQ || err == -E2BIG)
+		status = library_failure(err, "%s: the key '%s' is unchanged", tenant->name, key);
+	else if (err)
+		status = tenant_failure(tenant, err);
+	return tenant_close(tenant, !args_flag(args, "no-sync"), status);
+}
+
+static int store(struct kvssd *kv, const struct args *args, const struct buffer *value)
+{
+	const char *key = args->operands[1], *old = args_value(args, "if-value");
 	unsigned int flags = (args_flag(args, "if-absent") ? KVSSD_IF_ABSENT : 0) |
 			     (args_flag(args, "if-present") ? KVSSD_IF_PRESENT : 0);
-	struct tenant tenant;
-	int status = tenant_open(&tenant, args->operands[0], O_RDWR);
+	bool appends = args_flag(args, "append");
+	struct kvssd_batch *batch = NULL;
 	int err;
 
-	if (status)
-		return status;
-	err = kvssd_put(tenant.kv, key, strlen(key), value->data, value->len, flags);
-	if (err == -EEXIST)
-		status = unmet("%s: the key '%s' exists already", tenant.name, key);
-	else if (err == -ENOENT)
-		status = unmet("%s: no such key: '%s'", tenant.name, key);
-	else if (err)
-		status = tenant_failure(&tenant, err);
-	return tenant_close(&tenant, sync, status);
+	if (!old)
+		return (appends ? kvssd_append : kvssd_put)(kv, key, strlen(key), value->data,
+							    value->len, flags);
+	err = kvssd_batch_new(&batch) ?:
+					kvssd_batch_expect(batch, key, strlen(key), old, strlen(old));
+	if (!err)
+		err = (appends ? kvssd_batch_append : kvssd_batch_put)(batch, key, strlen(key),
+								       value->data, value->len, 0);
+	err = err ?: kvssd_write(kv, batch, 0);
+	kvssd_batch_free(batch);
+	return err;
 }
 
 static int run_put(const struct args *args)
 {
 	LOCAL_BUFFER(value);
+	struct tenant tenant;
+	int status;
 
-	if (args_exclusive(args, "if-absent", "if-present", NULL) || check_key(args->operands[1]))
+	if (args_exclusive(args, "if-absent", "if-present", "if-value", NULL) ||
+	    check_key(args->operands[1]))
 		return STATUS_USAGE;
-	if (!args->operands[2])
-		return read_value(&value) ?: store(args, &value);
-	buffer_add_string(&value, args->operands[2]);
-	return store(args, &value);
+	status = take_value(args, &value) ?: tenant_open(&tenant, args->operands[0], O_RDWR);
+	return status ?: finish_change(&tenant, args, store(tenant.kv, args, &value));
 }
 
-static int fetch(const struct tenant *tenant, const char *key, struct buffer *value)
+static int parse_step(const char *text, int64_t *by)
+{
+	const char *digits = text + (*text == '-' || *text == '+');
+	size_t count = strspn(digits, "0123456789");
+
+	if (!count || digits[count])
+		return usage_error("--by takes a whole number, such as 5 or -1, and '%s' is none",
+				   text);
+	errno = 0;
+	*by = strtoll(text, NULL, 10);
+	return errno ? usage_error("--by: %s does not fit 64 bits", text) : STATUS_OK;
+}
+
+static int run_incr(const struct args *args)
+{
+	const char *key = args->operands[1], *attr = args_value(args, "attr");
+	int err = attr ? attr_check(attr, strlen(attr)) : 0;
+	int64_t by = 0, number = 0;
+	struct tenant tenant;
+	int status;
+
+	if (err)
+		return usage_error("--attr: %s", kvssd_strerror(err));
+	if (check_key(key) || parse_step(args_value(args, "by") ?: "1", &by))
+		return STATUS_USAGE;
+	status = tenant_open(&tenant, args->operands[0], O_RDWR);
+	if (!status)
+		status = finish_change(
+			&tenant, args,
+			kvssd_incr(tenant.kv, key, strlen(key), attr, by, 0, &number));
+	if (!status)
+		buffer_printf(&output, "%" PRId64 "\n", number);
+	return status;
+}
+
+static int run_patch(const struct args *args)
+{
+	const char *key = args->operands[1];
+	LOCAL_BUFFER(patch);
+	struct tenant tenant;
+	int status = check_key(key) ?: take_value(args, &patch);
+	int err = status ? 0 : json_check("the patch", patch.data, patch.len);
+
+	if (err)
+		return usage_error("%s", kvssd_strerror(err));
+	if (status || (status = tenant_open(&tenant, args->operands[0], O_RDWR)))
+		return status;
+	return finish_change(&tenant, args,
+			     kvssd_patch(tenant.kv, key, strlen(key), patch.data, patch.len, 0));
+}
+
+static ssize_t get_all(struct kvssd *kv, const char *key, struct buffer *value)
 {
 	size_t room = LIKELY_VALUE_MAX;
 	ssize_t len;
 
 	/* Another process may grow the value between two tries. */
-	while ((len = kvssd_get(tenant->kv, key, strlen(key), buffer_room(value, room), room)) >
+	while ((len = kvssd_get(kv, key, strlen(key), buffer_room(value, room), room)) >
 	       (ssize_t)room)
 		room = len;
+	return len;
+}
+
+struct part {
+	uint64_t offset, length;
+};
+
+static ssize_t get_part(struct kvssd *kv, const char *key, struct part part, struct buffer *value)
+{
+	size_t offset = part.offset < KVSSD_VALUE_MAX ? part.offset : KVSSD_VALUE_MAX;
+	size_t room = part.length < KVSSD_VALUE_MAX ? part.length : KVSSD_VALUE_MAX;
+	ssize_t len =
+		kvssd_get_part(kv, key, strlen(key), offset, buffer_room(value, room + 1), room);
+
+	if (len <= (ssize_t)offset)
+		return len < 0 ? len : 0;
+	return (size_t)len - offset < room ? len - (ssize_t)offset : (ssize_t)room;
+}
+
+static int fetch(const struct tenant *tenant, const char *key, struct part part,
+		 struct buffer *value)
+{
+	ssize_t len = part.offset || part.length != UINT64_MAX ?
+			      get_part(tenant->kv, key, part, value) :
+			      get_all(tenant->kv, key, value);
+
 	if (len == -ENOENT)
 		return unmet("%s: no such key: '%s'", tenant->name, key);
 	if (len < 0)
@@ -95,11 +205,14 @@ static int run_get(const struct args *args)
 	const char *key = args->operands[1];
 	LOCAL_BUFFER(value);
 	struct tenant tenant;
-	int status = check_key(key) ?: tenant_open(&tenant, args->operands[0], O_RDONLY);
+	struct part part = { 0, UINT64_MAX };
+	int status =
+		args_size(args, "offset", &part.offset) ?: args_size(args, "length", &part.length);
 
-	if (status)
-		return status;
-	status = tenant_close(&tenant, false, fetch(&tenant, key, &value));
+	if (status || check_key(key))
+		return STATUS_USAGE;
+	status = tenant_open(&tenant, args->operands[0], O_RDONLY) ?:
+			 tenant_close(&tenant, false, fetch(&tenant, key, part, &value));
 	if (!status && value.len) {
 		output_data(value.data, value.len);
 		if (output_is_terminal() && value.data[value.len - 1] != '\n')
@@ -160,6 +273,8 @@ static int run_exists(const struct args *args)
 static const struct command_option put_options[] = {
 	{ "if-absent", .help = "only if the key is new; otherwise exit with 1" },
 	{ "if-present", .help = "only if the key exists; otherwise exit with 1" },
+	{ "if-value", "OLD", .help = "only if the key holds OLD; otherwise exit with 1" },
+	{ "append", .help = "add VALUE to the end of what the key holds" },
 	{}
 };
 
@@ -172,11 +287,50 @@ COMMAND(put) = {
 		"up to 2 MiB. A value that is a JSON object has attributes for find.\n",
 	.examples = "kvctl put data.img:alice bern '{\"country\":\"CH\"}'\n"
 		    "kvctl put data.img:alice logo < logo.png\n"
-		    "kvctl put data.img:alice lock $$ --if-absent\n",
+		    "kvctl put data.img:alice lock $$ --if-absent\n"
+		    "kvctl put data.img:alice state done --if-value running\n",
 	.options = put_options,
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
 	.run = run_put,
+};
+
+static const struct command_option incr_options[] = {
+	{ "by", "N", .help = "the whole number to add; 1 by default" },
+	{ "attr", "ATTR", .help = "add to this attribute, and not to the whole value" },
+	{}
+};
+
+COMMAND(incr) = {
+	.name = "incr",
+	.operands = "TENANT KEY",
+	.summary = "add to a number in one step, and print the result",
+	.details = "What is absent counts as 0. Numbers are whole, and have 64 bits and a sign.\n",
+	.examples = "kvctl incr data.img:alice visits\n"
+		    "kvctl incr data.img:alice bern --attr stock.apples --by -3\n",
+	.options = incr_options,
+	.shared_options = sync_options,
+	.group = GROUP_RECORDS,
+	.run = run_incr,
+};
+
+COMMAND(patch) = {
+	.name = "patch",
+	.operands = "TENANT KEY [JSON]",
+	.summary = "change members of a JSON value in one step",
+	.details =
+		"JSON, or else stdin, is a merge patch by RFC 7396: its members replace or join the\n"
+		"value's, and a null removes one. The exit status is 1 for an absent key.\n",
+	.examples = "kvctl patch data.img:alice bern '{\"capital\":true,\"note\":null}'\n",
+	.shared_options = sync_options,
+	.group = GROUP_RECORDS,
+	.run = run_patch,
+};
+
+static const struct command_option get_options[] = {
+	{ "offset", "SIZE", .help = "leave out this many bytes at the start" },
+	{ "length", "SIZE", .help = "print at most this many bytes" },
+	{}
 };
 
 COMMAND(get) = {
@@ -187,6 +341,7 @@ COMMAND(get) = {
 		"A pipe or a file gets the exact bytes. The exit status is 1 for an absent key.\n",
 	.examples = "kvctl get data.img:alice bern\n"
 		    "kvctl get data.img:alice logo > logo.png\n",
+	.options = get_options,
 	.group = GROUP_RECORDS,
 	.run = run_get,
 };

@@ -2,18 +2,11 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "batch.h"
 #include "cursor.h"
 #include "request.h"
 
 #define TYPE_BIT(type) (1U << (type))
-
-/* data is the list of struct kvssd_op, as the device takes it. */
-struct kvssd_batch {
-	uint8_t *data;
-	size_t len, room, count;
-	unsigned int types;
-	bool conditional;
-};
 
 int kvssd_batch_new(struct kvssd_batch **batch)
 {
@@ -61,8 +54,8 @@ static int make_room(struct kvssd_batch *batch, size_t more)
 	return 0;
 }
 
-static int add(struct kvssd_batch *batch, enum kvssd_op_type type, const void *key, size_t key_len,
-	       const void *value, size_t value_len, unsigned int flags)
+int batch_add(struct kvssd_batch *batch, enum kvssd_op_type type, const void *key, size_t key_len,
+	      const void *value, size_t value_len, unsigned int flags)
 {
 	struct kvssd_op op = {
 		.type = (uint8_t)type,
@@ -96,7 +89,7 @@ int kvssd_batch_put(struct kvssd_batch *batch, const void *key, size_t key_len, 
 			    "a put in a batch takes only KVSSD_IF_PRESENT or KVSSD_IF_ABSENT, "
 			    "and KVSSD_IF_NEW_SERIAL");
 	return check_conditions(flags) ?:
-		       add(batch, KVSSD_OP_PUT, key, key_len, value, value_len, flags);
+		       batch_add(batch, KVSSD_OP_PUT, key, key_len, value, value_len, flags);
 }
 
 int kvssd_batch_delete(struct kvssd_batch *batch, const void *key, size_t key_len,
@@ -104,21 +97,22 @@ int kvssd_batch_delete(struct kvssd_batch *batch, const void *key, size_t key_le
 {
 	if (flags & ~KVSSD_IF_PRESENT)
 		return fail(-EINVAL, "a delete in a batch takes only KVSSD_IF_PRESENT");
-	return add(batch, KVSSD_OP_DELETE, key, key_len, NULL, 0, flags);
+	return batch_add(batch, KVSSD_OP_DELETE, key, key_len, NULL, 0, flags);
 }
 
 int kvssd_batch_expect(struct kvssd_batch *batch, const void *key, size_t key_len,
 		       const void *value, size_t value_len)
 {
-	return add(batch, KVSSD_OP_EXPECT, key, key_len, value, value_len, 0);
+	return batch_add(batch, KVSSD_OP_EXPECT, key, key_len, value, value_len, 0);
 }
 
 int kvssd_batch_get(struct kvssd_batch *batch, const void *key, size_t key_len)
 {
-	return add(batch, KVSSD_OP_GET, key, key_len, NULL, 0, 0);
+	return batch_add(batch, KVSSD_OP_GET, key, key_len, NULL, 0, 0);
 }
 
-int request_for_batch(struct request *request, const struct kvssd_batch *batch, unsigned int flags)
+int request_for_batch(struct request *request, struct channel *channel,
+		      const struct kvssd_batch *batch, unsigned int flags)
 {
 	*request = request_with(KVSSD_IOC_BATCH, batch->data, batch->len);
 	request->io.flags = flags;
@@ -126,14 +120,15 @@ int request_for_batch(struct request *request, const struct kvssd_batch *batch, 
 		return fail(-EINVAL, "a batch to write holds no gets");
 	if (flags & KVSSD_BULK && (batch->conditional || batch->types & ~TYPE_BIT(KVSSD_OP_PUT)))
 		return fail(-EINVAL, "a bulk batch holds only puts without conditions");
-	return 0;
+	return channel_require(channel, batch->needs);
 }
 
 int kvssd_write(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags)
 {
 	struct request request;
 
-	return request_for_batch(&request, batch, flags) ?: channel_run(&kv->channel, &request);
+	return request_for_batch(&request, &kv->channel, batch, flags) ?:
+		       channel_run(&kv->channel, &request);
 }
 
 /* The operations from at on that make up about so many bytes, and at least one. */
@@ -185,19 +180,4 @@ int kvssd_multi_get(struct kvssd *kv, const struct kvssd_batch *keys, struct kvs
 	if (keys->types & ~TYPE_BIT(KVSSD_OP_GET))
 		return fail(-EINVAL, "the batch of a multi-get holds only gets");
 	return cursor_open(&kv->channel, &request, cursor);
-}
-
-int kvssd_compare_and_swap(struct kvssd *kv, const void *key, size_t key_len, const void *old,
-			   size_t old_len, const void *value, size_t value_len, unsigned int flags)
-{
-	struct kvssd_batch batch = { 0 };
-	int err;
-
-	if (flags & ~KVSSD_SYNC)
-		return fail(-EINVAL, "a compare-and-swap takes only KVSSD_SYNC");
-	err = kvssd_batch_expect(&batch, key, key_len, old, old_len)		 ?:
-		      kvssd_batch_put(&batch, key, key_len, value, value_len, 0) ?:
-		      kvssd_write(kv, &batch, flags);
-	free(batch.data);
-	return err;
 }

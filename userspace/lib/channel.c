@@ -67,7 +67,7 @@ int request_begin(struct channel *channel, struct request *request)
 static bool is_write(const struct request *request)
 {
 	return request->ioctl == KVSSD_IOC_PUT || request->ioctl == KVSSD_IOC_DELETE ||
-	       request->ioctl == KVSSD_IOC_BATCH;
+	       request->ioctl == KVSSD_IOC_BATCH || request->ioctl == KVSSD_IOC_UPDATE;
 }
 
 int request_end(struct channel *channel, const struct request *request, int result, uint32_t epoch)

@@ -22,6 +22,18 @@ ssize_t kvssd_get(struct kvssd *kv, const void *key, size_t key_len, void *buf, 
 	return run_for_key(kv, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0);
 }
 
+ssize_t kvssd_get_part(struct kvssd *kv, const void *key, size_t key_len, size_t offset, void *buf,
+		       size_t buf_len)
+{
+	struct request request;
+	int err = request_for_key(&request, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0) ?:
+			  channel_require(&kv->channel, KVSSD_HAS_EDITS);
+
+	request.ioctl = KVSSD_IOC_GET_PART;
+	request.io.id = offset < KVSSD_VALUE_MAX ? (uint32_t)offset : KVSSD_VALUE_MAX;
+	return err ?: channel_run(&kv->channel, &request);
+}
+
 int kvssd_delete(struct kvssd *kv, const void *key, size_t key_len, unsigned int flags)
 {
 	return run_for_key(kv, KVSSD_IOC_DELETE, key, key_len, NULL, 0, flags);

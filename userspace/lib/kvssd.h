@@ -36,12 +36,24 @@ int kvssd_open(const char *tenant, int flags, struct kvssd **kv);
 int kvssd_put(struct kvssd *kv, const void *key, size_t key_len, const void *value,
 	      size_t value_len, unsigned int flags);
 ssize_t kvssd_get(struct kvssd *kv, const void *key, size_t key_len, void *buf, size_t buf_len);
+/* Copies from offset on, and returns the full length all the same. */
+ssize_t kvssd_get_part(struct kvssd *kv, const void *key, size_t key_len, size_t offset, void *buf,
+		       size_t buf_len);
 int kvssd_delete(struct kvssd *kv, const void *key, size_t key_len, unsigned int flags);
 /* The value's length, or -ENOENT. */
 ssize_t kvssd_exists(struct kvssd *kv, const void *key, size_t key_len);
 /* -ECANCELED if the key is absent or holds another value. */
 int kvssd_compare_and_swap(struct kvssd *kv, const void *key, size_t key_len, const void *old,
 			   size_t old_len, const void *value, size_t value_len, unsigned int flags);
+/* These three are each one step in the device. flags: KVSSD_SYNC; conditions, but for a patch. */
+int kvssd_append(struct kvssd *kv, const void *key, size_t key_len, const void *data, size_t len,
+		 unsigned int flags);
+/* An RFC 7396 merge patch. -EBADMSG if it is not JSON, and -EILSEQ if the value is not. */
+int kvssd_patch(struct kvssd *kv, const void *key, size_t key_len, const void *patch, size_t len,
+		unsigned int flags);
+/* Adds to the value, or to attr unless that is NULL. -EDOM if it is no whole number; -ERANGE. */
+int kvssd_incr(struct kvssd *kv, const void *key, size_t key_len, const char *attr, int64_t by,
+	       unsigned int flags, int64_t *number /* the result; may be NULL */);
 int kvssd_sync(struct kvssd *kv);
 int kvssd_close(struct kvssd *kv);
 /* Closes without waiting for writes to be durable, where that saves time. */
@@ -63,6 +75,12 @@ int kvssd_batch_delete(struct kvssd_batch *batch, const void *key, size_t key_le
 		       unsigned int flags);
 int kvssd_batch_expect(struct kvssd_batch *batch, const void *key, size_t key_len,
 		       const void *value, size_t value_len);
+int kvssd_batch_append(struct kvssd_batch *batch, const void *key, size_t key_len, const void *data,
+		       size_t len, unsigned int flags);
+int kvssd_batch_patch(struct kvssd_batch *batch, const void *key, size_t key_len, const void *patch,
+		      size_t len);
+int kvssd_batch_incr(struct kvssd_batch *batch, const void *key, size_t key_len, const char *attr,
+		     int64_t by, unsigned int flags);
 /* For kvssd_multi_get(), whose batch holds nothing else. */
 int kvssd_batch_get(struct kvssd_batch *batch, const void *key, size_t key_len);
 size_t kvssd_batch_count(const struct kvssd_batch *batch);
@@ -72,6 +90,9 @@ int kvssd_write(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int 
 /* The same, but in parts where there is no room for the whole. The first *written are applied. */
 int kvssd_write_in_parts(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags,
 			 size_t *written);
+/* As kvssd_write(), and gives the result of each of up to KVSSD_NUMBERS_MAX increments. */
+int kvssd_update(struct kvssd *kv, const struct kvssd_batch *batch, unsigned int flags,
+		 int64_t *numbers);
 /* A KVSSD_ROW_RECORD or KVSSD_ROW_ABSENT row for each key, in order. */
 int kvssd_multi_get(struct kvssd *kv, const struct kvssd_batch *keys, struct kvssd_cursor **cursor);
 

@@ -200,7 +200,8 @@ int kvssd_queue_write(struct kvssd_queue *queue, const struct kvssd_batch *batch
 {
 	struct request request;
 
-	return request_for_batch(&request, batch, flags) ?: enqueue(queue, &request, tag);
+	return request_for_batch(&request, queue->channel, batch, flags) ?:
+		       enqueue(queue, &request, tag);
 }
 
 int kvssd_queue_sync(struct kvssd_queue *queue, void *tag)

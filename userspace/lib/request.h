@@ -54,6 +54,8 @@ static inline void tenant_terminate(struct kvssd_tenant *tenant)
 	tenant->key_attr[KVSSD_ATTR_MAX] = '\0';
 }
 
-int request_for_batch(struct request *request, const struct kvssd_batch *batch, unsigned int flags);
+/* This asks the device, if the batch needs a feature that it is not known to have. */
+int request_for_batch(struct request *request, struct channel *channel,
+		      const struct kvssd_batch *batch, unsigned int flags);
 
 #endif

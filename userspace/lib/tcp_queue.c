@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "error.h"
+#include "kvssd_encode.h"
 #include "tcp_queue.h"
 #include "tcp_socket.h"
 
@@ -222,7 +223,7 @@ static uint32_t bytes_promised(struct transport_command *command)
 		return 0;
 	if (opcode < KVSSD_CMD_ECHO)
 		return progress->len;
-	return MIN(command->result & ~KVSSD_READ_MORE, progress->len);
+	return MIN(kvssd_bytes_returned(&command->command, command->result), progress->len);
 }
 
 static int take_response(struct tcp_queue *queue, struct transport_command *command,

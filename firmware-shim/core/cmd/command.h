@@ -16,6 +16,9 @@
 #include "cmd/handle.h"
 #include "fw.h"
 
+struct change;
+struct edit;
+
 struct command {
 	struct fw *fw;
 	struct fw_request *request;
@@ -38,7 +41,12 @@ void command_return(struct command *command, const void *data, uint32_t len);
 /* transfer.c */
 command_handler cmd_stage, cmd_read, cmd_close;
 /* keys.c */
-command_handler cmd_put, cmd_get, cmd_delete, cmd_exists, cmd_batch, cmd_sync;
+command_handler cmd_put, cmd_get, cmd_get_part, cmd_delete, cmd_exists, cmd_sync;
+/* tenant_write() with the command's flags. It counts the changes, and answers the epoch. May wait. */
+int command_write(struct command *command, struct change *changes, struct edit *edits,
+		  uint32_t count);
+/* batch.c */
+command_handler cmd_batch, cmd_update;
 /* Reads one operation of a list. Returns where the next starts; NULL if malformed. */
 const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *op);
 /* search.c */

@@ -1,13 +1,15 @@
 // SPDX-License-Identifier: MIT
-/* Put, get, delete, exists, batch and sync. */
+/* Put, get, delete, exists and sync. */
 #include "cmd/command.h"
 #include "log/read.h"
 #include "tenant/write.h"
 
-static int write_changes(struct command *command, struct change *changes, uint32_t count)
+int command_write(struct command *command, struct change *changes, struct edit *edits,
+		  uint32_t count)
 {
 	struct tenant *tenant = command->tenant;
-	int err = tenant_write(tenant, changes, count, command->flags & (KVSSD_SYNC | KVSSD_BULK));
+	int err = tenant_write(tenant, changes, edits, count,
+			       command->flags & (KVSSD_SYNC | KVSSD_BULK));
 
 	for (uint32_t i = 0; !err && i < count; i++) {
 		tenant->counters.puts += changes[i].type == KVSSD_OP_PUT;
@@ -26,7 +28,7 @@ static int write_one(struct command *command, enum kvssd_op_type type)
 				 .type = (uint8_t)type,
 				 .flags = command->flags & (KVSSD_IF_PRESENT | KVSSD_IF_ABSENT) };
 
-	return write_changes(command, &change, 1);
+	return command_write(command, &change, NULL, 1);
 }
 
 int cmd_put(struct command *command)
@@ -78,8 +80,8 @@ static int return_value(struct command *command, const struct record *record)
 	return 0;
 }
 
-static int read_value(struct command *command, const struct record_ref *ref, uint8_t *buf,
-		      struct record *record)
+static int read_record(struct command *command, const struct record_ref *ref, uint8_t *buf,
+		       struct record *record)
 {
 	int err = log_read(&command->tenant->log, ref, false, buf, record);
 
@@ -87,11 +89,11 @@ static int read_value(struct command *command, const struct record_ref *ref, uin
 		return err;
 	if (bytes_compare(record->key, record->key_len, command->key, command->key_len))
 		return -KVSSD_SC_DAMAGED;
-	return return_value(command, record);
+	return 0;
 }
 
 /* The handle owns the buffer, so that it can keep what the transfer did not take. */
-static int get_large(struct command *command, struct record_ref *ref)
+static int get_large(struct command *command, struct record_ref *ref, uint32_t offset)
 {
 	uint32_t size = log_buffer_size(ref);
 	struct fw_request *request = command->request;
@@ -107,15 +109,22 @@ static int get_large(struct command *command, struct record_ref *ref)
 	if (handle && handle->data)
 		err = look_up(command, true, ref);
 	if (!err)
-		err = log_buffer_size(ref) > size ? -KVSSD_SC_IN_PROGRESS :
-						    read_value(command, ref, handle->data, &record);
-	if (err || !(command->flags & KVSSD_CMD_KEEP) || request->returned == record.value_len) {
+		err = log_buffer_size(ref) > size ?
+			      -KVSSD_SC_IN_PROGRESS :
+			      read_record(command, ref, handle->data, &record);
+	if (!err) {
+		offset = MIN(offset, record.value_len);
+		command_return(command, record.value + offset, record.value_len - offset);
+		request->result = record.value_len;
+		offset += request->returned;
+	}
+	if (err || !(command->flags & KVSSD_CMD_KEEP) || offset == record.value_len) {
 		handle_free(fw, handle);
 		return err;
 	}
 	handle->outgoing = true;
-	handle->position = (uint32_t)(record.value - handle->data) + request->returned;
-	handle->end = handle->position + record.value_len - request->returned;
+	handle->position = (uint32_t)(record.value - handle->data) + offset;
+	handle->end = handle->position + record.value_len - offset;
 	handle_attach(fw, handle);
 	return 0;
 }
@@ -139,7 +148,9 @@ static int get(struct command *command)
 	err = look_up(command, true, &ref);
 	if (err)
 		return err;
-	return ref.size > room ? get_large(command, &ref) : read_value(command, &ref, buf, &record);
+	if (ref.size > room)
+		return get_large(command, &ref, 0);
+	return read_record(command, &ref, buf, &record) ?: return_value(command, &record);
 }
 
 int cmd_get(struct command *command)
@@ -150,71 +161,14 @@ int cmd_get(struct command *command)
 	return err;
 }
 
-const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *op)
+/* A value has one checksum, so all of it is read. Only the part crosses to the host. */
+int cmd_get_part(struct command *command)
 {
-	if ((size_t)(end - at) < sizeof(*op))
-		return NULL;
-	memcpy(op, at, sizeof(*op));
-	at += sizeof(*op);
-	if (!op->key_len || op->reserved ||
-	    (uint64_t)op->key_len + op->value_len > (size_t)(end - at))
-		return NULL;
-	return at + op->key_len + op->value_len;
-}
+	struct record_ref ref;
+	int err = look_up(command, true, &ref) ?:
+			  get_large(command, &ref, command->request->command.total_len);
 
-static int check_op(const struct kvssd_op *op, bool bulk)
-{
-	const uint8_t both = KVSSD_IF_PRESENT | KVSSD_IF_ABSENT;
-	uint8_t allowed = op->type == KVSSD_OP_PUT    ? both | KVSSD_IF_NEW_SERIAL :
-			  op->type == KVSSD_OP_DELETE ? KVSSD_IF_PRESENT :
-							0;
-
-	if (op->type < KVSSD_OP_PUT || op->type > KVSSD_OP_EXPECT || op->flags & ~allowed ||
-	    (op->flags & both) == both || (op->type == KVSSD_OP_DELETE && op->value_len) ||
-	    (bulk && (op->type != KVSSD_OP_PUT || op->flags)))
-		return -KVSSD_SC_INVALID;
-	return op->value_len > KVSSD_VALUE_MAX ? -KVSSD_SC_VALUE_SIZE : 0;
-}
-
-/* Counts the operations, and fills in changes if that is not NULL. */
-static int parse_batch(const struct command *command, struct change *changes, uint32_t limit)
-{
-	const uint8_t *at = command->data, *end = at + command->data_len;
-	uint32_t count = 0;
-
-	for (; at < end; count++) {
-		const uint8_t *key = at + sizeof(struct kvssd_op);
-		struct kvssd_op op;
-		int err;
-
-		at = op_parse(at, end, &op);
-		err = at ? check_op(&op, command->flags & KVSSD_BULK) : -KVSSD_SC_INVALID;
-		if (err || count == limit)
-			return err ? err : -KVSSD_SC_TOO_BIG;
-		if (changes)
-			changes[count] = (struct change){ .key = key,
-							  .key_len = op.key_len,
-							  .value = key + op.key_len,
-							  .value_len = op.value_len,
-							  .type = op.type,
-							  .flags = op.flags };
-	}
-	return (int)count;
-}
-
-int cmd_batch(struct command *command)
-{
-	int count = command->data_len ? parse_batch(command, NULL, KVSSD_BATCH_OPS_MAX) : 0, err;
-	struct change *changes;
-
-	if (count <= 0)
-		return count ? count : write_changes(command, NULL, 0);
-	changes = mem_overdraw_firmly(&command->fw->sched, (size_t)count * sizeof(*changes));
-	if (!changes)
-		return -KVSSD_SC_NO_MEMORY;
-	count = parse_batch(command, changes, (uint32_t)count);
-	err = count < 0 ? count : write_changes(command, changes, (uint32_t)count);
-	mem_return(&command->fw->sched, changes);
+	command->tenant->counters.gets += err != -KVSSD_SC_IN_PROGRESS;
 	return err;
 }
 

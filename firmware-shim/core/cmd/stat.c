@@ -3,7 +3,8 @@
 #include "cmd/command.h"
 #include "tenant/room.h"
 
-#define FEATURES (KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES)
+#define FEATURES \
+	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS)
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {

@@ -93,6 +93,13 @@ static always_inline const uint8_t *string_end(struct string_scanner *scanner, c
 	}
 }
 
+const uint8_t *check_string(struct string_scanner *scanner, const uint8_t *p)
+{
+	bool escaped = false;
+
+	return string_end(scanner, p, &escaped);
+}
+
 const uint8_t *scan_string(struct string_scanner *scanner, const uint8_t *p, bool *escaped)
 {
 	*escaped = false;

@@ -75,6 +75,8 @@ static inline struct string_scanner string_scanner(const struct document *docume
 	return (struct string_scanner){ document, document->text, document->text, 0 };
 }
 
+/* As the next, in any text: NULL if the string is malformed. Never waits. */
+const uint8_t *check_string(struct string_scanner *scanner, const uint8_t *p);
 /* p follows the opening quote. Returns the closing one. Never waits. */
 const uint8_t *scan_string(struct string_scanner *scanner, const uint8_t *p, bool *escaped);
 /* Returns what follows the value at p. Never waits. */

@@ -98,12 +98,13 @@ static uint16_t log_effects(bool fabrics, uint8_t csi, struct page *page)
 					   KVSSD_CMD_GET,     KVSSD_CMD_EXISTS,
 					   KVSSD_CMD_QUERY,   KVSSD_CMD_MULTI_GET,
 					   KVSSD_CMD_STAT,    KVSSD_CMD_INDEX_LIST,
-					   KVSSD_CMD_SETTLE };
-	static const uint8_t writers[] = { KVSSD_CMD_KV_STORE,	    KVSSD_CMD_KV_DELETE,
-					   KVSSD_CMD_PUT,	    KVSSD_CMD_DELETE,
-					   KVSSD_CMD_BATCH,	    KVSSD_CMD_INDEX_CREATE,
-					   KVSSD_CMD_INDEX_DROP,    KVSSD_CMD_COMPACT,
-					   KVSSD_CMD_DELETE_MATCHES };
+					   KVSSD_CMD_SETTLE,  KVSSD_CMD_GET_PART };
+	static const uint8_t writers[] = {
+		KVSSD_CMD_KV_STORE,   KVSSD_CMD_KV_DELETE, KVSSD_CMD_PUT,
+		KVSSD_CMD_DELETE,     KVSSD_CMD_BATCH,	   KVSSD_CMD_INDEX_CREATE,
+		KVSSD_CMD_INDEX_DROP, KVSSD_CMD_COMPACT,   KVSSD_CMD_DELETE_MATCHES,
+		KVSSD_CMD_UPDATE
+	};
 	const uint32_t io_table = 1024;
 
 	if (csi > CSI_KEY_VALUE)

@@ -54,7 +54,7 @@ static int write_patiently(struct query_run *run, struct change *changes, uint32
 	int err;
 
 	do {
-		err = tenant_write(run->tenant, changes, count, flags);
+		err = tenant_write(run->tenant, changes, NULL, count, flags);
 	} while (err == -KVSSD_SC_IN_PROGRESS && !(err = run_tick(run, 100 * STEP_WORK)));
 	for (uint32_t i = 0; !err && i < count; i++) {
 		run->report.rows += !changes[i].skipped;

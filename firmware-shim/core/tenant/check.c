@@ -79,6 +79,8 @@ static int check_one(struct write *write, struct change *change)
 	}
 	if (change->type == KVSSD_OP_EXPECT)
 		return expect(tenant, change, &now);
+	if (unlikely(write->edits) && (err = edit_make(write, change)))
+		return err;
 	keys = (change->type == KVSSD_OP_PUT) - now.present;
 	growth = change->type == KVSSD_OP_PUT ? change->key_len + change->value_len : 0;
 	write->growth += growth - now.bytes;

@@ -169,6 +169,8 @@ static int attempt(struct write *write, uint64_t *deadline)
 	if (!err && write->records)
 		err = commit(write);
 	lock_give(&tenant->lock);
+	if (unlikely(write->edits))
+		edits_release(write);
 	return err;
 }
 
@@ -224,9 +226,10 @@ static int wait_for(struct write *write, enum write_need need, uint64_t *deadlin
 	return err;
 }
 
-int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, uint32_t flags)
+int tenant_write(struct tenant *tenant, struct change *changes, struct edit *edits, uint32_t count,
+		 uint32_t flags)
 {
-	struct write write = { tenant, changes, count, .who = SPACE_DELETE };
+	struct write write = { tenant, changes, edits, count, .who = SPACE_DELETE };
 	uint64_t deadline = 0, bytes = 0;
 	int err;
 
@@ -298,7 +301,7 @@ int tenant_renumber(struct tenant *tenant, const struct record *record)
 				 .key_len = (uint8_t)record->key_len,
 				 .type = KVSSD_OP_PUT,
 				 .replaced = record->ref };
-	struct write write = { tenant, &change, 1, .who = SPACE_BORROWED };
+	struct write write = { tenant, &change, NULL, 1, .who = SPACE_BORROWED };
 	uint64_t deadline = FW_NEVER;
 	int err;
 

@@ -27,10 +27,23 @@ struct change {
 	struct record_ref replaced, ref;
 };
 
+/*
+ * What a put has beside it if its value is to be made from the key's old one. Each attempt makes
+ * it anew, under the lock, so a write that has to wait loses no other's update.
+ */
+struct edit {
+	const uint8_t *operand;
+	uint32_t operand_len;
+	uint8_t type; /* KVSSD_OP_APPEND, _PATCH or _INCR; 0 for any other change */
+	uint8_t *made; /* the write path's own */
+	int64_t number; /* the result of an increment */
+};
+
 /* One batch of changes, on its way through the files of the write path. */
 struct write {
 	struct tenant *tenant;
 	struct change *changes;
+	struct edit *edits; /* one for each change, or NULL */
 	uint32_t count;
 	bool bulk;
 	bool sync_first; /* no reader may see it before it is durable */
@@ -41,6 +54,7 @@ struct write {
 	uint64_t entry_bytes; /* likewise, for all the tenant's trees */
 	int64_t growth; /* of live keys and values */
 	int64_t space_growth; /* the same, with their headers and their entries in the key tree */
+	uint32_t edit_memory, edit_work; /* bytes of the values that edits hold, and have made */
 	struct room_wait room;
 };
 
@@ -53,17 +67,25 @@ enum write_need {
 
 /* write.c. Each of these may wait. */
 
-/* All or nothing. flags: KVSSD_SYNC, KVSSD_BULK. */
-int tenant_write(struct tenant *tenant, struct change *changes, uint32_t count, uint32_t flags);
+/*
+ * All or nothing, and -KVSSD_SC_IN_PROGRESS is always nothing. edits may be NULL.
+ * flags: KVSSD_SYNC, KVSSD_BULK.
+ */
+int tenant_write(struct tenant *tenant, struct change *changes, struct edit *edits, uint32_t count,
+		 uint32_t flags);
 /* Gives a record a new number, by putting it again, unless it has died meanwhile. */
 int tenant_renumber(struct tenant *tenant, const struct record *record);
 /* Waits until memory allows more entries and dead records. See wait_briefly(). */
 int tenant_throttle(struct tenant *tenant, uint64_t *deadline);
 
-/* Under the tenant's lock. Both may wait. */
+/* Under the tenant's lock. Each may wait. */
 
 /* check.c: finds the record that each change replaces, checks conditions, and sums the growth. */
 int write_check(struct write *write);
+/* edit.c: makes the value of a change that has an edit. Its key has been looked up. */
+int edit_make(struct write *write, struct change *change);
+/* Frees what was made. Never waits. */
+void edits_release(struct write *write);
 /* admit.c: sizes the write, and checks the quota and the room. 0, NEEDS_ROOM or an error. */
 int write_admit(struct write *write);
 

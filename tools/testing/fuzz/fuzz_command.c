@@ -58,6 +58,8 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_DEVICE_STAT,
 	KVSSD_CMD_FSCK,
 	KVSSD_CMD_DELETE_MATCHES,
+	KVSSD_CMD_GET_PART,
+	KVSSD_CMD_UPDATE,
 };
 
 static const uint16_t flag_sets[] = {

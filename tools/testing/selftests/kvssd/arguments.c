@@ -171,7 +171,11 @@ TEST_F(arguments, padding_and_ids)
 		if (trial.number == KVSSD_IOC_TENANT_STAT) {
 			REFUSED(EINVAL, trial, id, KVSSD_ANCHOR_NSID);
 			REFUSED(EINVAL, trial, id, UINT32_MAX);
-		} else if (trial.number != KVSSD_IOC_TENANT_LIST) {
+		} else if (trial.number == KVSSD_IOC_UPDATE) {
+			REFUSED(EINVAL, trial, id, trial.io.data_len / sizeof(int64_t) + 1);
+			REFUSED(EINVAL, trial, id, 1U << 29);
+		} else if (trial.number != KVSSD_IOC_TENANT_LIST &&
+			   trial.number != KVSSD_IOC_GET_PART) {
 			REFUSED(EINVAL, trial, id, trial.io.id + 1);
 			REFUSED(EINVAL, trial, id, UINT32_MAX);
 		}

@@ -249,6 +249,12 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 		io.data_len = 3;
 	} else if (number == KVSSD_IOC_BATCH) {
 		io.data_len = add_op(&data, 0, KVSSD_OP_PUT, "key", "new");
+	} else if (number == KVSSD_IOC_UPDATE) {
+		/* Any eight bytes are a number to add, and the key is gone again afterwards. */
+		io.data_len = add_op(&data, 0, KVSSD_OP_INCR, "number", "12345678");
+		io.data_len = add_op(&data, io.data_len, KVSSD_OP_DELETE, "number", NULL);
+		io.data_len += sizeof(int64_t);
+		io.id = 1;
 	} else if (number == KVSSD_IOC_MULTI_GET) {
 		io.data_len = add_op(&data, 0, KVSSD_OP_GET, "key", NULL);
 	} else if (number == KVSSD_IOC_QUERY) {

@@ -22,7 +22,7 @@
 #include "kvssd_query.h"
 
 #define PAGE 4096
-#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_DELETE_MATCHES) + 1)
+#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_UPDATE) + 1)
 #define ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 
 #define must(condition) ((condition) ? (void)0 : give_up(__FILE__, __LINE__, #condition))

@@ -12,6 +12,10 @@ test_keys() {
 	through_the_driver keys
 }
 
+test_edits() {
+	through_the_driver edits
+}
+
 test_tenants() {
 	through_the_driver tenants
 }

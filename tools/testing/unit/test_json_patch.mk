@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+UNIT_LIBS_json_patch := -ljson-c
