@@ -258,9 +258,11 @@ static int work(struct worker *worker)
 	struct client client = { worker, phase->context,
 				 worker->bench->seed * (2 * worker->index + 1) + phase->workload,
 				 calloc(1, worker->bench->value_size + sizeof(uint64_t)) };
-	int status = client.value ? STATUS_OK : worker_failure(worker, -ENOMEM);
+	int status = STATUS_OK;
 	double now = 0;
 
+	if (!client.value)
+		return worker_failure(worker, -ENOMEM);
 	for (uint64_t left = worker_share(worker); left && !status && worker_goes_on(worker, now);
 	     left--) {
 		size_t kind = next_random(&client) % 100 < client.workload->mix->other_percent;
