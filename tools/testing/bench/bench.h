@@ -9,6 +9,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <sys/types.h>
 
 #include "kvssd.h"
@@ -16,11 +17,16 @@
 #ifndef ARRAY_SIZE
 #define ARRAY_SIZE(a) (sizeof(a) / sizeof((a)[0]))
 #endif
+#ifndef MIN
+#define MIN(a, b) ((a) < (b) ? (a) : (b))
+#define MAX(a, b) ((a) > (b) ? (a) : (b))
+#endif
 #define KEY_LEN 16
 #define MEMORY_BYTES (256U << 20) /* for each engine */
 
 struct settings {
 	bool full;
+	bool tiny; /* only to see that it runs */
 	unsigned int repeats;
 	const char *bin; /* kvctl and kvssdd */
 	const char *data; /* NULL without the real data sets */
@@ -32,9 +38,14 @@ extern struct settings settings;
 void trials_open(const char *csv_path, const char *scratch);
 /* Runs body in a child, in an empty working folder. Its figures get this case and subject. */
 void trial(const char *name, const char *subject, void (*body)(const void *arg), const void *arg);
+/* The same, with its folder in another place. */
+void trial_under(const char *parent, const char *name, const char *subject,
+		 void (*body)(const void *arg), const void *arg);
 void trial_set_repeat(unsigned int repeat);
 void figure(const char *metric, double value);
 void figure_of(const char *subject, const char *metric, double value);
+/* What is no number, such as a version. It must have no comma. */
+void fact(const char *subject, const char *text);
 void die(const char *format, ...) __attribute__((noreturn, format(printf, 1, 2)));
 /* Passes on what is not a negative errno of libkvssd. */
 ssize_t must(ssize_t result);
@@ -48,15 +59,48 @@ double bytes_written(void);
 double percentile(double *samples, size_t count, double part);
 /* The child ends with its parent. */
 pid_t fork_child(void);
+/* Waits for it. */
+bool succeeds(pid_t child);
 /* Of the working folder. */
 double disk_mebibytes(void);
 /* Before a timed fill that will take this much of the page cache. */
 void warm_free_memory(uint64_t bytes);
+
+/* programs.c */
+struct program {
+	const char *name;
+	pid_t pid;
+	int input;
+	FILE *output; /* with stderr */
+	char line[512]; /* the last that was read */
+};
+
 /* Runs a program to its end, with its output discarded. */
 void run_program(const char *const *argv);
-/* Serves an image until stop_server(). Writes the device's name to address. */
-pid_t start_server(const char *image, char *address, size_t size);
-void stop_server(pid_t server);
+/* The first line of its --version. False if there is no such program. */
+bool version_of(const char *program, char *line, int size);
+#define has_program(name) version_of(name, (char[256]){ 0 }, 256)
+struct program program_start(const char *const *argv);
+/* Reads lines until one has the text, and returns where. */
+const char *program_await(struct program *program, const char *text);
+/* Closes its input, sends the signal unless that is 0, and waits for its end. */
+void program_stop(struct program *program, int signal);
+
+/* A kvssdd that serves what fresh_image() has made. */
+struct server {
+	struct program program;
+	char tenant[80];
+	struct kvssd *kv;
+};
+
+/* option is one more argument, or NULL. */
+void server_start(struct server *server, const char *option);
+void server_start_fresh(struct server *server, uint64_t size, enum kvssd_mode mode);
+void server_stop(struct server *server);
+
+/* threads.c. Returns the seconds from the start of the first to the end of the last. */
+typedef void thread_body(void *context, unsigned int index);
+double run_threads(unsigned int count, thread_body *body, void *context);
 
 /* page_cache.c. A virtual machine may give its page cache back to its host unasked. */
 void drop_page_cache(void);
@@ -66,6 +110,12 @@ void release_page_cache(pid_t holder);
 static inline uint64_t scaled(uint64_t quick, uint64_t full)
 {
 	return settings.full ? full : quick;
+}
+
+/* For records and operations, of which a tiny run can do with fewer. */
+static inline uint64_t counted(uint64_t quick, uint64_t full)
+{
+	return settings.tiny ? quick / 20 : scaled(quick, full);
 }
 
 /* data.c: record i has a scattered key, and a value that can be checked. */
@@ -117,15 +167,24 @@ struct kvssd *fresh_tenant(struct kvssd_device *dev, const char *name, enum kvss
 #define for_each_repeat() \
 	for (unsigned int repeat = 0; trial_set_repeat(repeat), repeat < settings.repeats; repeat++)
 
-/* range.c: a trial. */
-void range_against_rocksdb(const void *arg);
+/* versions.c: a trial. */
+void print_versions(const void *arg);
 
 /* The sections. */
 void bench_point(void);
 void bench_scale(void);
 void bench_sizes(void);
 void bench_ycsb(void);
-void bench_stress(void);
+void bench_readers(void);
+void bench_writers(void);
+void bench_scans(void);
+void bench_tail(void);
+void bench_kvbdev(void);
+void bench_events(void);
+void bench_range(void);
+void bench_indexing(void);
+void bench_nand(void);
+void bench_overwrites(void);
 void bench_space(void);
 void bench_queue(void);
 void bench_bulk(void);

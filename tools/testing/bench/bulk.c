@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Bulk loads of 16-byte keys and 32-byte values, and the NVMe/TCP path. */
+/* Bulk loads of 16-byte keys and 32-byte values. */
 #include <errno.h>
 #include <stdlib.h>
 #include <string.h>
@@ -8,12 +8,10 @@
 
 #define VALUE_SIZE 32
 #define BATCH_PUTS (KVSSD_BATCH_OPS_MAX / 4)
-#define DEPTH_MAX 32
-#define READ_SIZE 1024
 
 static uint64_t record_count(void)
 {
-	return scaled(300000, 4000000);
+	return counted(300000, 4000000);
 }
 
 static void *open_for_load(const struct store_type *type)
@@ -134,19 +132,11 @@ static void rocksdb_ingestion(const void *arg)
 static void over_tcp(const void *arg)
 {
 	void (*const *body)(struct kvssd * kv) = arg;
-	struct kvssd_device *dev;
-	char address[64];
-	struct kvssd *kv;
-	pid_t server;
+	struct server server;
 
-	must(kvssd_format("kv.img", 4ULL << 30, 0));
-	server = start_server("kv.img", address, sizeof(address));
-	must(kvssd_device_open(address, O_RDWR, &dev));
-	kv = fresh_tenant(dev, "t", KVSSD_MODE_LSM);
-	(*body)(kv);
-	must(kvssd_close(kv));
-	must(kvssd_device_close(dev));
-	stop_server(server);
+	server_start_fresh(&server, 4ULL << 30, KVSSD_MODE_LSM);
+	(*body)(server.kv);
+	server_stop(&server);
 }
 
 static void bulk_commands(struct kvssd *kv)
@@ -156,7 +146,7 @@ static void bulk_commands(struct kvssd *kv)
 
 static void single_commands(struct kvssd *kv)
 {
-	uint64_t count = scaled(10000, 50000);
+	uint64_t count = counted(10000, 50000);
 	double start = seconds();
 
 	store_fill(&store_kvssd, kv, count, VALUE_SIZE);
@@ -175,58 +165,4 @@ void bench_bulk(void)
 	trial("bulk load", "RocksDB", rocksdb_puts, NULL);
 	trial("bulk load", "RocksDB batches", rocksdb_batches, NULL);
 	trial("bulk load", "RocksDB sort and ingest", rocksdb_ingestion, NULL);
-}
-
-struct slot {
-	uint64_t i;
-	char key[KEY_LEN], buf[READ_SIZE];
-};
-
-static double gets_at_depth(struct kvssd *kv, uint64_t count, unsigned int depth, uint64_t gets)
-{
-	static struct slot slots[DEPTH_MAX];
-	struct kvssd_completion done[DEPTH_MAX];
-	struct kvssd_queue *queue;
-	uint64_t random = depth, ended = 0;
-	ssize_t idle = depth;
-	double start = seconds();
-
-	must(kvssd_queue_new(kv, depth, &queue));
-	for (unsigned int i = 0; i < depth; i++)
-		done[i].tag = &slots[i];
-	while (ended < gets) {
-		for (ssize_t i = 0; i < idle; i++) {
-			struct slot *slot = done[i].tag;
-
-			slot->i = random_next(&random) % count;
-			key_of(slot->i, slot->key);
-			must(kvssd_queue_get(queue, slot->key, KEY_LEN, slot->buf, READ_SIZE,
-					     slot));
-		}
-		idle = must(kvssd_queue_wait(queue, done, 1, depth));
-		for (ssize_t i = 0; i < idle; i++, ended++) {
-			const struct slot *slot = done[i].tag;
-
-			check_value(slot->i, 0, slot->buf, done[i].result, READ_SIZE);
-		}
-	}
-	start = seconds() - start;
-	kvssd_queue_free(queue);
-	return (double)ended / start;
-}
-
-static void queue_depths(struct kvssd *kv)
-{
-	uint64_t count = 10000;
-
-	store_fill(&store_kvssd, kv, count, READ_SIZE);
-	figure_of("depth 1", "gets/s", gets_at_depth(kv, count, 1, scaled(10000, 50000)));
-	figure_of("depth 32", "gets/s", gets_at_depth(kv, count, 32, scaled(100000, 500000)));
-}
-
-void bench_fabric(void)
-{
-	static void (*const depths)(struct kvssd *) = queue_depths;
-
-	trial("NVMe/TCP", "kvssd", over_tcp, &depths);
 }

@@ -55,8 +55,12 @@ class Figures:
 
     def __init__(self, path: Path) -> None:
         self.cases: dict[str, dict[str, dict[str, list[float]]]] = {}
+        self.facts: dict[str, str] = {}
         with path.open(newline="", encoding="utf-8") as file:
             for row in csv.DictReader(file):
+                if row["case"] == "facts":
+                    self.facts[row["subject"]] = row["value"]
+                    continue
                 metrics = self.cases.setdefault(row["case"], {}).setdefault(row["subject"], {})
                 metrics.setdefault(row["metric"], []).append(float(row["value"]))
 
@@ -65,3 +69,7 @@ class Figures:
 
     def better_rocksdb(self, case: str, metric: str, best: Callable[..., float] = max) -> Series:
         return self(case, "RocksDB", metric).combine(self(case, "BlobDB", metric), best)
+
+    def heading(self) -> str:
+        peers = ", ".join(f"{name} {text}" for name, text in self.facts.items() if name != "size")
+        return f"Measured at the {self.facts['size']} size, beside {peers}."

@@ -22,7 +22,7 @@ class Goal:
 
     def target(self) -> str:
         if self.low > -ANY and self.high < ANY:
-            return f"{self.low:g}–{self.high:g}{self.unit}"
+            return f"{self.low:g} to {self.high:g}{self.unit}"
         if self.low > -ANY:
             return f"≥ {self.low:g}{self.unit}"
         return f"≤ {self.high:g}{self.unit}" if self.high < ANY else ""
@@ -77,18 +77,116 @@ def scale_goals() -> list[Goal]:
     ]
 
 
-def point_goals() -> list[Goal]:
-    goals = [
-        Goal(f"{op}, {size}, against the better RocksDB", over_rocksdb(size, metric), "×", low=5)
-        for size in ("1 KB", "32 B")
-        for op, metric in (("Put", "puts/s"), ("Get", "gets/s"))
+def range_speedup(metric: str) -> Measure:
+    def measure(f: Figures) -> Series:
+        better = f("0.1% range", "RocksDB gets", metric).combine(
+            f("0.1% range", "RocksDB MultiGet", metric), min)
+        return better / f("0.1% range", "kvssd", metric)
+
+    return measure
+
+
+def over_own(case: str, metric: str, baseline: str) -> Measure:
+    return lambda f: f(case, "kvssd", metric) / f(case, "kvssd", baseline)
+
+
+def at_both_sizes(work: str, measure: Callable[[str], Measure], large: float = -ANY,
+                  small: float = -ANY) -> list[Goal]:
+    return [Goal(work.format(size), measure(size), "×", low=low)
+            for size, low in (("1 KB", large), ("32 B", small))]
+
+
+def key_value_goals() -> list[Goal]:
+    return [
+        *at_both_sizes("Put, {}, against the better RocksDB",
+                       lambda size: over_rocksdb(size, "puts/s"), 5.5, 8),
+        *at_both_sizes("Get, {}, against LMDB",
+                       lambda size: ratio(size, "gets/s", "kvssd", "LMDB"), 1.5, 2.5),
+        *at_both_sizes("Get of 10,000 hot keys, {}, against LMDB",
+                       lambda size: ratio(size, "hot gets/s", "kvssd", "LMDB"), 3, 3),
+        *at_both_sizes("Get, {}, two threads against one",
+                       lambda size: over_own(f"{size} readers", "gets/s on 2 threads", "gets/s"),
+                       1.8, 1.8),
+        *at_both_sizes("Get, {}, eight threads against one",
+                       lambda size: over_own(f"{size} readers", "gets/s on 8 threads", "gets/s"),
+                       1.8, 1.8),
+        *at_both_sizes("Scan of 50 rows, {}, against the better RocksDB",
+                       lambda size: over_rocksdb(f"{size} scans", "scans/s"), 1.5, 2),
+        *(Goal(f"Synced put, {threads}, against the better RocksDB",
+               over_rocksdb("1 KB writers", metric), "×", low=1.2)
+          for threads, metric in (("one thread", "synced puts/s"),
+                                  ("eight threads", "synced puts/s on 8 threads"))),
+        *(Goal(f"Overwrites of {size} at 80% full, against the better RocksDB",
+               over_rocksdb(f"{size} at 80% full", "puts/s"), "×", low=1.5)
+          for size in ("32 B", "1 KB", "32 KB")),
+        Goal("Cold Get, against the better RocksDB", over_rocksdb("1 KB", "cold gets/s"), "×",
+             low=1.2),
+        *(Goal(f"{op} over TCP at depth 32, 1 KB, against Valkey with its log on",
+               ratio("TCP", metric, "kvssd", "Valkey"), "×", low=low)
+          for op, metric, low in (("Put", "puts/s", 2), ("Get", "gets/s", 1.2))),
+        Goal("32 KB puts over TCP from 15 clients, hash mode: p99 below the better RocksDB's",
+             percent_less(lambda f: f("15 clients", "kvssd", "p99 us")
+                          / f.better_rocksdb("15 clients", "p99 us", min)),
+             "%", low=91, paper="KVBDEV 91%"),
     ]
-    return goals + [
+
+
+def query_goals() -> list[Goal]:
+    return [
+        Goal("Filter of JSON events, against DuckDB on the same file",
+             ratio("events", "filter s", "DuckDB on the file", "kvssd"), "×", low=4),
+        Goal("Those, grouped by user with an average, against DuckDB on the same file",
+             ratio("events", "grouping s", "DuckDB on the file", "kvssd"), "×", low=2),
+        Goal("0.1% range against RocksDB with an index, cold", range_speedup("cold s"), "×",
+             low=7.4, paper="KV-CSD 7.4×"),
+        Goal("0.1% range against RocksDB with an index, warm", range_speedup("warm s"), "×",
+             low=7.4),
+        *(Goal(f"Put with one index, extra CPU time, {records}",
+               percent_more(ratio(case, "CPU s", "one index", "no index")), "%", high=25)
+          for records, case in (("glaciers", "glacier puts"), ("readings", "reading puts"))),
+    ]
+
+
+def never_behind_goals() -> list[Goal]:
+    rows = [(f"{op}, {size}", size, f"{op.lower()}s/s")
+            for size in ("256 B", "4 KB", "32 KB", "1 MiB") for op in ("Put", "Get")]
+    rows += [(f"Get, {size}, eight threads", f"{size} readers", "gets/s on 8 threads")
+             for size in ("1 KB", "32 B")]
+    rows += [("Put, 1 KB, eight threads", "1 KB writers", "puts/s on 8 threads")]
+    rows += [(f"YCSB {mix}", "YCSB", f"{mix} ops/s") for mix in "ABCDEF"]
+    rows += [(f"Overwrites of {size} at {full}% full", f"{size} at {full}% full", "puts/s")
+             for size in ("32 B", "1 KB", "32 KB") for full in (50, 90)]
+    return [Goal(work, over_rocksdb(case, metric), "×", low=1) for work, case, metric in rows]
+
+
+def transport_goals() -> list[Goal]:
+    def with_model(metric: str) -> Measure:
+        return percent_more(lambda f: f("--nand", "with it", metric) / (
+            f("--nand", "the model", metric) + f("--nand", "without it", metric)))
+
+    return [
+        Goal("NVMe/TCP, queue depth 32 against 1", over_own("TCP", "gets/s", "gets/s at depth 1"),
+             "×", low=3),
+        *(Goal(f"{op.capitalize()} through the node over {link}, time over raw passthrough "
+               "(emulated guest)",
+               percent_more(single(f"driver over {link}", "node",
+                                   f"{op} over passthrough in pairs")), "%", high=10)
+          for link in ("PCIe", "TCP") for op in ("get", "put")),
+        *(Goal(f"{op.capitalize()} with `--nand`, time over the model's plus the transport's",
+               with_model(f"{op} us"), "%", low=-10, high=10) for op in ("get", "synced put")),
+    ]
+
+
+def point_goals() -> list[Goal]:
+    return [
+        *at_both_sizes("Get, {}, against the better RocksDB",
+                       lambda size: over_rocksdb(size, "gets/s"), 5, 5),
         Goal("Put, 1 KB, of bare append",
              percent(ratio("1 KB", "puts/s", "kvssd", "bare")), "%", low=70),
         Goal("Get, 1 KB, of bare pread",
              percent(ratio("1 KB", "gets/s", "kvssd", "bare")), "%", low=70),
-        Goal("Get, 1 KB, of LMDB", percent(ratio("1 KB", "gets/s", "kvssd", "LMDB")), "%"),
+        *at_both_sizes("Scan of 50 rows, {}, against LMDB",
+                       lambda size: ratio(f"{size} scans", "scans/s", "kvssd", "LMDB")),
         Goal("Process size, two million 1 KB records, 64 MiB arena",
              single(SCALES[0], "10x", "peak MiB"), " MiB", high=96),
         Goal("Write amplification, 1 KB fill",
@@ -106,24 +204,15 @@ def point_goals() -> list[Goal]:
                             ("32 KB paced latency", "both at 255 MB/s"))),
         Goal("One `kvctl get` against the `sqlite3` shell, time",
              ratio("one get", "s", "kvctl", "sqlite3"), "×", high=2),
-        Goal("NVMe/TCP, queue depth 32 against 1",
-             ratio("NVMe/TCP", "gets/s", "depth 32", "depth 1"), "×", low=3),
-        Goal("Get through the node, time over raw passthrough",
-             percent_more(ratio("driver", "us", "node", "passthrough")), "%", high=10),
     ]
 
 
 def space_goals() -> list[Goal]:
-    goals = []
-    for size in ("32 B", "1 KB", "32 KB"):
-        for full in (50, 80, 90):
-            case = f"{size} at {full}% full"
-            goals += [
-                Goal(f"Overwrites of {case}, against the better RocksDB",
-                     over_rocksdb(case, "puts/s"), "×", low=1.5 if full == 80 else -ANY),
-                Goal(f"Overwrites of {case}, write amplification",
-                     single(case, "kvssd", "write amplification"), ""),
-            ]
+    goals = [
+        Goal(f"Overwrites of {size} at {full}% full, write amplification",
+             single(f"{size} at {full}% full", "kvssd", "write amplification"), "")
+        for size in ("32 B", "1 KB", "32 KB") for full in (50, 80, 90)
+    ]
     return goals + [
         Goal("Pop of a queue's head, CPU time after a million against after a thousand",
              ratio("queue", "CPU us per pop", "after a million", "after a thousand"), "×",
@@ -212,8 +301,6 @@ def index_goals() -> list[Goal]:
         Goal("Put with one index, extra flash time",
              percent_more(ratio("glacier puts", "modelled s", "one index", "no index")), "%",
              high=11, paper="Cerberus +11%", modelled=True),
-        Goal("Put with one index, extra CPU time",
-             percent_more(ratio("glacier puts", "CPU s", "one index", "no index")), "%"),
         Goal("Fewer pages with a bitmap summary, TPC-H Q14", fewer_pages("Q14 summary"), "%",
              low=50, paper="FLIXR 31% less traffic", modelled=True),
         Goal("That filter, against a scan", ratio("Q14 summary", "modelled s", "scan", "summary"),
@@ -226,16 +313,11 @@ def index_goals() -> list[Goal]:
              ratio("unindexed filter", "text filter s", "SQLite", "kvssd"), "×", low=5),
         Goal("Unindexed filter on numbers against SQLite",
              ratio("unindexed filter", "number filter s", "SQLite", "kvssd"), "×", low=5),
+        Goal("Filter of JSON events, against DuckDB's own table",
+             ratio("events", "filter s", "DuckDB's table", "kvssd"), "×"),
+        Goal("Those, grouped, against DuckDB's own table",
+             ratio("events", "grouping s", "DuckDB's table", "kvssd"), "×"),
     ]
-
-
-def range_speedup(metric: str) -> Measure:
-    def measure(f: Figures) -> Series:
-        better = f("0.1% range", "RocksDB gets", metric).combine(
-            f("0.1% range", "RocksDB MultiGet", metric), min)
-        return better / f("0.1% range", "kvssd", metric)
-
-    return measure
 
 
 def bulk_goals() -> list[Goal]:
@@ -249,14 +331,19 @@ def bulk_goals() -> list[Goal]:
              ratio("bulk load", "puts/s", "kvssd", "RocksDB batches"), "×", low=10),
         Goal("Bulk load, queryable sooner than a sort and SST ingestion",
              ratio("bulk load", "queryable s", "RocksDB sort and ingest", "kvssd"), "×", low=1),
-        Goal("0.1% range against RocksDB with an index, cold",
-             range_speedup("cold s"), "×", low=7.4, paper="KV-CSD 7.4×"),
-        Goal("That range, time against bare reads of its pages",
+        Goal("Cold 0.1% range, time against bare reads of its pages",
              ratio("0.1% range", "cold s", "kvssd", "bare"), "×"),
-        Goal("0.1% range against RocksDB with an index, warm",
-             range_speedup("warm s"), "×", low=7.4),
     ]
 
 
-GOALS = (point_goals() + scale_goals() + space_goals() + tenant_goals() + index_goals()
-         + bulk_goals())
+GROUPS = {
+    "Speed goals": key_value_goals() + query_goals(),
+    "Never behind the better RocksDB": never_behind_goals(),
+    "Transports": transport_goals(),
+    "Put and Get": point_goals(),
+    "Ten times the data": scale_goals(),
+    "Space": space_goals(),
+    "Tenants": tenant_goals(),
+    "Indexes and queries": index_goals(),
+    "Bulk loads and ranges": bulk_goals(),
+}

@@ -167,9 +167,8 @@ static void compare_tops(struct kvssd *kv, const char *country)
 static void top_over_tcp(const void *arg)
 {
 	struct dataset glaciers;
-	char address[64], name[80];
+	struct server server;
 	struct kvssd *kv;
-	pid_t server;
 
 	(void)arg;
 	dataset_glaciers(&glaciers);
@@ -177,16 +176,13 @@ static void top_over_tcp(const void *arg)
 	must(kvssd_index_create(kv, "country_code", KVSSD_INDEX_VALUE));
 	dataset_store(&glaciers, kv);
 	must(kvssd_close(kv));
-	server = start_server("kv.img", address, sizeof(address));
-	snprintf(name, sizeof(name), "%s/t", address);
-	must(kvssd_open(name, O_RDONLY, &kv));
+	server_start(&server, NULL);
 	/* The paper's Q7, and the country with the most glaciers. */
 	for_each_repeat() {
-		compare_tops(kv, "FR");
-		compare_tops(kv, "CN");
+		compare_tops(server.kv, "FR");
+		compare_tops(server.kv, "CN");
 	}
-	must(kvssd_close(kv));
-	stop_server(server);
+	server_stop(&server);
 }
 
 static void compare_commands(const struct dataset *dataset)
@@ -215,7 +211,7 @@ static void one_command(const void *arg)
 	struct dataset readings;
 
 	(void)arg;
-	dataset_readings(&readings, 1000000);
+	dataset_readings(&readings, counted(1000000, 1000000));
 	dataset_store(&readings, kv);
 	must(kvssd_close(kv));
 	/* SQLite's best: one tree, filled in order. */
@@ -226,33 +222,54 @@ static void one_command(const void *arg)
 		compare_commands(&readings);
 }
 
-static void put_cpu(const void *indexed)
-{
-	struct dataset glaciers;
-	struct kvssd *kv;
-	double start;
-
-	dataset_glaciers(&glaciers);
-	kv = fresh_image(4ULL << 30, KVSSD_MODE_LSM);
-	if (indexed)
-		must(kvssd_index_create(kv, indexed, KVSSD_INDEX_VALUE));
-	start = cpu_seconds();
-	dataset_store(&glaciers, kv);
-	must(kvssd_close(kv));
-	figure("CPU s", cpu_seconds() - start);
-}
-
 void bench_queries(void)
 {
 	datasets_share();
-	trial("0.1% range", "", range_against_rocksdb, NULL);
 	trial("one get", "", one_command, NULL);
 	if (!settings.data)
 		return;
 	trial("unindexed filter", "", unindexed_scan, NULL);
 	trial("sort and top 50", "", top_over_tcp, NULL);
-	for_each_repeat() {
-		trial("glacier puts", "no index", put_cpu, NULL);
-		trial("glacier puts", "one index", put_cpu, "country_code");
-	}
+}
+
+/* Up to the close, and of all threads, so that flushes and merges count. */
+static void put_cpu(const struct dataset *dataset, const char *indexed)
+{
+	struct kvssd *kv = fresh_image(4ULL << 30, KVSSD_MODE_LSM);
+	double start;
+
+	if (indexed)
+		must(kvssd_index_create(kv, indexed, KVSSD_INDEX_VALUE));
+	warm_free_memory(2ULL * MEMORY_BYTES);
+	start = cpu_seconds();
+	dataset_store(dataset, kv);
+	must(kvssd_close(kv));
+	figure("CPU s", cpu_seconds() - start);
+}
+
+static void put_glaciers(const void *indexed)
+{
+	struct dataset glaciers;
+
+	dataset_glaciers(&glaciers);
+	put_cpu(&glaciers, indexed);
+}
+
+static void put_readings(const void *indexed)
+{
+	struct dataset readings;
+
+	dataset_readings(&readings, counted(300000, 2000000));
+	put_cpu(&readings, indexed);
+}
+
+void bench_indexing(void)
+{
+	datasets_share();
+	trial("reading puts", "no index", put_readings, NULL);
+	trial("reading puts", "one index", put_readings, "station");
+	if (!settings.data)
+		return;
+	trial("glacier puts", "no index", put_glaciers, NULL);
+	trial("glacier puts", "one index", put_glaciers, "country_code");
 }

@@ -230,7 +230,7 @@ static void time_bare_reads(size_t records)
 	close(fd);
 }
 
-void range_against_rocksdb(const void *arg)
+static void range_against_rocksdb(const void *arg)
 {
 	struct contest contest = { fresh_image(4ULL << 30, KVSSD_MODE_LSM),
 				   { .rocks = store_rocksdb.open(0, 0) },
@@ -238,7 +238,7 @@ void range_against_rocksdb(const void *arg)
 	struct dataset readings;
 
 	(void)arg;
-	dataset_readings(&readings, scaled(300000, 2000000));
+	dataset_readings(&readings, counted(300000, 2000000));
 	must(kvssd_index_create(contest.kv, "level", KVSSD_INDEX_VALUE));
 	dataset_store(&readings, contest.kv);
 	must(kvssd_compact(contest.kv));
@@ -252,4 +252,9 @@ void range_against_rocksdb(const void *arg)
 		for (int pass = 0; pass < WARMING_PASSES; pass++)
 			time_ranges(&contest, who, WARM_RANGES, false);
 	compete(&contest, "warm s", WARM_RANGES, false);
+}
+
+void bench_range(void)
+{
+	trial("0.1% range", "", range_against_rocksdb, NULL);
 }

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Puts, gets and the process's size, at one size and at ten times the data. */
 #include <stdlib.h>
-#include <sys/param.h>
 
 #include "store.h"
 
@@ -18,7 +17,7 @@ static void put_and_get(const void *arg)
 {
 	const struct scale *scale = arg;
 	const struct store_type *type = scale->type;
-	uint64_t count = scale->count, gets = scaled(300000, 1000000);
+	uint64_t count = scale->count, gets = counted(300000, 1000000);
 	char *buf = allocate(scale->size);
 	double start;
 	pid_t holder;
@@ -60,7 +59,8 @@ static void at_both_scales(const char *name, const char *memory, uint64_t count,
 /* Where only values can fill the cache, that takes about ten gets for each key. */
 void bench_scale(void)
 {
-	at_both_scales("200k of 1 KB in 64 MiB", "64M", 200000, 1024, 2000000);
+	at_both_scales("200k of 1 KB in 64 MiB", "64M", counted(200000, 200000), 1024,
+		       counted(2000000, 2000000));
 	if (!settings.full)
 		return;
 	at_both_scales("100k of 1 KB in 256 MiB", "256M", 100000, 1024, 1000000);

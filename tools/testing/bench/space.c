@@ -7,6 +7,8 @@
 
 #include "store.h"
 
+#define SMALLEST_IMAGE (64U << 20)
+
 struct workload {
 	const struct store_type *type;
 	uint64_t capacity;
@@ -85,16 +87,18 @@ static void time_overwrites(const void *arg)
 	free(versions);
 }
 
-static void at_each_fullness(const char *size_name, struct workload work)
+static void at_each_fullness(const char *size_name, struct workload work,
+			     const unsigned int *percents)
 {
 	static const struct store_type *const types[] = { &store_kvssd, &store_rocksdb,
 							  &store_blobdb };
-	static const unsigned int percents[] = { 50, 80, 90 };
 	char name[32];
 
+	if (settings.tiny)
+		work.capacity = SMALLEST_IMAGE;
 	trial("fresh fill", size_name, fill_until_refused, &work);
-	for (size_t i = 0; i < ARRAY_SIZE(percents); i++) {
-		work.percent = percents[i];
+	for (; *percents; percents++) {
+		work.percent = *percents;
 		snprintf(name, sizeof(name), "%s at %u%% full", size_name, work.percent);
 		for (size_t j = 0; j < ARRAY_SIZE(types); j++) {
 			work.type = types[j];
@@ -103,16 +107,27 @@ static void at_each_fullness(const char *size_name, struct workload work)
 	}
 }
 
-void bench_space(void)
+static void at_each_size(const unsigned int *percents)
 {
 	uint64_t *fill = mmap(NULL, sizeof(*fill), PROT_READ | PROT_WRITE,
 			      MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-	uint64_t small = scaled(64 << 20, 256 << 20), large = scaled(128 << 20, 512 << 20);
+	uint64_t small = scaled(SMALLEST_IMAGE, 256 << 20), large = scaled(128 << 20, 512 << 20);
 
 	if (fill == MAP_FAILED)
 		die("out of memory");
-	at_each_fullness("1 KB", (struct workload){ NULL, large, 1024, fill, 0 });
-	at_each_fullness("32 KB", (struct workload){ NULL, large, 32768, fill, 0 });
-	at_each_fullness("32 B", (struct workload){ NULL, small, 32, fill, 0 });
+	at_each_fullness("1 KB", (struct workload){ NULL, large, 1024, fill, 0 }, percents);
+	at_each_fullness("32 KB", (struct workload){ NULL, large, 32768, fill, 0 }, percents);
+	if (!settings.tiny)
+		at_each_fullness("32 B", (struct workload){ NULL, small, 32, fill, 0 }, percents);
 	munmap(fill, sizeof(*fill));
+}
+
+void bench_space(void)
+{
+	at_each_size((const unsigned int[]){ 50, 80, 90, 0 });
+}
+
+void bench_overwrites(void)
+{
+	at_each_size((const unsigned int[]){ 80, 0 });
 }

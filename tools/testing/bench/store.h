@@ -63,6 +63,19 @@ static inline void *store_open_warm(const struct store_type *type, uint64_t capa
 	return type->open(capacity, size);
 }
 
+/* store.c: a store whose files are in the page cache, and whose own caches gets have filled. */
+struct warm_store {
+	const struct store_type *type;
+	void *store;
+	pid_t holder;
+};
+
+/* Opens what store_fill() wrote. It starts afresh, and so owes no work. */
+struct warm_store store_reopen(const struct store_type *type, uint64_t count, size_t size);
+/* Fills one, closes it and opens it again. */
+struct warm_store store_prepare(const struct store_type *type, uint64_t count, size_t size);
+void store_finish(const struct warm_store *warm);
+
 static inline uint64_t store_capacity(uint64_t count, size_t size)
 {
 	return (4ULL << 30) + count * (size + 256) * 2;

@@ -9,6 +9,16 @@
 
 #include "store_rocksdb.h"
 
+/* Newer releases have these, and recommend them. Older ones leave them NULL. */
+/* NOLINTBEGIN(readability-redundant-declaration) */
+rocksdb_cache_t *rocksdb_cache_create_hyper_clock(size_t capacity, size_t estimated_entry_charge)
+	__attribute__((weak));
+unsigned char rocksdb_get_into_buffer(rocksdb_t *db, const rocksdb_readoptions_t *options,
+				      const char *key, size_t keylen, char *buffer,
+				      size_t buffer_size, size_t *vallen, unsigned char *found,
+				      char **errptr) __attribute__((weak));
+/* NOLINTEND(readability-redundant-declaration) */
+
 static void set_tables(rocksdb_options_t *options, rocksdb_cache_t *cache)
 {
 	rocksdb_block_based_table_options_t *table = rocksdb_block_based_options_create();
@@ -25,7 +35,9 @@ static void *open_with(bool blobs)
 {
 	struct rocks *rocks = allocate(sizeof(*rocks));
 	rocksdb_options_t *options = rocksdb_options_create();
-	rocksdb_cache_t *cache = rocksdb_cache_create_lru(MEMORY_BYTES / 2);
+	rocksdb_cache_t *cache = rocksdb_cache_create_hyper_clock ?
+					 rocksdb_cache_create_hyper_clock(MEMORY_BYTES / 2, 0) :
+					 rocksdb_cache_create_lru(MEMORY_BYTES / 2);
 
 	rocksdb_options_set_create_if_missing(options, 1);
 	rocksdb_options_set_compression(options, rocksdb_no_compression);
@@ -77,9 +89,15 @@ static ssize_t get(void *store, uint64_t i, const char *key, void *buf, size_t l
 	struct rocks *rocks = store;
 	rocksdb_pinnableslice_t *slice;
 	const char *value;
+	unsigned char exists;
 	size_t found;
 
 	(void)i;
+	if (rocksdb_get_into_buffer) {
+		ROCKS(rocksdb_get_into_buffer, rocks->db, rocks->reading, key, KEY_LEN, buf, len,
+		      &found, &exists);
+		return exists ? (ssize_t)found : -1;
+	}
 	ROCKS(slice = rocksdb_get_pinned, rocks->db, rocks->reading, key, KEY_LEN);
 	if (!slice)
 		return -1;

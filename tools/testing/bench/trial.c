@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 /* Running trials, taking measurements and writing them down. */
 #include <ftw.h>
+#include <limits.h>
 #include <signal.h>
-#include <spawn.h>
 #include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -19,10 +19,9 @@
 
 static struct {
 	int csv;
-	char *folder;
+	const char *scratch;
 	const char *name, *subject;
 	unsigned int repeat;
-	pid_t server;
 } current;
 
 void die(const char *format, ...)
@@ -34,8 +33,6 @@ void die(const char *format, ...)
 	vfprintf(stderr, format, args);
 	fputc('\n', stderr);
 	va_end(args);
-	if (current.server)
-		kill(current.server, SIGKILL);
 	_exit(3);
 }
 
@@ -60,8 +57,7 @@ void trials_open(const char *csv_path, const char *scratch)
 	current.csv = open(csv_path, O_WRONLY | O_CREAT | O_TRUNC | O_APPEND | O_CLOEXEC, 0644);
 	if (current.csv < 0)
 		die("%s: %m", csv_path);
-	if (asprintf(&current.folder, "%s/trial-%d", scratch, getpid()) < 0)
-		die("out of memory");
+	current.scratch = scratch;
 	dprintf(current.csv, "case,subject,metric,repeat,value\n");
 }
 
@@ -81,6 +77,11 @@ void figure(const char *metric, double value)
 	figure_of(current.subject, metric, value);
 }
 
+void fact(const char *subject, const char *text)
+{
+	dprintf(current.csv, "facts,%s,,0,%s\n", subject, text);
+}
+
 static int remove_entry(const char *path, const struct stat *st, int type, struct FTW *walk)
 {
 	(void)st, (void)type, (void)walk;
@@ -98,35 +99,43 @@ pid_t fork_child(void)
 	return child;
 }
 
-static bool succeeds(pid_t child)
+bool succeeds(pid_t child)
 {
 	int status;
 
 	return waitpid(child, &status, 0) == child && WIFEXITED(status) && !WEXITSTATUS(status);
 }
 
-void trial(const char *name, const char *subject, void (*body)(const void *arg), const void *arg)
+void trial_under(const char *parent, const char *name, const char *subject,
+		 void (*body)(const void *arg), const void *arg)
 {
+	char folder[PATH_MAX];
 	pid_t child;
 	bool passed;
 
 	current.name = name;
 	current.subject = subject;
-	if (mkdir(current.folder, 0700))
-		die("%s: %m", current.folder);
+	snprintf(folder, sizeof(folder), "%s/trial-%d", parent, getpid());
+	if (mkdir(folder, 0700))
+		die("%s: %m", folder);
 	child = fork_child();
 	if (!child) {
-		if (chdir(current.folder))
-			die("%s: %m", current.folder);
+		if (chdir(folder))
+			die("%s: %m", folder);
 		body(arg);
 		_exit(0);
 	}
 	passed = succeeds(child);
-	nftw(current.folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
+	nftw(folder, remove_entry, 16, FTW_DEPTH | FTW_PHYS);
 	if (!passed)
 		die("%s on %s failed", name, subject);
 	/* The next trial must not pay for this one's deletions. */
 	syncfs(current.csv);
+}
+
+void trial(const char *name, const char *subject, void (*body)(const void *arg), const void *arg)
+{
+	trial_under(current.scratch, name, subject, body, arg);
 }
 
 static double read_clock(clockid_t clock)
@@ -204,8 +213,11 @@ double disk_mebibytes(void)
  */
 void warm_free_memory(uint64_t bytes)
 {
-	pid_t child = fork_child();
+	pid_t child;
 
+	if (settings.tiny)
+		return;
+	child = fork_child();
 	if (!child) {
 		void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE,
 				    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
@@ -217,59 +229,4 @@ void warm_free_memory(uint64_t bytes)
 		_exit(0);
 	}
 	succeeds(child);
-}
-
-/* A name with no slash is one of ours if we have it, and else is on PATH. */
-static pid_t start_program(const char *const *argv, int output)
-{
-	posix_spawn_file_actions_t actions;
-	char ours[4096];
-	pid_t child;
-
-	snprintf(ours, sizeof(ours), "%s/%s", settings.bin, argv[0]);
-	/* Not fork(), whose cost would grow with the data that this process holds. */
-	posix_spawn_file_actions_init(&actions);
-	posix_spawn_file_actions_adddup2(&actions, output, STDOUT_FILENO);
-	posix_spawn_file_actions_adddup2(&actions, output, STDERR_FILENO);
-	if (posix_spawnp(&child, access(ours, X_OK) ? argv[0] : ours, &actions, NULL,
-			 (char *const *)argv, environ))
-		die("%s cannot be run", argv[0]);
-	posix_spawn_file_actions_destroy(&actions);
-	close(output);
-	return child;
-}
-
-void run_program(const char *const *argv)
-{
-	if (!succeeds(start_program(argv, open("/dev/null", O_WRONLY | O_CLOEXEC))))
-		die("%s %s failed", argv[0], argv[1]);
-}
-
-pid_t start_server(const char *image, char *address, size_t size)
-{
-	const char *argv[] = { "kvssdd", image, "--listen", "127.0.0.1:0", NULL }, *found = NULL;
-	char line[512];
-	FILE *output;
-	pid_t server;
-	int ends[2];
-
-	if (pipe2(ends, O_CLOEXEC))
-		die("pipe: %m");
-	server = start_program(argv, ends[1]);
-	current.server = server;
-	output = fdopen(ends[0], "r");
-	while (output && !found && fgets(line, sizeof(line), output))
-		found = strstr(line, "127.0.0.1:");
-	if (!found)
-		die("kvssdd did not start");
-	snprintf(address, size, "nvme-tcp://%.*s", (int)strspn(found, "0123456789.:"), found);
-	return server;
-}
-
-void stop_server(pid_t server)
-{
-	current.server = 0;
-	kill(server, SIGTERM);
-	if (!succeeds(server))
-		die("kvssdd did not stop cleanly");
 }

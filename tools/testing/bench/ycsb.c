@@ -125,20 +125,18 @@ static void operate(struct run *run, enum kind kind, uint64_t i)
 
 static void run_mixes(const void *type)
 {
-	uint64_t count = scaled(50000, 1000000), most = scaled(30000, 300000);
+	uint64_t count = counted(50000, 1000000), most = counted(30000, 300000);
 	struct run run = { type, .count = count, .random = 1 };
 	uint64_t *ranks = allocate(most * sizeof(*ranks));
 	struct zipf zipf;
-	pid_t holder;
+	struct warm_store warm;
 
 	run.versions = allocate((count + most) * sizeof(*run.versions));
 	run.scans = allocate(most / OPS_PER_SCAN * sizeof(*run.scans));
 	zipf_init(&zipf, count);
-	run.store = run.type->open(store_capacity(2 * count, VALUE_SIZE), VALUE_SIZE);
-	store_fill(type, run.store, count, VALUE_SIZE);
-	run.type->close(run.store);
-	holder = hold_page_cache();
-	run.store = store_open_warm(type, store_capacity(2 * count, VALUE_SIZE), most, VALUE_SIZE);
+	warm = store_prepare(type, count, VALUE_SIZE);
+	run.store = warm.store;
+	warm_free_memory(MEMORY_BYTES + most * VALUE_SIZE * 3 / 2);
 	for (const struct mix *mix = mixes; mix < mixes + ARRAY_SIZE(mixes); mix++) {
 		uint64_t ops = mix->usual == SCAN ? most / OPS_PER_SCAN : most;
 		double start;
@@ -154,8 +152,7 @@ static void run_mixes(const void *type)
 		run.type->sync(run.store);
 		figure(mix->metric, (double)ops / (seconds() - start));
 	}
-	run.type->close(run.store);
-	release_page_cache(holder);
+	store_finish(&warm);
 	check_scans(&run);
 	free(run.scans);
 	free(run.versions);

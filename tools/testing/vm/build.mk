@@ -35,7 +35,8 @@ vm-tests:
 # Both sides run without the allocator's checks, as they would in production.
 bench-driver: vm-packages
 	@$(MAKE) $(O)/vm/get-latency >&2
-	@$(VM_DIR)/run --kernel $(KERNEL) --cpus 1 --append slub_debug=- $(VM_DIR)/guest/bench-get
+	@$(VM_DIR)/run --kernel $(KERNEL) --bus $(BUS) --cpus 1 --append slub_debug=- \
+		$(VM_DIR)/guest/bench-get $(COMMANDS)
 
 $(O)/vm/get-latency: $(call objects,$(VM_DIR)/get_latency.c)
 $(O)/vm/full-queue: $(call objects,$(VM_DIR)/full_queue.c)

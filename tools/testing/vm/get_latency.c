@@ -1,16 +1,17 @@
 // SPDX-License-Identifier: MIT
 /*
- * Times one Get through a tenant's node against the same command through the
+ * Times a Get, and then a Put, through a tenant's node against the same command through the
  * stock driver's passthrough. They are timed in pairs, in random order, so that
  * noise hits both. The ratio is the median of the pairs' ratios, and is printed
  * with its 95% confidence interval.
  *
- *	get-latency /dev/kvssdN /dev/ngXnY [GETS]
+ *	get-latency /dev/kvssdN /dev/ngXnY [COMMANDS]
  */
 #include <err.h>
 #include <fcntl.h>
 #include <linux/nvme_ioctl.h>
 #include <math.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -28,45 +29,47 @@
 static char value[VALUE_LEN], found[4096] __attribute__((aligned(4096)));
 static int node, generic, nsid;
 
-static int get_through_node(void)
+static int through_node(bool is_put)
 {
 	const struct kvssd_io io = {
 		.key = (uintptr_t)KEY,
 		.key_len = strlen(KEY),
 		.data = (uintptr_t)found,
-		.data_len = sizeof(found),
+		.data_len = is_put ? VALUE_LEN : sizeof(found),
 	};
 
-	return ioctl(node, KVSSD_IOC_GET, &io);
+	return ioctl(node, is_put ? KVSSD_IOC_PUT : KVSSD_IOC_GET, &io);
 }
 
-static int get_by_passthrough(void)
+static int by_passthrough(bool is_put)
 {
 	struct nvme_passthru_cmd cmd = {
-		.opcode = KVSSD_CMD_GET,
+		.opcode = is_put ? KVSSD_CMD_PUT : KVSSD_CMD_GET,
 		.nsid = nsid,
 		.addr = (uintptr_t)found,
-		.data_len = sizeof(found),
-		.cdw10 = sizeof(found),
+		.data_len = is_put ? VALUE_LEN : sizeof(found),
+		.cdw10 = is_put ? VALUE_LEN : sizeof(found),
 		.cdw11 = strlen(KEY),
 	};
 
 	memcpy(&cmd.cdw2, KEY, sizeof(cmd.cdw2));
 	memcpy(&cmd.cdw3, &KEY[sizeof(cmd.cdw2)], sizeof(cmd.cdw3));
-	return ioctl(generic, NVME_IOCTL_IO_CMD, &cmd) ? -1 : (int)cmd.result;
+	if (ioctl(generic, NVME_IOCTL_IO_CMD, &cmd))
+		return -1;
+	return is_put ? 0 : (int)cmd.result;
 }
 
-static double microseconds(int (*get)(void))
+static double microseconds(int (*send)(bool is_put), bool is_put)
 {
 	struct timespec start, end;
 	int len;
 
-	memset(found, 0, VALUE_LEN);
+	memset(found, is_put ? 'v' : 0, VALUE_LEN);
 	clock_gettime(CLOCK_MONOTONIC, &start);
-	len = get();
+	len = send(is_put);
 	clock_gettime(CLOCK_MONOTONIC, &end);
-	if (len != VALUE_LEN || memcmp(found, value, VALUE_LEN) != 0)
-		errx(1, "a Get gave a wrong answer, of length %d", len);
+	if (len != (is_put ? 0 : VALUE_LEN) || memcmp(found, value, VALUE_LEN) != 0)
+		errx(1, "a command gave a wrong answer, %d", len);
 	return (double)(end.tv_sec - start.tv_sec) * 1e6 +
 	       (double)(end.tv_nsec - start.tv_nsec) / 1e3;
 }
@@ -104,46 +107,52 @@ static void prepare(const char *node_path, const char *generic_path)
 		err(1, "%s", generic_path);
 }
 
-static void time_pair(double *ours, double *raw)
+static void time_pair(bool is_put, double *ours, double *raw)
 {
 	static unsigned int seed = 1;
 
 	if (rand_r(&seed) % 2) {
-		*ours = microseconds(get_through_node);
-		*raw = microseconds(get_by_passthrough);
+		*ours = microseconds(through_node, is_put);
+		*raw = microseconds(by_passthrough, is_put);
 	} else {
-		*raw = microseconds(get_by_passthrough);
-		*ours = microseconds(get_through_node);
+		*raw = microseconds(by_passthrough, is_put);
+		*ours = microseconds(through_node, is_put);
 	}
+}
+
+static void time_pairs(bool is_put, long count)
+{
+	double *ours = calloc(count, 3 * sizeof(*ours)), *raw, *ratios, ratio;
+	/* A median's rank is binomial, with a standard deviation of half the root. */
+	long margin = (long)ceil(sqrt((double)count));
+
+	if (!ours)
+		err(1, "calloc");
+	raw = ours + count;
+	ratios = raw + count;
+	for (long i = 0; i < WARM_UP; i++)
+		time_pair(is_put, ours, raw);
+	for (long i = 0; i < count; i++) {
+		time_pair(is_put, &ours[i], &raw[i]);
+		ratios[i] = ours[i] / raw[i];
+	}
+	ratio = median(ratios, count);
+	printf("%s,%ld,%.1f,%.1f,%.3f,%.3f,%.3f\n", is_put ? "put" : "get", count,
+	       median(ours, count), median(raw, count), ratio, ratios[count / 2 - margin],
+	       ratios[count / 2 + margin]);
+	free(ours);
 }
 
 int main(int argc, char **argv)
 {
-	long gets = argc == 4 ? strtol(argv[3], NULL, 10) : 5000;
-	double *ours, *raw, *ratios, ratio;
-	long margin;
+	long count = argc == 4 ? strtol(argv[3], NULL, 10) : 5000;
 
-	if (argc < 3 || argc > 4 || gets < WARM_UP)
-		errx(2, "usage: %s /dev/kvssdN /dev/ngXnY [GETS, %d or more]", argv[0], WARM_UP);
+	if (argc < 3 || argc > 4 || count < WARM_UP)
+		errx(2, "usage: %s /dev/kvssdN /dev/ngXnY [COMMANDS, %d or more]", argv[0],
+		     WARM_UP);
 	prepare(argv[1], argv[2]);
-	ours = calloc(gets, 3 * sizeof(*ours));
-	if (!ours)
-		err(1, "calloc");
-	raw = ours + gets;
-	ratios = raw + gets;
-
-	for (long i = 0; i < WARM_UP; i++)
-		time_pair(ours, raw);
-	for (long i = 0; i < gets; i++) {
-		time_pair(&ours[i], &raw[i]);
-		ratios[i] = ours[i] / raw[i];
-	}
-	ratio = median(ratios, gets);
-	/* A median's rank is binomial, with a standard deviation of half the root. */
-	margin = (long)ceil(sqrt((double)gets));
-	printf("gets,node_us,passthrough_us,ratio,ratio_low,ratio_high\n");
-	printf("%ld,%.1f,%.1f,%.3f,%.3f,%.3f\n", gets, median(ours, gets), median(raw, gets), ratio,
-	       ratios[gets / 2 - margin], ratios[gets / 2 + margin]);
-	free(ours);
+	printf("operation,commands,node_us,passthrough_us,ratio,ratio_low,ratio_high\n");
+	time_pairs(false, count);
+	time_pairs(true, count);
 	return 0;
 }
