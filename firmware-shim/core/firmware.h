@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What a platform calls: format, mount, NVMe I/O commands and the run loop.
- * One thread at a time may be inside, and it may be a different one each time.
+ * One thread at a time may be inside, and it may be a different one each time. That thread is
+ * the owner. Only readers, below, may run beside it.
  *
  *	for (;;) {
  *		fw_submit() each new command; fw_io_done() each finished I/O;
@@ -100,6 +101,62 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat);
 /* The host's first tenant above an nsid. False if there is none. */
 bool fw_tenant_after(struct fw *fw, const struct fw_host *host, uint32_t nsid,
 		     struct kvssd_tenant_stat *stat);
+
+/*
+ * Readers answer gets on any number of threads, with no lock; see read/reader.h.
+ *
+ *	if (!fw_reader_get(reader, &get))
+ *		as the owner: fw_reader_report(reader, get.nsid), and fw_submit() the command;
+ *	else if (fw_reader_has_news(reader))
+ *		as the owner, if that takes no wait: fw_reader_report(reader, 0);
+ */
+struct fw_reader;
+
+struct fw_reader_config {
+	const struct fw_host *host; /* close the reader before this host loses a right */
+	/*
+	 * Reads any range of a zone, beside all other I/O. False leaves the get to the owner. With
+	 * NULL, the reader gives only what is in the cache.
+	 */
+	bool (*read)(void *context, uint32_t zone, uint32_t offset, uint32_t len, void *buf);
+	void *context;
+};
+
+struct fw_get {
+	uint32_t nsid;
+	const uint8_t *key;
+	uint32_t key_len;
+	void *data; /* gets as much of the value as fits; only an answer changes it */
+	uint32_t data_len;
+	bool whole; /* a value that does not fit is left to the owner */
+	uint32_t value_len; /* the answer */
+};
+
+enum fw_read_step {
+	FW_READ_FIND,
+	FW_READ_COPY,
+	FW_READ_VERIFY,
+	FW_READ_VALIDATE,
+	FW_READ_ANSWERED,
+	FW_READ_ASK_OWNER,
+};
+
+/* The platform supplies a reader's memory, at a multiple of FW_READER_ALIGNMENT. */
+#define FW_READER_ALIGNMENT 64
+size_t fw_reader_size(void);
+/* These three are the owner's. No reader may be in use at an unmount. */
+void fw_reader_open(struct fw *fw, struct fw_reader *reader, const struct fw_reader_config *config);
+void fw_reader_close(struct fw_reader *reader);
+/* Tells the cache what the reader has used, and lets it read this tenant if its host may. */
+void fw_reader_report(struct fw_reader *reader, uint32_t nsid);
+
+/* The rest may run on any thread. False if the command is no get that a reader may answer. */
+bool fw_get_from(const struct kvssd_command *command, uint8_t key[KVSSD_INLINE_KEY_MAX],
+		 struct fw_get *get);
+bool fw_reader_get(struct fw_reader *reader, struct fw_get *get);
+/* The same in steps, for a simulator. Takes one, and returns the next. */
+enum fw_read_step fw_reader_step(struct fw_reader *reader, struct fw_get *get);
+bool fw_reader_has_news(const struct fw_reader *reader);
 
 uint32_t fw_crc32c(uint32_t crc, const void *data, size_t len); /* starts at 0 */
 

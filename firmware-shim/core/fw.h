@@ -17,6 +17,7 @@ struct requests {
 	struct fw_request *arrived; /* for the fiber that is starting */
 	struct fw_request *first_waiting, *last_waiting;
 	struct list device_handles;
+	struct list readers;
 	struct list destroys; /* whose hosts were told to ask again */
 };
 

@@ -232,6 +232,18 @@ void engine_leave(struct engine *engine)
 	pass_on_polling(engine);
 	if (engine->background_parked && (ready || has_work(engine)))
 		unpark_background(engine);
+	engine_unlock(engine);
+}
+
+bool engine_try_lock(struct engine *engine)
+{
+	entered = true;
+	entered = !pthread_mutex_trylock(&engine->lock);
+	return entered;
+}
+
+void engine_unlock(struct engine *engine)
+{
 	pthread_mutex_unlock(&engine->lock);
 	entered = false;
 }
@@ -274,5 +286,6 @@ int engine_close(struct engine *engine, struct cause *cause)
 {
 	if (engine->background_started)
 		stop_background(engine);
+	engine_for_each_reader(engine, reader_close);
 	return drive_close(&engine->drive, cause);
 }

@@ -8,17 +8,25 @@
  *
  * The core also has work that no caller waits for: merges, and the timers that sync a write and
  * checkpoint it. Each call gives that work a turn. A background thread does it while the program
- * makes no calls. It starts when a call first leaves such work behind, so a reader has none.
+ * makes no calls. It starts when a call first leaves such work behind, so a program that only
+ * reads has none.
+ *
+ * Most gets need none of that. The thread's own reader answers them, with no lock.
  */
 #ifndef KVSSD_HOSTED_ENGINE_H
 #define KVSSD_HOSTED_ENGINE_H
 
 #include <pthread.h>
 
-#include "drive.h"
+#include "reader.h"
+
+#define ENGINE_READERS 512 /* further threads take the lock for each get */
 
 struct engine {
 	struct drive drive;
+	/* By thread. They lie between the drive, which readers look at, and all that changes. */
+	struct reader *readers[ENGINE_READERS];
+	unsigned int owner_gets; /* counted until there are readers */
 	pthread_mutex_t lock;
 	unsigned int lock_waiters; /* threads that wait for the lock; atomic */
 	unsigned int lock_handoffs; /* how often such a thread has got it; atomic */
@@ -57,5 +65,17 @@ bool engine_turn(struct engine *engine);
 void engine_await(struct engine *engine, bool (*arrived)(const void *), const void *subject);
 /* From a request's done(): someone may be waiting for this subject. */
 void engine_announce(struct engine *engine, const void *subject);
+/* For a moment's work that leaves nothing to run. False if that would mean waiting. */
+bool engine_try_lock(struct engine *engine);
+void engine_unlock(struct engine *engine);
+
+/* engine_readers.c */
+
+/* From outside the engine. False if the get must be sent as a command. */
+bool engine_get(struct engine *engine, struct fw_get *get, bool may_block);
+/* From inside, before such a command, so that this thread may answer the next itself. */
+void engine_prepare_reader(struct engine *engine, const struct fw_host *host, uint32_t nsid);
+/* When no thread uses the engine any more. */
+void engine_for_each_reader(struct engine *engine, void (*end)(struct reader *reader));
 
 #endif

@@ -301,6 +301,16 @@ const struct sim_counters *sim_counters(const struct sim *sim)
 	return &sim->counters;
 }
 
+bool sim_read_now(struct sim *sim, uint32_t zone, uint32_t offset, uint32_t len, void *buf)
+{
+	const struct fw_geometry *geometry = &sim->port.geometry;
+	struct fw_io io = { FW_IO_READ, zone, offset, len, .buf = buf };
+
+	if (zone >= geometry->zone_count || (uint64_t)offset + len > geometry->zone_size)
+		sim_broken_rule(sim, &io, "a reader reads outside the zones");
+	return !sim->off && !sim_zone_read(sim, &io);
+}
+
 void sim_fail(struct sim *sim, enum fw_io_op op, uint64_t nth, uint64_t count)
 {
 	sim->faults[op] = nth ? (struct sim_fault){ nth - 1, count } : (struct sim_fault){ 0 };

@@ -97,6 +97,9 @@ void sim_fail(struct sim *sim, enum fw_io_op op, uint64_t nth, uint64_t count);
 /* Thin storage: a reserve that takes stored_bytes past this fails. 0 is no limit. */
 void sim_limit_storage(struct sim *sim, uint64_t bytes);
 
+/* A read that ends at once, for the core's readers. False if it meets a spoilt page. */
+bool sim_read_now(struct sim *sim, uint32_t zone, uint32_t offset, uint32_t len, void *buf);
+
 /* The stored bytes, past all rules and at no cost in time: for damage. */
 uint32_t sim_zone_written(const struct sim *sim, uint32_t zone); /* since its reset */
 void sim_peek(const struct sim *sim, uint32_t zone, uint32_t offset, void *buf, uint32_t len);

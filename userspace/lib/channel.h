@@ -62,6 +62,22 @@ int channel_require(struct channel *channel, uint64_t needs);
 bool channel_storage_is_full(struct channel *channel);
 int channel_describe_no_space(struct channel *channel);
 
+/* The result of a sound get that the transport can answer with no command, and otherwise -1. */
+static inline int channel_try_get(const struct channel *channel, const void *key, size_t key_len,
+				  void *buf, size_t buf_len, bool may_block)
+{
+	struct transport *transport = channel->transport;
+	struct transport_get get = { key, buf, (uint32_t)key_len,
+				     buf_len < KVSSD_VALUE_MAX ? (uint32_t)buf_len :
+								 KVSSD_VALUE_MAX,
+				     may_block };
+
+	if (!transport || !transport->ops->get || !key || !key_len || key_len > KVSSD_KEY_MAX ||
+	    (!buf && buf_len))
+		return -1;
+	return transport->ops->get(transport, channel->nsid, &get);
+}
+
 /* The two ends of channel_run(), for those who do the middle themselves. */
 int request_begin(struct channel *channel, struct request *request);
 int request_end(struct channel *channel, const struct request *request, int result, uint32_t epoch);

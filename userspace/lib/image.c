@@ -17,6 +17,7 @@
 
 struct image {
 	struct transport transport;
+	bool inherited; /* from the parent of a fork, who still owns it */
 	struct engine engine;
 	struct fw_host host;
 	unsigned int in_flight;
@@ -29,7 +30,6 @@ struct image {
 	dev_t device;
 	ino_t inode;
 	bool mounted;
-	bool inherited; /* from the parent of a fork, who still owns it */
 };
 
 struct image_request {
@@ -88,6 +88,8 @@ static void start(struct image *image, struct transport_command *command)
 		image->unsynced_in_flight++;
 		image->has_written = true;
 	}
+	if (command->command.opcode == KVSSD_CMD_GET)
+		engine_prepare_reader(&image->engine, &image->host, command->command.nsid);
 	image->in_flight++;
 	image->bytes_in += command->command.opcode & 1 ? command->command.data_len : 0;
 	if (image->bytes_in > BYTES_FOR_HUGE_PAGES && !image->engine.drive.huge_pages)
@@ -171,6 +173,22 @@ static void image_execute(struct transport *transport, struct transport_command 
 	engine_leave(engine);
 }
 
+static int image_get(struct transport *transport, uint32_t nsid, const struct transport_get *asked)
+{
+	struct image *image = image_of(transport);
+	struct fw_get get = {
+		.nsid = nsid,
+		.key = asked->key,
+		.key_len = asked->key_len,
+		.data = asked->buf,
+		.data_len = asked->buf_len,
+	};
+
+	if (image->inherited || !engine_get(&image->engine, &get, asked->may_block))
+		return -1;
+	return (int)get.value_len;
+}
+
 static void forget(struct image *image)
 {
 	pthread_mutex_lock(&images_lock);
@@ -206,6 +224,7 @@ static const struct transport_ops image_ops = {
 	.submit = image_submit,
 	.collect = image_collect,
 	.execute = image_execute,
+	.get = image_get,
 	.close = image_close,
 };
 
@@ -271,8 +290,10 @@ static void after_fork_in_parent(void)
 static void after_fork_in_child(void)
 {
 	for (struct image *image = images; image; image = image->next) {
-		if (image->mounted && !image->inherited)
+		if (image->mounted && !image->inherited) {
+			engine_for_each_reader(&image->engine, reader_abandon);
 			drive_abandon(&image->engine.drive);
+		}
 		image->inherited = true;
 	}
 	images_changed = (pthread_cond_t)PTHREAD_COND_INITIALIZER;

@@ -19,7 +19,9 @@ int kvssd_put(struct kvssd *kv, const void *key, size_t key_len, const void *val
 
 ssize_t kvssd_get(struct kvssd *kv, const void *key, size_t key_len, void *buf, size_t buf_len)
 {
-	return run_for_key(kv, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0);
+	int len = channel_try_get(&kv->channel, key, key_len, buf, buf_len, true);
+
+	return len >= 0 ? len : run_for_key(kv, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0);
 }
 
 ssize_t kvssd_get_part(struct kvssd *kv, const void *key, size_t key_len, size_t offset, void *buf,

@@ -67,8 +67,17 @@ void queue_complete(struct kvssd_queue *queue, struct queue_slot *slot, int resu
 static int transport_start(struct kvssd_queue *queue, struct queue_slot *slot)
 {
 	struct transport *transport = queue->channel->transport;
-	int err = call_start(&slot->call, queue->channel, &slot->request);
+	const struct kvssd_io *io = &slot->request.io;
+	int len = -1, err;
 
+	if (slot->request.ioctl == KVSSD_IOC_GET)
+		len = channel_try_get(queue->channel, (const void *)(uintptr_t)io->key, io->key_len,
+				      (void *)(uintptr_t)io->data, io->data_len, false);
+	if (len >= 0) {
+		queue_complete(queue, slot, len, 0);
+		return 0;
+	}
+	err = call_start(&slot->call, queue->channel, &slot->request);
 	if (err)
 		return err;
 	slot->call.command.inbox = &queue->inbox;

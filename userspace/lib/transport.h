@@ -40,6 +40,13 @@ struct transport_command {
 	_Alignas(8) unsigned char private[TRANSPORT_PRIVATE_SIZE];
 };
 
+struct transport_get {
+	const void *key;
+	void *buf;
+	uint32_t key_len, buf_len;
+	bool may_block; /* on the media */
+};
+
 struct transport;
 
 struct transport_ops {
@@ -57,6 +64,11 @@ struct transport_ops {
 					     struct transport_inbox *inbox, bool wait);
 	/* Optional: one command from start to end, faster than the two above. */
 	void (*execute)(struct transport *transport, struct transport_command *command);
+	/*
+	 * Optional: a get with no command, if that is quick. Returns the value's length, or -1 to
+	 * say that the command must be sent.
+	 */
+	int (*get)(struct transport *transport, uint32_t nsid, const struct transport_get *get);
 	/* Called with no user and no command left. Frees the transport, also if it fails. */
 	int (*close)(struct transport *transport);
 };

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * AddressSanitizer sees the arena as one allocation, and knows nothing of fibers. These macros
- * tell it about the heap's blocks and about stack switches. None of them waits.
+ * tell it about the heap's blocks and about stack switches, and ThreadSanitizer about the latter.
+ * None of them waits.
  */
 #ifndef KVSSD_BASE_SANITIZER_H
 #define KVSSD_BASE_SANITIZER_H
@@ -25,6 +26,30 @@
 #define unpoison(p, len) ((void)(p), (void)(len))
 #define stack_leave(fake, bottom, size) ((void)(fake), (void)(bottom), (void)(size))
 #define stack_arrive(fake, bottom, size) ((void)(fake), (void)(bottom), (void)(size))
+#endif
+
+#if defined(__SANITIZE_THREAD__)
+#define WITH_TSAN
+#elif defined(__has_feature)
+#if __has_feature(thread_sanitizer)
+#define WITH_TSAN
+#endif
+#endif
+
+/* ThreadSanitizer keeps a state for each stack, which it calls a fiber too. */
+#ifdef WITH_TSAN
+#include <sanitizer/tsan_interface.h>
+#define MEANT_TO_RACE __attribute__((no_sanitize_thread))
+#define race_state_create() __tsan_create_fiber(0)
+#define race_state_destroy(state) __tsan_destroy_fiber(state)
+#define race_state_current() __tsan_get_current_fiber()
+#define race_state_switch(state) __tsan_switch_to_fiber(state, 0)
+#else
+#define MEANT_TO_RACE
+#define race_state_create() NULL
+#define race_state_destroy(state) ((void)(state))
+#define race_state_current() NULL
+#define race_state_switch(state) ((void)(state))
 #endif
 
 #endif

@@ -266,6 +266,7 @@ static void serve(struct fw *fw, struct fw_request *request)
 		if (unlikely(watch.minute))
 			latency_stop(&watch, fw->sched.port);
 		tenant_result(tenant, err);
+		tenant_vouch(tenant);
 		tenant->counters.bytes_in +=
 			!err && request->command.opcode & 1 ? request->command.data_len : 0;
 		tenant->counters.bytes_out += err ? 0 : request->returned;

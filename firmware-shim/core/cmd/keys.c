@@ -92,10 +92,40 @@ static int read_record(struct command *command, const struct record_ref *ref, ui
 	return 0;
 }
 
-/* The handle owns the buffer, so that it can keep what the transfer did not take. */
-static int get_large(struct command *command, struct record_ref *ref, uint32_t offset)
+/* As primary_guess(). A batch may start to go in during the read. */
+static int guess(struct command *command, uint8_t *buf, uint32_t size, struct record *record)
 {
-	uint32_t size = log_buffer_size(ref);
+	struct tenant *tenant = command->tenant;
+	int needed;
+
+	if (!tenant_is_readable(tenant))
+		return -1;
+	needed = primary_guess(&tenant->primary, command->key, command->key_len, buf, size, record);
+	return tenant_is_readable(tenant) ? needed : -1;
+}
+
+/* The key may have changed during a wait for memory. */
+static int read_by_tree(struct command *command, uint8_t *buf, uint32_t size, struct record *record)
+{
+	struct record_ref ref;
+	int err = look_up(command, true, &ref);
+
+	if (err)
+		return err;
+	return log_buffer_size(&ref) > size ? -KVSSD_SC_IN_PROGRESS :
+					      read_record(command, &ref, buf, record);
+}
+
+static int read_by_address(struct command *command, uint8_t *buf, uint32_t size,
+			   struct record *record)
+{
+	return guess(command, buf, size, record) ? -KVSSD_SC_NO_KEY : 0;
+}
+
+/* The handle owns the buffer, so that it can keep what the transfer did not take. */
+static int get_large(struct command *command, uint32_t size, uint32_t offset,
+		     int (*read)(struct command *, uint8_t *, uint32_t, struct record *))
+{
 	struct fw_request *request = command->request;
 	struct fw *fw = command->fw;
 	struct handle *handle =
@@ -105,13 +135,8 @@ static int get_large(struct command *command, struct record_ref *ref, uint32_t o
 
 	if (handle)
 		handle->data = mem_borrow_firmly(&fw->sched, size);
-	/* The key may have changed during a wait for memory. */
 	if (handle && handle->data)
-		err = look_up(command, true, ref);
-	if (!err)
-		err = log_buffer_size(ref) > size ?
-			      -KVSSD_SC_IN_PROGRESS :
-			      read_record(command, ref, handle->data, &record);
+		err = read(command, handle->data, size, &record);
 	if (!err) {
 		offset = MIN(offset, record.value_len);
 		command_return(command, record.value + offset, record.value_len - offset);
@@ -131,25 +156,22 @@ static int get_large(struct command *command, struct record_ref *ref, uint32_t o
 
 static int get(struct command *command)
 {
-	struct tenant *tenant = command->tenant;
+	uint32_t room =
+		command->flags & KVSSD_CMD_KEEP ? command->request->command.data_len : UINT32_MAX;
 	uint8_t buf[ADDRESS_BUFFER];
-	uint32_t room = ADDRESS_RECORD_MAX;
 	struct record_ref ref;
 	struct record record;
-	int err;
+	int needed = guess(command, buf, sizeof(buf), &record), err;
 
-	if (command->flags & KVSSD_CMD_KEEP)
-		room = MIN(room, command->request->command.data_len);
-	/* A batch may start to go in during the read. */
-	if (tenant_is_readable(tenant) &&
-	    primary_guess(&tenant->primary, command->key, command->key_len, buf, room, &record) &&
-	    tenant_is_readable(tenant))
+	if (!needed && record.value_len <= room)
 		return return_value(command, &record);
+	if (needed > 0 && !get_large(command, (uint32_t)needed, 0, read_by_address))
+		return 0;
 	err = look_up(command, true, &ref);
 	if (err)
 		return err;
-	if (ref.size > room)
-		return get_large(command, &ref, 0);
+	if (ref.size > MIN(room, ADDRESS_RECORD_MAX))
+		return get_large(command, log_buffer_size(&ref), 0, read_by_tree);
 	return read_record(command, &ref, buf, &record) ?: return_value(command, &record);
 }
 
@@ -166,7 +188,8 @@ int cmd_get_part(struct command *command)
 {
 	struct record_ref ref;
 	int err = look_up(command, true, &ref) ?:
-			  get_large(command, &ref, command->request->command.total_len);
+						 get_large(command, log_buffer_size(&ref),
+							   command->request->command.total_len, read_by_tree);
 
 	command->tenant->counters.gets += err != -KVSSD_SC_IN_PROGRESS;
 	return err;

@@ -84,6 +84,7 @@ int cmd_stat(struct command *command)
 	while (!err && command->tenant->applying)
 		err = wait_briefly(&command->fw->sched, &command->tenant->changed,
 				   &command->deadline);
+	readers_collect(command->fw, command->tenant->info.nsid);
 	describe(command->tenant, &stat);
 	latency_report(&command->tenant->get_latency, port, &stat.get_latency);
 	latency_report(&command->tenant->write_latency, port, &stat.write_latency);
@@ -108,9 +109,11 @@ bool fw_tenant_after(struct fw *fw, const struct fw_host *host, uint32_t nsid,
 {
 	const struct tenant *tenant = visible_after(fw, host, nsid);
 
-	if (tenant)
-		describe(tenant, stat);
-	return tenant;
+	if (!tenant)
+		return false;
+	readers_collect(fw, tenant->info.nsid);
+	describe(tenant, stat);
+	return true;
 }
 
 /* False if the host has no room for it. */
@@ -161,6 +164,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 	const struct fw_geometry *geometry = &fw->sched.geometry;
 
 	device_check_media(&fw->dev);
+	readers_collect(fw, 0);
 	*stat = (struct kvssd_device_stat){
 		.format_version = fw->dev.format,
 		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |

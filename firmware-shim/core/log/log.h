@@ -51,7 +51,6 @@ struct log {
 
 	struct segments segments;
 	uint32_t segments_promised; /* by the last segments_reserve() */
-	uint32_t next_serial;
 	bool has_packed; /* some segment is, or has been */
 	struct move *move; /* under way */
 	struct bitmap live;
@@ -104,7 +103,7 @@ void log_syncer(void *arg);
 struct move_request {
 	uint32_t zone;
 	uint32_t spare_bytes; /* that may go on joining small segments from other zones */
-	/* Hears of each live record that moves for the first time. It must not wait. */
+	/* Hears of each live record that moves. It must not wait. */
 	void (*moved)(void *context, const struct record *record);
 	void *context;
 };
@@ -114,6 +113,8 @@ struct move_request {
  * -KVSSD_SC_IN_PROGRESS if the zones for that ran out. May wait.
  */
 int log_move(struct log *log, struct move_request *request);
+/* Whether the move under way is to replace the segment of this record. Never waits. */
+bool move_covers(const struct move *move, uint64_t number);
 /* A record has died: tells the move under way. Never waits. */
 void move_note_death(struct move *move, const struct record_ref *ref, uint64_t needed_by);
 

@@ -30,6 +30,11 @@ struct move {
 	uint32_t directory_capacity;
 };
 
+bool move_covers(const struct move *move, uint64_t number)
+{
+	return move->first <= number && number < move->end;
+}
+
 void move_note_death(struct move *move, const struct record_ref *ref, uint64_t needed_by)
 {
 	if (ref->number < move->first || ref->number >= move->next)
@@ -181,7 +186,7 @@ static int copy_record(struct move *move, const struct record *old)
 	count_record(move, place, &record.ref, need);
 	if (need == RECORD_LIVE && move->spanning)
 		move->spanner = old->ref;
-	if (need == RECORD_LIVE && old->type != RECORD_MOVED && move->request->moved)
+	if (need == RECORD_LIVE && move->request->moved)
 		move->request->moved(move->request->context, &record);
 	move->log->sched->current->account->moved_bytes += record.ref.size;
 	return 0;
@@ -246,9 +251,6 @@ static int install(struct move *move)
 		place += segments->at[i].first < move->end;
 		segments->at[kept++] = segments->at[i];
 	}
-	for (uint32_t i = 0; i < added; i++)
-		move->packed.at[i].serial =
-			place < kept ? segments->at[place].serial : log->next_serial;
 	memmove(&segments->at[place + added], &segments->at[place],
 		(kept - place) * sizeof(struct segment));
 	if (added)

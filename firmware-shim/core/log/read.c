@@ -146,16 +146,3 @@ int log_read(struct log *log, const struct record_ref *ref, bool cold, uint8_t *
 	}
 	return unlikely(err == -KVSSD_SC_DAMAGED) ? read_by_scan(log, ref, buf, record) : err;
 }
-
-int log_read_at(struct log *log, const struct segment *segment, uint32_t offset, uint32_t size,
-		bool cold, uint8_t *buf, struct record *record)
-{
-	struct zones *zones = log->logs->zones;
-	struct place place = place_at(log, segment, offset, size);
-	int err;
-
-	zone_hold(zones, place.zone);
-	err = read_place(zones, &place, size, cold, buf);
-	zone_put(zones, place.zone);
-	return err ?: parse(log, &place, 0, buf, record);
-}

@@ -29,9 +29,6 @@ static inline uint32_t log_buffer_size(const struct record_ref *ref)
 /* Points record into buf. A cold one is seldom asked for, and so not worth the cache. */
 int log_read(struct log *log, const struct record_ref *ref, bool cold, uint8_t *buf,
 	     struct record *record);
-/* The same for whichever record begins at an offset of a segment that has never moved. */
-int log_read_at(struct log *log, const struct segment *segment, uint32_t offset, uint32_t size,
-		bool cold, uint8_t *buf, struct record *record);
 /* Reads, unchecked, a record that begins at an offset of its segment. */
 int log_read_raw(struct log *log, const struct segment *segment, const struct record_ref *ref,
 		 uint8_t *buf);

@@ -86,4 +86,13 @@ bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struc
 uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number);
 bool record_value_intact(const struct record *record);
 
+/* Whether these bytes begin with the whole of a record that has a value, and both checksums hold. */
+static inline bool record_verify(const uint8_t *bytes, uint32_t len, uint32_t salt,
+				 struct record *record)
+{
+	return record_decode(bytes, len, salt, record) && record->type != RECORD_PAD &&
+	       record->type != RECORD_DELETE && record->ref.size <= len &&
+	       record_value_intact(record);
+}
+
 #endif

@@ -37,29 +37,6 @@ struct segment *segment_sequel(const struct segments *segments, const struct seg
 		       NULL;
 }
 
-/* A packed segment has the serial of the next one that is not, so the search passes over it. */
-const struct segment *segment_by_serial(const struct segments *segments, uint32_t serial)
-{
-	const struct segment *segment = segments->at;
-	uint32_t count = segments->count;
-
-	/* Until one is dropped or moved, serials are places. */
-	if (serial < count && segment[serial].serial == serial && !segment[serial].packed)
-		return &segment[serial];
-	for (; count > 1; count -= count / 2)
-		segment += segment[count / 2].serial <= serial ? count / 2 : 0;
-	return count && segment->serial == serial && !segment->packed ? segment : NULL;
-}
-
-void segments_renumber(struct log *log)
-{
-	log->next_serial = 0;
-	for (uint32_t i = 0; i < log->segments.count; i++) {
-		log->segments.at[i].serial = log->next_serial;
-		log->next_serial += !log->segments.at[i].packed;
-	}
-}
-
 uint32_t segment_part(const struct sched *sched, const struct record_ref *ref, uint32_t n)
 {
 	uint32_t zone_size = sched->geometry.zone_size, size = ref->size;
@@ -116,16 +93,6 @@ void segment_close(struct log *log, struct segment *segment)
 	zone_put(log->logs->zones, segment->zone);
 }
 
-static struct segment *open_next(struct log *log, uint32_t zone, uint64_t first, uint32_t start)
-{
-	struct segment *segment = segment_open(log, &log->segments, zone, first, start);
-
-	segment->serial = log->next_serial;
-	/* No address table has room for the last serial, so it may repeat. */
-	log->next_serial += log->next_serial < UINT32_MAX;
-	return segment;
-}
-
 static uint32_t excess_of(const struct record_ref *ref)
 {
 	return ref->size - MIN((uint32_t)ref->size, record_moved_size(ref));
@@ -139,7 +106,7 @@ void segments_add(struct log *log, const struct record_ref *ref, uint32_t zone, 
 	uint32_t part = segment_part(log->sched, ref, 0), left = ref->size - part;
 
 	if (!segment || segment->zone != zone || ref->number - segment->first >= UINT32_MAX)
-		segment = open_next(log, zone, ref->number, ref->offset);
+		segment = segment_open(log, segments, zone, ref->number, ref->offset);
 	if (!segment->count)
 		segment->start = ref->offset;
 	segment->count = (uint32_t)(ref->number - segment->first) + 1;
@@ -151,7 +118,8 @@ void segments_add(struct log *log, const struct record_ref *ref, uint32_t zone, 
 	for (uint32_t n = 1; left; n++, left -= part) {
 		part = segment_part(log->sched, ref, n);
 		zone = log->logs->zones->table[zone].next;
-		segment = open_next(log, zone, ref->number + 1, LOG_ZONE_HEADER + part);
+		segment =
+			segment_open(log, segments, zone, ref->number + 1, LOG_ZONE_HEADER + part);
 		segment->carry = part;
 		segment_account(log, segment, live ? part : 0, 0, 0);
 	}

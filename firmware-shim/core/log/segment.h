@@ -35,7 +35,6 @@ struct segment {
 	uint32_t live; /* bytes of live records */
 	uint32_t excess; /* of those, about what their headers would lose in a move */
 	uint32_t held; /* about the bytes of dead records that snapshots see */
-	uint32_t serial; /* never falls along the log; the address table's short name for it */
 	uint32_t recount; /* a repair's tally of live */
 	bool packed;
 	bool unmovable; /* a move has met damage here, which only a repair gets past */
@@ -67,9 +66,6 @@ bool segments_have_zone(const struct segments *segments, uint32_t zone);
 /* The segment in which the last record of this one goes on; NULL if it ends here. */
 struct segment *segment_sequel(const struct segments *segments, const struct segment *segment,
 			       uint64_t number);
-/* NULL if it is gone, or has moved. */
-const struct segment *segment_by_serial(const struct segments *segments, uint32_t serial);
-void segments_renumber(struct log *log);
 /* The bytes of a record, as it was first written, in the nth of its zones; 0 past the last. */
 uint32_t segment_part(const struct sched *sched, const struct record_ref *ref, uint32_t n);
 

@@ -85,7 +85,6 @@ void segments_decode(struct log *log, struct decoder *in)
 		decode_contents(log, segment, in);
 		previous = first + count;
 	}
-	segments_renumber(log);
 	if (log->logs->dev->format == 1)
 		estimate_excess(log);
 }

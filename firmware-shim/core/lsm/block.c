@@ -6,7 +6,6 @@
 #define HEADER 4U
 #define HEAD 4U
 #define SLOT (HEAD + 2U)
-#define CACHE_LINE 64U
 
 static uint64_t packed_size(const struct record_ref *ref)
 {

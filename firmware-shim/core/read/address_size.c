@@ -2,9 +2,12 @@
 /* When a tenant has an address table, and how large. A new table starts empty. */
 #include "lsm/filter.h"
 #include "read/addresses.h"
+#include "read/hot.h"
+#include "read/popularity.h"
 
 #define KEYS_PER_PAGE (ADDRESSES_PER_PAGE * 3 / 4) /* so a quarter more keys still fit */
 #define TAG_BITS_MIN 7U /* a full table then sends one miss in eight to a wrong record */
+#define SIGHTINGS_PER_PAGE 256U
 #define REVIEW_GETS_MIN 16U
 /* Filling a table again costs about as much as this many misses for each of its pages. */
 #define MISSES_TO_REMAKE 8U
@@ -14,23 +17,21 @@ static uint32_t bits_for(uint64_t highest)
 	return 64 - (uint32_t)__builtin_clzll(highest | 1);
 }
 
-static uint32_t tag_and_segment_bits(const struct sched *sched)
+static uint32_t tag_and_zone_bits(const struct sched *sched)
 {
 	return ADDRESS_PLACE_BITS - bits_for(sched->geometry.zone_size - 1);
 }
 
-/* It leaves serials for as many segments again. 0 if the log is too large. */
+/* Low zones are taken first, so it leaves room for twice the log's highest one, if it can. */
 static uint32_t tag_bits(const struct addresses *addresses)
 {
-	uint32_t bits = tag_and_segment_bits(addresses->log->sched);
-	/* Only segments that have never moved have serials, and a zone has one of those at most. */
-	uint32_t serials =
-		MIN(addresses->log->segments.count, addresses->log->sched->geometry.zone_count);
-	uint32_t serial_bits = bits_for(2ULL * serials + 16);
+	const struct log *log = addresses->log;
+	uint32_t bits = tag_and_zone_bits(log->sched), highest = 0;
 
-	if (bits < serial_bits + TAG_BITS_MIN)
-		return 0;
-	return MIN(bits - serial_bits, ADDRESS_TAG_BITS_MAX);
+	for (uint32_t i = 0; i < log->segments.count; i++)
+		highest = MAX(highest, log->segments.at[i].zone);
+	highest = MIN(2 * highest + 16, log->sched->geometry.zone_count - 1);
+	return CLAMP(bits - bits_for(highest), TAG_BITS_MIN, ADDRESS_TAG_BITS_MAX);
 }
 
 /* The pages of the cache that other tenants have no claim on. Also counts the tenants. */
@@ -53,24 +54,28 @@ static uint32_t pages_wanted(const struct addresses *addresses, uint64_t room)
 {
 	uint64_t filters = FILTER_PAGES(addresses->log->keys);
 
-	if (!tag_bits(addresses))
-		return 0;
 	room = room * 7 / 8 - MIN(filters, room * 3 / 4);
 	return (uint32_t)MIN(addresses->log->keys / KEYS_PER_PAGE + 1, room);
 }
 
 static void remake(struct addresses *addresses, uint32_t pages)
 {
-	struct sched *sched = addresses->log->sched;
+	struct scratch *scratch = &addresses->account->scratch;
 	uint32_t tag = tag_bits(addresses);
 
 	cache_close_scratch(addresses->zones, addresses->account);
-	if (!pages || !cache_open_scratch(addresses->zones, addresses->account, pages))
+	addresses->sighting_count = MIN(pages * SIGHTINGS_PER_PAGE, POPULARITY_SLOTS);
+	if (!pages || !cache_open_scratch(addresses->zones, addresses->account, pages,
+					  addresses->sighting_count))
 		return;
-	segments_renumber(addresses->log);
+	scratch->hot_page_leaves = hot_page_leaves;
+	scratch->user = addresses;
+	addresses->layout = (struct address_layout){
+		scratch->id, pages, (uint8_t)tag,
+		(uint8_t)(tag_and_zone_bits(addresses->log->sched) - tag)
+	};
+	addresses->outgrown = false;
 	addresses->id++;
-	addresses->tag_bits = (uint8_t)tag;
-	addresses->segment_bits = (uint8_t)(tag_and_segment_bits(sched) - tag);
 	addresses->pages_made = 0;
 	addresses->misses = 0;
 	addresses->offers_left = 2LL * pages * ADDRESSES_PER_PAGE;
@@ -98,7 +103,7 @@ static bool is_due(const struct addresses *addresses, uint32_t wanted)
 		return pages_lost(addresses) > pages / 16;
 	return addresses->misses >= (uint64_t)MISSES_TO_REMAKE * wanted &&
 	       (wanted > pages + pages / 4 || pages_lost(addresses) > pages / 4 ||
-		(uint64_t)addresses->log->next_serial >> addresses->segment_bits);
+		(addresses->outgrown && addresses->layout.tag_bits > TAG_BITS_MIN));
 }
 
 /* Reviews come with gets, so a table is kept only while it is busy. */

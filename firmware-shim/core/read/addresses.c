@@ -1,31 +1,10 @@
 // SPDX-License-Identifier: MIT
-/*
- * From its lowest bit, an entry holds a tag from the hash, the serial of a segment, an
- * offset, a size, and whether the key is warm. For a record that has moved, the low bits of its
- * number stand for the serial and the offset, and its size field is above ADDRESS_RECORD_MAX.
- * Eight entries make a set. 0 is vacant.
- */
 #include "read/addresses.h"
 
 #include "lsm/run.h"
+#include "read/popularity.h"
 
-#define WAYS 8U
-#define SETS_PER_PAGE (ADDRESSES_PER_PAGE / WAYS)
-#define WARM (1ULL << 63)
-#define WARMING_SAMPLE 7U /* one hit in so many: a popular key is soon warm */
 #define BATCH 16U /* entries whose sets are fetched together */
-
-_Static_assert(ADDRESS_RECORD_MAX / 2 * 3 < 1U << ADDRESS_SIZE_BITS, "a size must fit an entry");
-
-static uint64_t low_bits(uint64_t bits, uint32_t count)
-{
-	return bits & ((1ULL << count) - 1);
-}
-
-static uint32_t tag_of(const struct addresses *addresses, uint64_t hash)
-{
-	return (uint32_t)low_bits(hash, addresses->tag_bits) ?: 1;
-}
 
 enum purpose {
 	TO_UPDATE,
@@ -33,177 +12,205 @@ enum purpose {
 	TO_ENTER, /* makes the page if it is not there; the others then get NULL */
 };
 
-/*
- * A key may be in either of two sets. They share a page, so both are there or neither.
- * The hash's upper half picks the first, and its bits just above the tag the second.
- */
 struct sets {
-	uint64_t *first, *second;
+	uint64_t *page;
+	struct address_home home;
 };
 
 static struct sets sets_of(struct addresses *addresses, uint64_t hash, enum purpose purpose)
 {
-	uint32_t set = (uint32_t)((hash >> 32) * address_pages(addresses) * SETS_PER_PAGE >> 32);
-	uint64_t *page = cache_scratch(addresses->zones, addresses->account, set / SETS_PER_PAGE,
-				       purpose != TO_UPDATE);
+	struct sets sets = { .home = address_home(&addresses->layout, hash) };
 
-	if (unlikely(!page)) {
-		if (purpose != TO_ENTER)
-			return (struct sets){ 0 };
-		page = cache_new_scratch(addresses->zones, addresses->account, set / SETS_PER_PAGE);
+	sets.page = cache_scratch(addresses->zones, addresses->account, sets.home.page,
+				  purpose != TO_UPDATE);
+	if (unlikely(!sets.page) && purpose == TO_ENTER) {
+		sets.page = cache_new_scratch(addresses->zones, addresses->account, sets.home.page);
 		addresses->pages_made++;
 	}
-	return (struct sets){ page + (size_t)(set % SETS_PER_PAGE) * WAYS,
-			      page + (hash >> ADDRESS_TAG_BITS_MAX) % SETS_PER_PAGE * WAYS };
+	return sets;
 }
 
-/* A bit for each way, with no branch that the processor could only guess. Tag 0 is a vacancy. */
-static uint32_t ways_with(const struct addresses *addresses, const uint64_t *set, uint32_t tag)
+static uint64_t *way_in(const struct addresses *addresses, const struct sets *sets)
 {
-	uint32_t ways = 0;
+	int way = sets->page ? way_of(&addresses->layout, sets->page, &sets->home) : -1;
 
-#pragma GCC unroll 8
-	for (uint32_t way = 0; way < WAYS; way++)
-		ways |= (uint32_t)(low_bits(set[way], addresses->tag_bits) == tag) << way;
-	return ways;
-}
-
-static uint64_t *way_of(const struct addresses *addresses, struct sets sets, uint32_t tag)
-{
-	uint32_t first, second;
-
-	if (!sets.first)
-		return NULL;
-	first = ways_with(addresses, sets.first, tag);
-	second = ways_with(addresses, sets.second, tag);
-	if (!(first | second))
-		return NULL;
-	return (first ? sets.first : sets.second) + __builtin_ctz(first ?: second);
+	return way < 0 ? NULL : &sets->page[way];
 }
 
 /* Sets fill from their first way, so the earlier vacancy is mostly that of the emptier one. */
-static uint64_t *vacancy_in(const struct addresses *addresses, struct sets sets)
+static uint64_t *vacancy_in(const struct addresses *addresses, const struct sets *sets)
 {
-	uint32_t first = ways_with(addresses, sets.first, 0);
-	uint32_t either = first | ways_with(addresses, sets.second, 0), way;
+	uint64_t *first = sets->page + sets->home.first, *second = sets->page + sets->home.second;
+	uint32_t in_first = ways_with(&addresses->layout, first, 0);
+	uint32_t either = in_first | ways_with(&addresses->layout, second, 0), way;
 
 	if (!either)
 		return NULL;
 	way = (uint32_t)__builtin_ctz(either);
-	return (first >> way & 1 ? sets.first : sets.second) + way;
+	return (in_first >> way & 1 ? first : second) + way;
 }
 
-static uint64_t pack(const struct addresses *addresses, uint32_t tag, uint64_t place, uint32_t size)
+static uint64_t numbered_entry(const struct addresses *addresses, uint32_t tag,
+			       const struct record_ref *ref)
 {
-	return (uint64_t)size << ADDRESS_PLACE_BITS |
-	       low_bits(place << addresses->tag_bits, ADDRESS_PLACE_BITS) | tag;
+	struct address at = { ADDRESS_NUMBERED, .size = ref->size, .number = ref->number };
+
+	return entry_pack(&addresses->layout, &at) | tag;
+}
+
+/* The move may have passed the record already, and would then leave its entry behind. */
+static bool is_moving(const struct addresses *addresses, uint64_t number)
+{
+	return unlikely(addresses->log->move) && move_covers(addresses->log->move, number);
+}
+
+/* 0 if the record does not lie there, or no entry can say that it does. */
+static uint64_t entry_on_media(struct addresses *addresses, uint32_t tag,
+			       const struct segment *segment, const struct record_ref *ref)
+{
+	struct address at = { ADDRESS_ON_MEDIA, segment->zone, ref->offset, ref->size, 0 };
+
+	if (ref->offset < segment->start || (uint64_t)ref->offset + ref->size > segment->end)
+		return 0;
+	if (segment->zone >> addresses->layout.zone_bits) {
+		addresses->outgrown = true;
+		return 0;
+	}
+	return entry_pack(&addresses->layout, &at) | tag;
 }
 
 /* 0 for a record that no entry can describe. */
-static uint64_t entry_for(const struct addresses *addresses, uint32_t tag,
-			  const struct record_ref *ref, bool moving)
+static uint64_t entry_for(struct addresses *addresses, uint32_t tag, const struct record_ref *ref)
 {
 	const struct segment *segment = segment_of(&addresses->log->segments, ref->number);
 
-	if (!segment || !ref->size || ref->size > ADDRESS_RECORD_MAX)
+	if (!segment || !ref->size || ref->size > RECORD_SIZE_MAX)
 		return 0;
-	if (moving || segment->packed)
-		return pack(addresses, tag, ref->number,
-			    ADDRESS_RECORD_MAX + DIV_ROUND_UP(ref->size, 2U));
-	if ((uint64_t)ref->offset + ref->size > segment->end ||
-	    (uint64_t)segment->serial >> addresses->segment_bits)
-		return 0;
-	return pack(addresses, tag,
-		    (uint64_t)ref->offset << addresses->segment_bits | segment->serial, ref->size);
-}
-
-static bool unpack(const struct addresses *addresses, uint64_t entry, struct address *found)
-{
-	uint64_t place = low_bits(entry, ADDRESS_PLACE_BITS) >> addresses->tag_bits;
-	uint32_t size = (uint32_t)low_bits(entry >> ADDRESS_PLACE_BITS, ADDRESS_SIZE_BITS);
-	const struct log *log = addresses->log;
-
-	*found = (struct address){ .size = size, .cold = !(entry & WARM) };
-	if (size > ADDRESS_RECORD_MAX) {
-		found->size = 2 * (size - ADDRESS_RECORD_MAX);
-		found->number =
-			log->next_number - low_bits(log->next_number - place,
-						    ADDRESS_PLACE_BITS - addresses->tag_bits);
-		return true;
-	}
-	found->segment = segment_by_serial(&log->segments,
-					   (uint32_t)low_bits(place, addresses->segment_bits));
-	found->offset = (uint32_t)(place >> addresses->segment_bits);
-	return found->segment;
+	if (segment->packed || is_moving(addresses, ref->number))
+		return numbered_entry(addresses, tag, ref);
+	return entry_on_media(addresses, tag, segment, ref);
 }
 
 bool addresses_find(struct addresses *addresses, uint64_t hash, struct address *found)
 {
-	uint64_t *entry, was;
+	uint64_t next = addresses->log->next_number, *way;
+	struct sets sets;
 
-	if (unlikely(++addresses->gets >= addresses->review_at))
-		addresses_review(addresses);
+	addresses_count_gets(addresses, 1);
 	if (!address_pages(addresses))
 		return false;
-	entry = way_of(addresses, sets_of(addresses, hash, TO_FIND), tag_of(addresses, hash));
-	if (!entry)
+	sets = sets_of(addresses, hash, TO_FIND);
+	way = way_in(addresses, &sets);
+	if (!way)
 		return false;
-	was = *entry;
-	if (!(addresses->gets % WARMING_SAMPLE))
-		*entry |= WARM;
-	return unpack(addresses, was, found);
+	*found = entry_unpack(&addresses->layout, *way);
+	found->number = next - low_bits(next - found->number,
+					ADDRESS_PLACE_BITS - addresses->layout.tag_bits);
+	return true;
+}
+
+uint64_t *addresses_way(struct addresses *addresses, uint64_t hash)
+{
+	struct sets sets;
+
+	if (!address_pages(addresses))
+		return NULL;
+	sets = sets_of(addresses, hash, TO_UPDATE);
+	return way_in(addresses, &sets);
+}
+
+void addresses_swap(struct addresses *addresses, uint64_t hash, uint64_t old, uint64_t entry)
+{
+	struct sets sets = sets_of(addresses, hash, TO_UPDATE);
+
+	for (uint32_t i = 0; sets.page && i < 2 * ADDRESS_WAYS; i++) {
+		uint64_t *way = &sets.page[(i % 2 ? sets.home.second : sets.home.first) + i / 2];
+
+		if (*way == old)
+			shared_store(*way, entry);
+	}
 }
 
 void addresses_enter(struct addresses *addresses, uint64_t hash, const struct record_ref *ref)
 {
-	uint32_t tag = tag_of(addresses, hash);
-	uint64_t entry, *way;
+	uint64_t entry = 0, *way;
 	struct sets sets;
 
-	addresses->misses += ref->size <= ADDRESS_RECORD_MAX;
-	entry = address_pages(addresses) ? entry_for(addresses, tag, ref, false) : 0;
+	addresses->misses++;
+	if (address_pages(addresses))
+		entry = entry_for(addresses, address_home(&addresses->layout, hash).tag, ref);
 	if (!entry)
 		return;
 	sets = sets_of(addresses, hash, TO_ENTER);
-	way = way_of(addresses, sets, tag) ?: vacancy_in(addresses, sets);
-	*(way ?: &sets.first[addresses->misses % WAYS]) = entry;
+	way = way_in(addresses, &sets) ?: vacancy_in(addresses, &sets);
+	if (!way)
+		way = &sets.page[sets.home.first + addresses->misses % ADDRESS_WAYS];
+	shared_store(*way, entry);
 }
 
 void addresses_replace(struct addresses *addresses, uint64_t hash, const struct record *record)
 {
 	struct sets sets = sets_of(addresses, hash, TO_UPDATE);
-	uint32_t tag = tag_of(addresses, hash);
-	uint64_t *way = way_of(addresses, sets, tag), entry;
+	uint64_t *way = way_in(addresses, &sets), entry = 0;
 
 	if (!way)
 		return;
-	entry = record->type == RECORD_DELETE ?
-			0 :
-			entry_for(addresses, tag, &record->ref, record->type == RECORD_MOVED);
-	if (entry)
-		entry |= *way & WARM;
 	/* A key that took over a neighbour's way with its tag is there twice. */
-	for (uint64_t *old = way; old; old = way_of(addresses, sets, tag))
-		*old = 0;
-	*way = entry;
+	for (uint64_t *old = way; old; old = way_in(addresses, &sets))
+		shared_store(*old, 0);
+	if (record->type == RECORD_MOVED)
+		entry = numbered_entry(addresses, sets.home.tag, &record->ref);
+	else if (record->type != RECORD_DELETE)
+		entry = entry_for(addresses, sets.home.tag, &record->ref);
+	shared_store(*way, entry);
+}
+
+void addresses_settle(struct addresses *addresses, uint64_t hash, const struct record *record,
+		      uint32_t zone)
+{
+	const struct segment *segment = segment_of(&addresses->log->segments, record->ref.number);
+	uint64_t *way = addresses_way(addresses, hash), entry;
+
+	if (!way || !segment || segment->zone != zone || is_moving(addresses, record->ref.number))
+		return;
+	entry = entry_on_media(addresses, address_home(&addresses->layout, hash).tag, segment,
+			       &record->ref);
+	if (entry)
+		shared_store(*way, entry);
+}
+
+static uint16_t *sighting_of(const struct addresses *addresses, uint64_t hash)
+{
+	return popularity_slot(addresses->account->scratch.sightings, addresses->sighting_count,
+			       hash);
+}
+
+bool addresses_note_read(struct addresses *addresses, uint64_t hash)
+{
+	return address_pages(addresses) && popularity_note(sighting_of(addresses, hash), hash);
+}
+
+void addresses_promise_hot(struct addresses *addresses, uint64_t hash)
+{
+	if (address_pages(addresses))
+		popularity_promise(sighting_of(addresses, hash), hash);
 }
 
 /* Nobody has asked for this key, so it displaces none. */
 static void offer(struct addresses *addresses, uint64_t hash, const struct record_ref *ref)
 {
-	uint32_t tag = tag_of(addresses, hash);
 	struct sets sets = sets_of(addresses, hash, TO_ENTER);
-	uint64_t *way = vacancy_in(addresses, sets);
+	uint64_t *way = vacancy_in(addresses, &sets);
 
-	if (way && !way_of(addresses, sets, tag) &&
+	if (way && !way_in(addresses, &sets) &&
 	    bitmap_peek(addresses->log->logs, &addresses->log->live, ref->number))
-		*way = entry_for(addresses, tag, ref, false);
+		shared_store(*way, entry_for(addresses, sets.home.tag, ref));
 }
 
 static void prefetch_sets(struct sets sets)
 {
-	__builtin_prefetch(sets.first, 1);
-	__builtin_prefetch(sets.second, 1);
+	__builtin_prefetch(sets.page + sets.home.first, 1);
+	__builtin_prefetch(sets.page + sets.home.second, 1);
 }
 
 static void offer_block(struct addresses *addresses, const struct tree *tree, const uint8_t *page)
@@ -217,8 +224,6 @@ static void offer_block(struct addresses *addresses, const struct tree *tree, co
 	for (uint32_t i = 0; i < count && !block_entry(page, i, key, &entry); i++) {
 		uint32_t slot = queued % BATCH;
 
-		if (entry.ref.size > ADDRESS_RECORD_MAX)
-			continue;
 		if (queued++ >= BATCH)
 			offer(addresses, hashes[slot], &refs[slot]);
 		refs[slot] = entry.ref;

@@ -2,6 +2,7 @@
 #include "read/primary.h"
 
 #include "log/read.h"
+#include "read/hot.h"
 
 static const struct tree_type key_tree_type = { .unique = true, .keep = tree_keep_record };
 
@@ -96,27 +97,88 @@ int primary_get(struct primary *primary, const uint8_t *key, uint32_t key_len,
 	return look_up(primary, key, key_len, true, ref);
 }
 
-static bool read_address(struct log *log, const struct address *at, uint8_t *buf,
-			 struct record *record)
+/* The zone in which the record lies, as far as is known without a read; ZONE_NONE if none. */
+static uint32_t zone_of(const struct log *log, const struct address *at)
+{
+	const struct segment *segment;
+
+	if (at->kind == ADDRESS_ON_MEDIA)
+		return log->logs->zones->table[at->zone].refs ? at->zone : ZONE_NONE;
+	segment = segment_of(&log->segments, at->number);
+	return segment && segment->packed ? segment->zone : ZONE_NONE;
+}
+
+/* The caller holds the zone. */
+static bool read_on_media(struct log *log, const struct address *at, uint8_t *buf,
+			  struct record *record)
+{
+	struct zones *zones = log->logs->zones;
+	uint32_t len = MIN(at->size, log->sched->geometry.zone_size - at->offset);
+	const struct segment *segment;
+
+	if (cache_read_log(zones, at->zone, at->offset, len, len, true, buf) ||
+	    !record_verify(buf, len, log_salt(zones, at->zone, at->offset), record))
+		return false;
+	record->ref.offset = at->offset;
+	if (record->type != RECORD_MOVED)
+		return record->nsid == log->nsid;
+	/* It names no tenant, and only the low bits of its number. The log must confirm both. */
+	record->ref.number = log->next_number - (uint32_t)(log->next_number - record->ref.number);
+	segment = segment_of(&log->segments, record->ref.number);
+	return segment && segment->zone == at->zone;
+}
+
+static bool read_numbered(struct log *log, const struct address *at, uint8_t *buf,
+			  struct record *record)
 {
 	const struct record_ref ref = { .number = at->number, .size = at->size };
 
-	if (at->segment)
-		return !log_read_at(log, at->segment, at->offset, at->size, at->cold, buf, record);
-	return is_live(log, at->number) > 0 && !log_read(log, &ref, at->cold, buf, record);
+	return is_live(log, at->number) > 0 && !log_read(log, &ref, true, buf, record);
 }
 
-bool primary_guess(struct primary *primary, const uint8_t *key, uint32_t key_len, uint8_t *buf,
-		   uint32_t max_size, struct record *record)
+/* This is the last step that can wait, so the record is current on return. */
+static bool is_current(struct log *log, const struct record *record, const uint8_t *key,
+		       uint32_t key_len)
 {
-	struct address at;
-
-	if (!addresses_find(&primary->addresses, hash_of(primary, key, key_len), &at) ||
-	    at.size > max_size || !read_address(primary->log, &at, buf, record))
-		return false;
-	/* This is the last step that can wait, so the record is current on return. */
-	return is_live(primary->log, record->ref.number) > 0 &&
+	return is_live(log, record->ref.number) > 0 &&
 	       !bytes_compare(record->key, record->key_len, key, key_len);
+}
+
+int primary_guess(struct primary *primary, const uint8_t *key, uint32_t key_len, uint8_t *buf,
+		  uint32_t size, struct record *record)
+{
+	struct addresses *addresses = &primary->addresses;
+	uint64_t hash = hash_of(primary, key, key_len), reads;
+	struct log *log = primary->log;
+	struct address at;
+	uint32_t zone;
+	bool found;
+
+	if (!addresses_find(addresses, hash, &at))
+		return -1;
+	if (at.size + RECORD_MOVED_GROWTH > size)
+		return (int)(at.size + RECORD_MOVED_GROWTH);
+	if (at.kind == ADDRESS_HOT) {
+		found = hot_read(addresses, &at, buf, record);
+		return found && is_current(log, record, key, key_len) ? 0 : -1;
+	}
+	zone = zone_of(log, &at);
+	if (!zone)
+		return -1;
+	reads = log->sched->current->page_reads;
+	zone_hold(addresses->zones, zone);
+	found = (at.kind == ADDRESS_ON_MEDIA ? read_on_media : read_numbered)(log, &at, buf,
+									      record) &&
+		is_current(log, record, key, key_len);
+	if (found && at.kind == ADDRESS_NUMBERED)
+		addresses_settle(addresses, hash, record, zone);
+	zone_put(addresses->zones, zone);
+	/* Readers cannot see a write stream's buffer, so what came from there counts too. */
+	if (found &&
+	    (reads != log->sched->current->page_reads || addresses->zones->table[zone].writer) &&
+	    addresses_note_read(addresses, hash))
+		hot_admit(addresses, hash, record);
+	return found ? 0 : -1;
 }
 
 void primary_readdress(struct primary *primary, const struct record *record)
@@ -124,6 +186,21 @@ void primary_readdress(struct primary *primary, const struct record *record)
 	if (address_pages(&primary->addresses))
 		addresses_replace(&primary->addresses,
 				  hash_of(primary, record->key, record->key_len), record);
+}
+
+void primary_forget(struct primary *primary)
+{
+	cache_close_scratch(primary->addresses.zones, primary->addresses.account);
+	primary->deaths = primary->log->deaths;
+}
+
+void primary_set_barred(struct primary *primary, bool barred)
+{
+	struct log *log = primary->log;
+
+	if (barred != primary->barred)
+		(barred ? gate_bar : gate_unbar)(&log->sched->bulletin, log->nsid);
+	primary->barred = barred;
 }
 
 int primary_insert(struct primary *primary, const struct record *record)

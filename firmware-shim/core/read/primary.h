@@ -18,6 +18,8 @@ struct primary {
 	struct tree *tree;
 	struct log *log;
 	bool hashed;
+	bool barred; /* it bars its gate; see sched/bulletin.h */
+	uint64_t deaths; /* those of the log's that the address table has heard of */
 	struct addresses addresses;
 	struct block_watcher learner;
 };
@@ -45,6 +47,10 @@ static inline uint32_t primary_entry_bytes(const struct primary *primary, uint32
 
 /* Tells the address table that this is now its key's record, or that it deletes the key. */
 void primary_readdress(struct primary *primary, const struct record *record);
+/* Drops the address table, and so all that readers on other threads could find. */
+void primary_forget(struct primary *primary);
+/* Whether those readers must leave all gets to the owner. */
+void primary_set_barred(struct primary *primary, bool barred);
 
 /* Each of these may wait. */
 
@@ -56,10 +62,11 @@ int primary_lookup(struct primary *primary, const uint8_t *key, uint32_t key_len
 int primary_get(struct primary *primary, const uint8_t *key, uint32_t key_len,
 		struct record_ref *ref);
 /*
- * Reads the key's live record into buf, of ADDRESS_BUFFER bytes, if the address table knows
- * where it is and it has at most max_size bytes. False says nothing about the key.
+ * Reads the key's live record into buf, if the address table knows where it is: 0 if so. buf has
+ * size bytes, and at least ADDRESS_BUFFER. If the record needs more, the result says how many.
+ * -1 says nothing about the key.
  */
-bool primary_guess(struct primary *primary, const uint8_t *key, uint32_t key_len, uint8_t *buf,
-		   uint32_t max_size, struct record *record);
+int primary_guess(struct primary *primary, const uint8_t *key, uint32_t key_len, uint8_t *buf,
+		  uint32_t size, struct record *record);
 
 #endif

@@ -16,9 +16,15 @@ struct waitq {
 
 /* An account's pages that are in the cache and nowhere else; see zone/cache.h. */
 struct scratch {
+	uint64_t id; /* no other scratch has had it */
 	uint32_t *frames; /* for each page, 1 + its frame */
+	uint16_t *sightings; /* its user's, in the same block of the heap */
 	uint32_t pages, present;
 	uint32_t kept_until; /* a period of the cache */
+	uint32_t hot_frame; /* 1 + the frame of its newest hot page, while that is there */
+	/* Hears of each of its hot pages just before the eviction. It must not use the cache. */
+	void (*hot_page_leaves)(void *user, uint32_t frame);
+	void *user;
 };
 
 struct account {

@@ -18,6 +18,7 @@ static void suspend(struct sched *sched)
 	void *fake_stack = NULL;
 
 	stack_leave(&fake_stack, sched->outer_stack, sched->outer_stack_size);
+	race_state_switch(sched->outer_race_state);
 	context_switch(&fiber->stack_pointer, sched->stack_pointer);
 	stack_arrive(fake_stack, &sched->outer_stack, &sched->outer_stack_size);
 }
@@ -43,6 +44,8 @@ static void resume(struct sched *sched, struct fiber *fiber)
 	sched->current = fiber;
 	sched->turn_left = TURN_NS;
 	stack_leave(&fake_stack, fiber + 1, FW_STACK_SIZE);
+	sched->outer_race_state = race_state_current();
+	race_state_switch(fiber->race_state);
 	context_switch(&sched->stack_pointer, fiber->stack_pointer);
 	stack_arrive(fake_stack, NULL, NULL);
 	sched->current = NULL;
@@ -54,6 +57,7 @@ static void resume(struct sched *sched, struct fiber *fiber)
 		sched->spares++;
 		list_append(&sched->spare, &fiber->link);
 	} else {
+		race_state_destroy(fiber->race_state);
 		heap_free(&sched->heap, fiber);
 	}
 }
@@ -71,6 +75,7 @@ static struct fiber *fiber_get(struct sched *sched, void (*main)(void *arg), voi
 		if (!fiber)
 			return NULL;
 		*fiber = (struct fiber){ .sched = sched, .deadline = FW_NEVER, .canary = CANARY };
+		fiber->race_state = race_state_create();
 		fiber->stack_pointer =
 			context_create((uint8_t *)(fiber + 1) + FW_STACK_SIZE, fiber_loop, fiber);
 	}

@@ -35,6 +35,7 @@ struct fiber {
 	bool ended;
 	bool takes_last_zones; /* see space_floor() */
 	void *stack_pointer;
+	void *race_state; /* see base/sanitizer.h */
 	uint64_t canary;
 };
 

@@ -12,9 +12,6 @@
 #define SKIP_MAX 512U
 #define ARENA_PART 16 /* the most that all tenants' histograms take */
 
-#define peek(word) __atomic_load_n(&(word), __ATOMIC_RELAXED)
-#define poke(word, value) __atomic_store_n(&(word), value, __ATOMIC_RELAXED)
-
 struct latency_minute {
 	uint32_t number;
 	uint32_t samples;
@@ -27,8 +24,7 @@ void latency_prepare(struct latency *latency, struct sched *sched)
 {
 	if (latency->minutes || sched->latency_bytes + MINUTES_SIZE > sched->heap.size / ARENA_PART)
 		return;
-	__atomic_store_n(&latency->minutes, heap_zalloc(&sched->heap, MINUTES_SIZE),
-			 __ATOMIC_RELEASE);
+	latency->minutes = heap_zalloc(&sched->heap, MINUTES_SIZE);
 	sched->latency_bytes += latency->minutes ? MINUTES_SIZE : 0;
 }
 
@@ -44,19 +40,29 @@ static struct latency_minute *minute_at(struct latency_minute *minutes, uint64_t
 	uint32_t number = (uint32_t)(now / MINUTE_NS);
 	struct latency_minute *minute = &minutes[number % 2];
 
-	if (peek(minute->number) != number) {
-		poke(minute->samples, 0);
-		for (uint32_t i = 0; i < BUCKETS; i++)
-			poke(minute->weights[i], 0);
-		poke(minute->number, number);
+	if (minute->number != number) {
+		memset(minute, 0, sizeof(*minute));
+		minute->number = number;
 	}
 	return minute;
+}
+
+static uint32_t skip_limit(uint32_t samples)
+{
+	return samples < ALL_TIMED ? 1 : MIN(samples / 8, SKIP_MAX);
+}
+
+uint32_t latency_skip_limit(const struct latency *latency, struct sched *sched)
+{
+	if (!latency->minutes)
+		return SKIP_MAX;
+	return skip_limit(minute_at(latency->minutes, precise_now(sched->port))->samples);
 }
 
 struct stopwatch latency_start(const struct latency *latency, struct fw_port *port,
 			       uint32_t *countdown, uint64_t waited_ns)
 {
-	struct latency_minute *minutes = __atomic_load_n(&latency->minutes, __ATOMIC_ACQUIRE);
+	struct latency_minute *minutes = latency->minutes;
 	struct latency_minute *minute;
 	uint32_t samples;
 	uint64_t now;
@@ -66,24 +72,31 @@ struct stopwatch latency_start(const struct latency *latency, struct fw_port *po
 		return (struct stopwatch){ 0 };
 	now = precise_now(port);
 	minute = minute_at(minutes, now);
-	samples = peek(minute->samples);
+	samples = minute->samples;
 	/* Not the port's randomness: a draw from that would change what a seed replays. */
-	*countdown = samples < ALL_TIMED ?
-			     0 :
-			     (uint32_t)mix64(now + samples) % MIN(samples / 8, SKIP_MAX);
+	*countdown = (uint32_t)mix64(now + samples) % skip_limit(samples);
 	return (struct stopwatch){ minute, now - waited_ns, *countdown + 1 };
+}
+
+static void add_time(struct latency_minute *minute, uint64_t ns, uint32_t weight)
+{
+	uint32_t bucket = histogram_bucket(MIN(ns, UINT32_MAX) >> TICK_SHIFT, PRECISION);
+
+	minute->weights[bucket] += MIN(weight, UINT32_MAX - minute->weights[bucket]);
+	minute->samples++;
 }
 
 void latency_stop(const struct stopwatch *watch, struct fw_port *port)
 {
-	uint64_t ns = precise_now(port) - watch->started_ns;
-	uint32_t bucket = histogram_bucket(MIN(ns, UINT32_MAX) >> TICK_SHIFT, PRECISION);
-	struct latency_minute *minute = watch->minute;
+	add_time(watch->minute, precise_now(port) - watch->started_ns, watch->weight);
+}
 
-	/* The margin is for other threads that add at the same time. */
-	if (peek(minute->weights[bucket]) < UINT32_MAX - (SKIP_MAX << 12))
-		__atomic_fetch_add(&minute->weights[bucket], watch->weight, __ATOMIC_RELAXED);
-	__atomic_fetch_add(&minute->samples, 1, __ATOMIC_RELAXED);
+void latency_add(struct latency *latency, struct sched *sched, uint64_t started_ns, uint32_t ns,
+		 uint32_t weight)
+{
+	latency_prepare(latency, sched);
+	if (latency->minutes && precise_now(sched->port) / MINUTE_NS - started_ns / MINUTE_NS <= 1)
+		add_time(minute_at(latency->minutes, started_ns), ns, weight);
 }
 
 struct window {
@@ -97,7 +110,7 @@ static uint64_t weight_in(const struct window *window, uint32_t bucket)
 	uint64_t weight = 0;
 
 	for (uint32_t i = 0; i < window->count; i++)
-		weight += peek(window->minutes[i]->weights[bucket]);
+		weight += window->minutes[i]->weights[bucket];
 	return weight;
 }
 
@@ -124,10 +137,10 @@ void latency_report(struct latency *latency, struct fw_port *port, struct kvssd_
 	struct window window = { 0 };
 
 	for (uint32_t i = 0; latency->minutes && i < 2; i++) {
-		if (number - peek(latency->minutes[i].number) > 1)
+		if (number - latency->minutes[i].number > 1)
 			continue;
 		window.minutes[window.count++] = &latency->minutes[i];
-		window.samples += peek(latency->minutes[i].samples);
+		window.samples += latency->minutes[i].samples;
 	}
 	for (uint32_t bucket = 0; window.samples && bucket < BUCKETS; bucket++)
 		window.weight += weight_in(&window, bucket);

@@ -7,8 +7,7 @@
  * minute are all timed. After each later one a random number are skipped, and it counts for
  * those too. Randomness keeps a pattern, such as each 64th put filling a buffer, from fooling it.
  *
- * Thread safety: any thread may time a command, with a countdown of its own. The rest is for the
- * core's owner. A sample that races with the change of minute may be lost.
+ * Readers on other threads time their own gets, and the owner adds those times here later.
  */
 #ifndef KVSSD_SCHED_LATENCY_H
 #define KVSSD_SCHED_LATENCY_H
@@ -42,6 +41,11 @@ void latency_free(struct latency *latency, struct sched *sched);
 struct stopwatch latency_start(const struct latency *latency, struct fw_port *port,
 			       uint32_t *countdown, uint64_t waited_ns);
 void latency_stop(const struct stopwatch *watch, struct fw_port *port);
+/* A reader has timed a command that stands for weight of them. */
+void latency_add(struct latency *latency, struct sched *sched, uint64_t started_ns, uint32_t ns,
+		 uint32_t weight);
+/* A reader may skip any number of commands below this between two that it times. */
+uint32_t latency_skip_limit(const struct latency *latency, struct sched *sched);
 void latency_report(struct latency *latency, struct fw_port *port, struct kvssd_latency *report);
 
 static inline uint64_t precise_now(struct fw_port *port)

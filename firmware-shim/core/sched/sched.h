@@ -4,7 +4,8 @@
  *
  * Thread safety: one thread at a time is inside the core. A fiber runs undisturbed until it
  * waits, so "may wait" in a function's comment is the whole locking rule: after such a call,
- * anything that the caller holds no reference to may have changed or gone.
+ * anything that the caller holds no reference to may have changed or gone. That thread is the
+ * owner. Readers on other threads (read/reader.h) see only what it writes with shared_store().
  *
  * Invariants:
  * 1. Once write_error is set, no operation that changes the media reaches the port.
@@ -15,6 +16,7 @@
 
 #include "base/heap.h"
 #include "firmware.h"
+#include "sched/bulletin.h"
 #include "sched/memory.h"
 #include "sched/share.h"
 
@@ -50,6 +52,7 @@ struct sched {
 	void *stack_pointer;
 	const void *outer_stack;
 	size_t outer_stack_size;
+	void *outer_race_state;
 
 	/* io.c and share.c */
 	int write_error; /* the first failure of a write or a flush */
@@ -68,6 +71,8 @@ struct sched {
 	bool (*reclaim)(struct sched *sched);
 	size_t latency_bytes; /* latency.c */
 	struct heap heap;
+
+	struct bulletin bulletin;
 };
 
 #endif

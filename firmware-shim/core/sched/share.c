@@ -9,6 +9,7 @@
 #define COST_SCALE (1U << 20)
 
 #define ALONE_AFTER 4096U /* requests in a row */
+#define READERS_AFTER 128U /* likewise, before its readers may go to the media themselves */
 #define CREDIT_TURNS 32U
 #define WRITER_CREDIT_TURNS 256U
 #define SMALL_READ_PAGES 2U
@@ -63,12 +64,17 @@ static bool is_alone(const struct shares *shares)
 	return shares->streak == ALONE_AFTER;
 }
 
-static void note_request(struct shares *shares, const struct account *account)
+static void note_request(struct sched *sched, const struct account *account)
 {
+	struct shares *shares = &sched->shares;
 	bool only = shares->last == account && shares->waiters == account->waiters;
+	const struct account *sole_user;
 
 	shares->streak = only ? MIN(shares->streak + 1, ALONE_AFTER) : 0;
 	shares->last = account;
+	sole_user = shares->streak >= READERS_AFTER ? account : NULL;
+	if (sched->bulletin.sole_user != sole_user)
+		shared_store(sched->bulletin.sole_user, sole_user);
 }
 
 static void count_waiter(struct shares *shares, struct account *account, int change)
@@ -111,7 +117,7 @@ static bool admit_read(struct sched *sched, struct io *io)
 	struct shares *shares = &sched->shares;
 
 	io->load = io_pages(sched, &io->request);
-	note_request(shares, io->account);
+	note_request(sched, io->account);
 	io->start = charge(shares, io->account, read_us(sched, io));
 	if (!shares->reads.first && has_room(shares)) {
 		advance(shares, io->start);
@@ -198,7 +204,7 @@ int share_pace(struct sched *sched, uint64_t *deadline)
 	struct shares *shares = &sched->shares;
 	int err = 0;
 
-	note_request(shares, account);
+	note_request(sched, account);
 	/* Once only: a place that kept up with the clock could stay ahead of it for ever. */
 	account->finish = place_of(shares, account);
 	while (!err && !(is_alone(shares) && shares->last == account)) {

@@ -9,6 +9,9 @@
  * all tenants would wait for the one with the least weight. Instead bytes are charged as they
  * enter a stream, and a writer waits for its turn before it takes any lock.
  *
+ * Readers on other threads cannot queue. They may read the media only for an account that has made
+ * all recent requests. The first request of another account ends that, and sends them here again.
+ *
  * Invariants:
  * 1. An account that is alone is never held back.
  * 2. Each share_write_begin() that succeeds is matched by a share_write_end() of the same bytes.

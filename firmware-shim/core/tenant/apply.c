@@ -8,6 +8,7 @@ static void end_replaced(struct tenant *tenant, const struct record *record)
 		return;
 	primary_readdress(&tenant->primary, record);
 	log_end_record(&tenant->log, &record->replaced);
+	tenant->primary.deaths++;
 	tree_note_deaths(tenant->primary.tree, 1);
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		tree_note_deaths(tenant->indexes[i]->tree, 1);
@@ -35,6 +36,8 @@ int record_enter(struct tenant *tenant, const struct record *record)
 
 int record_apply(struct tenant *tenant, const struct record *record)
 {
+	if (unlikely(tenant->applying || record->type == RECORD_BULK))
+		primary_set_barred(&tenant->primary, true);
 	log_note_key(&tenant->log, record);
 	if (record->type == RECORD_PUT)
 		return enter(tenant, record, true);

@@ -34,6 +34,7 @@ static void destroy(struct account *account)
 	struct tenant *tenant = container_of(account, struct tenant, account);
 
 	tenant->tenants->lingering -= tenant->destroyed;
+	primary_set_barred(&tenant->primary, false);
 	room_release_sort(tenant);
 	catalog_free(tenant);
 	tree_retire(tenant->primary.tree);
@@ -168,6 +169,7 @@ void tenant_remove(struct tenant *tenant)
 	memmove(&tenants->table[place], &tenants->table[place + 1],
 		(--tenants->count - place) * sizeof(struct tenant *));
 	tenant->destroyed = true;
+	primary_forget(&tenant->primary);
 	tenants->lingering++;
 	tenant->dev->space.reserves -= tenant->info.reserve;
 	leave_stream(tenant);

@@ -121,6 +121,21 @@ static inline bool tenant_is_readable(const struct tenant *tenant)
 	       !tenant->destroyed && !tenant->lost_writes;
 }
 
+/*
+ * Lets readers on other threads in, or keeps them out, as the tenant now is. They rely on the
+ * address table, so that goes if a record has died without its hearing of it. Never waits.
+ */
+static inline void tenant_vouch(struct tenant *tenant)
+{
+	struct primary *primary = &tenant->primary;
+	bool barred = !tenant_is_readable(tenant) && !tenant->destroyed;
+
+	if (unlikely(primary->deaths != tenant->log.deaths))
+		primary_forget(primary);
+	if (unlikely(primary->barred != barred))
+		primary_set_barred(primary, barred);
+}
+
 /* Waits until all acknowledged writes can be read. See wait_briefly(). */
 int tenant_readable(struct tenant *tenant, uint64_t *deadline);
 /* The same, and then takes the lock. */

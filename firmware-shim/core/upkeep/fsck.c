@@ -169,6 +169,7 @@ static int repair_tenant(struct fsck *fsck)
 	while (tenant->log.being_repaired)
 		wait_on(&fw->sched, &tenant->changed);
 	tenant->log.being_repaired = true;
+	primary_forget(&tenant->primary);
 	job_kick(tenant);
 	while (tenant->job_running)
 		wait_on(&fw->sched, &tenant->changed);

@@ -1,12 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "zone/zone.h"
 
-#define LOG_ID (1ULL << 63)
-#define SCRATCH_ID UINT64_MAX /* such pages are not in the hash table */
-#define GOLDEN 0x9e3779b97f4a7c15ULL
 #define PERIOD_NS (1000 * NS_PER_MS)
 #define CLAIM_GROWTH 4U /* an account that has few pages may want more */
-#define SMALL_RECORD 256
 #define LOG_SAMPLE 32 /* one miss in so many enters: hot pages soon do */
 
 int cache_init(struct zones *zones, void *pages, uint32_t count)
@@ -22,15 +18,26 @@ int cache_init(struct zones *zones, void *pages, uint32_t count)
 	return cache->frames && cache->buckets ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
-/* The pages of one object fall into neighbouring buckets, so few collide. */
-static struct cache_bucket *bucket_of(const struct cache *cache, uint64_t id, uint32_t page)
+static uint32_t *bucket_of(const struct cache *cache, uint64_t id, uint32_t page)
 {
-	return &cache->buckets[((uint32_t)(id * GOLDEN >> 32) + page) & cache->bucket_mask];
+	return &cache->buckets[cache_hash(id, page) & cache->bucket_mask];
 }
 
-static uint8_t id_bit(uint64_t id)
+static bool is_hot_page(const struct cache_frame *frame)
 {
-	return (uint8_t)(1U << (id * GOLDEN >> 61));
+	return frame->id >= CACHE_SCRATCH_IDS && frame->id == CACHE_HOT_ID(frame->id);
+}
+
+static bool is_scratch(const struct cache_frame *frame)
+{
+	return frame->id >= CACHE_SCRATCH_IDS && !is_hot_page(frame);
+}
+
+/* Readers have the frame in their processors' caches, and a store would take it from them. */
+static void set_rank(struct cache_frame *frame, enum cache_rank rank)
+{
+	if (frame->rank != rank)
+		frame->rank = (uint8_t)rank;
 }
 
 static uint8_t *data_of(const struct cache *cache, const struct cache_frame *frame)
@@ -40,9 +47,9 @@ static uint8_t *data_of(const struct cache *cache, const struct cache_frame *fra
 
 static struct cache_frame *find(const struct cache *cache, uint64_t id, uint32_t page)
 {
-	struct cache_bucket bucket = *bucket_of(cache, id, page);
+	uint32_t bucket = *bucket_of(cache, id, page);
 
-	for (uint32_t at = bucket.id_bits & id_bit(id) ? bucket.first : 0; at;) {
+	for (uint32_t at = bucket & cache_id_bit(id) ? bucket & CACHE_LINK_MASK : 0; at;) {
 		struct cache_frame *frame = &cache->frames[at - 1];
 
 		if (frame->id == id && frame->page == page)
@@ -54,15 +61,15 @@ static struct cache_frame *find(const struct cache *cache, uint64_t id, uint32_t
 
 static void unhash(struct cache *cache, const struct cache_frame *frame)
 {
-	struct cache_bucket *bucket = bucket_of(cache, frame->id, frame->page);
-	uint32_t first = bucket->first, *at = &first;
+	uint32_t *bucket = bucket_of(cache, frame->id, frame->page);
+	uint32_t first = *bucket & CACHE_LINK_MASK, *at = &first, id_bits = 0;
 
 	while (&cache->frames[*at - 1] != frame)
 		at = &cache->frames[*at - 1].chain;
-	*at = frame->chain;
-	*bucket = (struct cache_bucket){ .first = first };
+	shared_store(*at, frame->chain);
 	for (uint32_t left = first; left; left = cache->frames[left - 1].chain)
-		bucket->id_bits |= id_bit(cache->frames[left - 1].id);
+		id_bits |= cache_id_bit(cache->frames[left - 1].id);
+	shared_store(*bucket, id_bits | first);
 }
 
 static void end_scratch(struct zones *zones, struct scratch *scratch)
@@ -74,22 +81,31 @@ static void end_scratch(struct zones *zones, struct scratch *scratch)
 static void evict(struct zones *zones, struct cache_frame *frame)
 {
 	struct scratch *scratch = &frame->account->scratch;
+	uint32_t number = (uint32_t)(frame - zones->cache.frames);
 
 	fw_assert(!frame->busy && frame->account->cache_pages);
-	if (frame->id != SCRATCH_ID)
+	if (!is_hot_page(frame))
 		unhash(&zones->cache, frame);
-	else if (--scratch->present)
+	else if (frame->id == CACHE_HOT_ID(scratch->id))
+		scratch->hot_page_leaves(scratch->user, number);
+	if (scratch->hot_frame == number + 1)
+		scratch->hot_frame = 0;
+	if (is_scratch(frame)) {
 		scratch->frames[frame->page] = 0;
-	else
-		end_scratch(zones, scratch);
+		if (!--scratch->present)
+			end_scratch(zones, scratch);
+	}
 	if (!--frame->account->cache_pages)
 		zones->cache.weights -= frame->account->weight;
 	frame->account = NULL;
+	shared_store(frame->id, 0);
+	shared_store(frame->sequence, frame->sequence + 1);
+	fence_before_writes();
 }
 
 static void vacate(struct cache *cache, struct cache_frame *frame)
 {
-	frame->chain = cache->vacant;
+	shared_store(frame->chain, cache->vacant);
 	frame->busy = true;
 	cache->vacant = (uint32_t)(frame - cache->frames) + 1;
 }
@@ -112,22 +128,21 @@ static void charge(struct cache *cache, struct account *account)
 		cache->weights += account->weight;
 }
 
-static void enter(struct zones *zones, struct cache_frame *frame, uint64_t id, uint32_t page,
-		  enum cache_rank rank)
+static void enter(struct cache *cache, struct cache_frame *frame, struct account *account,
+		  uint64_t id, uint32_t page, enum cache_rank rank)
 {
-	struct cache *cache = &zones->cache;
-	struct account *account = zones->sched->current->account;
-	struct cache_bucket *bucket = bucket_of(cache, id, page);
+	uint32_t *bucket = bucket_of(cache, id, page);
 
-	*frame = (struct cache_frame){ id, account, page, bucket->first, (uint8_t)rank, false };
-	bucket->first = (uint32_t)(frame - cache->frames) + 1;
-	bucket->id_bits |= id_bit(id);
+	frame->account = account;
+	frame->rank = (uint8_t)rank;
+	frame->busy = false;
+	shared_store(frame->page, page);
+	shared_store(frame->chain, *bucket & CACHE_LINK_MASK);
+	shared_store(frame->id, id);
+	if (!is_hot_page(frame))
+		shared_store(*bucket, (*bucket & ~CACHE_LINK_MASK) | cache_id_bit(id) |
+					      ((uint32_t)(frame - cache->frames) + 1));
 	charge(cache, account);
-}
-
-static bool has_spare(const struct cache *cache)
-{
-	return cache->vacant || cache->used < cache->count;
 }
 
 static bool is_active(const struct cache *cache, const struct account *account)
@@ -162,6 +177,7 @@ static struct cache_frame *move_hand(struct zones *zones)
 		if (now - cache->period_began >= PERIOD_NS) {
 			cache->period++;
 			cache->period_began = now;
+			shared_store(zones->sched->bulletin.cache_period, cache->period);
 		}
 	}
 	return &cache->frames[cache->hand++];
@@ -171,7 +187,7 @@ static struct cache_frame *move_hand(struct zones *zones)
 static bool is_spared(const struct cache *cache, const struct cache_frame *frame,
 		      const struct account *taker)
 {
-	if (frame->id == SCRATCH_ID && cache->period < frame->account->scratch.kept_until)
+	if (is_scratch(frame) && cache->period < frame->account->scratch.kept_until)
 		return true;
 	return frame->account != taker && is_protected(cache, frame->account);
 }
@@ -214,7 +230,7 @@ static const uint8_t *filled(struct zones *zones, struct cache_frame *frame, uin
 	if (twin)
 		vacate(&zones->cache, frame);
 	else
-		enter(zones, frame, id, page, rank);
+		enter(&zones->cache, frame, zones->sched->current->account, id, page, rank);
 	return data_of(&zones->cache, twin ? twin : frame);
 }
 
@@ -226,7 +242,7 @@ const uint8_t *cache_peek(struct zones *zones, const struct blob *blob, uint32_t
 	note_use(zones);
 	if (!frame)
 		return NULL;
-	frame->rank = (uint8_t)rank;
+	set_rank(frame, rank);
 	return data_of(&zones->cache, frame);
 }
 
@@ -278,8 +294,13 @@ static bool is_written(const struct zones *zones, uint32_t zone, uint32_t end)
 bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t record_size)
 {
 	return is_written(zones, zone, end) &&
-	       ((record_size <= SMALL_RECORD && has_spare(&zones->cache)) ||
+	       ((record_size <= CACHE_SMALL_RECORD && cache_has_spare(&zones->cache)) ||
 		++zones->cache.log_misses % LOG_SAMPLE == 0);
+}
+
+void cache_admit_next_log_page(struct zones *zones)
+{
+	zones->cache.log_misses |= LOG_SAMPLE - 1;
 }
 
 static int load_log_page(struct zones *zones, uint32_t zone, uint32_t page, enum cache_rank rank,
@@ -292,17 +313,18 @@ static int load_log_page(struct zones *zones, uint32_t zone, uint32_t page, enum
 	if (err)
 		vacate(&zones->cache, frame);
 	else
-		*data = filled(zones, frame, LOG_ID | zones->table[zone].birth, page, rank);
+		*data = filled(zones, frame, CACHE_LOG_ID(zones->table[zone].birth), page, rank);
 	return err;
 }
 
 int cache_log_page(struct zones *zones, uint32_t zone, uint32_t page, const uint8_t **data)
 {
-	struct cache_frame *frame = find(&zones->cache, LOG_ID | zones->table[zone].birth, page);
+	struct cache_frame *frame =
+		find(&zones->cache, CACHE_LOG_ID(zones->table[zone].birth), page);
 
 	*data = NULL;
 	if (likely(frame)) {
-		frame->rank = CACHE_HOT;
+		set_rank(frame, CACHE_HOT);
 		*data = data_of(&zones->cache, frame);
 		return 0;
 	}
@@ -315,12 +337,12 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 		   uint32_t record_size, bool cold, uint8_t *buf)
 {
 	struct cache *cache = &zones->cache;
-	uint64_t id = LOG_ID | zones->table[zone].birth;
+	uint64_t id = CACHE_LOG_ID(zones->table[zone].birth);
 	bool admitted = false;
 
 	note_use(zones);
 	/* Looking for it in vain would cost a tenth of the read. */
-	if (record_size > (cold ? SMALL_RECORD : BLOB_PAGE))
+	if (record_size > (cold ? CACHE_SMALL_RECORD : BLOB_PAGE))
 		return zone_read(zones, zone, offset, len, buf);
 	while (len) {
 		uint32_t page = offset / BLOB_PAGE, skip = offset % BLOB_PAGE;
@@ -329,7 +351,7 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 		const uint8_t *data;
 
 		if (frame) {
-			frame->rank = CACHE_BLOCK;
+			set_rank(frame, CACHE_BLOCK);
 			data = data_of(cache, frame);
 		} else {
 			int err;
@@ -352,7 +374,7 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 
 bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len, uint8_t *buf)
 {
-	uint64_t id = LOG_ID | zones->table[zone].birth;
+	uint64_t id = CACHE_LOG_ID(zones->table[zone].birth);
 
 	for (uint32_t done = 0, part; done < len; done += part) {
 		struct cache_frame *frame = find(&zones->cache, id, (offset + done) / BLOB_PAGE);
@@ -361,7 +383,7 @@ bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_
 
 		if (!frame)
 			return false;
-		frame->rank = CACHE_BLOCK;
+		set_rank(frame, CACHE_BLOCK);
 		data = data_of(&zones->cache, frame) + skip;
 		part = MIN(len - done, BLOB_PAGE - skip);
 		if (buf) {
@@ -381,8 +403,8 @@ void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32
 		struct cache_frame *frame = take_frame(zones);
 
 		memcpy(data_of(&zones->cache, frame), data + done, BLOB_PAGE);
-		filled(zones, frame, LOG_ID | zones->table[zone].birth, (offset + done) / BLOB_PAGE,
-		       CACHE_LOG);
+		filled(zones, frame, CACHE_LOG_ID(zones->table[zone].birth),
+		       (offset + done) / BLOB_PAGE, CACHE_LOG);
 	}
 }
 
@@ -391,20 +413,27 @@ void cache_offer(struct zones *zones, const struct blob *blob, uint32_t page, co
 {
 	struct cache_frame *frame;
 
-	if (rank < CACHE_HOT && !has_spare(&zones->cache))
+	if (rank < CACHE_HOT && !cache_has_spare(&zones->cache))
 		return;
 	frame = take_frame(zones);
 	memcpy(data_of(&zones->cache, frame), data, BLOB_PAGE);
 	filled(zones, frame, blob->id, page, rank);
 }
 
-bool cache_open_scratch(struct zones *zones, struct account *account, uint32_t pages)
+bool cache_open_scratch(struct zones *zones, struct account *account, uint32_t pages,
+			uint32_t sightings)
 {
-	struct scratch *scratch = &account->scratch;
+	uint32_t *frames = heap_zalloc(&zones->sched->heap,
+				       pages * sizeof(*frames) + sightings * sizeof(uint16_t));
 
-	scratch->frames = heap_zalloc(&zones->sched->heap, pages * sizeof(*scratch->frames));
-	scratch->pages = scratch->frames ? pages : 0;
-	return scratch->frames;
+	if (frames)
+		account->scratch = (struct scratch){
+			.id = CACHE_SCRATCH_IDS + 2 * zones->cache.scratches++,
+			.frames = frames,
+			.sightings = (uint16_t *)(frames + pages),
+			.pages = pages,
+		};
+	return frames;
 }
 
 void *cache_scratch(struct zones *zones, struct account *account, uint32_t page, bool used)
@@ -416,7 +445,7 @@ void *cache_scratch(struct zones *zones, struct account *account, uint32_t page,
 		return NULL;
 	if (used) {
 		account->cache_period = cache->period;
-		cache->frames[at - 1].rank = CACHE_HOT;
+		set_rank(&cache->frames[at - 1], CACHE_HOT);
 	}
 	return cache->pages + (size_t)(at - 1) * BLOB_PAGE;
 }
@@ -430,10 +459,36 @@ void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t p
 	/* Counted first, since the frame may be that of the last other page. */
 	account->scratch.present++;
 	frame = take_frame(zones);
-	*frame = (struct cache_frame){ SCRATCH_ID, account, page, .rank = CACHE_HOT };
+	memset(data_of(cache, frame), 0, BLOB_PAGE);
+	enter(cache, frame, account, account->scratch.id, page, CACHE_HOT);
 	account->scratch.frames[page] = (uint32_t)(frame - cache->frames) + 1;
-	charge(cache, account);
-	return memset(data_of(cache, frame), 0, BLOB_PAGE);
+	return data_of(cache, frame);
+}
+
+void cache_new_hot_page(struct zones *zones, struct account *account)
+{
+	struct cache *cache = &zones->cache;
+	struct cache_frame *frame = take_frame(zones);
+
+	if (!account->scratch.pages) {
+		vacate(cache, frame);
+		return;
+	}
+	memset(data_of(cache, frame), 0, BLOB_PAGE);
+	enter(cache, frame, account, CACHE_HOT_ID(account->scratch.id), 0, CACHE_BLOCK);
+	account->scratch.hot_frame = (uint32_t)(frame - cache->frames) + 1;
+}
+
+uint8_t *cache_frame_bytes(const struct zones *zones, uint32_t frame)
+{
+	return data_of(&zones->cache, &zones->cache.frames[frame]);
+}
+
+void cache_touch(struct zones *zones, uint32_t number)
+{
+	struct cache_frame *frame = &zones->cache.frames[number];
+
+	set_rank(frame, frame->id >= CACHE_SCRATCH_IDS ? CACHE_HOT : MAX(frame->rank, CACHE_BLOCK));
 }
 
 void cache_keep_scratch(struct zones *zones, struct account *account, bool keep)

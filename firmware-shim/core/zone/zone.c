@@ -14,7 +14,8 @@ int zones_init(struct zones *zones, struct device *dev)
 	dev->space.unbacked_zones = count - ZONE_FIRST_DATA;
 	dev->space.data_zones = count - ZONE_FIRST_DATA - 1;
 	zones->table = heap_zalloc(&sched->heap, count * sizeof(struct zone));
-	return zones->table ? 0 : -KVSSD_SC_NO_MEMORY;
+	zones->births = heap_zalloc(&sched->heap, count * sizeof(*zones->births));
+	return zones->table && zones->births ? 0 : -KVSSD_SC_NO_MEMORY;
 }
 
 void zone_set_pooled(struct zones *zones, struct zone *zone, bool pooled)
@@ -65,7 +66,8 @@ void zones_set_far_zone_aside(struct zones *zones)
 void zone_set_birth(struct zones *zones, uint32_t zone, uint64_t birth)
 {
 	zones->table[zone].birth = birth;
-	zones->table[zone].salt = (uint32_t)mix64(zones->dev->super.seed[0] ^ birth);
+	zones->table[zone].salt = zone_salt(zones->dev->super.seed[0], birth);
+	shared_store(zones->births[zone], birth);
 }
 
 bool zone_claim(struct zones *zones, uint32_t number, enum zone_state state, uint64_t birth)

@@ -60,6 +60,7 @@ struct zones {
 	struct sched *sched;
 	struct device *dev;
 	struct zone *table;
+	uint64_t *births; /* again, for readers on other threads */
 	uint32_t pooled, busy, resets_owed;
 	uint64_t next_birth;
 	struct waitq eraser, unbusied;
@@ -76,6 +77,12 @@ struct zones {
 
 int zones_init(struct zones *zones, struct device *dev);
 void zone_set_birth(struct zones *zones, uint32_t zone, uint64_t birth);
+
+static inline uint32_t zone_salt(uint64_t seed, uint64_t birth)
+{
+	return (uint32_t)mix64(seed ^ birth);
+}
+
 /* Mount: something on flash refers to this zone. Takes a reference. False if it cannot be so. */
 bool zone_claim(struct zones *zones, uint32_t zone, enum zone_state state, uint64_t birth);
 /* An image of format 1 may have data in the zone of the far superblock. Takes it if not. */

@@ -22,7 +22,8 @@ FUZZ_FLAGS := -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all \
 include $(filter-out %/build.mk,$(wildcard $(FUZZ_DIR)/*.mk))
 
 fuzz_objects = $(patsubst %,$(FUZZ_OUT)/obj/%.o,$(basename $(1)))
-FUZZ_RIG := $(SIM_SOURCES) $(addprefix tools/testing/sim/,buffer.c call.c media_sim.c data.c report.c rig.c shape.c)
+FUZZ_RIG := $(SIM_SOURCES) $(addprefix tools/testing/sim/,beside.c buffer.c call.c media_sim.c \
+	data.c report.c rig.c shape.c watch.c)
 FUZZ_SHARED := $(call fuzz_objects,$(CORE_SOURCES) $(FUZZ_RIG) \
 	$(filter-out $(FUZZ_DIR)/fuzz_%,$(wildcard $(FUZZ_DIR)/*.c)))
 

@@ -5,7 +5,7 @@
  */
 #include <stdlib.h>
 
-#include "rig.h"
+#include "beside.h"
 
 #define READ_SIZE (256U << 10)
 
@@ -39,7 +39,8 @@ static void send_next(struct call *call)
 	call->offset = step.offset;
 	call->answered = false;
 	call->sent_ns = rig_now(call->rig);
-	fw_submit(call->rig->fw, request);
+	if (!beside_try_request(call->rig, request))
+		fw_submit(call->rig->fw, request);
 }
 
 void call_start(struct rig *rig, struct call *call, struct call_args args)
@@ -62,6 +63,7 @@ void call_start(struct rig *rig, struct call *call, struct call_args args)
 	call->data = args.data;
 	call->began_ns = rig_now(rig);
 	list_append(&rig->calls, &call->link);
+	beside_call_began(call);
 	send_next(call);
 }
 
@@ -89,6 +91,7 @@ bool call_poll(struct call *call)
 		if (!kvssd_call_complete(&call->encoder, request->status, request->result)) {
 			call->result = call->encoder.result;
 			call_forget(call);
+			beside_call_ended(call);
 			return true;
 		}
 		free(request->data);

@@ -8,6 +8,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "beside.h"
 #include "scenario.h"
 
 #define CUTS_PER_SEED 25
@@ -95,6 +96,7 @@ static void print_totals(const struct totals *totals)
 	print_count(totals->damages_found, "  of them found by fsck; the rest hit garbage");
 	print_count(totals->writes, "acknowledged writes");
 	print_count(totals->reads, "gets");
+	print_count(totals->reader_answers, "answers of readers beside the owner");
 	print_count(totals->cursors, "cursors");
 	print_count(totals->index_checks, "checks of an index");
 	print_count(totals->fscks, "clean fscks");
@@ -120,6 +122,7 @@ static bool seed_passes(const struct scenario *scenario, uint64_t seed, struct t
 		setrlimit(RLIMIT_CPU, &cpu);
 		setrlimit(RLIMIT_CORE, &no_core);
 		scenario->run(seed, totals);
+		totals->reader_answers += reader_answers;
 		exit(0);
 	}
 	require(waitpid(child, &status, 0) == child, "waitpid: %s", strerror(errno));

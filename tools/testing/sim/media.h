@@ -25,6 +25,9 @@ struct media {
 	void (*kill)(struct media *media);
 	/* As sim_fail(). */
 	void (*fail)(struct media *media, enum fw_io_op op, uint64_t nth, uint64_t count);
+	/* A read for a reader, as in struct fw_reader_config. */
+	bool (*read_now)(struct media *media, uint32_t zone, uint32_t offset, uint32_t len,
+			 void *buf);
 };
 
 #endif

@@ -40,6 +40,11 @@ static void fail_io(struct media *media, enum fw_io_op op, uint64_t nth, uint64_
 	sim_fail(sim_of(media), op, nth, count);
 }
 
+static bool read_now(struct media *media, uint32_t zone, uint32_t offset, uint32_t len, void *buf)
+{
+	return sim_read_now(sim_of(media), zone, offset, len, buf);
+}
+
 static void broken_rule(const char *message)
 {
 	fail("the core broke a rule of its port: %s", message);
@@ -90,6 +95,7 @@ void sim_media_open(struct sim_media *media, const struct sim_config *config)
 		.restart = restart,
 		.kill = restart,
 		.fail = fail_io,
+		.read_now = read_now,
 	};
 	trace("media: %s, %u zones of %u, pages of %u, %u open, %u%% inline%s",
 	      config->flavour == SIM_ZONED ? "zoned" : "overwritable", config->geometry.zone_count,

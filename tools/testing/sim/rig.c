@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Mounting, the run loop, and what is left of both after a power cut. */
-#include "rig.h"
+#include "beside.h"
 
 #include <sanitizer/asan_interface.h>
 #include <sys/mman.h>
@@ -99,6 +99,7 @@ void rig_forget(struct rig *rig)
 {
 	while (rig->calls.first)
 		call_forget(list_entry(rig->calls.first, struct call, link));
+	beside_forget(rig);
 	rig->fw = NULL;
 }
 
@@ -131,6 +132,7 @@ void rig_step(struct rig *rig, uint64_t until_ns)
 		until_ns = MIN(until_ns, now + NS_PER_MS);
 	rig->media->step(rig->media, rig->fw, MIN(until_ns, now + NS_PER_SECOND));
 	check_power(rig);
+	beside_turn(rig);
 }
 
 void rig_idle(struct rig *rig, uint64_t ns)

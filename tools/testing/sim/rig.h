@@ -30,6 +30,7 @@ struct call {
 	uint8_t *data;
 	uint32_t offset; /* of the command's bytes in data */
 	uint64_t began_ns, sent_ns;
+	uint32_t tick; /* see beside.h */
 	bool answered;
 	int result; /* as the ioctl's */
 };
@@ -51,6 +52,7 @@ struct rig {
 	struct list calls;
 	struct call own; /* for the calls that wait */
 	struct buffer rows;
+	struct beside *beside; /* from a mount's first get on */
 	jmp_buf *on_power_loss;
 };
 

@@ -5,6 +5,7 @@
 #include "drive.h"
 #include "fw.h"
 #include "query_bed.h"
+#include "read/hot.h"
 
 #define RECORDS 5000
 #define MANY_RECORDS 345000 /* their index is larger than the cache */
@@ -243,7 +244,10 @@ static void lost_pages_are_learnt_again(void **state)
 	(void)state;
 	/* The same table, with all of its pages gone. */
 	cache_close_scratch(&drive.fw->zones, &ours->account);
-	assert_true(cache_open_scratch(&drive.fw->zones, &ours->account, pages));
+	assert_true(cache_open_scratch(&drive.fw->zones, &ours->account, pages,
+				       ours->primary.addresses.sighting_count));
+	ours->account.scratch.hot_page_leaves = hot_page_leaves;
+	ours->account.scratch.user = &ours->primary.addresses;
 	assert_int_equal(count_known(ours), 0);
 	get_at_random(ours, 600);
 	assert_int_not_equal(ours->primary.addresses.id, id);
@@ -264,14 +268,14 @@ static void addresses_follow_records_that_move(void **state)
 	assert_in_range(ours->primary.addresses.misses - misses, 0, 50);
 }
 
-static void a_table_that_runs_out_of_serials_is_made_again(void **state)
+static void a_table_that_the_log_outgrows_is_made_again(void **state)
 {
 	uint32_t id = ours->primary.addresses.id;
 	char value[16];
 
 	(void)state;
-	/* All records have just moved, so the next put opens a segment. */
-	ours->log.next_serial = 1U << ours->primary.addresses.segment_bits;
+	/* No zone of data has a number that fits in so few bits. */
+	ours->primary.addresses.layout.zone_bits = 2;
 	for (unsigned int key = 0; key < RECORDS; key++) {
 		int len = snprintf(value, sizeof(value), "ours %u", key);
 
@@ -467,7 +471,7 @@ int main(void)
 		cmocka_unit_test(a_deleted_key_leaves_both_of_its_sets),
 		cmocka_unit_test(lost_pages_are_learnt_again),
 		cmocka_unit_test(addresses_follow_records_that_move),
-		cmocka_unit_test(a_table_that_runs_out_of_serials_is_made_again),
+		cmocka_unit_test(a_table_that_the_log_outgrows_is_made_again),
 		cmocka_unit_test(a_hash_tenant_has_a_table_too),
 		cmocka_unit_test(an_old_address_gives_no_old_value),
 		cmocka_unit_test(a_bulk_load_hides_the_old_value_at_once),
