@@ -111,6 +111,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_PAGING (1U << 1) /* KEY_AFTER, THEN, and keys in descending order */
 #define KVSSD_HAS_DELETE_MATCHES (1U << 2)
 #define KVSSD_HAS_EDITS (1U << 3) /* append, patch and incr; UPDATE and GET_PART */
+#define KVSSD_HAS_EXPRESSIONS (1U << 4) /* LET, WHERE, and indexes on expressions */
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
@@ -208,14 +209,23 @@ enum kvssd_index_kind {
 	KVSSD_INDEX_BITMAP = 3,
 };
 
-/* Create takes kind and attr. So does drop, where kind 0 is every kind. */
+#define KVSSD_INDEX_EXPR_MAX 3776 /* text_len and program_len together */
+
+/*
+ * Create takes kind and attr. So does drop, where kind 0 is every kind.
+ *
+ * In an index on an expression, attr is a name for it. To create one, follow this struct with
+ * text_len bytes of text, which the device only keeps, and then with the program (kvssd_query.h).
+ */
 struct kvssd_index {
 	__u32 kind;
 	__u32 reserved0;
 	__u64 entries;
 	__u64 bytes;
 	__u64 pending; /* log records that the build has yet to visit */
-	__u64 reserved[4];
+	__u32 text_len; /* 0 for an index on a stored attribute */
+	__u32 program_len;
+	__u64 reserved[3];
 	char attr[KVSSD_ATTR_MAX + 1];
 };
 

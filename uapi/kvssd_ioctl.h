@@ -48,6 +48,7 @@ struct kvssd_io {
 #define KVSSD_IOC_SETTLE KVSSD_IOC(0x0f)
 #define KVSSD_IOC_GET_PART KVSSD_IOC(0x18) /* from the offset in id; the value's full length */
 #define KVSSD_IOC_UPDATE KVSSD_IOC(0x19) /* a batch, then room for id of its increments' results */
+#define KVSSD_IOC_INDEX_TEXT KVSSD_IOC(0x1a) /* bytes */
 
 /* On /dev/kvssdctlN. */
 #define KVSSD_IOC_TENANT_CREATE KVSSD_IOC(0x10) /* the nsid */

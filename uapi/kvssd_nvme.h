@@ -57,6 +57,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_INDEX_CREATE = 0xd5, /* durable on return; builds behind */
 	KVSSD_CMD_INDEX_DROP = 0xd9,
 	KVSSD_CMD_INDEX_LIST = 0xce, /* total_len: how many to skip; result: bytes */
+	KVSSD_CMD_INDEX_TEXT = 0xde, /* of the expression that the key names; result: bytes */
 	KVSSD_CMD_COMPACT = 0xd0,
 	KVSSD_CMD_SETTLE = 0xd8, /* waits for index builds and bulk sorting */
 	KVSSD_CMD_DELETE_MATCHES = 0xdd, /* takes a query; the handle becomes a cursor */

@@ -17,6 +17,7 @@
 #define KVSSD_AGGREGATES_MAX 16
 #define KVSSD_THEN_MAX 8
 #define KVSSD_LITERAL_MAX 65535
+#define KVSSD_LETS_MAX 128
 
 enum kvssd_clause_type {
 	/* Conditions: ANDed, until an OR starts another group. */
@@ -43,6 +44,9 @@ enum kvssd_clause_type {
 	/* These need KVSSD_HAS_PAGING, as does a descending KEY_ORDER. */
 	KVSSD_Q_KEY_AFTER = 18, /* a filter: keys that follow arg, in KEY_ORDER's direction */
 	KVSSD_Q_THEN = 19, /* after a SORT: orders its ties in the same way */
+	/* These two need KVSSD_HAS_EXPRESSIONS. */
+	KVSSD_Q_LET = 20, /* in later clauses, attr names what the program arg computes */
+	KVSSD_Q_WHERE = 21, /* a filter. arg: __u64 masks of PARTs; all those of some mask hold */
 };
 
 enum kvssd_compare {
@@ -64,10 +68,12 @@ enum kvssd_aggregate {
 };
 
 #define KVSSD_Q_NOT (1U << 0) /* a condition: it must not hold */
-#define KVSSD_Q_STRING (1U << 1) /* TERM: arg was quoted; escapes are decoded */
+#define KVSSD_Q_STRING (1U << 1) /* TERM, IN: a literal is a string; escapes are decoded */
 #define KVSSD_Q_WITH (1U << 2) /* a condition on the last JOIN's other record */
 #define KVSSD_Q_DESC (1U << 3) /* KEY_ORDER, SORT, THEN */
 #define KVSSD_Q_INCLUSIVE (1U << 4) /* KEY_AFTER: arg itself too */
+#define KVSSD_Q_NUMBER (1U << 5) /* TERM, IN: a literal is a number; 0 and 1 equal false and true */
+#define KVSSD_Q_PART (1U << 6) /* a condition that is in no group, but serves the WHERE */
 
 struct kvssd_clause {
 	__u8 type;
@@ -75,6 +81,60 @@ struct kvssd_clause {
 	__u8 flags;
 	__u8 attr_len;
 	__u32 arg_len;
+};
+
+/*
+ * A program computes one value from a record, on a stack. It is a byte that counts its attributes,
+ * each of those after a byte of length, and then instructions. Each of them is a byte and perhaps
+ * an operand. It replaces the topmost values, here a, b and c from the bottom up, by its result.
+ * Documentation/expressions.md says what the operations mean.
+ */
+#define KVSSD_EXPR_MAX 16384 /* bytes */
+#define KVSSD_EXPR_ATTRS_MAX 32
+#define KVSSD_EXPR_DEPTH_MAX 32 /* of the stack */
+#define KVSSD_EXPR_PIECES_MAX 128 /* values on the stack, counting each part of a concatenation */
+#define KVSSD_EXPR_STEPS_MAX (16U << 20) /* for one record; a step is about a byte of text */
+
+enum kvssd_instruction {
+	/* These give 1, 0 or null. */
+	KVSSD_X_EQ = 1, /* a = b. The first six are numbered as enum kvssd_compare. */
+	KVSSD_X_NE = 2,
+	KVSSD_X_LT = 3,
+	KVSSD_X_LE = 4,
+	KVSSD_X_GT = 5,
+	KVSSD_X_GE = 6,
+	KVSSD_X_LIKE = 7, /* a like b; operand: an ASCII escape character, or 0 */
+	KVSSD_X_MEMBER = 8, /* leaves a, and above it: b or a = c */
+	KVSSD_X_FOUND = 9, /* drops a, and gives the truth of b */
+	KVSSD_X_IS_NULL = 10,
+	KVSSD_X_NOT = 11,
+	KVSSD_X_AND = 12,
+	KVSSD_X_OR = 13,
+	/* These take nothing from the stack. */
+	KVSSD_X_NULL = 14,
+	KVSSD_X_INTEGER = 15, /* operand: __u64 */
+	KVSSD_X_REAL = 16, /* operand: double */
+	KVSSD_X_TEXT = 17, /* operand: a __u16 length, and the bytes */
+	KVSSD_X_LOAD = 18, /* operand: a byte, which counts the program's attributes from 0 */
+
+	KVSSD_X_NEGATE = 19,
+	KVSSD_X_ADD = 20,
+	KVSSD_X_SUBTRACT = 21,
+	KVSSD_X_MULTIPLY = 22,
+	KVSSD_X_DIVIDE = 23,
+	KVSSD_X_REMAINDER = 24,
+	KVSSD_X_ABS = 25,
+	KVSSD_X_ROUND = 26, /* round(a, b) */
+	KVSSD_X_CONCAT = 27,
+	KVSSD_X_LOWER = 28,
+	KVSSD_X_UPPER = 29,
+	KVSSD_X_LENGTH = 30,
+	KVSSD_X_SUBSTR = 31, /* substr(a, b, c) */
+	KVSSD_X_COALESCE = 32, /* coalesce(a, b) */
+	KVSSD_X_CHOOSE = 33, /* case when c then b else a end */
+	KVSSD_X_TO_INTEGER = 34,
+	KVSSD_X_TO_REAL = 35,
+	KVSSD_X_TO_TEXT = 36,
 };
 
 enum kvssd_cell_type {

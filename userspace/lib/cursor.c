@@ -134,6 +134,12 @@ static int fetch(struct kvssd_cursor *cursor)
 	request = request_with(KVSSD_IOC_READ, cursor->buffer + cursor->end, cursor->chunk);
 	request.io.id = cursor->id;
 	result = channel_run(cursor->channel, &request);
+	if (result == -E2BIG)
+		return fail(result,
+			    "the query is past a limit of the device: on some record an expression "
+			    "takes over %uM steps or makes a text of over %uM, or a group's count "
+			    "is too large",
+			    KVSSD_EXPR_STEPS_MAX >> 20, KVSSD_VALUE_MAX >> 20);
 	if (result < 0)
 		return result;
 	len = (uint32_t)result & ~KVSSD_READ_MORE;

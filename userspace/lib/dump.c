@@ -22,6 +22,19 @@ static int write_item(struct dump_writer *writer, struct dump_item item)
 	return err ? fail(err, "cannot write the dump: %s", strerror(-err)) : 0;
 }
 
+static int write_index(struct kvssd *kv, struct dump_writer *writer,
+		       const struct kvssd_index *index)
+{
+	char text[KVSSD_INDEX_EXPR_MAX + 1];
+	int len = index->text_len ? kvssd_index_expression(kv, index->attr, text) : 0;
+
+	/* It may just have been dropped. */
+	if (len < 0)
+		return len == -ENOENT ? 0 : len;
+	return write_item(writer, (struct dump_item){ DUMP_INDEX, index->kind, index->attr,
+						      strlen(index->attr), text, len });
+}
+
 static int write_indexes(struct kvssd *kv, struct dump_writer *writer)
 {
 	struct kvssd_index indexes[KVSSD_INDEXES_MAX];
@@ -30,9 +43,10 @@ static int write_indexes(struct kvssd *kv, struct dump_writer *writer)
 	if (count < 0)
 		return count;
 	qsort(indexes, count, sizeof(*indexes), compare_indexes);
-	for (const struct kvssd_index *index = indexes; index < indexes + count && !err; index++)
-		err = write_item(writer, (struct dump_item){ DUMP_INDEX, index->kind, index->attr,
-							     .key_len = strlen(index->attr) });
+	for (int i = 0; i < count; i++)
+		writer->has_expressions |= indexes[i].text_len != 0;
+	for (int i = 0; i < count && !err; i++)
+		err = write_index(kv, writer, &indexes[i]);
 	return err;
 }
 

@@ -42,6 +42,7 @@ static int write_header(struct dump_writer *writer)
 	struct header header = { MAGIC, DUMP_VERSION, writer->last_serial ? DUMP_HAS_SERIAL : 0,
 				 0 };
 
+	header.features |= writer->has_expressions ? DUMP_HAS_EXPRESSIONS : 0;
 	header.checksum = CHECKSUM_OF(header, 0);
 	writer->chain = header.checksum;
 	return writer->write(writer->context, &header, sizeof(header));
@@ -121,7 +122,9 @@ static enum dump_result read_header(struct dump_reader *reader)
 		return DUMP_DAMAGED;
 	reader->chain = header.checksum;
 	reader->has_serial = header.features & DUMP_HAS_SERIAL;
-	if (header.version != DUMP_VERSION || header.features & ~DUMP_HAS_SERIAL)
+	reader->has_expressions = header.features & DUMP_HAS_EXPRESSIONS;
+	if (header.version != DUMP_VERSION ||
+	    header.features & ~(DUMP_HAS_SERIAL | DUMP_HAS_EXPRESSIONS))
 		return DUMP_NEWER;
 	return DUMP_OK;
 }
@@ -172,7 +175,8 @@ static bool count_item(struct dump_reader *reader, const struct dump_item *item)
 {
 	if (item->type == DUMP_INDEX)
 		return item->kind >= KVSSD_INDEX_VALUE && item->kind <= KVSSD_INDEX_BITMAP &&
-		       !item->value_len && !memchr(item->key, '\0', item->key_len) &&
+		       item->value_len <= (reader->has_expressions ? KVSSD_INDEX_EXPR_MAX : 0) &&
+		       !memchr(item->key, '\0', item->key_len + item->value_len) &&
 		       ++reader->indexes <= KVSSD_INDEXES_MAX;
 	reader->totals.records++;
 	reader->totals.bytes += item->key_len + item->value_len;

@@ -14,6 +14,7 @@
 
 #define DUMP_VERSION 1
 #define DUMP_HAS_SERIAL (1U << 0) /* a feature: the end frame ends with last_serial */
+#define DUMP_HAS_EXPRESSIONS (1U << 2) /* a feature: an index may have one, as its value */
 #define DUMP_FRAME_MAX (4U << 20) /* of a payload */
 
 enum dump_item_type {
@@ -37,6 +38,7 @@ struct dump_writer {
 	void *context;
 	char *payload;
 	uint64_t last_serial; /* 0 if the records imply it */
+	bool has_expressions; /* set before the first item */
 	size_t len;
 	enum dump_item_type type;
 	uint64_t chain;
@@ -69,7 +71,7 @@ struct dump_reader {
 	uint64_t offset; /* bytes read */
 	uint64_t frame_offset; /* where the latest frame starts */
 	unsigned int indexes;
-	bool has_serial;
+	bool has_serial, has_expressions;
 	uint64_t last_serial; /* known at DUMP_END; 0 if the records imply it */
 	struct kvssd_dump_totals totals;
 };

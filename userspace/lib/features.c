@@ -15,6 +15,7 @@ static const struct {
 	{ KVSSD_HAS_PAGING, "descending key order, start after a key, or second sort order" },
 	{ KVSSD_HAS_DELETE_MATCHES, "command to delete the matches of a query" },
 	{ KVSSD_HAS_EDITS, "increments, patches, appends or reads of a part" },
+	{ KVSSD_HAS_EXPRESSIONS, "expressions" },
 };
 
 static int ask(struct channel *channel, uint64_t *features)

@@ -99,6 +99,11 @@ int kvssd_multi_get(struct kvssd *kv, const struct kvssd_batch *keys, struct kvs
 /* Indexes. Creating one returns when it is built; one that does not fit is dropped again. */
 
 int kvssd_index_create(struct kvssd *kv, const char *attr, enum kvssd_index_kind kind);
+/* On an expression. name then serves as an attribute; -ENOTUNIQ if it has another meaning. */
+int kvssd_index_create_as(struct kvssd *kv, const char *name, const char *expression,
+			  enum kvssd_index_kind kind);
+/* The expression that an index's name stands for. Returns its length, or -ENOENT. */
+int kvssd_index_expression(struct kvssd *kv, const char *name, char text[KVSSD_INDEX_EXPR_MAX + 1]);
 int kvssd_index_drop(struct kvssd *kv, const char *attr, enum kvssd_index_kind kind);
 /* Returns how many there are. */
 int kvssd_index_list(struct kvssd *kv, struct kvssd_index indexes[KVSSD_INDEXES_MAX]);
@@ -116,6 +121,16 @@ int kvssd_query_or(struct kvssd_query *query);
 int kvssd_query_in(struct kvssd_query *query, const char *attr, const char *const *literals,
 		   size_t count);
 int kvssd_query_join(struct kvssd_query *query, const char *attr, const char *other_attr);
+/* A filter in SQLite's syntax, such as "a + b > 5". It applies to every group of terms. */
+int kvssd_query_where(struct kvssd_query *query, const char *expression);
+/* name then serves wherever an attribute can, in clauses before and after this one. */
+int kvssd_query_let(struct kvssd_query *query, const char *name, const char *expression);
+/*
+ * 1 with the nth attribute that the expressions read, 0 at the end. *compared_with is the type of
+ * a literal that it is compared with: KVSSD_CELL_STRING or _DOUBLE, or else _NULL.
+ */
+int kvssd_query_input(const struct kvssd_query *query, size_t n, const char **attr,
+		      enum kvssd_cell_type *compared_with);
 int kvssd_query_key_prefix(struct kvssd_query *query, const void *prefix, size_t len);
 int kvssd_query_key_from(struct kvssd_query *query, const void *key, size_t len);
 int kvssd_query_key_to(struct kvssd_query *query, const void *key, size_t len);

@@ -8,6 +8,7 @@
 
 #include "cursor.h"
 #include "error.h"
+#include "expr/clauses.h"
 #include "json.h"
 #include "term.h"
 
@@ -20,9 +21,11 @@ struct kvssd_query {
 	size_t capacity;
 	unsigned int counts[CLAUSE_TYPES]; /* by type */
 	uint64_t needs; /* the KVSSD_HAS_* that its clauses take */
+	struct expressions *expressions;
 	bool group_has_condition;
 	bool has_bound; /* that leaves out some key */
 	bool any_order;
+	bool has_where;
 };
 
 /* A clause before it is added. */
@@ -64,8 +67,10 @@ int kvssd_query_new(struct kvssd_query **query)
 
 void kvssd_query_free(struct kvssd_query *query)
 {
-	if (query)
-		free(query->clauses);
+	if (!query)
+		return;
+	expressions_free(query->expressions);
+	free(query->clauses);
 	free(query);
 }
 
@@ -268,6 +273,33 @@ int kvssd_query_join(struct kvssd_query *query, const char *attr, const char *ot
 	return attr_check(other_attr, draft.arg_len) ?: add_on_attr(query, attr, draft);
 }
 
+static int add_expression(struct kvssd_query *query, const char *name, const char *expression)
+{
+	int err = expressions_add(&query->expressions, name, expression);
+
+	if (err)
+		return err;
+	query->needs |= KVSSD_HAS_EXPRESSIONS;
+	query->has_where |= !name;
+	return 0;
+}
+
+int kvssd_query_where(struct kvssd_query *query, const char *expression)
+{
+	return add_expression(query, NULL, expression);
+}
+
+int kvssd_query_let(struct kvssd_query *query, const char *name, const char *expression)
+{
+	return add_expression(query, name ?: "", expression);
+}
+
+int kvssd_query_input(const struct kvssd_query *query, size_t n, const char **attr,
+		      enum kvssd_cell_type *compared_with)
+{
+	return expressions_input(query->expressions, n, attr, compared_with);
+}
+
 static int add_key(struct kvssd_query *query, enum kvssd_clause_type type, const void *key,
 		   size_t len)
 {
@@ -461,15 +493,38 @@ static int order_by_key(const struct kvssd_query *query, struct bookmark **bookm
 	return *bookmark ? 0 : fail_plainly(-ENOMEM);
 }
 
+/* Makes a copy with all the clauses that are to be sent. It needs release() even on failure. */
+static int complete(struct kvssd *kv, const struct kvssd_query *query, uint64_t needs,
+		    struct kvssd_query *whole)
+{
+	int err = channel_require(&kv->channel, query->needs | needs);
+
+	*whole = *query;
+	if (!query->expressions)
+		return err;
+	whole->clauses = NULL;
+	return err   ?:
+		       expressions_compile(query->expressions, kv,
+					   (struct span){ query->clauses, query->len },
+					   &whole->clauses, &whole->len);
+}
+
+static void release(struct kvssd_query *whole)
+{
+	if (whole->expressions)
+		free(whole->clauses);
+}
+
 int kvssd_find(struct kvssd *kv, const struct kvssd_query *query, struct kvssd_cursor **cursor)
 {
-	int err = check_whole(query) ?: channel_require(&kv->channel, query->needs);
+	struct kvssd_query whole __attribute__((cleanup(release))) = { 0 };
+	int err = check_whole(query) ?: complete(kv, query, 0, &whole);
 	struct bookmark *bookmark = NULL;
 
 	*cursor = NULL;
-	err = err ?: order_by_key(query, &bookmark);
+	err = err ?: order_by_key(&whole, &bookmark);
 	if (!bookmark)
-		return err ?: cursor_open_query(kv, query->clauses, query->len, cursor);
+		return err ?: cursor_open_query(kv, whole.clauses, whole.len, cursor);
 	err = cursor_open_query(kv, bookmark->clauses, bookmark_query(bookmark, false), cursor);
 	if (*cursor && !is_grouped(query))
 		cursor_take_bookmark(*cursor, bookmark);
@@ -487,7 +542,7 @@ static int check_deletion(const struct kvssd_query *query, unsigned int flags)
 	if (is_grouped(query) || counts[KVSSD_Q_SELECT])
 		return fail(-EBADMSG, "whole records are deleted, not groups or selected paths");
 	if (!(flags & KVSSD_FORCE) && !query->group_has_condition && !query->has_bound &&
-	    !counts[KVSSD_Q_IN] && !counts[KVSSD_Q_JOIN])
+	    !counts[KVSSD_Q_IN] && !counts[KVSSD_Q_JOIN] && !query->has_where)
 		return fail(-EPERM,
 			    "with no condition and no key bound, deleting needs KVSSD_FORCE");
 	return 0;
@@ -496,14 +551,15 @@ static int check_deletion(const struct kvssd_query *query, unsigned int flags)
 int kvssd_delete_matches(struct kvssd *kv, const struct kvssd_query *query, unsigned int flags,
 			 uint64_t *deleted)
 {
+	struct kvssd_query whole __attribute__((cleanup(release))) = { 0 };
 	struct bookmark *bookmark = NULL;
 	int err = check_whole(query) ?: check_deletion(query, flags);
 
 	*deleted = 0;
-	err = err ?: channel_require(&kv->channel, query->needs | KVSSD_HAS_DELETE_MATCHES);
-	err = err ?: order_by_key(query, &bookmark);
+	err = err ?: complete(kv, query, KVSSD_HAS_DELETE_MATCHES, &whole);
+	err = err ?: order_by_key(&whole, &bookmark);
 	if (!bookmark)
-		return err ?: cursor_delete_matches(kv, query->clauses, query->len, deleted);
+		return err ?: cursor_delete_matches(kv, whole.clauses, whole.len, deleted);
 	err = cursor_delete_matches(kv, bookmark->clauses, bookmark_query(bookmark, false),
 				    deleted);
 	free(bookmark);

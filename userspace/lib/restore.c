@@ -6,7 +6,9 @@
 
 #include "dump_format.h"
 #include "error.h"
+#include "expr/definition.h"
 #include "file.h"
+#include "index.h"
 #include "serial_key.h"
 #include "term.h"
 #include "units.h"
@@ -68,6 +70,43 @@ static int report(const struct kvssd_restore *restore, struct kvssd_progress don
 	return 0;
 }
 
+/* An index's item, as strings. */
+struct index_texts {
+	char attr[KVSSD_ATTR_MAX + 1];
+	char expression[KVSSD_INDEX_EXPR_MAX + 1];
+};
+
+static void read_index(const struct dump_item *item, struct index_texts *texts)
+{
+	*(char *)mempcpy(texts->attr, item->key, item->key_len) = '\0';
+	*(char *)mempcpy(texts->expression, item->value, item->value_len) = '\0';
+}
+
+static enum dump_result check_index(const struct dump_item *item)
+{
+	struct definition definition;
+	struct index_texts texts;
+
+	read_index(item, &texts);
+	if (attr_check(item->key, item->key_len))
+		return DUMP_DAMAGED;
+	/* The checksums hold, so an expression that does not compile is in a later syntax. */
+	if (item->value_len && definition_compile(&definition, texts.attr, texts.expression, NULL))
+		return DUMP_NEWER;
+	return DUMP_OK;
+}
+
+static int restore_index(struct kvssd *kv, const struct dump_item *item)
+{
+	struct index_texts texts;
+	int err;
+
+	read_index(item, &texts);
+	err = item->value_len ? index_recreate(kv, texts.attr, texts.expression, item->kind) :
+				kvssd_index_create(kv, texts.attr, item->kind);
+	return err == -EEXIST ? 0 : err;
+}
+
 static int check(struct kvssd_restore *restore, uint64_t size)
 {
 	struct dump_reader reader = { read_dump, restore, .payload = restore->payload };
@@ -77,8 +116,8 @@ static int check(struct kvssd_restore *restore, uint64_t size)
 	while (!err && item.type != DUMP_END) {
 		enum dump_result result = dump_read(&reader, &item);
 
-		if (!result && item.type == DUMP_INDEX && attr_check(item.key, item.key_len))
-			result = DUMP_DAMAGED;
+		if (!result && item.type == DUMP_INDEX)
+			result = check_index(&item);
 		if (result)
 			return refuse(&reader, result, "; nothing was restored");
 		err = report(restore,
@@ -145,12 +184,8 @@ static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct 
 
 	if (item->type == DUMP_END)
 		return write_batch(kv, batch, stored);
-	if (item->type == DUMP_INDEX) {
-		char attr[KVSSD_ATTR_MAX + 1] = "";
-
-		err = kvssd_index_create(kv, memcpy(attr, item->key, item->key_len), item->kind);
-		return err == -EEXIST ? 0 : err;
-	}
+	if (item->type == DUMP_INDEX)
+		return restore_index(kv, item);
 	err = kvssd_batch_put(batch, item->key, item->key_len, item->value, item->value_len, 0);
 	if (!err &&
 	    (kvssd_batch_bytes(batch) >= BATCH_BYTES || kvssd_batch_count(batch) >= BATCH_RECORDS))

@@ -59,7 +59,7 @@ command_handler cmd_index_create, cmd_index_drop, cmd_compact, cmd_settle;
 /* readers.c: adds the readers' gets to the counts of a tenant, or with nsid 0, of all. */
 void readers_collect(struct fw *fw, uint32_t nsid);
 /* stat.c */
-command_handler cmd_stat, cmd_index_list, cmd_tenant_list, cmd_device_stat;
+command_handler cmd_stat, cmd_index_list, cmd_index_text, cmd_tenant_list, cmd_device_stat;
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant);
 
 #endif

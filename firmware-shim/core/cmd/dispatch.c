@@ -54,6 +54,7 @@ static const struct command_type types[256] = {
 	[KVSSD_CMD_INDEX_CREATE] = { cmd_index_create, ON_TENANT, 0 },
 	[KVSSD_CMD_INDEX_DROP] = { cmd_index_drop, ON_TENANT, 0 },
 	[KVSSD_CMD_INDEX_LIST] = { cmd_index_list, ON_TENANT, 0 },
+	[KVSSD_CMD_INDEX_TEXT] = { cmd_index_text, ON_TENANT | KEYED, CARRIES },
 	[KVSSD_CMD_COMPACT] = { cmd_compact, ON_TENANT, 0 },
 	[KVSSD_CMD_SETTLE] = { cmd_settle, ON_TENANT, 0 },
 	[KVSSD_CMD_GET_PART] = { cmd_get_part, ON_TENANT | KEYED | NEEDS_HANDLE,

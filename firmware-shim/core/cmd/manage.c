@@ -202,9 +202,16 @@ int cmd_tenant_set(struct command *command)
 int cmd_index_create(struct command *command)
 {
 	struct kvssd_index definition;
-	int err = take_argument(command, &definition, sizeof(definition));
 
-	return err ? err : catalog_create(command->tenant, &definition);
+	if (command->data_len < sizeof(definition))
+		return -KVSSD_SC_INVALID;
+	memcpy(&definition, command->data, sizeof(definition));
+	if (command->data_len - sizeof(definition) !=
+	    (uint64_t)definition.text_len + definition.program_len)
+		return -KVSSD_SC_INVALID;
+	return device_begin_writing(&command->fw->dev) ?:
+							 catalog_create(command->tenant, &definition,
+									command->data + sizeof(definition));
 }
 
 int cmd_index_drop(struct command *command)

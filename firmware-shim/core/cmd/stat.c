@@ -3,8 +3,9 @@
 #include "cmd/command.h"
 #include "tenant/room.h"
 
-#define FEATURES \
-	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS)
+#define FEATURES                                                                              \
+	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS | \
+	 KVSSD_HAS_EXPRESSIONS)
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {
@@ -152,10 +153,22 @@ int cmd_index_list(struct command *command)
 		item.entries = size.entries;
 		item.bytes = size.pages * BLOB_PAGE;
 		item.pending = index_is_building(index) ? index->build_end - index->build_next : 0;
+		item.text_len = index->definition.text_len;
+		item.program_len = index->definition.program_len;
 		memcpy(item.attr, index->attr, index->attr_len);
 		if (!list_add(command->request, &item, sizeof(item)))
 			break;
 	}
+	return 0;
+}
+
+int cmd_index_text(struct command *command)
+{
+	const struct index *index = catalog_named(command->tenant, command->key, command->key_len);
+
+	if (!index || !index->definition.text_len)
+		return -KVSSD_SC_NO_KEY;
+	command_return(command, index->definition.text, index->definition.text_len);
 	return 0;
 }
 

@@ -195,12 +195,16 @@ void buckets_save(struct index *index, struct buckets *buckets)
 static bool survey_record(struct index *index, struct sample *sample, const struct record *record)
 {
 	struct document document;
+	const struct attr *attr;
 	struct short_key key;
 	struct value value;
 	struct walk walk;
 
 	document_open(&document, vector_unit(0), record->value, record->value_len);
-	walk_open(&walk, index_attr(index), &document, false);
+	attr = index_attr_for(index, &document);
+	if (!attr)
+		return false;
+	walk_open(&walk, attr, &document, false);
 	for (uint32_t n = 0; n < SAMPLED_PER_RECORD && walk_next(&walk, &value); n++) {
 		if (!short_key_of(&key, &value) ||
 		    sample_add(heap_of(index), sample, &key, SURVEY_KEYS))

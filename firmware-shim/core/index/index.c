@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "index/index.h"
 
+#include "expr/expr.h"
 #include "index/state.h"
 #include "index/vas.h"
 #include "log/snapshot.h"
@@ -27,6 +28,42 @@ static int open_state(struct index *index)
 	if (!err)
 		err = summary ? buckets_open(index, &state->summary->buckets) : vas_open(index);
 	return err;
+}
+
+int index_define(struct index *index, const struct index_definition *definition)
+{
+	uint32_t text_len = definition->text_len, program_len = definition->program_len;
+	struct index_state *state = index->state;
+	uint8_t *memory, *program;
+	size_t size;
+	int err = expr_verify(definition->program, program_len, &size);
+
+	if (err)
+		return err;
+	memory = heap_alloc(&index->sched->heap, size + program_len + text_len);
+	if (!memory)
+		return -KVSSD_SC_NO_MEMORY;
+	program = memcpy(memory + size, definition->program, program_len);
+	memcpy(program + program_len, definition->text, text_len);
+	index->definition =
+		(struct index_definition){ program + program_len, program, text_len, program_len };
+	state->expr = expr_open(memory, program, program_len);
+	state->attr = *expr_attr(state->expr);
+	return 0;
+}
+
+const struct attr *index_compute(const struct index *index, struct document *document)
+{
+	static const struct attr absent = { .kind = ATTR_COMPUTED };
+	struct index_state *state = index->state;
+	const struct attr *result;
+
+	/* A wait would spoil the result, so each run pays for the one before. */
+	fiber_tick(index->sched, expr_work(state->expr));
+	if (expr_run(state->expr, document))
+		return NULL;
+	result = expr_result(state->expr, state->text, sizeof(state->text));
+	return result->value && result->value->type == VALUE_NULL ? &absent : result;
 }
 
 int index_create(struct forest *forest, struct account *account, struct log *log,
@@ -56,6 +93,8 @@ int index_create(struct forest *forest, struct account *account, struct log *log
 				    is_summary(index->kind) ? &summary_tree_type : &vas_tree_type);
 	if (index->tree)
 		err = open_state(index);
+	if (!err && template->definition.program_len)
+		err = index_define(index, &template->definition);
 	if (err)
 		index_put(index);
 	else
@@ -85,6 +124,8 @@ void index_put(struct index *index)
 		summary_close(index);
 	if (index->tree)
 		tree_retire(index->tree);
+	if (index->state)
+		heap_free(heap, ((struct index_state *)index->state)->expr);
 	heap_free(heap, index->state);
 	heap_free(heap, index->params);
 	heap_free(heap, index);
@@ -100,7 +141,11 @@ void index_drop(struct index *index)
 /* A summary takes a thousandth of the log, which the room for garbage covers. */
 uint64_t index_bytes_bound(const struct index *index, uint32_t key_len, uint32_t value_len)
 {
-	return is_summary(index->kind) ? 0 : vas_bytes_bound(key_len, value_len);
+	if (is_summary(index->kind))
+		return 0;
+	/* An expression can make a long key of a short value. */
+	return vas_bytes_bound(key_len, value_len) +
+	       (index->definition.program ? INDEX_KEY_MAX : 0);
 }
 
 uint64_t index_bytes_for(const struct index *index, uint32_t key_len, struct document *document)

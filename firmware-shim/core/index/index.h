@@ -1,12 +1,13 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * A secondary index: a value index (index/vas.h) or a summary (index/summary.h) of one attribute.
- * The tenant's catalog stores it, builds it and feeds it records. The calls below decide what
- * goes into its tree.
+ * A secondary index: a value index (index/vas.h) or a summary (index/summary.h) of one attribute,
+ * or of an expression. The tenant's catalog stores it, builds it and feeds it records. The calls
+ * below decide what goes into its tree.
  *
  * Invariants:
  * 1. Entries are never removed. One counts only while its record is live, or a snapshot sees it.
  * 2. A query uses an index only if index_serves() its snapshot.
+ * 3. An index on an expression leaves out the records for which that is null.
  */
 #ifndef KVSSD_INDEX_INDEX_H
 #define KVSSD_INDEX_INDEX_H
@@ -18,13 +19,20 @@
 
 struct snapshot;
 
+/* The expression of an index, as the user wrote it and as it runs. Other indexes have zeros. */
+struct index_definition {
+	const uint8_t *text, *program;
+	uint32_t text_len, program_len;
+};
+
 struct index {
 	struct sched *sched;
 	struct log *log;
 	uint32_t refs;
 	enum kvssd_index_kind kind;
 	uint32_t attr_len;
-	char attr[KVSSD_ATTR_MAX + 1];
+	char attr[KVSSD_ATTR_MAX + 1]; /* or the name of the expression */
+	struct index_definition definition;
 	struct tree *tree;
 	/* The build has yet to visit the records from build_next to build_end. */
 	uint64_t build_next, build_end;
@@ -43,9 +51,14 @@ static inline bool index_is_building(const struct index *index)
 	return index->build_next < index->build_end;
 }
 
-/* Makes an empty index with a template's kind, attr and params, if they are sound. Never waits. */
+/*
+ * Makes an empty index with a template's kind, attr, definition and params, if they are sound.
+ * Never waits.
+ */
 int index_create(struct forest *forest, struct account *account, struct log *log,
 		 const struct index *template, struct index **made);
+/* Gives an index that was made without one a copy of its definition. Never waits. */
+int index_define(struct index *index, const struct index_definition *definition);
 /* Whether the index is whole for this snapshot. Hold it over any wait. None of these four waits. */
 bool index_serves(const struct index *index, const struct snapshot *snapshot);
 void index_hold(struct index *index);

@@ -54,15 +54,24 @@ static void digest_merge(struct digest *digest, const struct digest *other)
 		digest->buckets.bits[i] |= other->buckets.bits[i];
 }
 
-static void digest_record(struct index *index, struct document *document, struct digest *digest)
+/* attr is NULL if the record's values are unknown. */
+static void digest_record(struct index *index, const struct attr *attr, struct document *document,
+			  struct digest *digest)
 {
+	static const struct digest any = { .multiple = true,
+					   .min = { 1, { KEY_NUMBER } },
+					   .max = { 1, { KEY_TRUE } } };
 	struct buckets *buckets = &index_summary(index)->buckets;
 	struct short_key key;
 	struct value value;
 	struct walk walk;
 
+	if (unlikely(!attr)) {
+		*digest = any;
+		return;
+	}
 	*digest = (struct digest){ .by_bucket = buckets->chosen };
-	walk_open(&walk, index_attr(index), document, false);
+	walk_open(&walk, attr, document, false);
 	for (uint32_t count = 0; walk_next(&walk, &value);) {
 		count += value.type != VALUE_ARRAY;
 		digest->multiple = count > 1;
@@ -146,6 +155,7 @@ void summary_close(struct index *index)
 int summary_add(struct index *index, const struct record *record, struct document *document,
 		bool by_build)
 {
+	const struct attr *attr = index_attr_for(index, document);
 	struct summary_track *track = &index_summary(index)->tracks[by_build];
 	struct summary_page *page = &track->page;
 	const struct record_ref *ref = &record->ref;
@@ -155,7 +165,7 @@ int summary_add(struct index *index, const struct record *record, struct documen
 
 	full.count = 0;
 	set_held_back(index, true);
-	digest_record(index, document, &digest);
+	digest_record(index, attr, document, &digest);
 	if (page->end && !may_go_on(index, page->end, ref->number, by_build)) {
 		close_page(index, track, &full);
 		close_row(track, &full);

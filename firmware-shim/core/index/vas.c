@@ -53,13 +53,15 @@ static int insert(struct index *index, enum vas_class class, const struct value 
 int vas_add(struct index *index, const struct record *record, struct document *document)
 {
 	static const struct value array = { .type = VALUE_ARRAY };
-	const struct attr *attr = index_attr(index);
+	const struct attr *attr = index_attr_for(index, document);
 	struct value value, only = array;
 	bool has_array = false, has_content = false;
 	struct walk walk;
 	uint32_t count = 0;
 	int err = 0;
 
+	if (unlikely(!attr))
+		return insert(index, VAS_OVERFLOW, &array, record);
 	walk_open(&walk, attr, document, false);
 	while (count <= VAS_VALUES_MAX && walk_next(&walk, &value)) {
 		has_array |= value.type == VALUE_ARRAY;
@@ -91,13 +93,16 @@ uint64_t vas_bytes_bound(uint32_t key_len, uint32_t value_len)
 
 uint64_t vas_bytes_for(const struct index *index, uint32_t key_len, struct document *document)
 {
+	const struct attr *attr = index_attr_for(index, document);
 	const uint32_t each = TREE_ENTRY_BYTES + 1 + key_len;
 	uint64_t bytes = 0, count = 0;
 	struct index_key key;
 	struct value value;
 	struct walk walk;
 
-	walk_open(&walk, index_attr(index), document, false);
+	if (unlikely(!attr))
+		return each + 1;
+	walk_open(&walk, attr, document, false);
 	while (count <= VAS_VALUES_MAX && walk_next(&walk, &value)) {
 		if (value.type == VALUE_ARRAY) {
 			bytes = MAX(bytes, 1);

@@ -21,7 +21,7 @@
 enum vas_class {
 	VAS_SINGLE,
 	VAS_MULTIPLE, /* an entry for each value */
-	VAS_OVERFLOW, /* over VAS_VALUES_MAX: one entry, whose value is KEY_ARRAY */
+	VAS_OVERFLOW, /* over VAS_VALUES_MAX, or unknown: one entry, whose value is KEY_ARRAY */
 	VAS_CLASSES,
 };
 
@@ -46,7 +46,7 @@ extern const struct tree_type vas_tree_type;
 int vas_open(struct index *index);
 /* As index_add(). May wait. */
 int vas_add(struct index *index, const struct record *record, struct document *document);
-/* As index_bytes_bound() and index_bytes_for(). Neither waits. */
+/* As index_bytes_bound() and index_bytes_for(). The second may wait. */
 uint64_t vas_bytes_bound(uint32_t key_len, uint32_t value_len);
 uint64_t vas_bytes_for(const struct index *index, uint32_t key_len, struct document *document);
 

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * An attribute: a path into a JSON object, or a field of a binary value.
+ * An attribute: a path into a JSON object, a field of a binary value, or the result of an
+ * expression (expr/expr.h).
  *
- * Invariant: a parsed attribute is plain data, with no pointers, and never changes.
+ * Invariant: an attribute can be copied, and never changes. A parsed one has no pointers.
  */
 #ifndef KVSSD_JSON_ATTR_H
 #define KVSSD_JSON_ATTR_H
@@ -10,12 +11,15 @@
 #include "json/scan.h"
 #include "json/value.h"
 
+struct expr;
+
 enum attr_kind {
 	ATTR_PATH,
 	ATTR_UNSIGNED,
 	ATTR_SIGNED,
 	ATTR_FLOAT,
 	ATTR_TEXT,
+	ATTR_COMPUTED,
 };
 
 enum path_mark {
@@ -30,11 +34,14 @@ enum path_mark {
  * takes as many steps as it spells, which is how names with dots are found.
  */
 struct attr {
+	struct expr *expr; /* of a computed one */
+	const struct value *value; /* where its last result is; NULL if it has none */
 	enum attr_kind kind;
 	uint32_t offset, size; /* of a field */
 	uint32_t len;
 	uint32_t last_name; /* where it starts; len if the path ends in no name */
 	bool plain_name; /* only a \u escape could spell the last name otherwise */
+	bool is_defined; /* by an expression that only names it, so it is no name for another */
 	uint8_t text[KVSSD_ATTR_MAX + 1];
 	uint8_t marks[KVSSD_ATTR_MAX + 1];
 };
@@ -43,7 +50,9 @@ struct attr {
 int attr_parse(struct attr *attr, const uint8_t *text, uint32_t len);
 /* Whether both name the same values, however they were spelt. Never waits. */
 bool attr_equal(const struct attr *a, const struct attr *b);
-/* False if the value is too short for the field. A NaN is null. Never waits. */
+/*
+ * For all but a path. False if the value is too short for the field. A NaN is null. Never waits.
+ */
 bool attr_read_field(const struct attr *attr, const struct document *document, struct value *value);
 
 enum peek {

@@ -104,6 +104,22 @@ uint64_t number_to_double(const struct number *number)
 		       fraction);
 }
 
+double number_nearest_double(const struct number *number)
+{
+	uint64_t bits = 0;
+	double real;
+
+	/* Only an integer can have more bits than a double, and it has no exponent to overflow. */
+	if (number->mantissa << (DOUBLE_FRACTION_BITS + 1)) {
+		real = (double)(number->mantissa >> (63 - number->exponent));
+		return number->negative ? -real : real;
+	}
+	if (number->mantissa)
+		bits = number_to_double(number);
+	memcpy(&real, &bits, sizeof(real));
+	return real;
+}
+
 int number_compare(const struct number *a, const struct number *b)
 {
 	int sign = a->negative ? -1 : 1;
@@ -242,6 +258,41 @@ const uint8_t *number_parse(const uint8_t *p, const uint8_t *end, struct number 
 	return digit;
 }
 
+const uint8_t *number_parse_loosely(const uint8_t *p, const uint8_t *end, struct number *number,
+				    bool *real)
+{
+	struct decimal decimal = { .negative = p < end && *p == '-' };
+	const uint8_t *after_power = NULL;
+	bool has_digits;
+
+	p += decimal.negative || (p < end && *p == '+');
+	has_digits = parse_digits(p, end, &decimal);
+	*real = decimal.end < end && *decimal.end == '.';
+	if (*real) {
+		const uint8_t *fraction = decimal.end + 1;
+
+		has_digits |= parse_digits(fraction, end, &decimal) != NULL;
+		decimal.power = (int32_t)(fraction - decimal.end);
+	}
+	if (!has_digits)
+		return NULL;
+	if (decimal.end < end && (*decimal.end | 0x20) == 'e')
+		after_power = parse_power(decimal.end + 1, end, &decimal);
+	*real |= after_power != NULL;
+	*number = from_decimal(&decimal);
+	return after_power ?: decimal.end;
+}
+
+struct number number_from_decimal(uint64_t digits, int32_t power, bool negative)
+{
+	struct bignum big;
+
+	if (!digits)
+		return (struct number){ 0 };
+	bignum_set(&big, digits);
+	return from_big_decimal(&big, power, negative, false);
+}
+
 static uint8_t *put_digits(uint8_t *out, uint64_t value)
 {
 	uint32_t len = 1;
@@ -253,30 +304,31 @@ static uint8_t *put_digits(uint8_t *out, uint64_t value)
 	return out + len;
 }
 
-/* Finds the fewest digits that read back as this number, which is finite. */
-static uint64_t shortest_digits(const struct number *number, int32_t *power)
+uint64_t number_leading_digits(const struct number *number, int32_t *power)
 {
-	int32_t twos = number->exponent - 63, base = MIN(twos, 0);
-	uint64_t leading, unit = 1000000000000000000ULL, digits = 0;
+	int32_t twos = number->exponent - 63;
 	struct bignum big;
 	bool inexact = false;
 
+	*power = MIN(twos, 0);
 	bignum_set(&big, number->mantissa);
 	bignum_shift_left(&big, (uint32_t)MAX(twos, 0));
-	bignum_scale_by_five(&big, -base);
-	for (; bignum_bits(&big) > 63; base++)
+	bignum_scale_by_five(&big, -*power);
+	for (; bignum_bits(&big) > 63; ++*power)
 		bignum_divide(&big, 10);
-	leading = bignum_top(&big, &inexact) >> (64 - bignum_bits(&big));
+	return bignum_top(&big, &inexact) >> (64 - bignum_bits(&big));
+}
 
-	for (*power = base + DOUBLE_DIGITS + 1;; unit /= 10, --*power) {
-		struct number back;
+/* Finds the fewest digits that read back as this number, which is finite. */
+static uint64_t shortest_digits(const struct number *number, int32_t *power)
+{
+	uint64_t leading = number_leading_digits(number, power), unit = 1000000000000000000ULL;
 
-		digits = (leading + unit / 2) / unit;
-		if (!digits)
-			continue;
-		bignum_set(&big, digits);
-		back = from_big_decimal(&big, *power, number->negative, false);
-		if (unit == 1 || !number_compare(&back, number))
+	for (*power += DOUBLE_DIGITS + 1;; unit /= 10, --*power) {
+		uint64_t digits = (leading + unit / 2) / unit;
+		struct number back = number_from_decimal(digits, *power, number->negative);
+
+		if (digits && (unit == 1 || !number_compare(&back, number)))
 			return digits;
 	}
 }

@@ -36,13 +36,28 @@ bool number_from_float(uint32_t bits, struct number *number);
 struct number number_round(struct number wide, bool inexact);
 /* Reads a JSON number. Returns where it ends, or NULL if there is none. Never waits. */
 const uint8_t *number_parse(const uint8_t *p, const uint8_t *end, struct number *number);
+/*
+ * Likewise, but as SQL does: it also takes +1, 007, 1. and .5. *real says that it has a point or
+ * an exponent. Never waits.
+ */
+const uint8_t *number_parse_loosely(const uint8_t *p, const uint8_t *end, struct number *number,
+				    bool *real);
+/* The nearest number to digits * 10^power. Never waits. */
+struct number number_from_decimal(uint64_t digits, int32_t power, bool negative);
 
 /* Below, at or above 0, as a is less than, equal to or greater than b. Never waits. */
 int number_compare(const struct number *a, const struct number *b);
 /* False if it is no integer within the exact range. Never waits. */
 bool number_to_integer(const struct number *number, uint64_t *magnitude);
-/* The IEEE 754 bits of a number that is not an integer. Never waits. */
+/* The IEEE 754 bits of a number that a double holds, other than zero. Never waits. */
 uint64_t number_to_double(const struct number *number);
+/* Never waits. */
+double number_nearest_double(const struct number *number);
+/*
+ * The first 18 or 19 digits of a finite number that is not zero, rounded down. The last of them
+ * stands for 10^power. Never waits.
+ */
+uint64_t number_leading_digits(const struct number *number, int32_t *power);
 /* JSON text that reads back as this number. Returns its length. Never waits. */
 uint32_t number_format(const struct number *number, uint8_t text[NUMBER_TEXT_MAX]);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include "query/access.h"
 
+#include "expr/expr.h"
 #include "index/state.h"
 #include "query/set.h"
 #include "sched/memory.h"
@@ -12,18 +13,26 @@ const struct attr *index_usable_attr(const struct query_run *run, const struct i
 	if (!index_serves(index, run->snapshot))
 		return NULL;
 	for (uint32_t i = 0; i < query->attr_count; i++)
-		if (attr_equal(&query->attrs[i], index_attr(index)))
+		if (expr_attr_equal(&query->attrs[i], index_attr(index)))
 			return &query->attrs[i];
 	return NULL;
 }
 
-/* Summaries leave out nulls and containers, so they cannot serve a condition that one may satisfy. */
-static bool asks_beyond_summaries(const struct condition *condition)
+static bool asks_for_null(const struct condition *condition)
 {
 	if (condition->set)
 		return condition->set->has_null;
-	return condition->type == KVSSD_Q_HAS || condition->op == KVSSD_NE ||
+	return condition->op == KVSSD_EQ &&
 	       condition->readings[condition->reading_count - 1].type == VALUE_NULL;
+}
+
+/* Summaries leave out nulls and containers, and an index on an expression leaves out nulls. */
+static bool asks_beyond(const struct index *index, const struct condition *condition)
+{
+	if (index->kind == KVSSD_INDEX_VALUE)
+		return condition->attr->kind == ATTR_COMPUTED && asks_for_null(condition);
+	return condition->type == KVSSD_Q_HAS || condition->op == KVSSD_NE ||
+	       asks_for_null(condition);
 }
 
 static uint64_t helped_conditions(const struct query_run *run, const struct index *index,
@@ -36,8 +45,7 @@ static uint64_t helped_conditions(const struct query_run *run, const struct inde
 		const struct condition *condition = &run->query->conditions[i];
 
 		if (condition->attr == attr && !condition->negated &&
-		    condition->type != KVSSD_Q_COMPARE &&
-		    (index->kind == KVSSD_INDEX_VALUE || !asks_beyond_summaries(condition)))
+		    condition->type != KVSSD_Q_COMPARE && !asks_beyond(index, condition))
 			helped |= BIT(i);
 	}
 	return helped;

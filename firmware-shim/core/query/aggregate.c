@@ -94,9 +94,9 @@ static int add_input(struct query_run *run, const struct column *column, const s
 	int err = match->document ? run_tick_for_walk(run, match->document) : 0;
 	struct match_walk walk;
 
+	err = err ?: match_walk_open(run, &walk, match, column->attr);
 	if (err)
 		return err;
-	match_walk_open(&walk, match, column->attr);
 	return is_extreme(column->aggregate) ? add_extreme(run, column->aggregate, &walk, inputs) :
 					       add_numbers(run, &walk, inputs);
 }

@@ -81,7 +81,7 @@ static int list_values(struct combinations *combinations, const struct match *ma
 	struct value value;
 	uint32_t count = 0;
 
-	match_walk_open(&walk, match, query->group_by.at[place].attr);
+	err = err ?: match_walk_open(run, &walk, match, query->group_by.at[place].attr);
 	while (!err && match_walk_next(&walk, &value)) {
 		if (value.type != VALUE_ARRAY) {
 			err = buffer_add_key(run, &combinations->values, &value);

@@ -7,6 +7,7 @@
 #include "query/compare.h"
 
 #include "json/walk.h"
+#include "query/computed.h"
 #include "query/sorter.h"
 
 #define WITNESSES_MAX 8U
@@ -160,8 +161,8 @@ static int compare_by_sorting(struct query_run *run, const struct condition *con
 	return ret;
 }
 
-int compare_attrs(struct query_run *run, const struct condition *condition,
-		  struct document *document)
+static int compare_walks(struct query_run *run, const struct condition *condition,
+			 struct document *document)
 {
 	struct witnesses witnesses;
 
@@ -170,4 +171,17 @@ int compare_attrs(struct query_run *run, const struct condition *condition,
 	if (pick_witnesses(&witnesses, condition->attr, condition->op, document))
 		return walk_against(run, condition, document, &witnesses, false);
 	return compare_by_sorting(run, condition, document);
+}
+
+int compare_attrs(struct query_run *run, const struct condition *condition,
+		  struct document *document)
+{
+	struct condition computed;
+
+	if (likely(!condition->attr->expr && !condition->other->expr))
+		return compare_walks(run, condition, document);
+	computed = *condition;
+	return run_compute(run, &computed.attr, document)	   ?:
+		       run_compute(run, &computed.other, document) ?:
+		       compare_walks(run, &computed, document);
 }

@@ -3,6 +3,7 @@
 
 #include "json/walk.h"
 #include "query/compare.h"
+#include "query/computed.h"
 #include "query/set.h"
 
 bool key_bounds_accept(const struct key_bounds *bounds, const uint8_t *key, uint32_t len)
@@ -57,11 +58,12 @@ static bool may_be_satisfied(const struct condition *condition, const struct doc
 static int any_satisfies(struct query_run *run, const struct condition *condition,
 			 struct document *document)
 {
+	const struct attr *attr = condition->attr;
 	struct value value;
 	struct walk walk;
-	int ret = 0;
+	int ret = run_compute(run, &attr, document);
 
-	walk_open(&walk, condition->attr, document, false);
+	walk_open(&walk, attr, document, false);
 	while (!ret && walk_next(&walk, &value))
 		ret = satisfies(condition, &value) ?: run_tick_for_element(run, document);
 	return ret;

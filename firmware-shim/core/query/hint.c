@@ -35,18 +35,21 @@ static int take(struct search *search, const struct match *match)
 
 	for_each_bit(i, hints->mistyped) {
 		const struct condition *condition = &search->run->query->conditions[i];
+		const struct attr *attr = condition->attr;
 		uint32_t position = 0;
 		struct value value;
 		struct walk walk;
 		int err = run_tick_for_walk(search->run, match->document);
 
+		err = err ?: run_compute(search->run, &attr, match->document);
 		if (err)
 			return err;
-		if (attr_peek(condition->attr, match->document, &position, &value) == PEEK_END)
+		if (attr_peek(attr, match->document, &position, &value) == PEEK_END)
 			continue;
-		walk_open(&walk, condition->attr, match->document, false);
+		walk_open(&walk, attr, match->document, false);
 		while (walk_next(&walk, &value))
-			clear(hints, condition, BIT(i), value.type);
+			if (attr->kind != ATTR_COMPUTED || value.type != VALUE_NULL)
+				clear(hints, condition, BIT(i), value.type);
 	}
 	return hints->mistyped ? 0 : SEARCH_DONE;
 }
@@ -122,7 +125,7 @@ static uint64_t possible_hints(const struct search *finished)
 		if (condition->negated || !(required & BIT(i)))
 			hints |= BIT(i);
 	}
-	return hints;
+	return hints & ~query->parts;
 }
 
 static void report(struct query_run *run, const struct hints *hints)
@@ -160,6 +163,6 @@ int output_hints(const struct search *finished)
 	err = ask_log(run, &hints);
 	if (!err)
 		report(run, &hints);
-	/* The answer stands, even if damage elsewhere leaves it without hints. */
-	return err == -KVSSD_SC_DAMAGED ? 0 : err;
+	/* The answer stands, even if damage or a costly record elsewhere leaves it without hints. */
+	return err == -KVSSD_SC_DAMAGED || err == -KVSSD_SC_TOO_BIG ? 0 : err;
 }

@@ -1,11 +1,14 @@
 // SPDX-License-Identifier: MIT
 #include "query/program.h"
 
+#include "expr/expr.h"
+#include "query/computed.h"
 #include "query/key_range.h"
 #include "sched/memory.h"
 
 #define BAD (-KVSSD_SC_BAD_QUERY)
-#define CONDITION_FLAGS (KVSSD_Q_NOT | KVSSD_Q_WITH)
+#define CONDITION_FLAGS (KVSSD_Q_NOT | KVSSD_Q_WITH | KVSSD_Q_PART)
+#define LITERAL_FLAGS (KVSSD_Q_STRING | KVSSD_Q_NUMBER)
 
 struct clause {
 	enum kvssd_clause_type type;
@@ -19,13 +22,13 @@ static const struct clause_rule {
 	bool attr, is_condition;
 	uint32_t arg_min, arg_max;
 } rules[] = {
-	[KVSSD_Q_TERM] = { KVSSD_PREFIX, CONDITION_FLAGS | KVSSD_Q_STRING, KVSSD_TERMS_MAX, true,
+	[KVSSD_Q_TERM] = { KVSSD_PREFIX, CONDITION_FLAGS | LITERAL_FLAGS, KVSSD_TERMS_MAX, true,
 			   true, 0, KVSSD_LITERAL_MAX },
 	[KVSSD_Q_COMPARE] = { KVSSD_PREFIX, CONDITION_FLAGS, KVSSD_TERMS_MAX, true, true, 1,
 			      KVSSD_ATTR_MAX },
 	[KVSSD_Q_HAS] = { 0, CONDITION_FLAGS, KVSSD_TERMS_MAX, true, true, 0, 0 },
 	[KVSSD_Q_OR] = { .times = KVSSD_TERMS_MAX - 1 },
-	[KVSSD_Q_IN] = { 0, 0, KVSSD_TERMS_MAX, true, true, 0, KVSSD_REQUEST_MAX },
+	[KVSSD_Q_IN] = { 0, LITERAL_FLAGS, KVSSD_TERMS_MAX, true, true, 0, KVSSD_REQUEST_MAX },
 	[KVSSD_Q_JOIN] = { 0, 0, KVSSD_TERMS_MAX, true, true, 1, KVSSD_ATTR_MAX },
 	[KVSSD_Q_KEY_PREFIX] = { .times = 1, .arg_max = KVSSD_KEY_MAX },
 	[KVSSD_Q_KEY_FROM] = { .times = 1, .arg_max = KVSSD_KEY_MAX },
@@ -40,6 +43,8 @@ static const struct clause_rule {
 	[KVSSD_Q_PLAN] = { .op_max = KVSSD_PLAN_INDEX, .times = 1 },
 	[KVSSD_Q_KEY_AFTER] = { 0, KVSSD_Q_INCLUSIVE, 1, .arg_min = 1, .arg_max = KVSSD_KEY_MAX },
 	[KVSSD_Q_THEN] = { .flags = KVSSD_Q_DESC, .times = KVSSD_THEN_MAX, .attr = true },
+	[KVSSD_Q_LET] = { .times = KVSSD_LETS_MAX, .attr = true, .arg_max = KVSSD_EXPR_MAX },
+	[KVSSD_Q_WHERE] = { .times = 1, .arg_min = 8, .arg_max = 8 * KVSSD_TERMS_MAX },
 };
 
 struct clause_counts {
@@ -52,6 +57,7 @@ struct compiler {
 	uint64_t filters;
 	struct condition *join; /* the latest */
 	struct clause after;
+	struct text where;
 };
 
 static bool text_is(struct text text, const void *bytes, uint32_t len)
@@ -59,7 +65,7 @@ static bool text_is(struct text text, const void *bytes, uint32_t len)
 	return text.len == len && !memcmp(text.bytes, bytes, len);
 }
 
-uint32_t literal_readings(struct text literal, struct value readings[2])
+uint32_t literal_readings(struct text literal, uint8_t type, struct value readings[2])
 {
 	const struct value string = { .type = VALUE_STRING,
 				      .text = literal.bytes,
@@ -68,9 +74,16 @@ uint32_t literal_readings(struct text literal, struct value readings[2])
 
 	readings[0] = (struct value){ .type = VALUE_NUMBER };
 	readings[1] = string;
-	if (number_parse(literal.bytes, end, &readings[0].number) == end)
-		return 2;
+	if (type != KVSSD_Q_STRING &&
+	    number_parse(literal.bytes, end, &readings[0].number) == end) {
+		if (!type)
+			return 2;
+		readings[1].type = literal.bytes[0] == '1' ? VALUE_TRUE : VALUE_FALSE;
+		return text_is(literal, "0", 1) || text_is(literal, "1", 1) ? 2 : 1;
+	}
 	readings[0] = string;
+	if (type)
+		return 1;
 	if (text_is(literal, "true", 4))
 		readings[1].type = VALUE_TRUE;
 	else if (text_is(literal, "false", 5))
@@ -114,7 +127,7 @@ static int next_clause(struct text *program, struct clause *clause)
 	is_count = header.type == KVSSD_Q_AGGREGATE && header.op == KVSSD_COUNT;
 	if (header.op > rule->op_max || (rule->op_max && !header.op) ||
 	    (header.flags & ~rule->flags) || !header.attr_len == (rule->attr && !is_count) ||
-	    header.arg_len < rule->arg_min ||
+	    (header.flags & LITERAL_FLAGS) == LITERAL_FLAGS || header.arg_len < rule->arg_min ||
 	    (header.arg_len && rule->arg_max <= 8 && header.arg_len != rule->arg_max))
 		return BAD;
 	return header.arg_len > rule->arg_max ? -KVSSD_SC_TOO_BIG : 0;
@@ -143,9 +156,11 @@ static struct query *allocate(struct sched *sched, const struct clause_counts *c
 	uint32_t group_bys = counts->of_type[KVSSD_Q_GROUP_BY];
 	uint32_t columns = selects + group_bys + counts->of_type[KVSSD_Q_AGGREGATE];
 	uint32_t sorts = counts->of_type[KVSSD_Q_SORT] + counts->of_type[KVSSD_Q_THEN];
+	uint32_t lets = counts->of_type[KVSSD_Q_LET];
 	struct query *query = mem_borrow_firmly(
 		sched, sizeof(*query) + counts->conditions * sizeof(struct condition) +
-			       sorts * sizeof(struct sort_term) + columns * sizeof(struct column) +
+			       sorts * sizeof(struct sort_term) +
+			       (columns + lets) * sizeof(struct column) +
 			       counts->attrs * sizeof(struct attr));
 
 	if (!query)
@@ -156,30 +171,53 @@ static struct query *allocate(struct sched *sched, const struct clause_counts *c
 	query->select.at = (struct column *)(query->sorts + sorts);
 	query->group_by.at = query->select.at + selects;
 	query->aggregates.at = query->group_by.at + group_bys;
-	query->attrs = (struct attr *)(query->select.at + columns);
+	query->lets.at = query->select.at + columns;
+	query->attrs = (struct attr *)(query->lets.at + lets);
 	query->grouped = columns > selects;
 	return query;
 }
 
+/* Adds the attribute that follows the query's last, or finds its equal among them. */
+static const struct attr *keep_attr(struct query *query)
+{
+	const struct attr *fresh = &query->attrs[query->attr_count], *attr = query->attrs;
+
+	while (attr < fresh && !expr_attr_equal(attr, fresh))
+		attr++;
+	query->attr_count += attr == fresh;
+	return attr;
+}
+
 static int add_attr(struct query *query, struct text name, const struct attr **attr)
 {
-	struct attr *fresh = &query->attrs[query->attr_count];
-	int err = attr_parse(fresh, name.bytes, name.len);
+	int err;
 
-	for (*attr = query->attrs; !attr_equal(*attr, fresh);)
-		++*attr;
-	query->attr_count += *attr == fresh;
+	for (uint32_t i = 0; i < query->lets.count; i++) {
+		*attr = query->lets.at[i].attr;
+		if (text_is(query->lets.at[i].name, name.bytes, name.len))
+			return 0;
+	}
+	err = attr_parse(&query->attrs[query->attr_count], name.bytes, name.len);
+	*attr = keep_attr(query);
+	return err;
+}
+
+static int add_let(struct query *query, const struct clause *clause)
+{
+	int err = computed_define(query, &query->attrs[query->attr_count], clause->arg);
+
+	if (!err)
+		query->lets.at[query->lets.count++] =
+			(struct column){ .name = clause->attr, .attr = keep_attr(query) };
 	return err;
 }
 
 static void read_literal(struct condition *term, const struct clause *clause)
 {
-	bool as_string = (clause->flags & KVSSD_Q_STRING) || term->op == KVSSD_PREFIX;
+	uint8_t type = term->op == KVSSD_PREFIX ? KVSSD_Q_STRING : term->literal_type;
 
-	term->reading_count = literal_readings(clause->arg, term->readings);
-	if (as_string && term->readings[0].type == VALUE_NUMBER)
-		term->readings[0] = term->readings[1];
-	if (as_string || (term->op != KVSSD_EQ && term->op != KVSSD_NE))
+	term->reading_count = literal_readings(clause->arg, type, term->readings);
+	if (term->op != KVSSD_EQ && term->op != KVSSD_NE)
 		term->reading_count = 1;
 }
 
@@ -194,7 +232,8 @@ static int add_condition(struct compiler *compiler, const struct clause *clause)
 	fw_assert(query->condition_count <= KVSSD_TERMS_MAX);
 	*condition = (struct condition){ .type = clause->type,
 					 .op = clause->op,
-					 .negated = clause->flags & KVSSD_Q_NOT };
+					 .negated = clause->flags & KVSSD_Q_NOT,
+					 .literal_type = clause->flags & LITERAL_FLAGS };
 	err = add_attr(query, clause->attr, &condition->attr);
 	if (!err && (clause->type == KVSSD_Q_COMPARE || clause->type == KVSSD_Q_JOIN))
 		err = add_attr(query, clause->arg, &condition->other);
@@ -211,9 +250,11 @@ static int add_condition(struct compiler *compiler, const struct clause *clause)
 
 	if (clause->type == KVSSD_Q_IN || clause->type == KVSSD_Q_JOIN)
 		compiler->filters |= bit;
+	else if ((clause->flags & (KVSSD_Q_PART | KVSSD_Q_WITH)) == KVSSD_Q_PART)
+		query->parts |= bit;
 	else if (!(clause->flags & KVSSD_Q_WITH))
 		query->groups[query->group_count - 1] |= bit;
-	else if (compiler->join)
+	else if (compiler->join && !(clause->flags & KVSSD_Q_PART))
 		compiler->join->with |= bit;
 	else
 		return BAD;
@@ -294,6 +335,11 @@ static int add_clause(struct compiler *compiler, const struct clause *clause)
 	case KVSSD_Q_PLAN:
 		query->plan = clause->op;
 		return 0;
+	case KVSSD_Q_LET:
+		return add_let(query, clause);
+	case KVSSD_Q_WHERE:
+		compiler->where = clause->arg;
+		return 0;
 	default:
 		return add_condition(compiler, clause);
 	}
@@ -325,6 +371,26 @@ static int find_sort_cell(const struct query *query, struct sort_term *sort)
 		}
 	}
 	return BAD;
+}
+
+/* Each group becomes one group for each of the WHERE clause's masks. */
+static int apply_where(struct query *query, struct text masks)
+{
+	uint32_t count = masks.len / 8, groups = query->group_count;
+
+	if (masks.len % 8)
+		return BAD;
+	if (count * groups > KVSSD_TERMS_MAX)
+		return -KVSSD_SC_TOO_BIG;
+	query->group_count *= count;
+	for (uint32_t i = query->group_count; i--;) {
+		uint64_t mask = load64(masks.bytes + (size_t)(i / groups) * 8);
+
+		if (!mask || (mask & ~query->parts))
+			return BAD;
+		query->groups[i] = query->groups[i % groups] | mask;
+	}
+	return 0;
 }
 
 static int finish(struct compiler *compiler)
@@ -365,6 +431,8 @@ int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, str
 		err = next_clause(&rest, &clause) ?: add_clause(&compiler, &clause);
 	}
 	err = err ?: finish(&compiler);
+	if (!err && compiler.where.len)
+		err = apply_where(compiler.query, compiler.where);
 	if (err)
 		query_free(compiler.query);
 	else
@@ -374,6 +442,8 @@ int query_compile(struct sched *sched, const uint8_t *program, uint32_t len, str
 
 void query_free(struct query *query)
 {
-	if (query)
-		mem_return(query->sched, query);
+	if (!query)
+		return;
+	computed_free_all(query);
+	mem_return(query->sched, query);
 }

@@ -31,6 +31,7 @@ struct condition {
 	enum kvssd_clause_type type;
 	enum kvssd_compare op;
 	bool negated;
+	uint8_t literal_type; /* KVSSD_Q_STRING, KVSSD_Q_NUMBER, or 0 for a bare literal */
 	const struct attr *attr;
 	const struct attr *other; /* COMPARE, JOIN */
 	uint32_t reading_count; /* TERM: what the literal may mean, in rising order */
@@ -46,7 +47,7 @@ struct filter {
 	const uint64_t *groups;
 };
 
-/* A SELECT, a GROUP_BY or an AGGREGATE other than COUNT. */
+/* A SELECT, a GROUP_BY, a LET or an AGGREGATE other than COUNT. */
 struct column {
 	enum kvssd_aggregate aggregate;
 	const struct attr *attr;
@@ -76,6 +77,7 @@ struct query {
 	struct condition *conditions;
 	uint32_t group_count;
 	uint64_t groups[KVSSD_TERMS_MAX]; /* each includes the filters */
+	uint64_t parts; /* the conditions that serve the WHERE clause */
 	struct key_bounds keys; /* KEY_AFTER is folded into them */
 	uint8_t after[KVSSD_KEY_MAX + 1]; /* the bytes of that bound */
 
@@ -84,18 +86,19 @@ struct query {
 	uint32_t sort_count;
 	struct sort_term *sorts; /* each orders the ties of those before it */
 	uint64_t limit;
-	struct columns select, group_by, aggregates;
+	struct columns select, group_by, aggregates, lets;
 	enum kvssd_plan plan; /* or 0 */
 
 	uint32_t attr_count;
 	struct attr *attrs; /* each is there once, so their addresses tell them apart */
+	struct computed *computed; /* a list */
 };
 
 /*
- * The values that a bare literal equals, in rising order: 5 is a number and a string. Returns how
- * many, one or two. Never waits.
+ * The values that a literal equals, in rising order: a bare 5 is a number and a string. type is a
+ * condition's literal_type. Returns how many, one or two. Never waits.
  */
-uint32_t literal_readings(struct text literal, struct value readings[2]);
+uint32_t literal_readings(struct text literal, uint8_t type, struct value readings[2]);
 /* Takes the first literal off an IN clause's list. False if there is no whole one. Never waits. */
 bool list_next(struct text *list, struct text *literal);
 

@@ -2,6 +2,7 @@
 /* A query from start to end: its sets, its search, its hints and its report. */
 #include "tenant/tenant.h"
 #include "log/snapshot.h"
+#include "query/computed.h"
 #include "query/delete.h"
 #include "query/output.h"
 #include "query/set.h"
@@ -16,7 +17,7 @@ static int answer(struct query_run *run)
 		.keys = query->keys,
 		.plan = KVSSD_PLAN_SCAN,
 	};
-	int err = subquery_build_sets(run);
+	int err = computed_bind_names(run) ?: subquery_build_sets(run);
 
 	if (!err && query->deletes)
 		err = deleter_start(run);

@@ -56,8 +56,10 @@ static int add_sort_value(struct rows *rows, const struct sort_term *sort,
 {
 	struct value value, least = { .type = VALUE_NULL };
 	struct match_walk walk;
+	int err = match_walk_open(rows->run, &walk, match, sort->attr);
 
-	match_walk_open(&walk, match, sort->attr);
+	if (err)
+		return err;
 	while (match_walk_next(&walk, &value))
 		if (value_is_sortable(&value) && value_compare(&value, &least) < 0)
 			least = value;

@@ -6,14 +6,6 @@
 
 #define BATCH_FLOOR_MAX 1024U
 
-void match_walk_open(struct match_walk *walk, const struct match *match, const struct attr *attr)
-{
-	walk->known = match->known;
-	walk->reads = match->document;
-	if (walk->reads)
-		walk_open(&walk->walk, attr, match->document, false);
-}
-
 bool match_walk_next(struct match_walk *walk, struct value *value)
 {
 	if (walk->reads)

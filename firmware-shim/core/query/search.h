@@ -13,6 +13,7 @@
 #define KVSSD_QUERY_SEARCH_H
 
 #include "json/walk.h"
+#include "query/computed.h"
 #include "query/fetch.h"
 
 /* From take(), and up through a plan: no more records are wanted. */
@@ -91,8 +92,21 @@ int search_run(struct search *search);
 /* Puts a search at its start, as search_run() does first. Never waits. */
 void search_reset(struct search *search);
 
-/* Never waits. */
-void match_walk_open(struct match_walk *walk, const struct match *match, const struct attr *attr);
+/* Returns 0, or the error of an expression. May wait. */
+static inline int match_walk_open(struct query_run *run, struct match_walk *walk,
+				  const struct match *match, const struct attr *attr)
+{
+	int err;
+
+	walk->known = match->known;
+	walk->reads = match->document;
+	if (!walk->reads)
+		return 0;
+	err = run_compute(run, &attr, match->document);
+	walk_open(&walk->walk, attr, match->document, false);
+	return err;
+}
+
 /* False at the end. Never waits. */
 bool match_walk_next(struct match_walk *walk, struct value *value);
 

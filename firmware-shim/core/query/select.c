@@ -30,6 +30,10 @@ static int add_field(struct query_run *run, struct buffer *out, const struct val
 {
 	uint8_t text[NUMBER_TEXT_MAX];
 
+	if (value->escaped)
+		return add_char(run, out, '"')				     ?:
+			       buffer_add(run, out, value->text, value->len) ?:
+			       add_char(run, out, '"');
 	if (value->type == VALUE_STRING)
 		return add_string(run, out, value->text, value->len);
 	if (value->type == VALUE_NULL)
@@ -54,12 +58,15 @@ static int add_all(struct query_run *run, struct buffer *out, const struct attr 
 static int add_member(struct query_run *run, struct buffer *out, const struct column *column,
 		      struct document *document)
 {
+	const struct attr *attr = column->attr;
 	struct value value, last;
 	bool found = false;
 	struct walk walk;
-	int err;
+	int err = run_compute(run, &attr, document);
 
-	walk_open(&walk, column->attr, document, true);
+	if (err)
+		return err;
+	walk_open(&walk, attr, document, true);
 	for (; walk_next(&walk, &value); found = true)
 		last = value;
 	if (!found)
@@ -70,9 +77,9 @@ static int add_member(struct query_run *run, struct buffer *out, const struct co
 		      add_char(run, out, ':');
 	if (err)
 		return err;
-	if (column->attr->kind != ATTR_PATH)
+	if (attr->kind != ATTR_PATH)
 		return add_field(run, out, &last);
-	return walk.fanned_out ? add_all(run, out, column->attr, document) :
+	return walk.fanned_out ? add_all(run, out, attr, document) :
 				 buffer_add(run, out, last.text, last.len);
 }
 

@@ -232,11 +232,13 @@ static int add_record(struct semijoin *join, const struct record *record)
 	if (ret <= 0)
 		return ret;
 	for_each_bit(i, join->conditions) {
+		const struct attr *attr = join->run->query->conditions[i].attr;
 		struct value value;
 		struct walk walk;
 
-		ret = run_tick_for_walk(join->run, &document);
-		walk_open(&walk, join->run->query->conditions[i].attr, &document, false);
+		ret = run_tick_for_walk(join->run, &document) ?:
+			      run_compute(join->run, &attr, &document);
+		walk_open(&walk, attr, &document, false);
 		while (!ret && walk_next(&walk, &value)) {
 			if (value.type != VALUE_OBJECT && value.type != VALUE_ARRAY)
 				ret = add_value(join, (uint8_t)i, &value, &record->ref);

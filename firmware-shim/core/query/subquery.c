@@ -9,14 +9,15 @@ struct visitor {
 	void *context;
 };
 
-static int visit_list(struct query_run *run, struct text list, const struct visitor *visitor)
+static int visit_list(struct query_run *run, const struct condition *condition,
+		      const struct visitor *visitor)
 {
-	struct text literal;
+	struct text list = condition->list, literal;
 	int err = 0;
 
 	while (!err && list_next(&list, &literal)) {
 		struct value readings[2];
-		uint32_t count = literal_readings(literal, readings);
+		uint32_t count = literal_readings(literal, condition->literal_type, readings);
 
 		for (uint32_t i = 0; !err && i < count; i++)
 			err = visitor->visit(visitor->context, &readings[i]);
@@ -31,9 +32,8 @@ static int take_joined(struct search *search, const struct match *match)
 	const struct visitor *visitor = search->consumer;
 	struct match_walk walk;
 	struct value value;
-	int err = 0;
+	int err = match_walk_open(search->run, &walk, match, search->attr);
 
-	match_walk_open(&walk, match, search->attr);
 	while (!err && match_walk_next(&walk, &value)) {
 		if (value.type <= VALUE_TRUE)
 			err = visitor->visit(visitor->context, &value);
@@ -58,7 +58,7 @@ int subquery_visit(struct query_run *run, const struct condition *condition,
 	};
 
 	fw_assert(condition_has_subquery(condition));
-	return condition->type == KVSSD_Q_IN ? visit_list(run, condition->list, &visitor) :
+	return condition->type == KVSSD_Q_IN ? visit_list(run, condition, &visitor) :
 					       search_run(&search);
 }
 

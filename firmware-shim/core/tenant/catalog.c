@@ -1,6 +1,9 @@
 // SPDX-License-Identifier: MIT
 /* A tenant's indexes: their definitions, lifetimes and state of building. */
+#include "json/number.h"
 #include "tenant/tenant.h"
+
+#define SECTION_EXPRESSION 1
 
 static int index_new(struct tenant *tenant, const struct index *template, struct index **made)
 {
@@ -19,6 +22,60 @@ static int read_definition(const struct kvssd_index *definition, struct index *t
 	*template = (struct index){ .kind = definition->kind, .attr_len = len };
 	memcpy(template->attr, definition->attr, len);
 	return len ? 0 : -KVSSD_SC_BAD_ATTR;
+}
+
+/* A name is one step of a path, without escapes, so that there is one way to spell it. */
+static bool is_plain_name(const struct index *template)
+{
+	for (uint32_t i = 0; i < template->attr_len; i++) {
+		uint8_t c = (uint8_t) template->attr[i];
+
+		if (c < 0x80 && c != '_' && !is_digit(c) && (uint8_t)((c | 0x20) - 'a') >= 26)
+			return false;
+	}
+	return true;
+}
+
+static int read_expression(const struct kvssd_index *definition, const uint8_t *expression,
+			   struct index *template)
+{
+	if (!definition->text_len && !definition->program_len)
+		return 0;
+	if (!definition->text_len || !definition->program_len ||
+	    definition->text_len + definition->program_len > KVSSD_INDEX_EXPR_MAX ||
+	    text_length((const char *)expression, definition->text_len) < definition->text_len)
+		return -KVSSD_SC_INVALID;
+	template->definition =
+		(struct index_definition){ expression, expression + definition->text_len,
+					   definition->text_len, definition->program_len };
+	return is_plain_name(template) ? 0 : -KVSSD_SC_BAD_ATTR;
+}
+
+struct index *catalog_named(const struct tenant *tenant, const void *name, uint32_t len)
+{
+	for (uint32_t i = 0; i < tenant->index_count; i++) {
+		struct index *index = tenant->indexes[i];
+
+		if (!bytes_compare(index->attr, index->attr_len, name, len))
+			return index;
+	}
+	return NULL;
+}
+
+/* A name keeps its meaning while any index has it. So another kind of index on it inherits that. */
+static int adopt_definition(const struct tenant *tenant, struct index *template)
+{
+	const struct index *named = catalog_named(tenant, template->attr, template->attr_len);
+	struct index_definition *own = &template->definition;
+
+	if (!named)
+		return 0;
+	if (own->program_len &&
+	    bytes_compare(own->program, own->program_len, named->definition.program,
+			  named->definition.program_len))
+		return -KVSSD_SC_MISMATCH;
+	*own = named->definition;
+	return 0;
 }
 
 static bool matches(const struct index *index, const struct index *template)
@@ -41,11 +98,13 @@ static uint32_t remove_matching(struct tenant *tenant, const struct index *templ
 	return count - tenant->index_count;
 }
 
-static int add(struct tenant *tenant, const struct index *template)
+static int add(struct tenant *tenant, struct index *template)
 {
 	struct index *index;
-	int err;
+	int err = adopt_definition(tenant, template);
 
+	if (err)
+		return err;
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		if (matches(tenant->indexes[i], template))
 			return -KVSSD_SC_EXISTS;
@@ -60,13 +119,16 @@ static int add(struct tenant *tenant, const struct index *template)
 	return 0;
 }
 
-int catalog_create(struct tenant *tenant, const struct kvssd_index *definition)
+int catalog_create(struct tenant *tenant, const struct kvssd_index *definition,
+		   const uint8_t *expression)
 {
 	struct tenants *tenants = tenant->tenants;
 	struct index template;
 	uint64_t deadline = 0;
 	int err = definition->kind ? read_definition(definition, &template) : -KVSSD_SC_INVALID;
 
+	if (!err)
+		err = read_expression(definition, expression, &template);
 	if (!err)
 		err = device_begin_writing(tenants->dev);
 	if (!err)
@@ -93,6 +155,8 @@ int catalog_drop(struct tenant *tenant, const struct kvssd_index *definition)
 	struct index template;
 	int err = read_definition(definition, &template);
 
+	if (definition->text_len || definition->program_len)
+		err = -KVSSD_SC_INVALID;
 	if (!err)
 		err = device_begin_writing(tenants->dev);
 	if (err)
@@ -188,6 +252,15 @@ void catalog_free(struct tenant *tenant)
 		index_drop(tenant->indexes[--tenant->index_count]);
 }
 
+static void encode_expression(struct encoder *out, const struct index_definition *definition)
+{
+	encode_number(out, SECTION_EXPRESSION);
+	encode_number(out, varint_size(definition->text_len) + definition->text_len +
+				   varint_size(definition->program_len) + definition->program_len);
+	encode_bytes(out, definition->text, definition->text_len);
+	encode_bytes(out, definition->program, definition->program_len);
+}
+
 void catalog_cut(struct tenant *tenant, struct manifest *manifest)
 {
 	struct encoder *out = &manifest->state;
@@ -203,16 +276,38 @@ void catalog_cut(struct tenant *tenant, struct manifest *manifest)
 		encode_number(out, index->build_next);
 		encode_number(out, index->build_end);
 		tree_cut(index->tree, manifest);
+		if (index->definition.program_len)
+			encode_expression(out, &index->definition);
 		encode_number(out, SECTIONS_END);
 	}
 }
 
-static void decode_sections(struct decoder *in)
+static int decode_expression(struct index *index, struct decoder *in)
+{
+	struct index_definition found;
+	int err;
+
+	found.text = decode_bytes(in, KVSSD_INDEX_EXPR_MAX, &found.text_len);
+	found.program = decode_bytes(in, KVSSD_INDEX_EXPR_MAX, &found.program_len);
+	if (in->error || index->definition.program_len)
+		return -KVSSD_SC_DAMAGED;
+	err = index_define(index, &found);
+	/* The checksums hold, so a program that does not verify has a later release's instructions. */
+	return err == -KVSSD_SC_BAD_QUERY ? -KVSSD_SC_NEWER : err;
+}
+
+static void decode_sections(struct index *index, struct decoder *in)
 {
 	struct decoder body;
 
-	for (uint32_t tag; (tag = decode_section(in, &body));)
-		decode_unknown_section(in, tag);
+	for (uint32_t tag; (tag = decode_section(in, &body));) {
+		int err = tag == SECTION_EXPRESSION ? decode_expression(index, &body) : 0;
+
+		if (err)
+			decode_fail(in, err);
+		else if (tag != SECTION_EXPRESSION)
+			decode_unknown_section(in, tag);
+	}
 }
 
 void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder *objects)
@@ -236,6 +331,6 @@ void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder
 		index->build_end = decode_number(state, tenant->log.next_number);
 		tree_decode(index->tree, state, objects);
 		if (tenant->dev->format > 1)
-			decode_sections(state);
+			decode_sections(index, state);
 	}
 }

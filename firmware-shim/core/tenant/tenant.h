@@ -148,7 +148,9 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 
 /* catalog.c: the tenant's secondary indexes. Only the first four may wait. */
 
-int catalog_create(struct tenant *tenant, const struct kvssd_index *definition);
+/* expression has the text and the program whose lengths the definition gives. */
+int catalog_create(struct tenant *tenant, const struct kvssd_index *definition,
+		   const uint8_t *expression);
 int catalog_drop(struct tenant *tenant, const struct kvssd_index *definition);
 /* Offers a new record to each index. One that fails is built again. */
 void catalog_add(struct tenant *tenant, const struct record *record);
@@ -161,6 +163,8 @@ bool catalog_is_within_quota(const struct tenant *tenant);
 int catalog_empty(struct tenant *tenant);
 /* Replaces one with an empty one, which is then to be built. */
 int catalog_start_over(struct tenant *tenant, struct index *old);
+/* Any index with this attribute or name, or NULL. Those of one name have one definition. */
+struct index *catalog_named(const struct tenant *tenant, const void *name, uint32_t len);
 void catalog_free(struct tenant *tenant);
 void catalog_cut(struct tenant *tenant, struct manifest *manifest);
 void catalog_decode(struct tenant *tenant, struct decoder *state, struct decoder *objects);

@@ -60,6 +60,7 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_DELETE_MATCHES,
 	KVSSD_CMD_GET_PART,
 	KVSSD_CMD_UPDATE,
+	KVSSD_CMD_INDEX_TEXT,
 };
 
 static const uint16_t flag_sets[] = {

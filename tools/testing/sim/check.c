@@ -51,6 +51,9 @@ static bool check_index_list(struct world *world, struct sim_tenant *tenant)
 				      strcmp(listed[at].attr, wanted.attr) != 0))
 			at++;
 		settle_presence(&tenant->indexes[index], at < count, "an index", args.nsid);
+		require(at == count || !listed[at].text_len == (index / INDEX_KINDS < ATTRS),
+			"index %u of namespace %u has lost or gained an expression", index,
+			args.nsid);
 		known += at < count;
 		built &= at == count || !listed[at].pending;
 	}

@@ -9,8 +9,9 @@
 #define PAD_BYTES 7
 #define ELEMENT_STRIDE 7 /* shares no factor with ATTR_VALUES, so that elements differ */
 
-const char *const attr_names[ATTRS] = { "n", "s", "a", "o", "t", "b", "p", "u",
-					"c", "q", "v", "d", "r", "w", "e", "m" };
+const char *const attr_names[ATTRS + COMPUTED_ATTRS] = { "n", "s", "a",	 "o",  "t", "b", "p",
+							 "u", "c", "q",	 "v",  "d", "r", "w",
+							 "e", "m", "xn", "xs", "xa" };
 
 uint32_t key_size_min(const struct key_style *style)
 {
@@ -171,15 +172,45 @@ uint32_t value_rank(const struct value *value, enum attr attr, bool descending)
 	return descending ? ATTR_VALUES - 1 - number : number;
 }
 
+const char *computed_encode(uint32_t attr, struct buffer *program)
+{
+	static const uint8_t number[] = {
+		KVSSD_X_INTEGER, ATTR_VALUES - 1, 0, 0, 0, 0, 0, 0, 0, KVSSD_X_LOAD, 0,
+		KVSSD_X_SUBTRACT
+	};
+	static const uint8_t text[] = {
+		KVSSD_X_LOAD, 0, KVSSD_X_UPPER, KVSSD_X_TEXT, 0, 0, KVSSD_X_CONCAT, KVSSD_X_LOWER
+	};
+	static const uint8_t array[] = { KVSSD_X_LOAD, 0, KVSSD_X_NULL, KVSSD_X_COALESCE };
+	static const struct {
+		const uint8_t *code;
+		uint32_t len;
+		const char *text;
+	} expressions[COMPUTED_ATTRS] = {
+		[ATTR_NUMBER] = { number, sizeof(number), "39 - n" },
+		[ATTR_TEXT] = { text, sizeof(text), "lower(upper(s) || '')" },
+		[ATTR_ARRAY] = { array, sizeof(array), "coalesce(a, null)" },
+	};
+	const uint8_t inputs[] = { 1, 1, (uint8_t)attr_names[attr - ATTRS][0] };
+
+	buffer_append(program, inputs, sizeof(inputs));
+	buffer_append(program, expressions[attr - ATTRS].code, expressions[attr - ATTRS].len);
+	return expressions[attr - ATTRS].text;
+}
+
 bool filter_passes(const struct filter *filter, const struct value *value)
 {
+	uint32_t attr = filter->attr % ATTRS;
+
 	if (!value->present || !filter->op)
 		return value->present;
-	if (filter->attr >= attrs_of(value))
+	if (attr >= attrs_of(value))
 		return false;
-	for (uint32_t i = 0; i < elements_of(filter->attr); i++) {
-		uint32_t has = attr_value(value->id, filter->attr, i);
+	for (uint32_t i = 0; i < elements_of(attr); i++) {
+		uint32_t has = attr_value(value->id, attr, i);
 
+		if (filter->attr == ATTRS + ATTR_NUMBER)
+			has = ATTR_VALUES - 1 - has;
 		if (filter->op == KVSSD_EQ ? has == filter->literal :
 					     (has < filter->literal) == (filter->op == KVSSD_LT))
 			return true;
@@ -190,10 +221,18 @@ bool filter_passes(const struct filter *filter, const struct value *value)
 void filter_encode(const struct filter *filter, struct buffer *query)
 {
 	char literal[16];
-	int len =
-		snprintf(literal, sizeof(literal),
-			 filter->attr % ATTR_KINDS == ATTR_TEXT ? "w%02u" : "%u", filter->literal);
+	int len = snprintf(literal, sizeof(literal),
+			   filter->attr % ATTRS % ATTR_KINDS == ATTR_TEXT ? "w%02u" : "%u",
+			   filter->literal);
 
+	if (filter->op && filter->attr >= ATTRS) {
+		struct buffer program = { 0 };
+
+		computed_encode(filter->attr, &program);
+		buffer_add_clause(query, KVSSD_Q_LET, 0, attr_names[filter->attr], program.data,
+				  program.len);
+		buffer_release(&program);
+	}
 	if (filter->op)
 		buffer_add_clause(query, KVSSD_Q_TERM, filter->op, attr_names[filter->attr],
 				  literal, len);

@@ -6,6 +6,7 @@
 #include "rig.h"
 
 #define ATTRS 16
+#define COMPUTED_ATTRS 3 /* numbered from ATTRS on, each an expression on one of the first three */
 #define ATTR_VALUES 40 /* each attribute holds numbers below this */
 
 /* Keys sort as their numbers do. */
@@ -49,7 +50,7 @@ struct filter {
 	uint32_t literal;
 };
 
-extern const char *const attr_names[ATTRS];
+extern const char *const attr_names[ATTRS + COMPUTED_ATTRS];
 
 void key_make(const struct key_style *style, uint32_t number, struct key *key);
 uint32_t key_size(const struct key_style *style, uint32_t number);
@@ -61,6 +62,8 @@ uint64_t value_hash(const uint8_t *bytes, uint32_t len);
 /* Where a sort by an attribute that is no array puts it: at most at ATTR_VALUES. */
 uint32_t value_rank(const struct value *value, enum attr attr, bool descending);
 bool filter_passes(const struct filter *filter, const struct value *value);
+/* Appends the program of a computed attribute. Returns its text. */
+const char *computed_encode(uint32_t attr, struct buffer *program);
 void filter_encode(const struct filter *filter, struct buffer *query);
 
 #endif

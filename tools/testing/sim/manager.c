@@ -146,7 +146,9 @@ static void toggle_index(struct client *client, uint32_t index)
 {
 	struct sim_tenant *tenant = client->tenant;
 	bool drop = tenant->indexes[index].may_exist;
+	uint32_t ioctl = drop ? KVSSD_IOC_INDEX_DROP : KVSSD_IOC_INDEX_CREATE;
 	struct kvssd_index definition;
+	struct buffer data = { 0 };
 
 	if (!may_change(tenant) || (drop && tenant->indexes[index].may_lack))
 		return;
@@ -154,9 +156,10 @@ static void toggle_index(struct client *client, uint32_t index)
 	definition = index_definition(index);
 	tenant->indexes[index] = unsure;
 	trace("  index of kind %u on %s", definition.kind, definition.attr);
-	change_catalogue(client, tenant->settings.nsid,
-			 drop ? KVSSD_IOC_INDEX_DROP : KVSSD_IOC_INDEX_CREATE, &definition,
-			 sizeof(definition), drop ? index_dropped : index_created);
+	index_encode(index, ioctl, &data);
+	change_catalogue(client, tenant->settings.nsid, ioctl, data.data, data.len,
+			 drop ? index_dropped : index_created);
+	buffer_release(&data);
 }
 
 static uint64_t indexes_of(const struct client *client)

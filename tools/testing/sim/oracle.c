@@ -140,11 +140,13 @@ void oracle_destroy(struct oracle *oracle)
 
 static int call_on_index(struct oracle *oracle, uint32_t ioctl, uint32_t index)
 {
-	struct kvssd_index definition = index_definition(index);
-	struct call_args args = { oracle->nsid, ioctl, .data = &definition,
-				  .len = sizeof(definition) };
+	struct buffer *data = &oracle->buffer;
 
-	return rig_call(&oracle->bench->rig, args);
+	data->len = 0;
+	index_encode(index, ioctl, data);
+	return rig_call(
+		&oracle->bench->rig,
+		(struct call_args){ oracle->nsid, ioctl, .data = data->data, .len = data->len });
 }
 
 int oracle_try_add_index(struct oracle *oracle, uint32_t index)

@@ -124,6 +124,8 @@ void start_query(struct client *client)
 
 	*question = (struct question){ .to = style->count };
 	question->filter.attr = pick(world, CLAMP(world->profile.shape.indexes, ATTR_KINDS, ATTRS));
+	if (question->filter.attr < COMPUTED_ATTRS && chance(world, 30))
+		question->filter.attr += ATTRS;
 	question->filter.op = ops[pick(world, ARRAY_SIZE(ops))];
 	question->filter.literal = pick(world, ATTR_VALUES);
 	if (chance(world, 30)) {

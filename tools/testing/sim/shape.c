@@ -171,6 +171,8 @@ enum kvssd_mode shape_mode(const struct shape *shape, uint32_t tenant)
 	return random_percent(&random, shape->hash_percent) ? KVSSD_MODE_HASH : KVSSD_MODE_LSM;
 }
 
+#define COMPUTED_PERCENT 30
+
 uint64_t shape_indexes(const struct shape *shape, uint32_t tenant)
 {
 	uint64_t random = mix64(shape->seed + tenant), mask = 0;
@@ -181,6 +183,8 @@ uint64_t shape_indexes(const struct shape *shape, uint32_t tenant)
 		uint32_t attr = random_below(&random, CLAMP(count, ATTR_KINDS, ATTRS));
 		bool by_value = random_percent(&random, shape->value_index_percent);
 
+		if (attr < COMPUTED_ATTRS && random_percent(&random, COMPUTED_PERCENT))
+			attr += ATTRS;
 		mask |= INDEX_BIT(attr * INDEX_KINDS +
 				  (by_value ? 0 : random_below(&random, INDEX_KINDS)));
 	}
@@ -193,4 +197,22 @@ struct kvssd_index index_definition(uint32_t index)
 
 	snprintf(definition.attr, sizeof(definition.attr), "%s", attr_names[index / INDEX_KINDS]);
 	return definition;
+}
+
+void index_encode(uint32_t index, uint32_t ioctl, struct buffer *data)
+{
+	struct kvssd_index definition = index_definition(index);
+	struct buffer program = { 0 };
+	const char *text = "";
+
+	if (ioctl == KVSSD_IOC_INDEX_CREATE && index / INDEX_KINDS >= ATTRS)
+		text = computed_encode(index / INDEX_KINDS, &program);
+	definition.text_len = strlen(text);
+	definition.program_len = program.len;
+	buffer_append(data, &definition, sizeof(definition));
+	if (program.len) {
+		buffer_append(data, text, definition.text_len);
+		buffer_append(data, program.data, program.len);
+	}
+	buffer_release(&program);
 }

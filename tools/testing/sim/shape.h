@@ -7,7 +7,7 @@
 
 #define SHAPE_TENANTS_MAX 20
 #define INDEX_KINDS 3
-#define INDEX_CHOICES (ATTRS * INDEX_KINDS) /* numbered by attribute, and then by kind */
+#define INDEX_CHOICES ((ATTRS + COMPUTED_ATTRS) * INDEX_KINDS) /* by attribute, then by kind */
 #define INDEX_BIT(index) (1ULL << (index))
 
 struct shape {
@@ -42,7 +42,10 @@ uint32_t shape_key(const struct shape *shape, uint32_t place, uint32_t count);
 enum kvssd_mode shape_mode(const struct shape *shape, uint32_t tenant);
 /* A mask of the tenant's indexes. */
 uint64_t shape_indexes(const struct shape *shape, uint32_t tenant);
+/* What a drop takes. */
 struct kvssd_index index_definition(uint32_t index);
+/* Appends what KVSSD_IOC_INDEX_CREATE or KVSSD_IOC_INDEX_DROP takes. */
+void index_encode(uint32_t index, uint32_t ioctl, struct buffer *data);
 
 #define for_each_index(index, mask)                              \
 	for (uint32_t index = 0; index < INDEX_CHOICES; index++) \

@@ -1,11 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "message.h"
 #include "query/hints.h"
+#include "query/lookalike.h"
 #include "suggest.h"
 #include "term.h"
 
 #define SAMPLE_RECORDS 200
 #define SAMPLE_BYTES (4 << 20)
+#define ANY_STRING ">=\"\""
 #define NEVER_TYPED "the attribute '%s' is never %s, the type of the literal in '%s'"
 
 void hints_watch(struct hints *hints, const struct kvssd_row *row)
@@ -70,7 +72,8 @@ static bool offer_sample(struct suggestion *suggestion, struct kvssd *kv)
 	return bytes || more;
 }
 
-static bool is_never_present(struct kvssd *kv, const char *attr)
+/* Seeks one record that has the attribute or, if there is one, satisfies the term. */
+static struct kvssd_query_report probe(struct kvssd *kv, const char *attr, const char *term)
 {
 	struct kvssd_explain explain = {};
 	struct kvssd_cursor *cursor;
@@ -78,16 +81,16 @@ static bool is_never_present(struct kvssd *kv, const char *attr)
 	struct kvssd_row row;
 
 	if (kvssd_query_new(&query))
-		return false;
-	if (!kvssd_query_has(query, attr, 0) && !kvssd_query_keys_only(query) &&
-	    !kvssd_query_limit(query, 1) && !kvssd_query_any_order(query) &&
-	    !kvssd_find(kv, query, &cursor)) {
+		return explain.report;
+	if (!(term ? kvssd_query_term(query, term, 0) : kvssd_query_has(query, attr, 0)) &&
+	    !kvssd_query_keys_only(query) && !kvssd_query_limit(query, 1) &&
+	    !kvssd_query_any_order(query) && !kvssd_find(kv, query, &cursor)) {
 		if (!kvssd_cursor_next(cursor, &row))
 			kvssd_cursor_explain(cursor, &explain);
 		kvssd_cursor_close(cursor);
 	}
 	kvssd_query_free(query);
-	return explain.report.never_present & 1;
+	return explain.report;
 }
 
 /* A note that has been made before is dropped. */
@@ -113,8 +116,65 @@ static void note_never_present(struct hints *hints, struct kvssd *kv, const char
 
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr)
 {
-	if (is_never_present(kv, attr))
+	if (probe(kv, attr, NULL).never_present)
 		note_never_present(hints, kv, attr);
+}
+
+static void check_input(struct hints *hints, struct kvssd *kv, const char *attr,
+			enum kvssd_cell_type compared_with)
+{
+	bool with_string = compared_with == KVSSD_CELL_STRING;
+	struct kvssd_query_report report;
+	LOCAL_BUFFER(term);
+	size_t attr_len;
+
+	for (const char *p = attr; *p; p++) {
+		buffer_add_string(&term, strchr("=<>!^ ", *p) ? "\\" : "");
+		if (*p == '\\')
+			buffer_add_char(&term, *p++);
+		buffer_add_char(&term, *p);
+	}
+	attr_len = term.len;
+	buffer_add_string(&term, with_string ? ANY_STRING : ">=-1e999");
+	report = probe(kv, attr, compared_with ? buffer_string(&term) : NULL);
+	if (report.never_present)
+		note_never_present(hints, kv, attr);
+	if (report.never_present && !compared_with)
+		add_note(hints, "in an expression, a string stands in single quotes");
+	/* A number may rightly be compared with true and false, so that earns a hint only on text. */
+	term.len = attr_len;
+	buffer_add_string(&term, ANY_STRING);
+	if (report.never_typed &&
+	    (with_string || !probe(kv, attr, buffer_string(&term)).never_typed))
+		add_note(hints,
+			 "the attribute '%s' is never %s, but an expression compares it with one",
+			 attr, with_string ? "a string" : "a number");
+}
+
+void hints_check_inputs(struct hints *hints, struct kvssd *kv, const struct kvssd_query *query)
+{
+	enum kvssd_cell_type compared_with;
+	const char *attr;
+
+	for (size_t i = 0;
+	     !hints->checked_inputs && kvssd_query_input(query, i, &attr, &compared_with); i++)
+		check_input(hints, kv, attr, compared_with);
+	hints->checked_inputs = true;
+}
+
+static bool is_let(const struct request *request, const char *attr)
+{
+	return string_set_find(&request->lets, span_of(attr)) >= 0;
+}
+
+/* Other queries do not know a --let's name, but they can check what it is made of. */
+static void check_attr_or_let(struct hints *hints, struct kvssd *kv, const struct request *request,
+			      const char *attr)
+{
+	if (is_let(request, attr))
+		hints_check_inputs(hints, kv, request->query);
+	else
+		hints_check_attr(hints, kv, attr);
 }
 
 static void note_never_typed(struct hints *hints, const struct request_term *asked)
@@ -145,36 +205,54 @@ static void note_foreign_operator(struct hints *hints, const struct request_term
 		 after, asked->text, after + 1);
 }
 
-static void gather_for_term(struct hints *hints, struct kvssd *kv, const struct request_term *term,
-			    bool never_present, bool never_typed, bool no_matches)
+static void note_lookalike(struct hints *hints, const struct request_term *asked,
+			   bool never_present)
+{
+	LOCAL_BUFFER(advice);
+
+	if (lookalike_advice(&advice, asked->text, never_present))
+		add_note(hints, "%s", buffer_string(&advice));
+}
+
+static void gather_for_term(struct hints *hints, struct kvssd *kv, const struct request *request,
+			    const struct request_term *term, bool never_present, bool never_typed,
+			    bool no_matches)
 {
 	if (term->other_attr && (never_present || no_matches)) {
-		hints_check_attr(hints, kv, term->attr);
-		hints_check_attr(hints, kv, term->other_attr);
+		check_attr_or_let(hints, kv, request, term->attr);
+		check_attr_or_let(hints, kv, request, term->other_attr);
+	} else if (never_present && is_let(request, term->attr)) {
+		add_note(hints, "'%s' is null for every record", term->attr);
+		hints_check_inputs(hints, kv, request->query);
 	} else if (never_present) {
 		note_never_present(hints, kv, term->attr);
 	} else if (never_typed && term->has_literal) {
 		note_never_typed(hints, term);
 	}
-	if (no_matches && term->has_literal)
+	if (no_matches && term->has_literal) {
 		note_foreign_operator(hints, term);
+		note_lookalike(hints, term, never_present);
+	}
 }
 
 void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *request,
 		  const struct kvssd_query_report *report, uint64_t matches)
 {
 	for (size_t i = 0; i < request->term_count; i++)
-		gather_for_term(hints, kv, &request->terms[i], report->never_present >> i & 1,
-				report->never_typed >> i & 1, !matches && request->limit);
+		gather_for_term(hints, kv, request, &request->terms[i],
+				report->never_present >> i & 1, report->never_typed >> i & 1,
+				!matches && request->limit);
+	if (!matches && request->limit)
+		hints_check_inputs(hints, kv, request->query);
 	if (!matches)
 		return;
 	for (size_t i = 0; i < request->member_count; i++)
 		if (request->members[i].attr && !request->members[i].seen)
-			hints_check_attr(hints, kv, request->members[i].attr);
+			check_attr_or_let(hints, kv, request, request->members[i].attr);
 	if (request->sort && (!hints->left_key_order || request->then_count))
-		hints_check_attr(hints, kv, request->sort);
+		check_attr_or_let(hints, kv, request, request->sort);
 	for (size_t i = 0; request->sort && i < request->then_count; i++)
-		hints_check_attr(hints, kv, request->thens[i]);
+		check_attr_or_let(hints, kv, request, request->thens[i]);
 }
 
 void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct request *request)
@@ -182,10 +260,14 @@ void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct r
 	for (size_t i = 0; i < request->term_count && request->limit; i++) {
 		const struct request_term *term = &request->terms[i];
 
-		hints_check_attr(hints, kv, term->attr);
-		if (term->has_literal)
+		check_attr_or_let(hints, kv, request, term->attr);
+		if (term->has_literal) {
 			note_foreign_operator(hints, term);
+			note_lookalike(hints, term, false);
+		}
 	}
+	if (request->limit)
+		hints_check_inputs(hints, kv, request->query);
 }
 
 void hints_print(struct hints *hints)

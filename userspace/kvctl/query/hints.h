@@ -14,6 +14,7 @@ struct hints {
 	char last_key[KVSSD_KEY_MAX];
 	size_t last_key_len;
 	bool left_key_order;
+	bool checked_inputs;
 	struct string_set notes;
 };
 
@@ -24,6 +25,8 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 		  const struct kvssd_query_report *report, uint64_t matches);
 /* Likewise for an attribute that is about to be, or has been, indexed. */
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr);
+/* Likewise for the attributes that a query's expressions read. */
+void hints_check_inputs(struct hints *hints, struct kvssd *kv, const struct kvssd_query *query);
 /* The same after a --delete that found nothing. */
 void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct request *request);
 /* Prints and frees the notes, once the tenant is closed. */

@@ -6,6 +6,8 @@
 #define QUOTED_MAX 60 /* bytes of an argument that a message repeats */
 
 const struct command_option request_options[] = {
+	{ "where", "EXPR", .help = "only records for which EXPR is true", .repeats = true },
+	{ "let", "NAME=EXPR", .help = "NAME then serves as an attribute", .repeats = true },
 	{ "prefix", "P", .help = "only keys that start with P" },
 	{ "from", "K", .help = "only keys from K on" },
 	{ "to", "K", .help = "only keys before K" },
@@ -43,9 +45,11 @@ int request_refusal(int err, const struct arg *arg)
 	if (err == -ENOMEM)
 		return library_failure(err, "cannot build the query");
 	if (!arg->option)
-		return usage_error(
-			"term '%.*s%s': %s%s", QUOTED_MAX, arg->value, cut, kvssd_strerror(err),
-			strpbrk(arg->value, "=<>") ? "" : "; quote < and > from the shell");
+		return usage_error("term '%.*s%s': %s%s", QUOTED_MAX, arg->value, cut,
+				   kvssd_strerror(err),
+				   strpbrk(arg->value, "=<>") ? "" :
+				   strchr(arg->value, ' ')    ? "; for SQL's syntax, use --where" :
+								"; quote < and > from the shell");
 	if (!arg->option->argument)
 		return usage_error("--%s: %s", arg->option->name, kvssd_strerror(err));
 	return usage_error("--%s '%.*s%s': %s", arg->option->name, QUOTED_MAX, arg->value, cut,
@@ -204,6 +208,7 @@ int request_parse(struct request *request, const struct args *args, bool in_key_
 
 void request_free(struct request *request)
 {
+	string_set_free(&request->lets);
 	string_set_free(&request->strings);
 	kvssd_query_free(request->query);
 }

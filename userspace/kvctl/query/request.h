@@ -52,6 +52,7 @@ struct request {
 	size_t member_count;
 	struct request_term terms[KVSSD_TERMS_MAX];
 	size_t term_count;
+	struct string_set lets; /* the names that --let defines */
 	struct string_set strings; /* owns the names and attributes above */
 };
 

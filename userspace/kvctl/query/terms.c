@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* Hands find's terms and filters to the library, and remembers them for hints. */
+/* Hands find's terms, filters and expressions to the library, and remembers them for hints. */
 #include <stdio.h>
 
 #include "message.h"
@@ -48,7 +48,28 @@ static int add_condition(struct request *request, const struct arg *arg)
 		return add_presence(request, arg, 0);
 	if (arg_is(arg, "missing"))
 		return add_presence(request, arg, KVSSD_Q_NOT);
+	if (arg_is(arg, "where"))
+		return kvssd_query_where(request->query, arg->value);
 	return arg_is(arg, "or") ? kvssd_query_or(request->query) : 0;
+}
+
+/* A message counts characters from the start of the expression, so it quotes only that. */
+static int add_let(struct request *request, const struct arg *arg)
+{
+	const char *equals = strchr(arg->value, '='), *name;
+	size_t len = equals ? (size_t)(equals - arg->value) : 0;
+	LOCAL_BUFFER(option);
+	struct command_option named = *arg->option;
+
+	while (len && arg->value[len - 1] == ' ')
+		len--;
+	if (!len)
+		return usage_error("--let takes NAME=EXPR, not '%s'", arg->value);
+	name = string_set_keep(&request->lets, (struct span){ arg->value, len });
+	buffer_printf(&option, "let %s =", name);
+	named.name = option.data;
+	return request_refusal(kvssd_query_let(request->query, name, equals + 1),
+			       &(struct arg){ .option = &named, .value = equals + 1 });
 }
 
 /* Stops early where the library is sure to refuse the lines. */
@@ -150,7 +171,9 @@ int request_parse_terms(struct request *request, const struct args *args)
 	int status = STATUS_OK;
 
 	for (const struct arg *arg = args->all; arg < end && !status; arg++)
-		if (arg->value != args->operands[0])
+		if (arg_is(arg, "let"))
+			status = add_let(request, arg);
+		else if (arg->value != args->operands[0])
 			status = request_refusal(add_condition(request, arg), arg);
 	if (!status)
 		status = add_joins(request, args);

@@ -4,8 +4,14 @@
 
 load ../helpers
 
-sql() {
-	sqlite3 -separator ' ' tpch.db "$1"
+# SQLite's sums round at each step, so fractions are compared to nine digits.
+rounded() {
+	awk -F, '{ for (i = 1; i <= NF; i++) if ($i ~ /^[0-9]+\.[0-9]+$/) $i = sprintf("%.9g", $i) } 1' OFS=,
+}
+
+# agrees FUNCTION SQL
+agrees() {
+	equal "$("$1" | tail -n +2 | rounded)" "$(sqlite3 -separator , tpch.db "$2" | rounded)"
 }
 
 import_table() {
@@ -25,17 +31,18 @@ import_table() {
 	# shellcheck disable=SC1091
 	source manual.bash
 
-	prints "$(sql "SELECT flag, status, sum(quantity), printf('%.2f %.2f %.2f', sum(price),
-		sum(price * (1 - discount)), sum(price * (1 - discount) * (1 + tax))), count(*)
-		FROM lineitem WHERE shipdate <= '1998-09-02' GROUP BY 1, 2 ORDER BY 1, 2")" q1
-	prints "$(sql "SELECT json_object('o_orderpriority', priority, 'count', count(*)) FROM orders
+	agrees q1 "SELECT flag, status, count(*), sum(quantity), sum(price),
+		sum(price * (1 - discount)), sum(price * (1 - discount) * (1 + tax)),
+		avg(quantity), avg(price), avg(discount)
+		FROM lineitem WHERE shipdate <= '1998-09-02' GROUP BY 1, 2 ORDER BY 1, 2"
+	agrees q4 "SELECT priority, count(*) FROM orders
 		WHERE date >= '1993-07-01' AND date < '1993-10-01' AND orderkey IN
 		(SELECT orderkey FROM lineitem WHERE commitdate < receiptdate)
-		GROUP BY priority ORDER BY priority")" q4
-	prints "$(sql "SELECT printf('%.2f', sum(price * discount)) FROM lineitem
-		WHERE shipdate LIKE '1994-%' AND discount BETWEEN 0.05 AND 0.07 AND quantity < 24")" q6
-	prints "$(sql "SELECT printf('%.4f',
-		100 * sum((type LIKE 'PROMO%') * l.price * (1 - discount)) / sum(l.price * (1 - discount)))
-		FROM lineitem l JOIN part USING (partkey) WHERE shipdate LIKE '1995-09-%'")" q14
-	equal "$(q4 | wc -l)" 5
+		GROUP BY priority ORDER BY priority"
+	agrees q6 "SELECT count(*), sum(price * discount) FROM lineitem
+		WHERE shipdate LIKE '1994-%' AND discount BETWEEN 0.05 AND 0.07 AND quantity < 24"
+	agrees q14 "SELECT sum(type LIKE 'PROMO%'),
+		100 * sum((type LIKE 'PROMO%') * l.price * (1 - discount)) / sum(l.price * (1 - discount))
+		FROM lineitem l JOIN part USING (partkey) WHERE shipdate LIKE '1995-09-%'"
+	equal "$(q4 | wc -l)" 6
 }

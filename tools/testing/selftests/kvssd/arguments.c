@@ -53,6 +53,7 @@ TEST_F(arguments, the_unchanged_ones_are_accepted)
 {
 	struct tenant unwanted = { .control = self->tenant.control };
 
+	ASSERT_EQ(0, name_an_expression(self->fd));
 	for (int nr = IOCTL_COUNT - 1; nr >= 0; nr--) {
 		uint32_t number = KVSSD_IOC(nr);
 		struct kvssd_io io;

@@ -233,6 +233,20 @@ bool is_for_tenants(uint32_t number)
 	return kvssd_call_type_of(number)->traits & KVSSD_ON_TENANT;
 }
 
+int name_an_expression(int fd)
+{
+	const struct {
+		struct kvssd_index index;
+		char expression[6];
+	} definition = {
+		{ .kind = KVSSD_INDEX_VALUE, .text_len = 4, .program_len = 2, .attr = "key" },
+		{ 'n', 'u', 'l', 'l', 0, KVSSD_X_NULL },
+	};
+
+	return call_data(fd, KVSSD_IOC_INDEX_CREATE, &definition,
+			 sizeof(definition.index) + sizeof(definition.expression));
+}
+
 struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int cursor)
 {
 	const struct kvssd_call_type *type = kvssd_call_type_of(number);

@@ -22,7 +22,7 @@
 #include "kvssd_query.h"
 
 #define PAGE 4096
-#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_UPDATE) + 1)
+#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_INDEX_TEXT) + 1)
 #define ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 
 #define must(condition) ((condition) ? (void)0 : give_up(__FILE__, __LINE__, #condition))
@@ -78,6 +78,8 @@ void fill_tenant(int fd, int count, size_t len);
 
 /* Arguments that the ioctl accepts, in static memory that the next call reuses. */
 struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int cursor);
+/* Creates an index on the expression null, under the name that valid_io() has as its key. */
+int name_an_expression(int fd);
 bool is_for_tenants(uint32_t number);
 
 uint32_t next_random(uint64_t *state);

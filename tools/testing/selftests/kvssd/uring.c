@@ -29,6 +29,7 @@ TEST_F(uring, each_ioctl)
 	struct io_uring ring;
 
 	ring_open(&ring, 4);
+	ASSERT_EQ(0, name_an_expression(self->fd));
 	for (int nr = 0; nr < IOCTL_COUNT; nr++) {
 		uint32_t number = KVSSD_IOC(nr);
 		int fd = is_for_tenants(number) ? self->fd : self->tenant.control;
