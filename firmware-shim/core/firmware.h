@@ -43,6 +43,7 @@ struct fw_host {
 	/* NULL grants all. Other tenants are not listed, and answer DENIED. */
 	bool (*granted)(const struct fw_host *host, const struct kvssd_tenant *tenant);
 	bool absent_delete_fails; /* the key-value command set's feature 20h */
+	bool only_reads; /* so its scans must not make the device write */
 };
 
 struct fw_request {

@@ -79,6 +79,8 @@ static int send_clauses(struct kvssd *kv, uint32_t ioctl, const void *clauses, s
 	struct request request = request_with(ioctl, clauses, len);
 
 	*cursor = NULL;
+	if (kv->channel.transport && kv->channel.writable)
+		__atomic_store_n(&kv->channel.transport->has_writer, true, __ATOMIC_RELAXED);
 	if (len > KVSSD_REQUEST_MAX)
 		return fail(-E2BIG, "a query has at most %uM", KVSSD_REQUEST_MAX >> 20);
 	return cursor_open(&kv->channel, &request, cursor);

@@ -79,6 +79,7 @@ static void start(struct image *image, struct transport_command *command)
 	ours->image = image;
 	ours->request.command = command->command;
 	ours->request.host = &image->host;
+	image->host.only_reads = !__atomic_load_n(&image->transport.has_writer, __ATOMIC_RELAXED);
 	ours->request.data = command->data;
 	ours->request.data_len = command->command.data_len;
 	ours->request.done = request_done;

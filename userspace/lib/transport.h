@@ -77,6 +77,7 @@ struct transport {
 	const struct transport_ops *ops;
 	uint32_t max_transfer; /* 4096 to KVSSD_CHUNK_MAX */
 	/* The upper layer's; they start as 0. */
+	bool has_writer; /* a handle that may write has sent a query; atomic */
 	bool remote;
 	uint32_t users;
 	uint32_t last_handle, last_cursor;

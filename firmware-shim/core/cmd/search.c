@@ -5,6 +5,8 @@
 #include "log/read.h"
 #include "query/query.h"
 #include "upkeep/fsck.h"
+#include "upkeep/reorder.h"
+#include "upkeep/upkeep.h"
 
 /* The reply outlives the command, so it takes the payload or a copy. */
 static int open_reply(struct command *command, struct reply **opened)
@@ -71,6 +73,16 @@ static int run_query(struct reply *reply)
 	return query_run(reply->context, reply->tenant, &reply->snapshot, &reply->sink);
 }
 
+/* For a host that may write: what its scans have wasted may call for another order of the values. */
+static int run_query_and_weigh(struct reply *reply)
+{
+	int err = run_query(reply);
+
+	if (reorder_note_scan(reply->tenant, query_scattered_reads(reply->context)))
+		compact_if_due(reply->tenant);
+	return err;
+}
+
 static void free_query(struct reply *reply)
 {
 	query_free(reply->context);
@@ -88,7 +100,9 @@ static int start_query(struct command *command, bool deletes)
 	err = query_compile(&command->fw->sched, reply->payload, command->data_len, &query);
 	if (!err) {
 		reply->context = query;
-		reply->produce = run_query;
+		reply->produce = deletes || command->request->host->only_reads ?
+					 run_query :
+					 run_query_and_weigh;
 		reply->release = free_query;
 		err = deletes ? query_make_deleting(query) : 0;
 		err = err ?: take_snapshot(reply, &command->deadline);

@@ -9,6 +9,7 @@
 #define GAP_STEPS_MIN 32U /* a new gap must save at least so many */
 #define DEAD_STEPS_PER_ENTRY 8U /* about what a purge costs */
 #define DEAD_STEPS_MIN 65536U
+#define SEEKS_PER_READ 4U /* most seeks find their block in the cache */
 
 struct run_source {
 	struct run_source *next;
@@ -196,6 +197,18 @@ static int gather_sources(struct tree_iter *iter)
 	return 0;
 }
 
+/* One run would spare each scan the other seeks. A merge gives it that, once it has been paid for. */
+static void count_seeks(struct tree *tree)
+{
+	tree->spare_seeks += MAX(tree->run_count, 1) - 1;
+	if (tree->spare_seeks < SEEKS_PER_READ)
+		return;
+	tree->vain_reads += tree->spare_seeks / SEEKS_PER_READ;
+	tree->spare_seeks %= SEEKS_PER_READ;
+	if (tree_is_slow_to_read(tree))
+		wake_all(&tree->forest->mergers);
+}
+
 static int place_runs(struct tree_iter *iter)
 {
 	struct tree *tree = iter->tree;
@@ -207,6 +220,7 @@ static int place_runs(struct tree_iter *iter)
 	     source && !err && iter->version == tree->version; source = source->next)
 		err = cursor_seek(tree->forest->zones, &source->cursor, key, len);
 	iter->runs_placed = !err;
+	count_seeks(tree);
 	return err;
 }
 

@@ -61,6 +61,7 @@ struct tree {
 	struct spared spared;
 	uint64_t pages; /* of all runs */
 	uint64_t vain_reads; /* by gets, of runs that lack the key, since all runs were merged */
+	uint32_t spare_seeks; /* by iterators, in runs beyond one; they add up to vain reads */
 	uint64_t dead_steps; /* by iterators, since they last brought on a purge */
 	bool oldest_had_key; /* for the last get that came so far */
 	struct memtable *active;

@@ -2,6 +2,7 @@
 #include "query/fetch.h"
 
 #include "log/scan.h"
+#include "sched/sched.h"
 
 #define BATCH_MIN 64U
 #define BATCH_MAX 2048U
@@ -23,13 +24,33 @@ static int visit(void *context, const struct record *record)
 	return fetcher->visit(fetcher->context, record);
 }
 
+/* Neighbours that lay side by side would take their own pages, and a part of two more. */
+static void count_scattered_reads(struct query_run *run, const struct record_ref *refs,
+				  uint32_t count, uint64_t reads)
+{
+	uint64_t bytes = 0, least;
+
+	for (uint32_t i = 0; i < count; i++)
+		bytes += refs[i].size;
+	least = 2 + ((bytes + bytes / 4) >> run->sched->page_shift);
+	run->query->scattered_reads += MIN(reads - MIN(reads, least), count);
+}
+
 int fetcher_flush(struct fetcher *fetcher)
 {
 	const struct record_ref *refs = (const void *)fetcher->refs.bytes;
+	const struct fiber *fiber = fetcher->run->sched->current;
+	uint64_t earlier_reads = fiber->page_reads;
 	uint32_t count = fetcher_count(fetcher);
+	int ret;
 
+	if (!count)
+		return 0;
 	fetcher->refs.len = 0;
-	return count ? log_fetch(fetcher->run->snapshot, refs, count, visit, fetcher) : 0;
+	ret = log_fetch(fetcher->run->snapshot, refs, count, visit, fetcher);
+	if (fetcher->has_neighbours && fiber->page_reads != earlier_reads)
+		count_scattered_reads(fetcher->run, refs, count, fiber->page_reads - earlier_reads);
+	return ret;
 }
 
 void fetcher_free(struct fetcher *fetcher)

@@ -16,6 +16,7 @@ struct fetcher {
 	int (*visit)(void *context, const struct record *record);
 	void *context;
 	struct buffer refs;
+	bool has_neighbours; /* it is given the records of a range of keys, in order */
 };
 
 /* The records that are waiting to be read. Never waits. */

@@ -88,6 +88,7 @@ struct query {
 	uint64_t limit;
 	struct columns select, group_by, aggregates, lets;
 	enum kvssd_plan plan; /* or 0 */
+	uint64_t scattered_reads; /* counted as it runs */
 
 	uint32_t attr_count;
 	struct attr *attrs; /* each is there once, so their addresses tell them apart */

@@ -35,6 +35,11 @@ int query_make_deleting(struct query *query)
 	return query->grouped || query->select.count ? -KVSSD_SC_BAD_QUERY : 0;
 }
 
+uint64_t query_scattered_reads(const struct query *query)
+{
+	return query->scattered_reads;
+}
+
 int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,
 	      struct query_sink *sink)
 {

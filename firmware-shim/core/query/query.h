@@ -39,6 +39,8 @@ int query_make_deleting(struct query *query);
 /* Writes the rows, and then the report as a last row. May wait. */
 int query_run(struct query *query, struct tenant *tenant, struct snapshot *snapshot,
 	      struct query_sink *sink);
+/* Of a query that has run: the reads that values in key order would have saved. Never waits. */
+uint64_t query_scattered_reads(const struct query *query);
 /* Takes NULL too. Never waits. */
 void query_free(struct query *query);
 

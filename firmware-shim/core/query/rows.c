@@ -212,7 +212,7 @@ static int write_fetched(void *context, const struct record *record)
 
 static int write_sorted(struct rows *rows)
 {
-	struct fetcher fetcher = { rows->run, write_fetched, rows, { 0 } };
+	struct fetcher fetcher = { rows->run, write_fetched, rows, .refs = { 0 } };
 	struct item item;
 	int ret = 0;
 

@@ -90,6 +90,7 @@ static int follow(struct search *search, struct plan *plan, enum method method)
 {
 	search->plan = KVSSD_PLAN_SCAN;
 	search->in_key_order = method == BY_KEY_TREE || method == BY_POSTINGS;
+	search->fetcher.has_neighbours = method == BY_KEY_TREE;
 	switch (method) {
 	case BY_KEY_TREE:
 		return scan_key_tree(search);
@@ -143,7 +144,7 @@ void search_reset(struct search *search)
 	search->last.number = 0;
 	search->last.key_len = 0;
 	search->unit = vector_unit(0);
-	search->fetcher = (struct fetcher){ search->run, offer_fetched, search, { 0 } };
+	search->fetcher = (struct fetcher){ search->run, offer_fetched, search, .refs = { 0 } };
 }
 
 int search_run(struct search *search)

@@ -56,6 +56,7 @@ static int sort_in(struct tenant *tenant, struct record *record)
 	    (!room_for_entries(tenant, 0) || !catalog_is_within_quota(tenant)))
 		record->value = NULL;
 	room_release_sorted(tenant);
+	tenant->compaction.bulk_records++;
 	change_begin(tenants->dev);
 	if (found > 0)
 		err = bitmap_prepare(tenants->logs, &tenant->log.live, record->replaced.number);

@@ -27,6 +27,10 @@ struct compaction {
 	int error;
 	uint64_t ended_ns;
 	uint64_t renumbered_at; /* next_number, when sparse records were last brought together */
+	/* Reasons to put the values into key order, since that was last done. See upkeep/reorder.h. */
+	uint64_t bulk_records;
+	uint64_t scattered_reads;
+	uint64_t puts_weighed; /* the count of puts, when they were last taken off those */
 };
 
 struct tenant {

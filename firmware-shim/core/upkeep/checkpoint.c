@@ -270,7 +270,7 @@ int checkpoint_write(struct fw *fw)
 		checkpoints->committed++;
 		fw->dev.format = FW_FORMAT_VERSION;
 		for (uint32_t i = 0; i < fw->tenants.count; i++)
-			compact_if_sparse(fw->tenants.table[i]);
+			compact_if_due(fw->tenants.table[i]);
 		wake_all(&fw->forest.mergers);
 	}
 	/* Memory comes free by itself. Another try without zones would only use up the last. */

@@ -1,15 +1,13 @@
 // SPDX-License-Identifier: MIT
 /*
- * The compact command: values in key order, each tree in one run, and the garbage gone. It alone
- * gives records new numbers, which it does by putting them again. That goes in small steps,
- * with the collector following, so it needs no room for a second copy.
+ * The compact command: values in key order, each tree in one run, and the garbage gone. Its fiber also
+ * does the unasked work that gives records new numbers.
  */
 #include "log/scan.h"
-#include "log/snapshot.h"
 #include "tenant/write.h"
+#include "upkeep/reorder.h"
 #include "upkeep/upkeep.h"
 
-#define BATCH 128U
 #define SPARSE_PAGE (BITMAP_PAGE_BITS / 16) /* live records */
 #define SPARSE_PAGES_MIN 64U
 
@@ -18,103 +16,6 @@
  * commands is its own. One that ended long ago was abandoned.
  */
 #define ANSWER_KEPT_NS (5000 * NS_PER_MS)
-
-/* What a cursor sees stays on flash beside its copy, and must not crowd out the hosts' writes. */
-static bool must_stop(struct tenant *tenant)
-{
-	const struct device *dev = tenant->dev;
-
-	if (job_must_stop(tenant) || !tenant->log.snapshots.first)
-		return job_must_stop(tenant);
-	segments_trim(&tenant->log);
-	return space_occupied(dev) + dev->space.held_bytes >
-	       space_limits(dev, space_size(dev)).live;
-}
-
-/* The next live records from before end, in key order. Returns how many, or an error. */
-static int next_refs(struct log *log, struct tree_iter *iter, uint64_t end, struct record_ref *refs)
-{
-	uint32_t count = 0, bytes = 0;
-	struct tree_entry entry;
-
-	while (count < BATCH && bytes < log->sched->limits.read_bytes) {
-		int result = tree_iter_next(iter, &entry);
-
-		if (!result)
-			break;
-		if (result > 0)
-			result = entry.ref.number < end ?
-					 bitmap_test(log->logs, &log->live, entry.ref.number) :
-					 0;
-		if (result < 0)
-			return result;
-		if (result) {
-			refs[count++] = entry.ref;
-			bytes += entry.ref.size;
-		}
-		fiber_tick(log->sched, 100);
-	}
-	return (int)count;
-}
-
-static int is_in_key_order(struct tenant *tenant, struct tree_iter *iter, uint64_t end)
-{
-	struct record_ref refs[BATCH];
-	uint64_t previous = 0;
-	int count;
-
-	while ((count = next_refs(&tenant->log, iter, end, refs)) > 0) {
-		if (job_must_stop(tenant))
-			return -KVSSD_SC_STALE;
-		for (int i = 0; i < count; previous = refs[i++].number)
-			if (refs[i].number < previous)
-				return 0;
-	}
-	return count ?: 1;
-}
-
-static int renumber(void *tenant, const struct record *record)
-{
-	return tenant_renumber(tenant, record);
-}
-
-/* 1 after a batch, 0 at the end, or an error. The snapshot keeps the batch readable. */
-static int renumber_batch(struct tenant *tenant, struct tree_iter *iter, uint64_t end)
-{
-	struct record_ref refs[BATCH];
-	struct snapshot snapshot;
-	int result;
-
-	if (must_stop(tenant))
-		return -KVSSD_SC_STALE;
-	lock_take(tenant->sched, &tenant->lock);
-	snapshot_open(&snapshot, &tenant->log);
-	lock_give(&tenant->lock);
-	result = next_refs(&tenant->log, iter, end, refs);
-	if (result > 0)
-		result = log_fetch(&snapshot, refs, (uint32_t)result, renumber, tenant) ?: 1;
-	snapshot_drop(&snapshot);
-	return result;
-}
-
-static int order_values(struct tenant *tenant)
-{
-	uint64_t end = tenant->log.next_number;
-	struct tree_iter *iter;
-	int result;
-
-	if (!primary_is_ordered(&tenant->primary))
-		return 0;
-	result = tree_iter_open(tenant->primary.tree, false, &iter) ?:
-			 is_in_key_order(tenant, iter, end);
-	if (!result) {
-		tree_iter_seek(iter, NULL, 0);
-		while ((result = renumber_batch(tenant, iter, end)) > 0)
-			;
-	}
-	tree_iter_close(iter);
-	return MIN(result, 0);
-}
 
 static bool is_worth_collecting(const struct tenant *tenant, uint32_t number, enum zone_state state)
 {
@@ -170,7 +71,7 @@ static int merge_trees(struct tenant *tenant)
 
 static int compact(struct fw *fw, struct tenant *tenant)
 {
-	int err = order_values(tenant);
+	int err = reorder_all(tenant);
 
 	/* The order only helps scans, so a bulk load or a cursor's claim may cut it short. */
 	if (!err || err == -KVSSD_SC_STALE || err == -KVSSD_SC_NO_SPACE)
@@ -192,7 +93,8 @@ static int renumber_range(struct tenant *tenant, uint64_t first, uint64_t end)
 	scan.for_upkeep = true;
 	log_scan_seek(&scan, first, 0, end, 0);
 	while ((err = log_scan_next(&scan, &record)) > 0) {
-		err = must_stop(tenant) ? -KVSSD_SC_STALE : tenant_renumber(tenant, &record);
+		err = renumbering_must_stop(tenant) ? -KVSSD_SC_STALE :
+						      tenant_renumber(tenant, &record);
 		if (err)
 			break;
 	}
@@ -222,16 +124,27 @@ static int renumber_sparse(struct tenant *tenant)
 	return err;
 }
 
+static bool is_sparse(const struct tenant *tenant)
+{
+	const struct log *log = &tenant->log;
+
+	return log->live.count > SPARSE_PAGES_MIN + log->keys / (SPARSE_PAGE / 2) &&
+	       log->next_number - tenant->compaction.renumbered_at > 8ULL * BITMAP_PAGE_BITS &&
+	       tenant->dev->state == DEVICE_WRITING;
+}
+
 static void compactor(void *arg)
 {
 	struct tenant *tenant = arg;
 	struct compaction *compaction = &tenant->compaction;
 	struct fw *fw = container_of(tenant->tenants, struct fw, tenants);
 
-	if (!compaction->wanted) {
+	if (!compaction->wanted && is_sparse(tenant)) {
 		tenant_result(tenant, renumber_sparse(tenant));
 		compaction->renumbered_at = tenant->log.next_number;
 	}
+	if (reorder_is_due(tenant))
+		tenant_result(tenant, reorder_unasked(tenant));
 	if (compaction->wanted) {
 		compaction->error = tenant_result(tenant, compact(fw, tenant));
 		compaction->ended_ns = sched_now(tenant->sched);
@@ -249,13 +162,9 @@ static int start(struct tenant *tenant)
 	return err;
 }
 
-void compact_if_sparse(struct tenant *tenant)
+void compact_if_due(struct tenant *tenant)
 {
-	const struct log *log = &tenant->log;
-
-	if (log->live.count > SPARSE_PAGES_MIN + log->keys / (SPARSE_PAGE / 2) &&
-	    log->next_number - tenant->compaction.renumbered_at > 8ULL * BITMAP_PAGE_BITS &&
-	    tenant->dev->state == DEVICE_WRITING)
+	if (is_sparse(tenant) || reorder_is_due(tenant))
 		start(tenant);
 }
 
@@ -271,6 +180,7 @@ int compact_and_wait(struct fw *fw, struct tenant *tenant)
 	    !(compaction->owed && sched_now(&fw->sched) - compaction->ended_ns < ANSWER_KEPT_NS)) {
 		err = start(tenant);
 		compaction->wanted = !err;
+		wake_all(&tenant->job_wanted);
 	}
 	while (!err && compaction->wanted)
 		err = tenant->destroyed ? -KVSSD_SC_NO_TENANT :

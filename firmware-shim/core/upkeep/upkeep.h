@@ -65,7 +65,7 @@ int erase_wait(struct fw *fw, uint32_t nsid, uint64_t ticket, uint64_t *deadline
 /* compact.c */
 /* The compact command. See wait_briefly(). */
 int compact_and_wait(struct fw *fw, struct tenant *tenant);
-/* Starts to renumber a tenant's oldest records, if they lie so sparse that it pays. Never waits. */
-void compact_if_sparse(struct tenant *tenant);
+/* Starts to renumber a tenant's records, if they lie so sparse or scattered that it pays. Never waits. */
+void compact_if_due(struct tenant *tenant);
 
 #endif

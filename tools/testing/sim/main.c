@@ -69,6 +69,7 @@ static const struct scenario scenarios[] = {
 	{ "snapshot", "a cursor sees the state at its start", scenario_snapshot, 2 },
 	{ "spill", "a sort finds room among its own garbage", scenario_spill, 4 },
 	{ "sweep", "a deletion of matches takes those, and only those", scenario_sweep, 2 },
+	{ "order", "values go into key order unasked, where that pays", scenario_order, 2 },
 	{ "erase", "a destroy leaves none of the tenant's bytes, through cuts", scenario_erase, 6 },
 	{ "unasked", "writes become durable unasked, and then all is still", scenario_unasked, 4 },
 	{ "cache", "recovery believes only the media", scenario_cache, 6 },

@@ -28,6 +28,7 @@ void scenario_reserve(uint64_t seed, struct totals *totals);
 void scenario_snapshot(uint64_t seed, struct totals *totals);
 void scenario_spill(uint64_t seed, struct totals *totals);
 void scenario_sweep(uint64_t seed, struct totals *totals);
+void scenario_order(uint64_t seed, struct totals *totals);
 void scenario_erase(uint64_t seed, struct totals *totals);
 void scenario_unasked(uint64_t seed, struct totals *totals);
 void scenario_cache(uint64_t seed, struct totals *totals);
