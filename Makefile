@@ -39,6 +39,7 @@ include userspace/common/build.mk
 include $(wildcard firmware-shim/core/build.mk firmware-shim/hosted/build.mk \
 	firmware-shim/sim/build.mk firmware-shim/pcie/build.mk firmware-shim/cosmos/build.mk)
 include $(wildcard userspace/lib/build.mk userspace/udev/build.mk userspace/kvctl/build.mk)
+include $(wildcard userspace/snia/build.mk userspace/python/build.mk)
 include $(wildcard firmware-shim/hosted/vfio/build.mk firmware-shim/hosted/kvssdd/build.mk \
 	driver/build.mk)
 include $(wildcard tools/testing/*/build.mk scripts/build.mk)

@@ -90,7 +90,7 @@ TIDY_FLAGS = -std=gnu11 -D_GNU_SOURCE -D_FILE_OFFSET_BITS=64 -Iuapi \
 $(O)/tidy/firmware-shim/%: TIDY_INCLUDE = $(KVSSDD_INCLUDE) $(SIM_INCLUDE) $(LIB_INCLUDE)
 $(O)/tidy/userspace/%: TIDY_INCLUDE = $(KVCTL_INCLUDE) $(HOSTED_INCLUDE)
 $(O)/tidy/tools/% $(O)/tidy/Documentation/%: TIDY_INCLUDE = $(HOSTED_INCLUDE) $(SIM_INCLUDE) \
-	$(LIB_INCLUDE) -Ifirmware-shim -Iuserspace $(TIDY_FUZZ_INCLUDE)
+	$(LIB_INCLUDE) -Ifirmware-shim -Iuserspace -Iuserspace/snia $(TIDY_FUZZ_INCLUDE)
 
 TIDY_FUZZ_INCLUDE = $(FUZZ_CFLAGS_$(patsubst fuzz_%.c,%,$(<F)))
 

@@ -47,9 +47,10 @@ $(B)/include/%.h: uapi/%.h
 $(B)/include/%.h: userspace/lib/%.h
 	@install -D -m 644 $< $@
 
-# $(call pkg_config_file,PREFIX,LIBDIR,INCLUDEDIR)
-pkg_config_file = sed -e 's|@PREFIX@|$(1)|; s|@LIBDIR@|$(2)|; s|@INCLUDEDIR@|$(3)|' \
-	-e 's|@VERSION@|$(VERSION)|' userspace/lib/kvssd.pc.in
+# $(call fill_pkg_config,PREFIX,LIBDIR,INCLUDEDIR) TEMPLATE
+fill_pkg_config = sed -e 's|@PREFIX@|$(1)|; s|@LIBDIR@|$(2)|; s|@INCLUDEDIR@|$(3)|' \
+	-e 's|@VERSION@|$(VERSION)|'
+pkg_config_file = $(fill_pkg_config) userspace/lib/kvssd.pc.in
 
 # This one describes the build folder, so that programs can use the library uninstalled.
 $(B)/lib/pkgconfig/kvssd.pc: userspace/lib/kvssd.pc.in
