@@ -9,18 +9,24 @@
 static const struct {
 	uint8_t takes, operand_len;
 } shapes[LAST_INSTRUCTION + 1] = {
-	[KVSSD_X_EQ] = { 2 },	      [KVSSD_X_NE] = { 2 },	  [KVSSD_X_LT] = { 2 },
-	[KVSSD_X_LE] = { 2 },	      [KVSSD_X_GT] = { 2 },	  [KVSSD_X_GE] = { 2 },
-	[KVSSD_X_LIKE] = { 2, 1 },    [KVSSD_X_MEMBER] = { 3 },	  [KVSSD_X_FOUND] = { 2 },
-	[KVSSD_X_IS_NULL] = { 1 },    [KVSSD_X_NOT] = { 1 },	  [KVSSD_X_AND] = { 2 },
-	[KVSSD_X_OR] = { 2 },	      [KVSSD_X_NULL] = { 0 },	  [KVSSD_X_INTEGER] = { 0, 8 },
-	[KVSSD_X_REAL] = { 0, 8 },    [KVSSD_X_TEXT] = { 0, 2 },  [KVSSD_X_LOAD] = { 0, 1 },
-	[KVSSD_X_NEGATE] = { 1 },     [KVSSD_X_ADD] = { 2 },	  [KVSSD_X_SUBTRACT] = { 2 },
-	[KVSSD_X_MULTIPLY] = { 2 },   [KVSSD_X_DIVIDE] = { 2 },	  [KVSSD_X_REMAINDER] = { 2 },
-	[KVSSD_X_ABS] = { 1 },	      [KVSSD_X_ROUND] = { 2 },	  [KVSSD_X_CONCAT] = { 2 },
-	[KVSSD_X_LOWER] = { 1 },      [KVSSD_X_UPPER] = { 1 },	  [KVSSD_X_LENGTH] = { 1 },
-	[KVSSD_X_SUBSTR] = { 3 },     [KVSSD_X_COALESCE] = { 2 }, [KVSSD_X_CHOOSE] = { 3 },
-	[KVSSD_X_TO_INTEGER] = { 1 }, [KVSSD_X_TO_REAL] = { 1 },  [KVSSD_X_TO_TEXT] = { 1 },
+	[KVSSD_X_EQ] = { 2, 0 },       [KVSSD_X_NE] = { 2, 0 },
+	[KVSSD_X_LT] = { 2, 0 },       [KVSSD_X_LE] = { 2, 0 },
+	[KVSSD_X_GT] = { 2, 0 },       [KVSSD_X_GE] = { 2, 0 },
+	[KVSSD_X_LIKE] = { 2, 1 },     [KVSSD_X_MEMBER] = { 3, 0 },
+	[KVSSD_X_FOUND] = { 2, 0 },    [KVSSD_X_IS_NULL] = { 1, 0 },
+	[KVSSD_X_NOT] = { 1, 0 },      [KVSSD_X_AND] = { 2, 0 },
+	[KVSSD_X_OR] = { 2, 0 },       [KVSSD_X_NULL] = { 0, 0 },
+	[KVSSD_X_INTEGER] = { 0, 8 },  [KVSSD_X_REAL] = { 0, 8 },
+	[KVSSD_X_TEXT] = { 0, 2 },     [KVSSD_X_LOAD] = { 0, 1 },
+	[KVSSD_X_NEGATE] = { 1, 0 },   [KVSSD_X_ADD] = { 2, 0 },
+	[KVSSD_X_SUBTRACT] = { 2, 0 }, [KVSSD_X_MULTIPLY] = { 2, 0 },
+	[KVSSD_X_DIVIDE] = { 2, 0 },   [KVSSD_X_REMAINDER] = { 2, 0 },
+	[KVSSD_X_ABS] = { 1, 0 },      [KVSSD_X_ROUND] = { 2, 0 },
+	[KVSSD_X_CONCAT] = { 2, 0 },   [KVSSD_X_LOWER] = { 1, 0 },
+	[KVSSD_X_UPPER] = { 1, 0 },    [KVSSD_X_LENGTH] = { 1, 0 },
+	[KVSSD_X_SUBSTR] = { 3, 0 },   [KVSSD_X_COALESCE] = { 2, 0 },
+	[KVSSD_X_CHOOSE] = { 3, 0 },   [KVSSD_X_TO_INTEGER] = { 1, 0 },
+	[KVSSD_X_TO_REAL] = { 1, 0 },  [KVSSD_X_TO_TEXT] = { 1, 0 },
 };
 
 /* The most that a run can need. */

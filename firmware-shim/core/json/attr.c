@@ -109,11 +109,12 @@ bool attr_read_field(const struct attr *attr, const struct document *document, s
 	uint64_t bits = 0;
 	bool negative;
 
-	if (attr->value) {
-		*value = *attr->value;
-		return true;
+	if (unlikely(attr->kind == ATTR_COMPUTED)) {
+		if (attr->value)
+			*value = *attr->value;
+		return attr->value;
 	}
-	if (attr->kind == ATTR_COMPUTED || attr->offset + attr->size > document->len)
+	if (attr->offset + attr->size > document->len)
 		return false;
 	*value = (struct value){ .type = VALUE_NUMBER, .text = document->text + attr->offset };
 	if (attr->kind == ATTR_TEXT) {

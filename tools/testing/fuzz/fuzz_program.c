@@ -7,9 +7,16 @@
 
 #include "expr/expr.h"
 #include "json/walk.h"
-#include "specimen.h"
+#include "source.h"
 
 #define RAW 0xff /* as the first byte: the program is not shaped */
+
+#define PROGRAM_MAX (KVSSD_EXPR_MAX + 256)
+
+struct program {
+	uint32_t len;
+	uint8_t bytes[PROGRAM_MAX];
+};
 
 static const char sample[] = "{\"n\":-2.5e3,\"s\":\"\\u00e9\\ud83d\\ude00\\n%_12\",\"m\":true,"
 			     "\"a\":[1,[\"x\",null],{}],\"o\":{\"x\":18446744073709551615}}";
@@ -27,39 +34,46 @@ static uint32_t slots_taken(uint8_t op)
 		       2;
 }
 
-static void add_byte(struct buffer *program, uint32_t byte)
+static uint8_t *extend(struct program *program, size_t len)
 {
-	*(uint8_t *)buffer_extend(program, 1) = (uint8_t)byte;
+	program->len += len;
+	return program->bytes + program->len - len;
 }
 
-static void take_operand(struct source *source, uint8_t op, uint32_t inputs, struct buffer *program)
+static void add_byte(struct program *program, uint32_t byte)
+{
+	*extend(program, 1) = (uint8_t)byte;
+}
+
+static void take_operand(struct source *source, uint8_t op, uint32_t inputs,
+			 struct program *program)
 {
 	uint32_t len;
 
 	if (op == KVSSD_X_INTEGER || op == KVSSD_X_REAL) {
 		len = op == KVSSD_X_REAL || take_number(source, 1) % 4 == 1 ? 8 : 1;
-		take(source, memset(buffer_extend(program, 8), 0, 8), len);
+		take(source, memset(extend(program, 8), 0, 8), len);
 	} else if (op == KVSSD_X_TEXT) {
 		len = take_number(source, 1) % 16;
-		store16(buffer_extend(program, 2), (uint16_t)len);
-		take(source, buffer_extend(program, len), len);
+		store16(extend(program, 2), (uint16_t)len);
+		take(source, extend(program, len), len);
 	} else if (op == KVSSD_X_LOAD || op == KVSSD_X_LIKE) {
 		add_byte(program, take_number(source, 1) % (op == KVSSD_X_LOAD ? inputs : 0x80));
 	}
 }
 
 /* Raw bytes seldom keep the stack in balance, so this loads what an instruction lacks. */
-static void take_shaped(struct source *source, struct buffer *program)
+static void take_shaped(struct source *source, struct program *program)
 {
 	static const char *const attrs[] = { "n", "s", "m", "a", "o", "o.x", "bytes:0:s40" };
-	uint32_t depth = 0;
+	uint32_t depth = 0, choice;
 
 	add_byte(program, ARRAY_SIZE(attrs));
 	for (size_t i = 0; i < ARRAY_SIZE(attrs); i++) {
 		add_byte(program, strlen(attrs[i]));
-		buffer_append(program, attrs[i], strlen(attrs[i]));
+		memcpy(extend(program, strlen(attrs[i])), attrs[i], strlen(attrs[i]));
 	}
-	for (uint32_t choice; (choice = take_number(source, 1));) {
+	while (program->len + depth < KVSSD_EXPR_MAX && (choice = take_number(source, 1))) {
 		uint8_t op = 1 + choice % KVSSD_X_TO_TEXT;
 
 		for (; depth < slots_taken(op); depth++) {
@@ -96,7 +110,7 @@ static uint64_t run(struct expr *expr, const uint8_t *text, size_t len)
 		if (value.type != VALUE_NUMBER)
 			continue;
 		number_parse(digits, digits + number_format(&value.number, digits), &back);
-		require(!number_compare(&back, &value.number), "a number does not read back");
+		fw_assert(!number_compare(&back, &value.number));
 	}
 	free(buffer);
 	return hash;
@@ -113,27 +127,26 @@ static void try(const uint8_t *program, uint32_t len, const struct source *value
 	expr = expr_open(malloc(size), program, len);
 	first = run(expr, value->bytes, value->len);
 	run(expr, (const uint8_t *)sample, strlen(sample));
-	require(run(expr, value->bytes, value->len) == first, "a second run differs");
+	fw_assert(run(expr, value->bytes, value->len) == first);
 	free(expr);
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t len)
 {
 	struct source source = { bytes, len };
-	struct buffer program = { 0 };
+	struct program program = { 0 };
 	uint8_t *exact;
 
 	if (take_number(&source, 1) == RAW) {
 		uint32_t raw_len = 1 + take_number(&source, 1);
 
-		take(&source, buffer_extend(&program, raw_len), raw_len);
+		take(&source, extend(&program, raw_len), raw_len);
 	} else {
 		take_shaped(&source, &program);
 	}
-	/* A buffer has room to spare, in which ASan would see no overrun. */
+	/* The array has room to spare, in which ASan would see no overrun. */
 	exact = malloc(program.len);
-	try(memcpy(exact, program.data, program.len), program.len, &source);
+	try(memcpy(exact, program.bytes, program.len), program.len, &source);
 	free(exact);
-	buffer_release(&program);
 	return 0;
 }

@@ -5,7 +5,8 @@
 #define CLAUSES_MAX 80
 
 static const char *const attrs[] = {
-	"n", "s", "a", "o.x", "m", "a[0]", "a[1]", "o", "absent", "bytes:5:u8", "count", "sum(n)",
+	"n", "s",      "a",	     "o.x",   "m",	"a[0]", "a[1]",
+	"o", "absent", "bytes:5:u8", "count", "sum(n)", "x",
 };
 
 static const char *const literals[] = {
@@ -78,7 +79,32 @@ static void take_clause(struct source *source, uint8_t type, struct buffer *quer
 	buffer_add_clause(query, type, op,
 			  type == KVSSD_Q_AGGREGATE && op == KVSSD_COUNT ? "" : attr, arg.data,
 			  arg.len);
-	query->data[start + offsetof(struct kvssd_clause, flags)] = how >= 192 ? how / 2 % 32 : 0;
+	query->data[start + offsetof(struct kvssd_clause, flags)] =
+		how >= 192 ? take_number(source, 1) & (how % 2 ? 0x1f : 0x63) : 0;
+	buffer_release(&arg);
+}
+
+/* Names x, which combines two attributes by any instruction; or lists masks of conditions. */
+static void take_expression(struct source *source, bool is_let, struct buffer *query)
+{
+	const uint8_t code[] = { KVSSD_X_LOAD, 0, KVSSD_X_LOAD, 1,
+				 (uint8_t)take_number(source, 1) };
+	struct buffer arg = { 0 };
+
+	if (is_let) {
+		buffer_append(&arg, "\2", 1);
+		for (int i = 0; i < 2; i++) {
+			const char *attr = take_attr(source);
+
+			buffer_append(&arg, &(uint8_t){ (uint8_t)strlen(attr) }, 1);
+			add_text(&arg, attr);
+		}
+		buffer_append(&arg, code, sizeof(code));
+	}
+	for (uint32_t count = is_let ? 0 : 1 + code[4] % 4; count; count--)
+		store64(buffer_extend(&arg, sizeof(uint64_t)), take_number(source, 1) % 8);
+	buffer_add_clause(query, is_let ? KVSSD_Q_LET : KVSSD_Q_WHERE, 0, is_let ? "x" : "",
+			  arg.data, arg.len);
 	buffer_release(&arg);
 }
 
@@ -89,7 +115,9 @@ void take_query(struct source *source, struct buffer *query)
 
 		if (choice == UINT8_MAX)
 			return;
-		if (choice < 240) {
+		if (choice >= 232 && choice < 240) {
+			take_expression(source, choice % 4, query);
+		} else if (choice < 240) {
 			take_clause(source,
 				    choice % 2 ? 1 + choice / 2 % KVSSD_Q_THEN : KVSSD_Q_TERM,
 				    query);
