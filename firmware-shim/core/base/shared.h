@@ -6,7 +6,7 @@
  * A word that keeps its meaning goes through shared_load() and shared_store(). The bytes of a
  * cache page do not keep theirs: the page may be given to something else while a reader copies
  * from it. The reader finds that out afterwards, from a sequence count, and drops its copy. That
- * race is meant, so the two racy_ functions are hidden from ThreadSanitizer, and nothing else is.
+ * race is meant, so the two racy_ functions are hidden from ThreadSanitizer.
  */
 #ifndef KVSSD_BASE_SHARED_H
 #define KVSSD_BASE_SHARED_H

@@ -187,10 +187,11 @@ int cmd_get(struct command *command)
 int cmd_get_part(struct command *command)
 {
 	struct record_ref ref;
-	int err = look_up(command, true, &ref) ?:
-						 get_large(command, log_buffer_size(&ref),
-							   command->request->command.total_len, read_by_tree);
+	int err = look_up(command, true, &ref);
 
+	if (!err)
+		err = get_large(command, log_buffer_size(&ref), command->request->command.total_len,
+				read_by_tree);
 	command->tenant->counters.gets += err != -KVSSD_SC_IN_PROGRESS;
 	return err;
 }

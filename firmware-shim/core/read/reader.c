@@ -105,14 +105,16 @@ STEP copy_from_media(struct fw_reader *reader, struct reading *reading)
 {
 	struct permit *permit = reading->permit;
 	struct address *at = &reading->at;
+	enum reader_wish wish;
 	uint32_t pages;
 
 	at->size = MIN(at->size, reader->zone_size - at->offset);
 	if (!reader->config.read || at->size > READER_BUFFER ||
 	    shared_load(reader->bulletin->sole_user) != permit->account)
 		return false;
-	reader->wish = wish_for(reader, reading->hash, at->size);
-	if (unlikely(reader->wish)) {
+	wish = wish_for(reader, reading->hash, at->size);
+	if (unlikely(wish)) {
+		reader->wish = wish;
 		reader->reading.permit = permit;
 		reader->reading.hash = reading->hash;
 		return false;

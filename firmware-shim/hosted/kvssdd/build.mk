@@ -2,7 +2,7 @@
 KVSSDD_DIR := firmware-shim/hosted/kvssdd
 # These touch no socket, so that tests can drive them alone.
 KVSSDD_PROTOCOL := $(addprefix $(KVSSDD_DIR)/,admin.c auth.c controller.c hosts.c message.c \
-	pool.c receive.c request.c send.c target.c)
+	pool.c receive.c request.c send.c shortcut.c target.c)
 KVSSDD_PCI := $(addprefix $(KVSSDD_DIR)/,message.c pci.c pci_hardware.c) $(PCIE_SOURCES) \
 	$(VFIO_SOURCES)
 KVSSDD_INCLUDE := $(HOSTED_INCLUDE) -Ifirmware-shim

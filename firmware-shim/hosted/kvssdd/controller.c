@@ -281,6 +281,8 @@ static void shut_down(struct request *request)
 	struct controller *controller = request->queue->controller;
 
 	controller->status = (controller->status & NVMF_CSTS_READY) | NVMF_CSTS_SHUTTING_DOWN;
+	/* A queue that has a thread must learn that it takes no more gets. */
+	target_wake_all(request->queue->target);
 	if (controller->admin.profile != &io_profile) {
 		controller_flushed(controller);
 		request_complete(request, KVSSD_SC_OK);

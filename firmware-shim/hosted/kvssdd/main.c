@@ -59,6 +59,9 @@ static int start_tcp(struct daemon *daemon)
 	if (!target_init(target))
 		return cause_errno(cause, "buffers");
 	daemon->server.tcp = &daemon->tcp;
+	/* Only the event loop keeps the time of a NAND model, and raises interrupts. */
+	if (!settings->has_nand && !settings->vfio_user)
+		daemon->tcp.owner = &daemon->server.owner;
 	return socket_listen(daemon->listener, cause) ||
 	       (!target->hosts && socket_check_user_lookup(&settings->address, cause)) ||
 	       tcp_start(&daemon->tcp, daemon->server.epoll, daemon->listener, cause);
@@ -100,6 +103,7 @@ static int serve(struct daemon *daemon)
 	announce(daemon);
 	while ((outcome = server_run(&daemon->server, cause)) == SERVER_RELOAD)
 		reload_hosts(daemon);
+	tcp_end_threads(&daemon->tcp);
 	return outcome < 0 ? failure(settings->image, cause) : STATUS_OK;
 }
 

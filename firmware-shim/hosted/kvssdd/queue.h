@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The inside of the target. A command goes from receive.c through request.c to
- * the core, or to controller.c, and its answer leaves through send.c.
+ * the core, or to controller.c, and its answer leaves through send.c. A get may
+ * take shortcut.c instead.
  */
 #ifndef KVSSDD_QUEUE_H
 #define KVSSDD_QUEUE_H
@@ -116,6 +117,9 @@ struct queue {
 	struct list free, output;
 	uint32_t slots_touched, executing;
 	uint64_t started; /* commands that got their buffer */
+	uint32_t gets; /* that went to the core, since it last had a thread */
+	bool disturbed; /* woken since queue_attended(); atomic */
+	bool has_answered; /* by the shortcut, since the last tick; atomic */
 	bool greeting_due;
 	struct pdu_terminate farewell; /* due while its length is not 0 */
 	struct input input;
@@ -126,6 +130,28 @@ struct queue {
 	uint8_t bytes[INPUT_SIZE];
 };
 
+#define SHORTCUT_BATCH (64U << 10) /* of answers, which are then sent */
+#define SHORTCUT_VALUE_MAX (256U << 10)
+
+/* Capsules that a queue at rest has received, on their way through a reader. */
+struct shortcut {
+	struct fw_reader *reader;
+	uint8_t *input;
+	size_t input_len;
+	size_t passed; /* the bytes that have been looked at */
+	size_t kept; /* of those, the gets that are left to the owner, which now lie first */
+	uint32_t missed_nsid; /* of the last such get */
+	uint64_t answers;
+	uint32_t output_len;
+	uint8_t output[SHORTCUT_BATCH + SHORTCUT_VALUE_MAX + 2 * FRAME_MAX + PDU_DIGEST_SIZE];
+};
+
+/* Whether the owner has done anything to the queue. It needs no lock. */
+static inline bool queue_is_disturbed(const struct queue *queue)
+{
+	return __atomic_load_n(&queue->disturbed, __ATOMIC_ACQUIRE);
+}
+
 static inline union nvmf_command request_command(const struct request *request)
 {
 	return (union nvmf_command){ .plain = request->fw.command };
@@ -133,6 +159,8 @@ static inline union nvmf_command request_command(const struct request *request)
 
 /* target.c */
 void queue_block(struct queue *queue);
+/* Its thread has seen all that woke it. */
+void queue_attended(struct queue *queue);
 /* Lets the answers so far leave, and closes soon. */
 void queue_end(struct queue *queue);
 void queue_say(const struct queue *queue, const char *format, ...)
@@ -140,6 +168,22 @@ void queue_say(const struct queue *queue, const char *format, ...)
 
 /* receive.c */
 void queue_parse(struct queue *queue);
+
+/* send.c. The last two need no lock, on the thread that sends for the queue. */
+/* As queue_output(). If other bytes are yet to go before these, the queue stays open. */
+size_t queue_output_after(struct queue *queue, bool other_bytes, struct iovec **vectors);
+uint32_t answer_data_offset(const struct queue *queue);
+/* Puts the PDUs of a success around data that lies at that offset. Returns the size of all. */
+uint32_t answer_in_place(struct queue *queue, uint8_t *pdus, uint16_t command_id, uint32_t result,
+			 uint32_t data_len);
+
+/* shortcut.c. The last two need no lock. */
+/* Whether it takes gets, and is in the middle of no PDU either way. */
+bool queue_is_at_rest(const struct queue *queue);
+/* Answers the leading gets. True if it can go on once the output has been sent. */
+bool queue_take_shortcut(struct queue *queue, struct shortcut *shortcut);
+/* Moves all that is not answered to the start of the input, and returns its size. */
+size_t shortcut_leftovers(struct shortcut *shortcut);
 
 /* request.c */
 /* NULL if all slots are in use. */

@@ -83,6 +83,8 @@ void request_submit(struct request *request)
 	request->fw.host = &queue->controller->fw_host;
 	request->fw.done = core_done;
 	queue->executing++;
+	queue->gets += request->fw.command.opcode == KVSSD_CMD_GET ||
+		       request->fw.command.opcode == KVSSD_CMD_KV_RETRIEVE;
 	fw_submit(queue->target->fw, &request->fw);
 }
 

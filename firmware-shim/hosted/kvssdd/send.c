@@ -27,17 +27,25 @@ static void add_digest(struct batch *batch, const void *bytes, uint32_t len)
 	add_frame(batch, &digest, sizeof(digest));
 }
 
-/* pdu starts with its header, in which the caller has set type, header_len and PDU_LAST. */
-static void add_pdu(struct queue *queue, void *pdu, void *data, uint32_t data_len)
+/* The caller has set type, header_len and PDU_LAST. Returns the digests that the PDU has. */
+static uint8_t finish_header(const struct queue *queue, struct pdu_header *header,
+			     uint32_t data_len)
 {
 	uint8_t digests = queue->digests & (data_len ? 0xff : PDU_HEADER_DIGEST);
-	struct batch *batch = &queue->batch;
-	struct pdu_header *header = pdu;
 
 	header->flags |= digests;
 	header->len = header->header_len + (digests & PDU_HEADER_DIGEST ? PDU_DIGEST_SIZE : 0);
 	header->data_offset = data_len ? (uint8_t)header->len : 0;
 	header->len += data_len + (digests & PDU_DATA_DIGEST ? PDU_DIGEST_SIZE : 0);
+	return digests;
+}
+
+/* pdu starts with its header. */
+static void add_pdu(struct queue *queue, void *pdu, void *data, uint32_t data_len)
+{
+	struct batch *batch = &queue->batch;
+	struct pdu_header *header = pdu;
+	uint8_t digests = finish_header(queue, header, data_len);
 
 	add_frame(batch, pdu, header->header_len);
 	if (digests & PDU_HEADER_DIGEST)
@@ -75,30 +83,70 @@ static void add_r2t(struct queue *queue, struct request *request)
 	request->state = REQUEST_RECEIVING;
 }
 
-/* A response always follows the data: the SUCCESS flag would zero the result. */
-static void add_answer(struct queue *queue, struct request *request)
+static struct pdu_transfer data_pdu(uint16_t command_id, uint32_t len)
 {
-	struct pdu_transfer data = {
+	return (struct pdu_transfer){
 		.header = { .type = PDU_DEVICE_DATA,
 			    .flags = PDU_LAST,
-			    .header_len = sizeof(data) },
-		.command_id = request->fw.command.command_id,
-		.len = request->buffer_len,
+			    .header_len = sizeof(struct pdu_transfer) },
+		.command_id = command_id,
+		.len = len,
 	};
-	struct pdu_response response = {
-		.header = { .type = PDU_RESPONSE, .header_len = sizeof(response) },
-		.result = request->fw.result,
-		.result_high = request->result_high,
-		.queue_id = queue->id,
-		.command_id = request->fw.command.command_id,
-		.status = fw_completion_status(request->fw.status),
-	};
+}
 
-	if (request->may_retry)
-		response.status &= ~DO_NOT_RETRY;
+/* A response always follows the data: the SUCCESS flag would zero the result. */
+static struct pdu_response next_response(struct queue *queue, uint16_t command_id, uint32_t result)
+{
 	if (++queue->head >= queue->size)
 		queue->head = 0;
-	response.queue_head = queue->head;
+	return (struct pdu_response){
+		.header = { .type = PDU_RESPONSE, .header_len = sizeof(struct pdu_response) },
+		.result = result,
+		.queue_head = queue->head,
+		.queue_id = queue->id,
+		.command_id = command_id,
+	};
+}
+
+uint32_t answer_data_offset(const struct queue *queue)
+{
+	return sizeof(struct pdu_transfer) +
+	       (queue->digests & PDU_HEADER_DIGEST ? PDU_DIGEST_SIZE : 0);
+}
+
+static uint32_t put_pdu(const struct queue *queue, uint8_t *at, void *pdu, uint32_t data_len)
+{
+	struct pdu_header *header = pdu;
+	uint8_t digests = finish_header(queue, header, data_len), *data = at + header->data_offset;
+
+	memcpy(at, pdu, header->header_len);
+	if (digests & PDU_HEADER_DIGEST)
+		store32(at + header->header_len, fw_crc32c(0, at, header->header_len));
+	if (digests & PDU_DATA_DIGEST)
+		store32(data + data_len, fw_crc32c(0, data, data_len));
+	return header->len;
+}
+
+uint32_t answer_in_place(struct queue *queue, uint8_t *pdus, uint16_t command_id, uint32_t result,
+			 uint32_t data_len)
+{
+	struct pdu_transfer data = data_pdu(command_id, data_len);
+	struct pdu_response response = next_response(queue, command_id, result);
+	uint32_t len = data_len ? put_pdu(queue, pdus, &data, data_len) : 0;
+
+	return len + put_pdu(queue, pdus + len, &response, 0);
+}
+
+static void add_answer(struct queue *queue, struct request *request)
+{
+	uint16_t command_id = request->fw.command.command_id;
+	struct pdu_transfer data = data_pdu(command_id, request->buffer_len);
+	struct pdu_response response = next_response(queue, command_id, request->fw.result);
+
+	response.result_high = request->result_high;
+	response.status = fw_completion_status(request->fw.status);
+	if (request->may_retry)
+		response.status &= ~DO_NOT_RETRY;
 	if (data.len)
 		add_pdu(queue, &data, request->fw.data, data.len);
 	add_pdu(queue, &response, NULL, 0);
@@ -129,7 +177,7 @@ static void fill_batch(struct queue *queue)
 	}
 }
 
-size_t queue_output(struct queue *queue, struct iovec **vectors)
+size_t queue_output_after(struct queue *queue, bool other_bytes, struct iovec **vectors)
 {
 	struct batch *batch = &queue->batch;
 
@@ -137,10 +185,15 @@ size_t queue_output(struct queue *queue, struct iovec **vectors)
 		return 0;
 	if (batch->first == batch->count)
 		fill_batch(queue);
-	if (!batch->count && queue->closes_when_quiet && !queue->executing)
+	if (!batch->count && !other_bytes && queue->closes_when_quiet && !queue->executing)
 		queue_close(queue);
 	*vectors = &batch->vectors[batch->first];
 	return batch->count - batch->first;
+}
+
+size_t queue_output(struct queue *queue, struct iovec **vectors)
+{
+	return queue_output_after(queue, false, vectors);
 }
 
 void queue_sent(struct queue *queue, size_t len)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <signal.h>
+#include <string.h>
 #include <sys/signalfd.h>
 #include <sys/timerfd.h>
 #include <time.h>
@@ -91,6 +92,9 @@ int server_add_drive(struct server *server, struct drive *drive, struct flash *f
 
 	if (timer < 0)
 		return cause_errno(cause, "timerfd");
+	server->owner = (struct owner){ drive, PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP,
+					PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP, 0 };
+	owner_lock(&server->owner);
 	server->drive = drive;
 	server->flash = flash;
 	if (!watch_start(&server->alarm, server->epoll, timer, EPOLLIN, alarm_ready) ||
@@ -193,17 +197,32 @@ static bool has_stopped(const struct server *server)
 	return server->stopping && (answered || server->now_ms > server->stop_by_ms);
 }
 
+/* A negative errno if it fails. */
+static int await_events(struct server *server, struct epoll_event *events, int ms)
+{
+	struct owner *owner = &server->owner;
+	int count;
+
+	owner->loop_wakes_ms = ms < 0 ? UINT64_MAX : ms ? server->now_ms + (uint64_t)ms : 0;
+	owner_unlock(owner);
+	count = epoll_wait(server->epoll, events, EVENTS_AT_ONCE, ms);
+	if (count < 0)
+		count = -errno;
+	owner_lock(owner);
+	owner->loop_wakes_ms = 0;
+	return count;
+}
+
 int server_run(struct server *server, struct cause *cause)
 {
 	struct epoll_event events[EVENTS_AT_ONCE];
 	bool busy = true;
 
 	for (server->wants_reload = false; !server->wants_reload;) {
-		int count = epoll_wait(server->epoll, events, EVENTS_AT_ONCE,
-				       busy ? 0 : timeout_ms(server));
+		int count = await_events(server, events, busy ? 0 : timeout_ms(server));
 
-		if (count < 0 && errno != EINTR)
-			return cause_errno(cause, "epoll");
+		if (count < 0 && count != -EINTR)
+			return cause_set(cause, count, "epoll: %s", strerror(-count));
 		keep_time(server);
 		for (int i = 0; i < count; i++) {
 			struct watch *watch = events[i].data.ptr;

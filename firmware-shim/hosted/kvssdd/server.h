@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* The event loop: one thread, with the sockets, the signals and the drive in one epoll set. */
+/*
+ * The event loop, with the sockets, the signals and the drive in one epoll set. Queues that make
+ * many gets leave it for threads of their own (queue_thread.h).
+ */
 #ifndef KVSSDD_SERVER_H
 #define KVSSDD_SERVER_H
 
@@ -14,6 +17,7 @@ struct server {
 	struct tcp *tcp;
 	struct pci_socket *pci;
 
+	struct owner owner;
 	struct drive *drive;
 	struct flash *flash;
 	struct watch signals, drive_events, alarm;

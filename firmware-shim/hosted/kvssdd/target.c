@@ -70,6 +70,15 @@ void queue_wake(struct queue *queue)
 	if (!queue->awake)
 		list_append(&queue->target->awake, &queue->awake_link);
 	queue->awake = true;
+	__atomic_store_n(&queue->disturbed, true, __ATOMIC_RELEASE);
+}
+
+void queue_attended(struct queue *queue)
+{
+	if (queue->awake)
+		list_remove(&queue->target->awake, &queue->awake_link);
+	queue->awake = false;
+	__atomic_store_n(&queue->disturbed, false, __ATOMIC_RELAXED);
 }
 
 void *target_next_awake(struct target *target)
@@ -244,7 +253,10 @@ static const char *missed_deadline(const struct queue *queue)
 void target_tick(struct target *target)
 {
 	list_for_each(struct queue, queue, &target->queues, link) {
-		if (queue->executing && queue->controller)
+		bool has_answered =
+			__atomic_exchange_n(&queue->has_answered, false, __ATOMIC_RELAXED);
+
+		if ((queue->executing || has_answered) && queue->controller)
 			queue->controller->active_ms = target->now_ms;
 	}
 	list_for_each(struct queue, queue, &target->queues, link) {
@@ -283,6 +295,12 @@ void target_set_hosts(struct target *target, const struct hosts *hosts)
 		}
 	}
 	target->hosts = hosts;
+}
+
+void target_wake_all(struct target *target)
+{
+	list_for_each(struct queue, queue, &target->queues, link)
+		queue_wake(queue);
 }
 
 void target_stop(struct target *target)

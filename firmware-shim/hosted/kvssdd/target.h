@@ -69,6 +69,7 @@ bool target_has_room(struct target *target);
 void target_set_hosts(struct target *target, const struct hosts *hosts);
 /* No command starts from now on, and each queue closes when it has answered. */
 void target_stop(struct target *target);
+void target_wake_all(struct target *target);
 /* The owner of a queue that has output, wants input or has closed; NULL if none. */
 void *target_next_awake(struct target *target);
 

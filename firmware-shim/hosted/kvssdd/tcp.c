@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "message.h"
+#include "queue_thread.h"
 #include "socket.h"
 #include "tcp.h"
 
@@ -15,6 +16,8 @@
 struct connection {
 	struct watch watch;
 	struct queue *queue;
+	struct queue_thread *thread; /* while there is one, the socket is not watched */
+	struct link link;
 	bool congested; /* the socket takes no more until it polls writable */
 	bool shut_down;
 };
@@ -116,6 +119,31 @@ static bool transmit(struct connection *connection)
 	return sent > 0;
 }
 
+static void await_events(struct tcp *tcp, struct connection *connection)
+{
+	if (tcp->owner)
+		connection->thread =
+			queue_thread_start(tcp->owner, connection->queue, connection->watch.fd);
+	if (connection->thread) {
+		watch_stop(&connection->watch);
+		list_append(&tcp->threaded, &connection->link);
+		return;
+	}
+	watch_change(&connection->watch, (queue_input(connection->queue).iov_len ? EPOLLIN : 0) |
+						 (connection->congested ? EPOLLOUT : 0));
+}
+
+static void take_back(struct tcp *tcp, struct connection *connection)
+{
+	struct watch *watch = &connection->watch;
+
+	list_remove(&tcp->threaded, &connection->link);
+	connection->thread = NULL;
+	connection->congested = false;
+	if (!watch_start(watch, watch->epoll, watch->fd, 0, connection_ready))
+		queue_close(connection->queue);
+}
+
 bool tcp_serve(struct tcp *tcp)
 {
 	struct target *target = &tcp->target;
@@ -127,14 +155,16 @@ bool tcp_serve(struct tcp *tcp)
 		watch_change(&tcp->listener, EPOLLIN);
 	/* A send frees buffers, and so does a connection that goes. Others may wait for them. */
 	while ((connection = target_next_awake(target))) {
+		if (connection->thread && queue_thread_attend(connection->thread))
+			continue;
+		if (connection->thread)
+			take_back(tcp, connection);
 		if (queue_is_closed(connection->queue))
 			busy |= retire(connection);
 		else if (transmit(connection))
 			busy |= target->blocked;
 		else
-			watch_change(&connection->watch,
-				     (queue_input(connection->queue).iov_len ? EPOLLIN : 0) |
-					     (connection->congested ? EPOLLOUT : 0));
+			await_events(tcp, connection);
 	}
 	return busy;
 }
@@ -142,6 +172,14 @@ bool tcp_serve(struct tcp *tcp)
 bool tcp_needs_ticks(const struct tcp *tcp)
 {
 	return tcp->target.queues.first || !tcp->listener.wanted;
+}
+
+void tcp_end_threads(struct tcp *tcp)
+{
+	list_for_each(struct connection, connection, &tcp->threaded, link) {
+		queue_thread_end(connection->thread);
+		take_back(tcp, connection);
+	}
 }
 
 void tcp_stop(struct tcp *tcp)

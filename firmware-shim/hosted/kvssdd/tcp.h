@@ -3,12 +3,15 @@
 #ifndef KVSSDD_TCP_H
 #define KVSSDD_TCP_H
 
+#include "owner.h"
 #include "target.h"
 #include "watch.h"
 
 struct tcp {
 	struct target target;
 	struct watch listener;
+	struct owner *owner; /* NULL gives no queue a thread */
+	struct list threaded; /* connections */
 	bool stopping;
 	uint64_t next_accept_ms;
 };
@@ -21,5 +24,7 @@ bool tcp_serve(struct tcp *tcp);
 bool tcp_needs_ticks(const struct tcp *tcp);
 /* Accepts no more, and ends each connection when it has answered. */
 void tcp_stop(struct tcp *tcp);
+/* Closes the connections that still have a thread. */
+void tcp_end_threads(struct tcp *tcp);
 
 #endif

@@ -2,3 +2,4 @@
 UNIT_OBJECTS_target := $(call objects,$(RIG_SOURCES))
 UNIT_OBJECTS_target_admin := $(UNIT_OBJECTS_target)
 UNIT_OBJECTS_target_auth := $(UNIT_OBJECTS_target)
+UNIT_OBJECTS_shortcut := $(UNIT_OBJECTS_target)
