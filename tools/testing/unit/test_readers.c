@@ -1,0 +1,296 @@
+// SPDX-License-Identifier: MIT
+/* What a reader answers, and what it leaves to the owner. The simulator interleaves the two. */
+#include <poll.h>
+
+#include "fw.h"
+#include "query_bed.h"
+#include "reader.h"
+
+#define KEYS 3000U
+#define LARGE_KEYS 12U
+#define VALUE_LEN 1000U
+#define ROUNDS 4 /* of gets, after which a key is in the table and popular */
+
+static struct drive drive;
+static struct reader *reader;
+static struct tenant *ours, *theirs, *large;
+static uint8_t value[KVSSD_VALUE_MAX], expected[KVSSD_VALUE_MAX];
+static bool answered;
+
+static bool is_granted(const struct fw_host *host, const struct kvssd_tenant *tenant)
+{
+	(void)host;
+	return strcmp(tenant->name, "theirs") != 0;
+}
+
+static const struct fw_host limited_host = { .granted = is_granted };
+
+static void note_answer(struct fw_request *request)
+{
+	(void)request;
+	answered = true;
+}
+
+static int ask_owner(const struct tenant *tenant, uint8_t opcode, uint32_t key, uint32_t len)
+{
+	static struct fw_host host;
+	struct fw_request request = {
+		.command = { opcode, .nsid = tenant->info.nsid, .data_len = len,
+			     .key_len = opcode == KVSSD_CMD_STAT ? 0 : sizeof(key) },
+		.host = &host,
+		.data = value,
+		.data_len = len,
+		.done = note_answer,
+	};
+
+	memcpy(request.command.key0, &key, request.command.key_len);
+	do {
+		answered = false;
+		fw_submit(drive.fw, &request);
+		while (!answered) {
+			struct pollfd event = { .fd = drive_fd(&drive), .events = POLLIN };
+			bool ready = fw_run(drive.fw);
+
+			drive_flush(&drive);
+			if (poll(&event, 1, !ready) > 0)
+				drive_acknowledge(&drive);
+			drive_reap(&drive);
+		}
+	} while (request.status == KVSSD_SC_IN_PROGRESS);
+	return request.status ? -request.status : (int)request.result;
+}
+
+static uint32_t len_of(const struct tenant *tenant, uint32_t key)
+{
+	return tenant == large ? 4400U + key * key * 1999 : VALUE_LEN;
+}
+
+static void assert_value(const struct tenant *tenant, uint32_t key, int len)
+{
+	assert_int_equal(len, len_of(tenant, key));
+	memset(expected, (int)(key + tenant->info.nsid), (size_t)len);
+	assert_memory_equal(value, expected, (size_t)len);
+}
+
+static void get_by_owner(const struct tenant *tenant, uint32_t first, uint32_t count)
+{
+	for (uint32_t key = first; key < first + count; key++)
+		assert_value(tenant, key, ask_owner(tenant, KVSSD_CMD_GET, key, KVSSD_CHUNK_MAX));
+}
+
+static bool reader_answers(const struct tenant *tenant, uint32_t key)
+{
+	struct fw_get get = { tenant->info.nsid, (uint8_t *)&key, sizeof(key), value,
+			      sizeof(value),	 .whole = true };
+
+	fw_reader_report(reader->core, get.nsid);
+	memset(value, 0, len_of(tenant, key));
+	if (!fw_reader_get(reader->core, &get))
+		return false;
+	assert_value(tenant, key, (int)get.value_len);
+	return true;
+}
+
+static uint32_t count_answers(const struct tenant *tenant, uint32_t first, uint32_t count)
+{
+	uint32_t answers = 0;
+
+	for (uint32_t key = first; key < first + count; key++)
+		answers += reader_answers(tenant, key);
+	return answers;
+}
+
+static void make_hot(const struct tenant *tenant, uint32_t key)
+{
+	for (int i = 0; i < ROUNDS; i++)
+		get_by_owner(tenant, key, 1);
+}
+
+static struct kvssd_tenant_stat stat_of(const struct tenant *tenant)
+{
+	struct kvssd_tenant_stat stat;
+
+	must(ask_owner(tenant, KVSSD_CMD_STAT, 0, sizeof(stat)));
+	return *(struct kvssd_tenant_stat *)memcpy(&stat, value, sizeof(stat));
+}
+
+static void its_gets_count_in_stat(void **state)
+{
+	struct kvssd_tenant_stat before, after;
+	uint32_t answers;
+
+	(void)state;
+	get_by_owner(ours, 0, 300);
+	before = stat_of(ours);
+	answers = count_answers(ours, 0, 300);
+	after = stat_of(ours);
+	assert_in_range(answers, 290, 300);
+	assert_int_equal(after.gets - before.gets, answers);
+	assert_int_equal(after.bytes_out - before.bytes_out, answers * VALUE_LEN + sizeof(before));
+	assert_in_range(after.flash_page_reads - before.flash_page_reads, answers, 600);
+	assert_int_not_equal(after.get_latency.samples, 0);
+}
+
+static void it_reads_no_tenant_that_its_host_may_not(void **state)
+{
+	(void)state;
+	get_by_owner(theirs, 0, 300);
+	make_hot(theirs, 0);
+	assert_int_equal(count_answers(theirs, 0, 300), 0);
+}
+
+static void it_leaves_the_media_alone_while_tenants_compete(void **state)
+{
+	(void)state;
+	get_by_owner(ours, 0, 300);
+	make_hot(ours, 1000);
+	assert_int_not_equal(count_answers(ours, 0, 50), 0);
+	get_by_owner(theirs, 0, 1);
+	assert_int_equal(count_answers(ours, 50, 50), 0);
+	assert_true(reader_answers(ours, 1000));
+	get_by_owner(ours, 2000, 300);
+	assert_int_not_equal(count_answers(ours, 50, 50), 0);
+}
+
+static void hot_records_share_pages(void **state)
+{
+	uint32_t pages;
+	uint64_t reads;
+
+	(void)state;
+	get_by_owner(ours, 0, KEYS);
+	pages = ours->account.cache_pages;
+	for (uint32_t key = 0; key < KEYS; key += 100)
+		make_hot(ours, key);
+	assert_in_range(ours->account.cache_pages - pages, 1, KEYS / 100 / 2);
+	reads = stat_of(ours).flash_page_reads;
+	for (uint32_t key = 0; key < KEYS; key += 100)
+		(void)reader_answers(ours, key);
+	assert_int_equal(stat_of(ours).flash_page_reads, reads);
+}
+
+static void an_evicted_hot_record_keeps_its_address(void **state)
+{
+	uint64_t misses;
+
+	(void)state;
+	assert_true(KEYS * VALUE_LEN > drive.fw->zones.cache.count * BLOB_PAGE);
+	get_by_owner(ours, 0, KEYS);
+	for (uint32_t key = 0; key < KEYS; key++)
+		make_hot(ours, key);
+	assert_false(cache_has_spare(&drive.fw->zones.cache));
+	misses = ours->primary.addresses.misses;
+	get_by_owner(ours, 0, KEYS);
+	assert_in_range(ours->primary.addresses.misses - misses, 0, KEYS / 100);
+}
+
+static void a_damaged_hot_record_is_not_served(void **state)
+{
+	(void)state;
+	get_by_owner(ours, 0, 300);
+	make_hot(ours, 7);
+	for (uint32_t i = 0; i < drive.fw->zones.cache.count; i++)
+		if (drive.fw->zones.cache.frames[i].id == CACHE_HOT_ID(ours->account.scratch.id))
+			for (uint32_t at = 500; at < BLOB_PAGE; at += VALUE_LEN + 64)
+				cache_frame_bytes(&drive.fw->zones, i)[at] ^= 1;
+	assert_false(reader_answers(ours, 7));
+	get_by_owner(ours, 7, 1);
+}
+
+static void a_large_value_costs_one_read(void **state)
+{
+	uint32_t page_size = drive.fw->sched.geometry.page_size, answers = 0;
+	uint64_t misses;
+
+	(void)state;
+	for (int i = 0; i < 20; i++)
+		get_by_owner(large, 0, LARGE_KEYS);
+	misses = large->primary.addresses.misses;
+	for (uint32_t key = 0; key < LARGE_KEYS; key++) {
+		uint64_t reads = stat_of(large).flash_page_reads;
+
+		get_by_owner(large, key, 1);
+		assert_in_range(large->account.page_reads - reads, 1,
+				len_of(large, key) / page_size + 2);
+		answers += reader_answers(large, key);
+	}
+	/* One of them may lie in two zones. */
+	assert_in_range(large->primary.addresses.misses - misses, 0, 1);
+	assert_in_range(answers, LARGE_KEYS - 1, LARGE_KEYS);
+}
+
+static void a_death_that_the_table_missed_ends_it(void **state)
+{
+	(void)state;
+	get_by_owner(ours, 0, 300);
+	make_hot(ours, 7);
+	assert_true(reader_answers(ours, 7));
+	ours->log.deaths++;
+	assert_false(reader_answers(ours, 7));
+}
+
+static int mount_image(void **state)
+{
+	struct cause cause;
+
+	(void)state;
+	must(drive_open(&drive, bed_image(), &(struct drive_options){ 0 }, &cause));
+	ours = drive.fw->tenants.table[0];
+	theirs = drive.fw->tenants.table[1];
+	large = drive.fw->tenants.table[2];
+	reader = reader_open(&drive, &limited_host);
+	reader->may_block = true;
+	return 0;
+}
+
+static int unmount_image(void **state)
+{
+	struct cause cause;
+
+	(void)state;
+	reader_close(reader);
+	return drive_close(&drive, &cause);
+}
+
+static void fill_tenant(const char *name, uint32_t keys)
+{
+	struct kvssd *kv = bed_create(name, KVSSD_MODE_LSM);
+	struct kvssd_tenant_stat stat;
+
+	must(kvssd_stat(kv, &stat));
+	for (uint32_t key = 0; key < keys; key++) {
+		uint32_t len = keys == LARGE_KEYS ? len_of(large, key) : VALUE_LEN;
+
+		must(kvssd_put(kv, &key, sizeof(key),
+			       memset(value, (int)(key + stat.tenant.nsid), len), len, 0));
+	}
+	must(kvssd_close(kv));
+}
+
+static int setup(void **state)
+{
+	(void)state;
+	bed_start("8M");
+	fill_tenant("ours", KEYS);
+	fill_tenant("theirs", KEYS);
+	fill_tenant("large", LARGE_KEYS);
+	return 0;
+}
+
+#define MOUNTED(test) cmocka_unit_test_setup_teardown(test, mount_image, unmount_image)
+
+int main(void)
+{
+	const struct CMUnitTest tests[] = {
+		MOUNTED(its_gets_count_in_stat),
+		MOUNTED(it_reads_no_tenant_that_its_host_may_not),
+		MOUNTED(it_leaves_the_media_alone_while_tenants_compete),
+		MOUNTED(hot_records_share_pages),
+		MOUNTED(an_evicted_hot_record_keeps_its_address),
+		MOUNTED(a_damaged_hot_record_is_not_served),
+		MOUNTED(a_large_value_costs_one_read),
+		MOUNTED(a_death_that_the_table_missed_ends_it),
+	};
+
+	return cmocka_run_group_tests(tests, setup, bed_end);
+}
