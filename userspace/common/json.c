@@ -11,11 +11,6 @@ static struct string_scanner scanner_of(struct document *document, struct span t
 	return string_scanner(document);
 }
 
-static const char *past_space(const char *at)
-{
-	return (const char *)skip_space((const uint8_t *)at);
-}
-
 static struct span value_at(struct string_scanner *scanner, const char *at)
 {
 	return (struct span){ at, (const char *)scan_value(scanner, (const uint8_t *)at) - at };
@@ -31,7 +26,7 @@ bool json_is_object(struct span value, struct span *object)
 		return false;
 	while (json_is_space(end[-1]))
 		end--;
-	object->data = past_space(value.data);
+	object->data = json_skip_space(value.data);
 	object->len = end - object->data;
 	return true;
 }
@@ -44,7 +39,70 @@ bool json_is_only_number(struct span text)
 	return text.len && number_parse(start, start + text.len, &number) == start + text.len;
 }
 
-size_t json_escape_len(const char *p, const char *end)
+/* Whether the fault is in a word, an escape or a character that more text may complete. */
+static bool is_cut_short(enum scan_fault fault, const char *at, const char *end)
+{
+	const size_t left = end - at;
+
+	if (left >= strlen("\\uFFFF") || strcspn(at, "\r\n") < left)
+		return false;
+	if (fault == SCAN_BAD_STRING)
+		return *at == '\\' || *at & 0x80;
+	return fault == SCAN_NO_VALUE &&
+	       (!strncmp(at, "true", left) || !strncmp(at, "false", left) ||
+		!strncmp(at, "null", left));
+}
+
+static const char *describe(enum scan_fault fault, const char *value, const char *at)
+{
+	static const char *const faults[] = {
+		[SCAN_NO_VALUE] = "expected a JSON value",
+		[SCAN_NO_DIGIT] = "a number lacks a digit",
+		[SCAN_LEADING_ZERO] = "a number has a leading zero",
+		[SCAN_BAD_STRING] = "a string holds a raw control character",
+		[SCAN_NO_NAME] = JSON_NO_NAME,
+		[SCAN_NO_COLON] = JSON_NO_COLON,
+		[SCAN_NO_BRACE] = "expected ',' or '}'",
+		[SCAN_NO_BRACKET] = "expected ',' or ']'",
+		[SCAN_TOO_DEEP] = JSON_TOO_DEEP,
+	};
+	const char c = *at;
+
+	if (fault == SCAN_BAD_STRING && (c == '\n' || c == '\r'))
+		return "a string lacks its closing quote";
+	if (fault == SCAN_BAD_STRING && (c == '\\' || c & 0x80))
+		return c == '\\' ? "an escape is not valid" : "the text is not UTF-8";
+	while (at > value && json_is_space(at[-1]))
+		at--;
+	if (at > value && at[-1] == ',' && c == (fault == SCAN_NO_NAME ? '}' : ']'))
+		return JSON_TRAILING_COMMA;
+	return faults[fault];
+}
+
+struct json_scan json_scan_into(struct document *document, const char *value, const char *end,
+				bool wraps)
+{
+	struct scan_verdict verdict;
+	const char *stop;
+
+	scanner_of(document, (struct span){ value, end - value });
+	verdict = document_check_start(document, KVSSD_JSON_DEPTH_MAX + wraps);
+	stop = (const char *)verdict.stop;
+	if (!verdict.fault)
+		return (struct json_scan){ stop, NULL };
+	return (struct json_scan){ is_cut_short(verdict.fault, stop, end) ? end : stop,
+				   describe(verdict.fault, value, stop) };
+}
+
+struct json_scan json_scan(const char *value, const char *end)
+{
+	struct document document;
+
+	return json_scan_into(&document, value, end, false);
+}
+
+/* The length of the escape whose backslash is at p, or 0 if it is malformed or cut short. */
+static size_t escape_len(const char *p, const char *end)
 {
 	size_t len = 2;
 
@@ -61,7 +119,7 @@ bool json_is_escaped(struct span text)
 	size_t step = 1;
 
 	for (const char *p = text.data; p < end && step; p += step)
-		step = *p == '\\' ? json_escape_len(p, end) : *p != '"';
+		step = *p == '\\' ? escape_len(p, end) : *p != '"';
 	return step;
 }
 
@@ -85,15 +143,15 @@ bool json_next(struct span *rest, struct span *name, struct span *value)
 	struct string_scanner scanner = scanner_of(&document, *rest);
 
 	/* *rest starts at a bracket or a comma, and ends with the closing bracket. */
-	at = rest->len > 1 ? past_space(rest->data + 1) : end;
+	at = rest->len > 1 ? json_skip_space(rest->data + 1) : end;
 	if (end - at <= 1)
 		return false;
 	if (name) {
 		*name = value_at(&scanner, at);
-		at = past_space(past_space(at + name->len) + 1);
+		at = json_skip_space(json_skip_space(at + name->len) + 1);
 	}
 	*value = value_at(&scanner, at);
-	at = past_space(at + value->len);
+	at = json_skip_space(at + value->len);
 	*rest = (struct span){ at, end - at };
 	return true;
 }

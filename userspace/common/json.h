@@ -15,6 +15,13 @@ static inline bool json_is_space(char c)
 	return c == ' ' || c == '\n' || c == '\r' || c == '\t';
 }
 
+static inline const char *json_skip_space(const char *p)
+{
+	while (json_is_space(*p))
+		p++;
+	return p;
+}
+
 /*
  * Whether the device sees attributes in a value: one object by RFC 8259, in
  * UTF-8, within the depth limit. If so, *object is it without the space around.
@@ -24,8 +31,28 @@ bool json_is_object(struct span value, struct span *object);
 bool json_is_only_number(struct span text);
 /* Whether each quote and backslash in the text is part of a well-formed escape. */
 bool json_is_escaped(struct span text);
-/* The length of the escape whose backslash is at p, or 0 if it is malformed or cut short. */
-size_t json_escape_len(const char *p, const char *end);
+
+/* The causes that a reader of a stream can also meet between two values. */
+#define JSON_NO_NAME "expected a name in double quotes"
+#define JSON_NO_COLON "expected ':' after a name"
+#define JSON_TOO_DEEP "it is nested deeper than the limit of 1,024 levels"
+#define JSON_TRAILING_COMMA "a comma follows the last item"
+
+struct json_scan {
+	const char *stop; /* after the value; or at the error, which is end if it is cut short */
+	const char *error; /* its cause, or NULL if the value is well formed */
+};
+
+struct document;
+
+/* Checks the value, of any type, that the text starts with. A NUL must be at end. */
+struct json_scan json_scan(const char *value, const char *end);
+/*
+ * Also makes a sound value a document, so that a walk need not check it again. A value that
+ * wraps a record may be one level deeper than the limit.
+ */
+struct json_scan json_scan_into(struct document *document, const char *value, const char *end,
+				bool wraps);
 
 /* The rest require well-formed JSON, with no space around it. */
 

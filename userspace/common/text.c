@@ -38,7 +38,8 @@ static const struct lazy_symbol crypto_symbols[] = {
 
 static struct lazy_library libcrypto = { LIBCRYPTO, crypto_symbols, false };
 
-size_t ascii_len(const char *text, size_t len)
+/* How many bytes at the start are ASCII. */
+static size_t ascii_len(const char *text, size_t len)
 {
 	size_t i = 0;
 
@@ -142,7 +143,8 @@ void add_printable(struct buffer *out, const char *text, size_t len, const char 
 	buffer_add(out, text + copied, len - copied);
 }
 
-size_t json_plain_len(const char *text, size_t len)
+/* How many bytes at the start are ASCII that a JSON string holds unescaped. */
+static size_t json_plain_len(const char *text, size_t len)
 {
 	size_t at = 0;
 
@@ -209,45 +211,6 @@ bool add_from_base64(struct buffer *out, struct span text)
 		return false;
 	out->len += len - padding;
 	return true;
-}
-
-static bool is_one_of(char c, const char *set)
-{
-	return c && strchr(set, c);
-}
-
-/* Spreadsheets may trim a cell before they look for a formula. */
-static bool looks_like_formula(const char *text, size_t len)
-{
-	size_t at = 0;
-
-	while (at < len && is_one_of(text[at], " \n"))
-		at++;
-	return at < len && is_one_of(text[at], "=+-@\t\r");
-}
-
-void add_csv_text(struct buffer *out, const char *text, size_t len)
-{
-	bool quoted = false;
-
-	/* Some locales' spreadsheets split cells at semicolons and tabs. */
-	for (size_t at = 0; at < len && !quoted; at++)
-		quoted = text[at] == ',' || text[at] == '"' || text[at] == ';' ||
-			 (uint8_t)text[at] < ' ';
-	if (quoted)
-		buffer_add_char(out, '"');
-	if (looks_like_formula(text, len))
-		buffer_add_char(out, '\'');
-	if (!quoted) {
-		buffer_add(out, text, len);
-		return;
-	}
-	for (size_t at = 0; at < len; at++) {
-		if (text[at] == '"')
-			buffer_add_char(out, '"');
-		buffer_add_char(out, text[at]);
-	}
-	buffer_add_char(out, '"');
 }
 
 void add_shell_word(struct buffer *out, const char *word)

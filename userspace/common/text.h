@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Users' bytes as text: for a terminal, in JSON, in CSV and for a shell. Text is
+ * Users' bytes as text: for a terminal, in JSON and for a shell. Text is
  * UTF-8 whatever the locale is. A stray byte is one that is not part of a character.
  */
 #ifndef KVSSD_COMMON_TEXT_H
@@ -16,8 +16,6 @@
  * stray byte, *point is that byte and the length is 0.
  */
 size_t utf8_decode(const char *text, size_t len, uint32_t *point);
-/* How many bytes at the start are ASCII. */
-size_t ascii_len(const char *text, size_t len);
 /* How many bytes come before the first stray one. */
 size_t utf8_len(const char *text, size_t len);
 
@@ -32,15 +30,11 @@ size_t text_width(const char *text, size_t len);
 
 /* Escapes stray bytes and control characters, but for those in keep. */
 void add_printable(struct buffer *out, const char *text, size_t len, const char *keep);
-/* How many bytes at the start are ASCII that a JSON string holds unescaped. */
-size_t json_plain_len(const char *text, size_t len);
 /* With its quotes. A stray byte becomes U+FFFD, and makes the result false. */
 bool add_json_string(struct buffer *out, const char *text, size_t len);
 void add_base64(struct buffer *out, const void *data, size_t len);
 /* False if the text is not base64. */
 bool add_from_base64(struct buffer *out, struct span text);
-/* Quoted where needed, and never as something that a spreadsheet would run. */
-void add_csv_text(struct buffer *out, const char *text, size_t len);
 /* As one word for a shell. */
 void add_shell_word(struct buffer *out, const char *word);
 

@@ -41,6 +41,11 @@ static unsigned int flags_of(const struct args *args)
 	       (args_flag(args, "bulk") ? KVSSD_LOAD_BULK : 0) |
 	       (args_flag(args, "skip-bad") ? KVSSD_LOAD_SKIP_BAD : 0) |
 	       (args_flag(args, "short-rows") ? KVSSD_LOAD_SHORT_ROWS : 0) |
+	       (args_flag(args, "quotes") ? KVSSD_LOAD_QUOTES : 0) |
+	       (args_flag(args, "no-quotes") ? KVSSD_LOAD_NO_QUOTES : 0) |
+	       (args_flag(args, "escapes") ? KVSSD_LOAD_ESCAPES : 0) |
+	       (args_flag(args, "no-escapes") ? KVSSD_LOAD_NO_ESCAPES : 0) |
+	       (args_flag(args, "no-guard") ? KVSSD_LOAD_NO_GUARD : 0) |
 	       (args_flag(args, "no-sync") ? KVSSD_LOAD_NO_SYNC : 0) |
 	       (args_flag(args, "skip-lines") ? KVSSD_LOAD_NO_TITLE : 0);
 }
@@ -114,6 +119,9 @@ static int run_load(const struct args *args)
 	struct kvssd_load_result result;
 	int status = args_number(args, "skip-lines", 0, UINT64_MAX, &options.skip_lines);
 
+	if (!status && (args_exclusive(args, "quotes", "no-quotes", NULL) ||
+			args_exclusive(args, "escapes", "no-escapes", NULL)))
+		status = STATUS_USAGE;
 	if (!status)
 		status = print_outcome(tenant, path ?: "stdin",
 				       kvssd_load(tenant, path, &options, &result), &result);
@@ -123,20 +131,25 @@ static int run_load(const struct args *args)
 }
 
 static const struct command_option options[] = {
-	{ "key", "ATTR[,ATTR]", .help = "the attributes that make the key" },
+	{ "key", "ATTR[,ATTR]", .help = "the attributes or columns whose text is the key" },
 	{ "auto-key", .help = "number the records, going on from earlier loads" },
-	{ "pairs", .help = "take the lines that find and scan print" },
+	{ "pairs", .help = "take back the JSON Lines or CSV that find and scan print" },
 	{ "bulk", .help = "let the device sort and index at the end" },
 	{ "skip-bad", .help = "report a malformed record and go on" },
+	{ "encoding", "E", .help = "if not UTF-8: windows-1252, or any of 'iconv -l'" },
 	{ "root", "PATH", .help = "the JSON array that holds the records" },
 	{ "delimiter", "C", .help = "the separator of cells; 'tab' is a tab" },
+	{ "skip-lines", "N", .help = "leave out the first N lines; the header follows" },
 	{ "columns", "A,B,...", .help = "names for text that has no header" },
+	{ "short-rows", .help = "take the cells that a row lacks at its end as empty" },
+	{ "quotes", .help = "a quoted cell may always hold line breaks" },
+	{ "no-quotes", .help = "a quote is text like any other character" },
+	{ "escapes", .help = "read \\t, \\n and \\\\ as MySQL and PostgreSQL write them" },
+	{ "no-escapes", .help = "a backslash is text, also in \\N" },
 	{ "number", "COL", .help = "a column of numbers; '*' is all", .repeats = true },
 	{ "text", "COL", .help = "a column of text; '*' is all", .repeats = true },
-	{ "encoding", "E", .help = "the encoding, by any name of 'iconv -l'" },
 	{ "decimal", "C", .help = "the decimal mark, '.' or ','" },
-	{ "skip-lines", "N", .help = "leave out the first N lines" },
-	{ "short-rows", .help = "take the cells that a row lacks at its end as empty" },
+	{ "no-guard", .help = "keep the apostrophe that scan puts before a formula" },
 	{ "no-sync", .help = "return before the records are durable" },
 	{}
 };
@@ -145,9 +158,12 @@ COMMAND(load) = {
 	.name = "load",
 	.operands = "TENANT FILE|-",
 	.summary = "store the records of a JSON or CSV file",
-	.details = "Reads JSON Lines, a JSON array, an object that wraps one, or delimited text,\n"
-		   "gzipped or not. The format, encoding, separator, decimal mark and title rows\n"
-		   "are detected. With no --key, --auto-key or --pairs, the tenant's key serves.\n",
+	.details = "Stores each JSON object or row of a file as one record. The file may be JSON\n"
+		   "Lines, a JSON array, an object that wraps one, or delimited text such as CSV,\n"
+		   "and may be gzipped. Its content shows the format, the separator, the header\n"
+		   "and which columns hold numbers. Where it could be read in two ways, the load\n"
+		   "stores nothing, and names the line and the option that settles it.\n"
+		   "Without --key, --auto-key or --pairs, the key is the one given to create.\n",
 	.examples = "kvctl load data.img:cities cities.csv.gz --key geonameid\n"
 		    "kvctl load data.img:parts part.tbl --columns id,name,price --key id --bulk\n"
 		    "tail -f app.jsonl | kvctl load data.img:events - --auto-key\n"

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "csv.h"
 #include "file.h"
 #include "message.h"
 #include "output.h"
@@ -24,6 +25,7 @@ struct column {
 	struct span name;
 	size_t width;
 	bool has_text;
+	bool quoted_name;
 	struct span cell; /* of the row being printed */
 };
 
@@ -73,12 +75,18 @@ size_t table_column(struct table *table, struct span name)
 	return table->header_count + number;
 }
 
+void table_quote_name(struct table *table, size_t column)
+{
+	table->columns[column].quoted_name = true;
+}
+
 void table_fix_columns(struct table *table)
 {
 	table->fixed = true;
 }
 
-static void add_text(struct table *table, struct buffer *out, struct span text)
+static void add_text(struct table *table, struct buffer *out, struct span text,
+		     unsigned int csv_flags)
 {
 	if (table->style == TABLE_ALIGNED) {
 		add_printable(out, text.data, text.len, "");
@@ -89,7 +97,7 @@ static void add_text(struct table *table, struct buffer *out, struct span text)
 		add_printable(&table->scratch, text.data, text.len, "\n\r\t");
 		text = (struct span){ table->scratch.data, table->scratch.len };
 	}
-	add_csv_text(out, text.data, text.len);
+	add_csv_cell(out, text, table->style == TABLE_CSV ? csv_flags : csv_flags & ~CSV_GUARD);
 }
 
 static void widen(struct column *column, const char *text, size_t len)
@@ -102,20 +110,25 @@ static void widen(struct column *column, const char *text, size_t len)
 
 void table_cell(struct table *table, size_t column, struct span text, enum cell_kind kind)
 {
+	static const unsigned int csv_flags[] = {
+		[CELL_TEXT] = CSV_GUARD,
+		[CELL_STRING] = CSV_GUARD | CSV_STRING,
+		[CELL_JSON] = 0,
+	};
 	struct buffer *block = &table->block;
 	struct cell cell = { .column = column };
 	size_t start = block->len + sizeof(cell);
 
 	buffer_add(block, &cell, sizeof(cell));
-	if (kind == CELL_NUMBER)
+	if (kind == CELL_NUMBER || (kind == CELL_JSON && !text.len))
 		buffer_add(block, text.data, text.len);
 	else
-		add_text(table, block, text);
+		add_text(table, block, text, csv_flags[kind]);
 	cell.len = block->len - start;
 	memcpy(block->data + start - sizeof(cell), &cell, sizeof(cell));
 	if (table->style == TABLE_ALIGNED)
 		widen(&table->columns[column], block->data + start, cell.len);
-	table->columns[column].has_text |= kind == CELL_TEXT && text.len;
+	table->columns[column].has_text |= kind != CELL_NUMBER && text.len;
 	table->next_column = column + 1;
 }
 
@@ -168,12 +181,28 @@ static void print_csv_row(const struct table *table)
 /* Prints and clears the columns' cells, with no line end. */
 static void print_row(struct table *table)
 {
-	if (table->style == TABLE_CSV)
-		print_csv_row(table);
-	else
+	if (table->style == TABLE_ALIGNED)
 		print_aligned_row(table);
+	else
+		print_csv_row(table);
 	for (size_t i = 0; i < table->column_count; i++)
 		table->columns[i].cell.len = 0;
+}
+
+static void add_name(struct table *table, struct buffer *out, size_t index)
+{
+	const struct column *column = &table->columns[index];
+	struct span name = column->name;
+	LOCAL_BUFFER(longer);
+
+	for (size_t marks = 1;
+	     index < table->header_count && string_set_find(&table->names, name) >= 0; marks++) {
+		for (longer.len = 0; longer.len < marks;)
+			buffer_add_char(&longer, '_');
+		buffer_add(&longer, column->name.data, column->name.len);
+		name = (struct span){ longer.data, longer.len };
+	}
+	add_text(table, out, name, CSV_GUARD | (column->quoted_name ? CSV_QUOTE : 0));
 }
 
 static void print_header(struct table *table)
@@ -184,7 +213,7 @@ static void print_header(struct table *table)
 	for (size_t i = 0; i < table->column_count; i++) {
 		struct column *column = &table->columns[i];
 
-		add_text(table, &texts[i], column->name);
+		add_name(table, &texts[i], i);
 		column->cell = (struct span){ texts[i].data, texts[i].len };
 		widen(column, texts[i].data, texts[i].len);
 	}
@@ -239,7 +268,7 @@ bool table_end_row(struct table *table)
 
 	buffer_add(&table->block, &end, sizeof(end));
 	table->next_column = 0;
-	if (table->style == TABLE_CSV && table->fixed)
+	if (table->style != TABLE_ALIGNED && table->fixed)
 		return print_block(table);
 	if (table->block.len >= BLOCK_SIZE)
 		save_block(table);

@@ -13,19 +13,27 @@
 enum table_style {
 	TABLE_ALIGNED,
 	TABLE_CSV,
+	TABLE_UNGUARDED_CSV, /* no apostrophe goes before a formula */
 };
 
 enum cell_kind {
 	CELL_TEXT,
+	CELL_STRING, /* a JSON string, which CSV must keep apart from the other types */
+	CELL_JSON, /* true, false, an array or an object; empty for null */
 	CELL_NUMBER, /* ours or JSON's: aligned to the right, and never a formula */
 };
 
 struct table;
 
-/* headers, up to a NULL, are the first columns. They are not copied, nor found by name. */
+/*
+ * headers, up to a NULL, are the first columns. They are not copied, nor found by name. Underscores
+ * go before a header while a later column has its name.
+ */
 struct table *table_new(enum table_style style, const char *const *headers);
 /* The column of that name, which is added if it is new. */
 size_t table_column(struct table *table, struct span name);
+/* In CSV, the column's name will be in quotes, unless it has been printed already. */
+void table_quote_name(struct table *table, size_t column);
 /* Promises that no column will be added, so that CSV rows need not wait. */
 void table_fix_columns(struct table *table);
 

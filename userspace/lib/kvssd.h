@@ -227,7 +227,7 @@ enum kvssd_stage {
 	KVSSD_STAGE_DUMP = 1,
 	KVSSD_STAGE_CHECK = 2, /* a restore reads the whole dump before it stores any */
 	KVSSD_STAGE_RESTORE = 3,
-	KVSSD_STAGE_SURVEY = 4, /* a load reads delimited text once to type its columns */
+	KVSSD_STAGE_SURVEY = 4, /* a load reads its input once before it stores anything */
 	KVSSD_STAGE_LOAD = 5,
 };
 
@@ -269,6 +269,11 @@ void kvssd_restore_free(struct kvssd_restore *restore);
 #define KVSSD_LOAD_SHORT_ROWS (1U << 4)
 #define KVSSD_LOAD_NO_SYNC (1U << 5)
 #define KVSSD_LOAD_NO_TITLE (1U << 6) /* look for no title, though skip_lines is 0 */
+#define KVSSD_LOAD_QUOTES (1U << 7) /* it outranks NO_QUOTES */
+#define KVSSD_LOAD_NO_QUOTES (1U << 8)
+#define KVSSD_LOAD_ESCAPES (1U << 9) /* it outranks NO_ESCAPES */
+#define KVSSD_LOAD_NO_ESCAPES (1U << 10)
+#define KVSSD_LOAD_NO_GUARD (1U << 11)
 
 /* Set size, and zero what is not wanted. Flags and texts are kvctl's options of those names. */
 struct kvssd_load_options {

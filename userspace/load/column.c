@@ -2,196 +2,208 @@
 /* Decides which columns hold numbers, and with which decimal mark. */
 #include "column.h"
 
-#include "units.h"
-#include "number.h"
+#include <ctype.h>
 
+#include "number.h"
+#include "units.h"
+
+/* A column stays numbers if at most one cell in this many is not a plain number. */
+#define RARE 1000
+/* Up to this many cells that keep a column text are worth a note, however short it is. */
 #define FEW_CELLS 3
 
-static void cite(struct cited_cell *cited, struct load *load, struct span cell)
+static void count(struct tally *tally, struct load *load, struct span cell)
 {
-	if (cited->text)
+	if (tally->count++)
 		return;
-	cited->text = pool_copy(load, (struct span){ cell.data, EXCERPT(cell.len) });
-	cited->line = input_line(&load->input, load->input.at);
+	tally->text = pool_copy(load, (struct span){ cell.data, EXCERPT(cell.len) });
+	tally->line = input_line(&load->input, load->input.at);
 }
 
-static void tally(const struct column *column, struct reading *reading, struct load *load,
-		  struct span cell, unsigned int form)
+static void read_as(const struct column *column, struct reading *reading, struct load *load,
+		    struct span cell, unsigned int form)
 {
-	if (!form || (form & NUMBER_CODE && column->type != COLUMN_NUMBER)) {
-		cite(&reading->first_other, load, cell);
+	if (!form || (form & NUMBER_CODE && !column->forced)) {
+		count(&reading->others, load, cell);
 		return;
 	}
-	if (form & NUMBER_GROUPED)
-		cite(&reading->first_grouped, load, cell);
-	reading->numbers++;
-	reading->forms |= form;
+	if (form & (NUMBER_DOUBTFUL | NUMBER_GROUPED))
+		count(form & NUMBER_DOUBTFUL ? &reading->doubtful : &reading->grouped, load, cell);
+	reading->has_fractions |= !!(form & NUMBER_FRACTION);
 }
 
 void columns_survey(struct columns *columns, struct load *load, const struct row *row)
 {
 	for (size_t i = 0; i < columns->count && i < row->count; i++) {
 		struct column *column = &columns->all[i];
-		struct span cell = cell_trim(row->cells[i]);
+		struct span cell = cell_trim(row->cells[i].text);
 		unsigned int form;
 
 		if (!cell.len || is_missing_number(cell))
 			continue;
+		if (!columns->bare_numbers && !row->cells[i].quoted)
+			columns->bare_numbers = isdigit((unsigned char)*cell.data);
+		form = column->type == COLUMN_TEXT ? 0 : number_read(cell, '.', NULL);
+		if (!form && is_failed_number(cell))
+			continue;
 		column->cells++;
 		if (column->type == COLUMN_TEXT)
 			continue;
-		form = number_read(cell, '.', NULL);
-		tally(column, &column->point, load, cell, form);
-		/* A whole number and a word are the same under either mark. */
-		if (form != NUMBER_VALID && (*cell.data <= '9' || *cell.data & 0x80))
-			form = number_read(cell, ',', NULL);
-		tally(column, &column->comma, load, cell, form);
-		if (!form && !column->has_words)
-			column->has_words = !is_amount(cell) && !number_read(cell, '.', NULL);
+		if (!column->unquoted)
+			column->unquoted =
+				!row->cells[i].quoted || memchr(cell.data, ',', cell.len);
+		if (form != NUMBER_VALID) {
+			read_as(column, &column->point, load, cell, form);
+			/* A word is no number under either mark. */
+			form = (signed char)*cell.data <= '9' ? number_read(cell, ',', NULL) : 0;
+			read_as(column, &column->comma, load, cell, form);
+		}
 	}
 }
 
-/* Whether the column has fractions that only this reading can explain. */
+static bool are_rare(const struct column *column, uint64_t count)
+{
+	return count <= column->cells / RARE;
+}
+
+/* Whether the column holds numbers, some of which only this reading can explain. */
 static bool proves(const struct column *column, const struct reading *reading,
 		   const struct reading *other)
 {
-	return reading->forms & NUMBER_FRACTION && reading->numbers > other->numbers &&
-	       (reading->numbers == column->cells || column->type == COLUMN_NUMBER);
+	return reading->others.count < other->others.count &&
+	       (are_rare(column, reading->others.count) || column->forced);
 }
 
-/* What the whole file shows of its decimal mark. */
-struct convention {
-	struct input *input;
-	bool given;
-	bool point;
-	bool comma;
-	bool semicolons;
-};
-
 /* Returns the column's decimal mark, or 0 if "1,234" could be either number. */
-static char choose_decimal(const struct column *column, const struct convention *file)
+static char choose_decimal(const struct column *column, const struct columns *file)
 {
 	const struct reading *point = &column->point, *comma = &column->comma;
 
-	if (file->given)
-		return file->comma ? ',' : '.';
-	if (point->numbers != comma->numbers) {
+	if (point->others.count != comma->others.count) {
 		/* Without a decimal comma in sight, 192.168.100.200 is no number. */
-		bool commas = comma->forms & NUMBER_FRACTION || file->comma;
+		bool commas = comma->has_fractions || file->commas;
 
-		return commas && comma->numbers > point->numbers ? ',' : '.';
+		return commas && comma->others.count < point->others.count ? ',' : '.';
 	}
-	if (file->comma != file->point)
-		return file->comma ? ',' : '.';
-	return comma->forms & NUMBER_FRACTION ? 0 : '.';
+	if (file->commas != file->points)
+		return file->commas ? ',' : '.';
+	return comma->has_fractions && point->grouped.count ? 0 : '.';
 }
 
-static int settle_ambiguous(struct column *column, const struct convention *file)
+/* What was assumed of the marks in a column of numbers, or NULL. */
+static const char *assumed_marks(const struct column *column, const struct reading *reading,
+				 bool expects_commas)
 {
-	const struct cited_cell *cell = &column->point.first_grouped;
-
-	if (column->type == COLUMN_NUMBER)
-		return report_bad_input(
-			file->input->report,
-			"%s: line %" PRIu64
-			": '%s' in column '%s' may have a decimal comma or thousands; --decimal settles it",
-			file->input->source.name, cell->line, cell->text, column->name);
-	column->type = COLUMN_TEXT;
-	if (column->point.numbers == column->cells)
-		input_remark(file->input,
-			     "column '%s' stays text, because '%s' on line %" PRIu64
-			     " may have a decimal comma or thousands; --decimal settles it",
-			     column->name, cell->text, cell->line);
-	return 0;
+	if (reading->grouped.count && !(column->text_forms & NUMBER_GROUPED))
+		return "marks between thousands";
+	if (column->decimal == ',')
+		return reading->has_fractions ? "a decimal comma" : NULL;
+	return expects_commas && !column->comma.others.count && column->comma.grouped.count ?
+		       "a decimal point" :
+		       NULL;
 }
 
-static void tell_of_marks(const struct column *column, const struct reading *reading,
-			  const struct convention *file)
+/* What to say of the odd cells that keep a column text, or NULL if it is plainly text. */
+static const char *advice_on_text(const struct column *column, const struct tally *odd)
 {
-	const struct cited_cell *cell = &reading->first_grouped;
+	const uint64_t numbers = column->cells - odd->count;
 
-	if (file->given)
-		return;
-	if (cell->text)
-		input_remark(
-			file->input,
-			"column '%s' is read as numbers with marks between thousands, as in '%s' on line %" PRIu64
-			"; --decimal or --text overrules",
-			column->name, cell->text, cell->line);
-	else if (column->decimal == ',' && reading->forms & NUMBER_FRACTION)
-		input_remark(
-			file->input,
-			"column '%s' is read as numbers with a decimal comma; --decimal or --text overrules",
-			column->name);
-	else if (file->semicolons && !file->point && column->comma.numbers == column->cells &&
-		 column->comma.first_grouped.text)
-		input_remark(
-			file->input,
-			"'%s' in column '%s' is read with a decimal point; '--decimal ,' reads it as thousands",
-			column->comma.first_grouped.text, column->name);
+	if (!column->comma.others.count &&
+	    (column->comma.grouped.count || column->point.grouped.count))
+		return "it may have a decimal comma or thousands, and --decimal settles it";
+	if (!column->point.others.count ||
+	    (numbers && (odd->count <= numbers || odd->count <= FEW_CELLS)))
+		return "--number or --text settles it";
+	return !numbers && is_amount(odd->text) ? "its numbers have units" : NULL;
 }
 
-static int decide(struct column *column, const struct convention *file)
+/* Counts the cells of one form among the odd ones, which keep their text. */
+static void keep_text(struct column *column, struct tally *odd, const struct tally *cells,
+		      unsigned int form)
 {
-	const struct reading *reading;
-	uint64_t others;
+	column->text_forms |= form;
+	if (odd->count)
+		odd->count += cells->count;
+	else
+		*odd = *cells;
+}
 
-	column->decimal = choose_decimal(column, file);
-	if (!column->decimal)
-		return settle_ambiguous(column, file);
-	reading = column->decimal == ',' ? &column->comma : &column->point;
-	others = column->cells - reading->numbers;
-	if (column->type == COLUMN_NUMBER || (column->cells && !others)) {
-		column->type = COLUMN_NUMBER;
-		tell_of_marks(column, reading, file);
-		return 0;
-	}
-	column->type = COLUMN_TEXT;
-	if (others && !column->has_words && !reading->numbers &&
-	    is_amount(span_of(reading->first_other.text)))
+static void choose_type(struct column *column, const struct reading *reading, bool is_ambiguous,
+			struct input *input)
+{
+	struct tally odd = reading->others;
+	const char *advice;
+
+	column->text_forms = NUMBER_CODE;
+	if (is_ambiguous)
+		keep_text(column, &odd, &reading->grouped, NUMBER_GROUPED);
+	if (!reading->has_fractions && !reading->grouped.count)
+		keep_text(column, &odd, &reading->doubtful, NUMBER_DOUBTFUL);
+	column->type = column->cells && are_rare(column, odd.count) ? COLUMN_NUMBER : COLUMN_TEXT;
+	advice = are_rare(column, odd.count) ? NULL : advice_on_text(column, &odd);
+	if (advice)
 		input_remark(
-			file->input,
-			"column '%s' stays text because its numbers have units, as in '%s' on line %" PRIu64,
-			column->name, reading->first_other.text, reading->first_other.line);
-	else if (!file->given && column->comma.numbers == column->cells && column->cells)
-		input_remark(file->input,
-			     "column '%s' stays text, though '%s' on line %" PRIu64
-			     " may have marks between thousands; '--decimal ,' reads it so",
-			     column->name, reading->first_other.text, reading->first_other.line);
-	else if (others && reading->numbers && (others <= reading->numbers || others <= FEW_CELLS))
-		input_remark(
-			file->input,
+			input,
 			"column '%s' stays text because of %s cell%s, the first '%s' on line %" PRIu64
-			"; --number or --text settles it",
-			column->name, format_count(others).text, plural(others),
-			reading->first_other.text, reading->first_other.line);
+			"; %s",
+			column->name, format_count(odd.count).text, plural(odd.count), odd.text,
+			odd.line, advice);
+}
+
+static int decide(struct column *column, const struct columns *file, struct load *load,
+		  char delimiter)
+{
+	const int decimal = load->decimal ?: choose_decimal(column, file);
+	const struct reading *reading = decimal == ',' ? &column->comma : &column->point;
+	struct input *input = &load->input;
+	const char *marks;
+
+	column->decimal = decimal == ',' ? ',' : '.';
+	if (column->forced && !decimal)
+		return input_refuse(
+			input, reading->grouped.line,
+			"'%s' in column '%s' may have a decimal comma or thousands; --decimal settles it",
+			reading->grouped.text, column->name);
+	if (!column->forced)
+		choose_type(column, reading, !decimal, input);
+	if (column->type == COLUMN_NUMBER && !column->forced && !column->unquoted &&
+	    (file->bare_numbers || load->exported)) {
+		column->type = COLUMN_TEXT;
+		input_remark(
+			input,
+			"column '%s' stays text, because it is in quotes and other numbers are not; --number overrules",
+			column->name);
+	}
+	/* Semicolons separate cells where the comma is the decimal mark. */
+	marks = assumed_marks(column, reading, delimiter == ';' && !file->points);
+	if (marks && column->type == COLUMN_NUMBER && !load->decimal)
+		input_remark(
+			input,
+			"column '%s' is read as numbers with %s; --decimal or --text overrules",
+			column->name, marks);
 	return 0;
 }
 
 int columns_decide(struct columns *columns, struct load *load, char delimiter)
 {
-	struct convention file = {
-		.input = &load->input,
-		.given = load->decimal,
-		.comma = load->decimal == ',',
-		.semicolons = delimiter == ';',
-	};
 	int err = 0;
 
-	for (size_t i = 0; i < columns->count && !file.given; i++) {
+	for (size_t i = 0; i < columns->count; i++) {
 		const struct column *column = &columns->all[i];
 
-		file.point |= proves(column, &column->point, &column->comma);
-		file.comma |= proves(column, &column->comma, &column->point);
+		columns->points |= proves(column, &column->point, &column->comma);
+		columns->commas |= column->comma.has_fractions &&
+				   proves(column, &column->comma, &column->point);
 	}
 	for (size_t i = 0; i < columns->count && !err; i++) {
 		struct column *column = &columns->all[i];
 
 		if (column->unnamed && column->cells)
-			input_remark(file.input, "column %zu has no name, so it is stored as '%s'",
-				     i + 1, column->name);
+			input_remark(&load->input,
+				     "column %zu has no name, so it is stored as '%s'", i + 1,
+				     column->name);
 		if (column->type != COLUMN_TEXT)
-			err = decide(column, &file);
+			err = decide(column, columns, load, delimiter);
 	}
 	return err;
 }

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * Turns text of any encoding into UTF-8. What cannot be converted comes out as
- * bytes that are not UTF-8, so that the record which holds them is malformed.
+ * Turns bytes into UTF-8. They are UTF-8 already, unless a byte-order mark or the user names
+ * another encoding. Nothing is guessed: the same bytes are valid, and are other letters, in
+ * dozens of encodings.
  */
 #ifndef KVSSD_LOAD_ENCODING_H
 #define KVSSD_LOAD_ENCODING_H
@@ -14,37 +15,19 @@
 #define UTF8_BOM "\xef\xbb\xbf"
 #define UTF8_BOM_LEN 3
 
-enum decoder_state {
-	DECODER_NEW,
-	DECODER_ASCII, /* nothing has told the encodings apart yet */
-	DECODER_UTF8,
-	DECODER_NAMED, /* by the user or a byte-order mark */
-	DECODER_GUESSED, /* Windows-1252 */
-};
-
-/* What the user should hear of the text that one call gave. */
-enum decoder_news {
-	DECODED_PLAINLY,
-	DECODED_BY_GUESS,
-	DECODED_AGAINST_GUESS, /* it looks like UTF-8 after all */
-};
-
+/* It starts zeroed. */
 struct decoder {
-	enum decoder_state state;
-	iconv_t converter;
-	size_t unit; /* bytes to step over when one cannot be converted */
-	bool doubted;
+	const char *name; /* NULL if nothing has declared one */
+	iconv_t converter; /* NULL for UTF-8 */
+	bool started; /* it has looked for a byte-order mark */
+	bool unchecked; /* bytes that are not UTF-8 pass, and spoil only their record */
 	struct buffer raw; /* the caller appends; decoder_run() takes what it can */
 };
 
 /* False if iconv does not know it. */
 bool decoder_name(struct decoder *decoder, const char *encoding);
-/* What kind of file that is not text starts like this, or NULL. */
-const char *foreign_format(const char *bytes, size_t len);
-/* Appends to text. If it takes nothing of raw, it needs more. */
-enum decoder_news decoder_run(struct decoder *decoder, bool ended, struct buffer *text);
-/* For the same bytes again. */
-void decoder_restart(struct decoder *decoder);
+/* Appends to text. False if it stops at a byte that is not in the encoding, which raw starts with. */
+bool decoder_run(struct decoder *decoder, bool ended, struct buffer *text);
 void decoder_free(struct decoder *decoder);
 
 #endif

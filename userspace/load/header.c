@@ -1,7 +1,5 @@
 // SPDX-License-Identifier: MIT
 /* Names the columns, and finds the ones that the options mean. */
-#include <stdlib.h>
-
 #include "column.h"
 #include "json.h"
 #include "suggest.h"
@@ -9,41 +7,51 @@
 
 #define NAMES_SHOWN 12
 
-static void set_name(struct columns *columns, struct load *load, struct column *column,
-		     const char *name)
+/* Adds the name's characters in lower case, without its spaces, dashes and underscores. */
+static void add_folded(struct buffer *out, struct span name)
 {
-	size_t known = columns->folded.count, number;
+	name = cell_trim(name);
+	for (size_t at = 0; at < name.len;) {
+		uint32_t point;
 
-	columns->by_name = xgrow(columns->by_name, columns->names.count, sizeof(void *));
-	columns->by_folded = xgrow(columns->by_folded, known, sizeof(void *));
-	number = string_set_add(&columns->names, span_of(name));
-	columns->by_name[number] = column;
-	column->name = columns->names.strings[number];
-
-	number = string_set_add(&columns->folded, name_fold(span_of(name), false, &load->scratch));
-	if (number < known && columns->by_folded[number] != column)
-		column = NULL;
-	columns->by_folded[number] = column;
+		at += utf8_decode(name.data + at, name.len - at, &point) ?: 1;
+		point = lower_case(point);
+		if (!point || point > '_' || !strchr(" \t\r\n_-", (int)point))
+			buffer_add(out, &point, sizeof(point));
+	}
 }
 
-static struct column *column_named(const struct columns *columns, const char *name)
+static struct span fold(struct load *load, struct span name)
 {
-	ssize_t number = string_set_find(&columns->names, span_of(name));
-	struct column *column = number < 0 ? NULL : columns->by_name[number];
+	load->scratch.len = 0;
+	add_folded(&load->scratch, name);
+	return (struct span){ load->scratch.data, load->scratch.len };
+}
 
-	return column && !strcmp(column->name, name) ? column : NULL;
+bool names_resemble(struct load *load, struct span first, struct span second)
+{
+	const size_t len = fold(load, first).len;
+	struct buffer *both = &load->scratch;
+
+	add_folded(both, second);
+	return both->len == 2 * len && (!len || !memcmp(both->data, both->data + len, len));
 }
 
 /* Exactly that name, or else the only one that resembles it. */
 static struct column *find_column(const struct columns *columns, struct load *load,
 				  const char *name)
 {
-	struct column *exact =
-		column_named(columns, name) ?: column_named(columns, pool_unescape(load, name));
-	ssize_t number =
-		string_set_find(&columns->folded, name_fold(span_of(name), true, &load->scratch));
+	const struct span plain = span_of(pool_unescape(load, name));
+	ssize_t index = string_set_find(&columns->names, span_of(name));
+	size_t similar = 0;
 
-	return exact ?: number < 0 ? NULL : columns->by_folded[number];
+	index = index < 0 ? string_set_find(&columns->names, plain) : index;
+	if (index >= 0)
+		return &columns->all[index];
+	for (size_t i = 0; i < columns->count; i++)
+		if (names_resemble(load, span_of(columns->all[i].name), plain) && !similar++)
+			index = (ssize_t)i;
+	return similar == 1 ? &columns->all[index] : NULL;
 }
 
 /* A repeated name would hide one of its columns from every query. */
@@ -54,9 +62,9 @@ static void name_uniquely(struct columns *columns, struct load *load, size_t ind
 
 	name->len = 0;
 	buffer_add(name, given.data, given.len);
-	if (!given.len)
+	if (!given.len && !load->pairs)
 		buffer_printf(name, "column%zu", index + 1);
-	while (column_named(columns, buffer_string(name))) {
+	while (string_set_add(&columns->names, span_of(buffer_string(name))) < index) {
 		int repeated = (int)name->len;
 
 		buffer_printf(name, "_%zu", index + 1);
@@ -64,7 +72,7 @@ static void name_uniquely(struct columns *columns, struct load *load, size_t ind
 			     "column %zu repeats the name '%.*s', so it is stored as '%s'",
 			     index + 1, repeated, name->data, name->data);
 	}
-	set_name(columns, load, &columns->all[index], name->data);
+	columns->all[index].name = columns->names.strings[index];
 }
 
 static int take_names(struct columns *columns, struct load *load, const struct row *header)
@@ -74,18 +82,12 @@ static int take_names(struct columns *columns, struct load *load, const struct r
 	columns->count = header ? header->count : load->columns.count;
 	columns->all = pool_alloc(load, columns->count, sizeof(*columns->all));
 	for (size_t i = 0; i < columns->count; i++) {
-		struct span name =
-			cell_trim(header ? header->cells[i] : span_of(load->columns.names[i]));
+		struct span name = header ? record_unguard(load, header->cells[i].text) :
+					    span_of(load->columns.names[i]);
 
-		if (memchr(name.data, 0, name.len))
-			return report_bad_input(
-				&load->report,
-				"%s is neither JSON nor delimited text: it holds binary data, or needs --encoding",
-				input->source.name);
-		if (!is_utf8(name.data, name.len))
-			return report_bad_input(
-				&load->report, "%s: line %" PRIu64 ": " NOT_UTF8_TEXT ENCODING_HINT,
-				input->source.name, input_line(input, input->at));
+		name = load->pairs ? name : cell_trim(name);
+		if (memchr(name.data, 0, name.len) || !is_utf8(name.data, name.len))
+			return input_refuse(input, input_line(input, input->at), NOT_TEXT);
 		columns->all[i].unnamed = !name.len;
 		name_uniquely(columns, load, i, name);
 		if (name.len)
@@ -119,33 +121,41 @@ static int no_such_column(const struct columns *columns, struct load *load, cons
 }
 
 /* One attribute under two spellings would be two to every query. */
-static void respell(struct columns *columns, struct load *load, struct column *column,
-		    const char *name, const char *why)
+static void respell(struct load *load, struct column *column, const char *name, const char *why)
 {
-	if (!strcmp(name, column->name))
-		return;
-	input_remark(&load->input, "the column '%s' is stored as '%s', %s", column->name, name,
-		     why);
-	set_name(columns, load, column, name);
+	if (strcmp(name, column->name) != 0)
+		input_remark(&load->input, "the column '%s' is stored as '%s', %s", column->name,
+			     name, why);
+	column->name = name;
 }
 
 static int follow_tenant(struct columns *columns, struct load *load)
 {
-	struct string_set *stored = &columns->stored;
 	char *sample = buffer_room(&load->value, KVSSD_VALUE_MAX);
 	ssize_t len = sink_sample(&load->sink, sample);
 	struct span object, name, value;
+	struct column **by_folded;
 
 	if (len < 0 || !json_is_object((struct span){ sample, len }, &object))
 		return len < 0 ? (int)len : 0;
-	while (json_next(&object, &name, &value))
-		string_set_add(stored, json_text(name, &load->scratch));
-	for (size_t i = 0; i < stored->count; i++) {
-		struct column *column = find_column(columns, load, stored->strings[i]);
+	/* Of columns that resemble each other, none is respelt. */
+	by_folded = pool_alloc(load, columns->count, sizeof(void *));
+	for (size_t i = 0; i < columns->count; i++) {
+		size_t known = columns->folded.count;
+		size_t number =
+			string_set_add(&columns->folded, fold(load, span_of(columns->all[i].name)));
 
-		if (column && string_set_find(stored, span_of(column->name)) < 0)
-			respell(columns, load, column, stored->strings[i],
-				"as in the tenant's records");
+		by_folded[number] = number == known ? &columns->all[i] : NULL;
+	}
+	while (json_next(&object, &name, &value))
+		string_set_add(&columns->stored, json_text(name, &load->scratch));
+	for (size_t i = 0; i < columns->stored.count; i++) {
+		const char *stored = columns->stored.strings[i];
+		ssize_t number = string_set_find(&columns->folded, fold(load, span_of(stored)));
+		struct column *column = number < 0 ? NULL : by_folded[number];
+
+		if (column && string_set_find(&columns->stored, span_of(column->name)) < 0)
+			respell(load, column, stored, "as in the tenant's records");
 	}
 	return 0;
 }
@@ -160,8 +170,7 @@ static int find_key(struct columns *columns, struct load *load)
 		if (!column)
 			return no_such_column(columns, load, attr, "the key");
 		if (strcmp(attr, column->name) != 0)
-			respell(columns, load, column, pool_unescape(load, attr),
-				"the key attribute");
+			respell(load, column, pool_unescape(load, attr), "the key attribute");
 		columns->key_parts[part] = column - columns->all;
 	}
 	return 0;
@@ -210,9 +219,10 @@ static int apply_types(struct columns *columns, struct load *load)
 				others = type;
 		}
 	}
-	for (size_t i = 0; i < columns->count; i++)
-		if (!columns->all[i].type)
-			columns->all[i].type = others;
+	for (size_t i = 0; i < columns->count; i++) {
+		columns->all[i].type = columns->all[i].type ?: others;
+		columns->all[i].forced = columns->all[i].type;
+	}
 	return err;
 }
 
@@ -220,7 +230,7 @@ int columns_name(struct columns *columns, struct load *load, const struct row *h
 {
 	int err = take_names(columns, load, header);
 
-	if (!err && header)
+	if (!err && header && !load->pairs)
 		err = follow_tenant(columns, load);
 	if (!err)
 		err = find_key(columns, load);
@@ -235,13 +245,4 @@ int columns_name(struct columns *columns, struct load *load, const struct row *h
 		column->label = span_of(pool_copy(load, span_of(buffer_string(&load->scratch))));
 	}
 	return err;
-}
-
-void columns_free(struct columns *columns)
-{
-	string_set_free(&columns->names);
-	string_set_free(&columns->folded);
-	string_set_free(&columns->stored);
-	free(columns->by_name);
-	free(columns->by_folded);
 }

@@ -23,6 +23,9 @@ int input_open(struct input *input, const char *path)
 	if (encoding && !decoder_name(&input->decoder, encoding))
 		return report_bad_options(input->report,
 					  "unknown encoding '%s'; 'iconv -l' lists them", encoding);
+	/* Only if the user vouches for UTF-8 is a stray byte damage, and not another encoding. */
+	input->decoder.unchecked = encoding && !input->decoder.converter &&
+				   input->report->options->flags & KVSSD_LOAD_SKIP_BAD;
 	return source_open(&input->source, path);
 }
 
@@ -61,33 +64,26 @@ uint64_t input_line(struct input *input, const char *place)
 	return input->line + count_lines(input->at, place, input->after_cr);
 }
 
-static void tell_news(struct input *input, enum decoder_news news, size_t old_len)
+static int refuse_byte(struct input *input)
 {
-	const char *place = input->at + old_len;
+	const struct decoder *decoder = &input->decoder;
 
-	if (news == DECODED_BY_GUESS)
-		input_remark(
-			input,
-			"line %" PRIu64
-			" is not UTF-8, so the text is read as Windows-1252; --encoding overrules",
-			input_line(input, place));
-	if (news == DECODED_AGAINST_GUESS)
-		input_remark(input,
-			     "text after line %" PRIu64
-			     " looks like UTF-8, but is read as Windows-1252; --encoding overrules",
-			     input_line(input, place));
+	return input_refuse(
+		input, input_line(input, input->end), "the byte %02Xh is not %s%s%s",
+		(unsigned char)*decoder->raw.data, decoder->name ? "text in " : "",
+		decoder->name ?: "UTF-8",
+		decoder->name ?
+			"" :
+			"; if the file is text, name its encoding, as in --encoding windows-1252");
 }
 
-static int read_raw(struct input *input)
+/* Adds the window's text from this place on to the copy of a pipe, if one is being made. */
+static int spool(struct input *input, const char *from)
 {
-	struct buffer *raw = &input->decoder.raw;
-	int err = source_read(&input->source, raw);
-	const char *format;
-
-	if (err || input->decoder.state != DECODER_NEW)
-		return err;
-	format = foreign_format(raw->data, raw->len);
-	return format ? report_bad_input(input->report, "%s is %s", input->source.name, format) : 0;
+	if (input->source.copy < 0 || write_fully(input->source.copy, from, input->end - from))
+		return 0;
+	return report_errno(input->report, KVSSD_FAULT_PROCESS, "cannot spool %s to $TMPDIR",
+			    input->source.name);
 }
 
 static void end_input(struct input *input)
@@ -102,19 +98,19 @@ static void end_input(struct input *input)
 /* Decodes what has been read, or else reads. The window starts at the buffer's start. */
 static void extend(struct input *input)
 {
-	size_t old_len = input->text.len, raw_len = input->decoder.raw.len;
-	enum decoder_news news = decoder_run(&input->decoder, input->source.ended, &input->text);
+	size_t old_len = input->text.len;
+	bool valid = decoder_run(&input->decoder, input->source.ended, &input->text);
 
 	buffer_string(&input->text);
 	input->at = input->counted = input->text.data;
 	input->end = input->at + input->text.len;
-	tell_news(input, news, old_len);
-	if (input->decoder.raw.len < raw_len)
+	input->err = valid ? spool(input, input->at + old_len) : refuse_byte(input);
+	if (input->err)
 		return;
 	if (input->source.ended)
 		end_input(input);
-	else
-		input->err = read_raw(input);
+	else if (input->text.len == old_len)
+		input->err = source_read(&input->source, &input->decoder.raw);
 }
 
 bool input_more(struct input *input)
@@ -165,42 +161,31 @@ bool input_skip_bom(struct input *input)
 	return true;
 }
 
-static int spool(struct input *input)
-{
-	int fd = input->source.copy = scratch_file();
-
-	if (fd < 0)
-		return report_errno(input->report, KVSSD_FAULT_PROCESS,
-				    "cannot make a file in $TMPDIR to spool %s",
-				    input->source.name);
-	do {
-		if (!write_fully(fd, input->at, input_len(input)))
-			input->err = report_errno(input->report, KVSSD_FAULT_PROCESS,
-						  "cannot spool %s to $TMPDIR", input->source.name);
-		input->at = input->end;
-	} while (input_more(input));
-	if (input->err)
-		return input->err;
-	decoder_free(&input->decoder);
-	reset_window(input, input->first_line);
-	input->spooled = true;
-	return source_use_copy(&input->source);
-}
-
 int input_mark(struct input *input)
 {
 	input->first_line = input_line(input, input->at);
-	return input->source.seekable ? 0 : spool(input);
+	if (input->source.seekable)
+		return 0;
+	input->source.copy = scratch_file();
+	if (input->source.copy < 0)
+		return report_errno(input->report, KVSSD_FAULT_PROCESS,
+				    "cannot make a file in $TMPDIR to spool %s",
+				    input->source.name);
+	return spool(input, input->at);
 }
 
 int input_rewind(struct input *input)
 {
+	const bool is_copy = input->source.copy >= 0;
 	int err = source_rewind(&input->source);
 
 	if (err)
 		return err;
-	decoder_restart(&input->decoder);
-	reset_window(input, input->spooled ? input->first_line : 1);
+	/* The copy is UTF-8, and the first reading has checked either. */
+	if (is_copy)
+		decoder_name(&input->decoder, "UTF-8");
+	input->decoder.unchecked = true;
+	reset_window(input, is_copy ? input->first_line : 1);
 	for (uint64_t line = input->line; line < input->first_line; line++)
 		input_skip_line(input);
 	return input->err;

@@ -27,7 +27,6 @@ struct input {
 	uint64_t line;
 	bool after_cr;
 	uint64_t first_line; /* where a second reading starts */
-	bool spooled;
 };
 
 int input_open(struct input *input, const char *path);
@@ -40,6 +39,10 @@ void input_begin_stage(struct input *input, enum kvssd_stage stage);
 #define input_note(input, format, ...)                                                  \
 	input_remark(input, "line %" PRIu64 " " format, input_line(input, (input)->at), \
 		     ##__VA_ARGS__)
+/* Fails the load with "NAME: line N: TEXT". */
+#define input_refuse(input, line, format, ...)                                                   \
+	report_bad_input((input)->report, "%s: line %" PRIu64 ": " format, (input)->source.name, \
+			 line, ##__VA_ARGS__)
 
 /* Extends the window, which may move. False at the end and after a failure. */
 bool input_more(struct input *input);
@@ -50,7 +53,10 @@ uint64_t input_line(struct input *input, const char *place);
 void input_skip_line(struct input *input);
 bool input_skip_bom(struct input *input);
 
-/* Lets input_rewind() return to "at", the start of a line. Spools a pipe to its end. */
+/*
+ * Lets input_rewind() return to "at", the start of a line, once the input has been read to its end.
+ * A pipe is copied to a scratch file for that.
+ */
 int input_mark(struct input *input);
 int input_rewind(struct input *input);
 

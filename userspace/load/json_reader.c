@@ -39,30 +39,15 @@ static bool is_cut_short(const struct input *input, const struct json_scan *scan
 	       (scan->error || (*input->at != '{' && *input->at != '['));
 }
 
-/* In JSON Lines the line's end is the record's, so the device's faster scanner can check it. */
-static bool scan_line(const struct input *input, struct json_scan *scan)
-{
-	const char *end = memchr(input->at, '\n', input_len(input));
-	struct span object;
-
-	if (!end || !json_is_object((struct span){ input->at, end - input->at }, &object))
-		return false;
-	*scan = (struct json_scan){ object.data + object.len, NULL,
-				    memchr(object.data, '\r', object.len) };
-	return true;
-}
-
 struct json_scan reader_scan(struct json_reader *reader)
 {
 	size_t limit = reader->load->pairs ? PAIR_TEXT_MAX : RECORD_TEXT_MAX;
 	struct input *input = reader->input;
 
 	for (;;) {
-		struct json_scan scan;
+		struct json_scan scan = json_scan_into(&reader->document, input->at, input->end,
+						       reader->load->pairs);
 
-		if (!reader->after_line || !scan_line(input, &scan))
-			scan = json_scan(input->at, input->end, reader->load->pairs);
-		reader->after_line = false;
 		reader->oversized = (size_t)(scan.stop - input->at) > limit;
 		if (reader->oversized) {
 			scan.error = RECORD_TOO_LONG;
@@ -144,8 +129,6 @@ static int reject_broken(struct json_reader *reader, struct json_scan scan, bool
 		buffer_printf(where, ", at '%.*s'", shown < 20 ? (int)shown : 20, scan.stop);
 	if (where->len && line > input_line(input, input->at))
 		buffer_printf(where, " on line %" PRIu64, line);
-	if (!strcmp(scan.error, NOT_UTF8_TEXT))
-		buffer_add_string(where, ENCODING_HINT);
 	err = record_reject(reader->load, "%s%s", scan.error, buffer_string(where));
 	if (!err)
 		skip_broken(reader, in_array);
@@ -172,8 +155,7 @@ int reader_record(struct json_reader *reader, struct json_scan scan, bool in_arr
 			input_remark(input,
 				     "the records are not objects, so they have no attributes");
 	}
-	err = store_json(reader, scan);
-	reader->after_line = is_line_end(*scan.stop);
+	err = store_json(reader, (struct span){ input->at, scan.stop - input->at });
 	input->at = scan.stop;
 	return err;
 }

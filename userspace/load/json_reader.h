@@ -3,8 +3,9 @@
 #ifndef KVSSD_LOAD_JSON_READER_H
 #define KVSSD_LOAD_JSON_READER_H
 
-#include "json_syntax.h"
-#include "path.h"
+#include "json.h"
+#include "json/walk.h"
+#include "load.h"
 
 #define JSON_END (-1)
 #define JSON_CUT_SHORT "the input ends in the middle of a JSON value"
@@ -13,8 +14,7 @@ struct json_reader {
 	struct load *load;
 	struct input *input;
 	struct attr *key_paths; /* one for each of load->key_attrs */
-	struct attr root; /* load->root, once that is set */
-	bool after_line; /* the latest record ended with its line */
+	struct document document; /* the value that was scanned last */
 	size_t indent; /* of the current line */
 	uint64_t records;
 	bool of_objects; /* the first record was one, so all must be */
@@ -37,7 +37,7 @@ int reader_record(struct json_reader *reader, struct json_scan scan, bool in_arr
 int reader_array(struct json_reader *reader);
 
 /* json_record.c: stores the well-formed value at "at", or with --pairs what it holds. */
-int store_json(struct json_reader *reader, struct json_scan scan);
+int store_json(struct json_reader *reader, struct span record);
 
 /* json_root.c: records in an array somewhere inside a larger value. */
 

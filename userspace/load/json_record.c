@@ -7,9 +7,9 @@
 #define HALF_SURROGATE "holds half of a surrogate pair"
 
 /* One line is kept to the byte; the layout of several is not part of the record. */
-static int store_text(struct load *load, struct span value, bool multiline)
+static int store_text(struct load *load, struct span value)
 {
-	if (!multiline)
+	if (!memchr(value.data, '\n', value.len) && !memchr(value.data, '\r', value.len))
 		return record_store(load, value.data, value.len);
 	load->value.len = 0;
 	add_json_minified(&load->value, value);
@@ -35,9 +35,21 @@ static int reject_keyless(struct load *load, struct span record, const char *att
 			     suggest_phrase(&suggestion, ""));
 }
 
+/* MongoDB exports the types that JSON lacks as {"$oid":"..."}, {"$date":...} and the like. */
+static struct span unwrap_type(struct span value)
+{
+	struct span rest = value, name, inner;
+
+	if (*value.data != '{' || !json_next(&rest, &name, &inner) || name.data[1] != '$' ||
+	    *rest.data != '}')
+		return value;
+	return unwrap_type(inner);
+}
+
 /* Returns what is wrong with the value as a key, or NULL. */
 static const char *add_key_part(struct load *load, size_t part, struct span value)
 {
+	value = unwrap_type(value);
 	if (*value.data == '{' || *value.data == '[')
 		return *value.data == '{' ? "is an object" : "is an array";
 	if (json_is_null(value))
@@ -90,7 +102,7 @@ static bool split_pair(struct span record, struct half *key, struct half *value)
 	return key->json.data && value->json.data;
 }
 
-static int store_pair(struct load *load, struct span record, bool multiline)
+static int store_pair(struct load *load, struct span record)
 {
 	struct half key = {}, value = {};
 	const char *problem;
@@ -103,23 +115,46 @@ static int store_pair(struct load *load, struct span record, bool multiline)
 	if (problem)
 		return record_reject(load, "the key %s", problem);
 	if (*value.json.data != '"' && !value.base64)
-		return store_text(load, value.json,
-				  multiline && strcspn(value.json.data, "\r\n") < value.json.len);
+		return store_text(load, value.json);
 	problem = decode_half(load, &load->value, value);
 	if (problem)
 		return record_reject(load, "the value %s", problem);
 	return record_store(load, load->value.data, load->value.len);
 }
 
-int store_json(struct json_reader *reader, struct json_scan scan)
+/*
+ * The value of the attribute; its data is NULL if there is none. Of members with one name it takes
+ * the last, as jq does. A query's path applies to each element of an array, but a key's does not.
+ */
+static struct span find_attr(const struct attr *attr, struct document *document)
+{
+	struct span last = {};
+	struct value value;
+	struct walk walk;
+
+	walk_open(&walk, attr, document, true);
+	while (walk_next(&walk, &value) && !walk.fanned_out)
+		last = (struct span){ (const char *)value.text, value.len };
+	return last;
+}
+
+int store_json(struct json_reader *reader, struct span record)
 {
 	struct load *load = reader->load;
-	const struct span record = { load->input.at, scan.stop - load->input.at };
 
 	if (load->pairs)
-		return store_pair(load, record, scan.multiline);
+		return store_pair(load, record);
+	/* The window may have moved since the scan. */
+	reader->document.text = (const uint8_t *)record.data;
+	/* Only an object has attributes. The path "[0]" finds an element of a member with no name. */
+	if (*record.data == '[' && load->key_attrs.count) {
+		load->value.len = 0;
+		buffer_printf(&load->value, "{\"\":%.*s}", (int)record.len, record.data);
+		json_scan_into(&reader->document, load->value.data,
+			       load->value.data + load->value.len, true);
+	}
 	for (size_t part = 0; part < load->key_attrs.count; part++) {
-		struct span value = path_find(&reader->key_paths[part], 0, record, &load->scratch);
+		struct span value = find_attr(&reader->key_paths[part], &reader->document);
 		const char *attr = load->key_attrs.names[part], *problem;
 
 		if (!value.data)
@@ -128,5 +163,5 @@ int store_json(struct json_reader *reader, struct json_scan scan)
 		if (problem)
 			return record_reject(load, "the key attribute '%s' %s", attr, problem);
 	}
-	return store_text(load, record, scan.multiline);
+	return store_text(load, record);
 }

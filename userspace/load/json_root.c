@@ -1,56 +1,148 @@
 // SPDX-License-Identifier: MIT
-/* Finds and reads the array of records inside a wrapper, as in GeoJSON or an API's reply. */
+/*
+ * Finds and reads the array of records inside a wrapper, as in GeoJSON or an API's reply. A wrapper
+ * may be far larger than the window, so both walk through it a token at a time. load->path spells
+ * the way to the current value, as in "data.pages[0].rows".
+ */
 #include "json_reader.h"
 
 #define ROOT_DEPTH_MAX 8
+#define KEY_BIT(part) (1ULL << (part) % 64)
 
-/* The first two arrays of objects in an object and in the objects below it. */
-struct candidates {
-	size_t count;
-	const char *paths[2];
-	struct span first_element;
+struct tour {
+	struct json_reader *reader;
+	unsigned int depth;
+	unsigned int arrays; /* how many of those levels are arrays */
+	bool found; /* the root */
+
+	/* A probe reads no record and reports no fault. It fills in the rest. */
+	bool probes;
+	const char *roots[2]; /* the first two arrays of objects */
+	uint64_t own_keys; /* the key's attributes that the wrapper has */
+	uint64_t inner_keys; /* and those that the first element of roots[0] has */
 };
 
-static void add_step(struct buffer *path, struct span name)
+/* Outside the records there is nothing that --skip-bad could step over. */
+static int broken(const struct tour *tour, const char *place, const char *error)
 {
-	if (path->len)
-		buffer_add_char(path, '.');
-	for (size_t i = 0; i < name.len; i++) {
-		if (name.data[i] == '\\')
-			buffer_add_char(path, '\\');
-		buffer_add_char(path, name.data[i]);
+	struct input *input = tour->reader->input;
+
+	if (input->err || tour->probes)
+		return input->err ?: -EBADMSG;
+	return input_refuse(input, input_line(input, place), "%s",
+			    place == input->end ? JSON_CUT_SHORT : error);
+}
+
+static int take_token(const struct tour *tour, char token, const char *error)
+{
+	struct input *input = tour->reader->input;
+
+	if (reader_peek(tour->reader) != token)
+		return broken(tour, input->at, error);
+	input->at++;
+	return 0;
+}
+
+static int take_whole(const struct tour *tour, struct span *value)
+{
+	struct json_scan scan = reader_scan(tour->reader);
+	struct input *input = tour->reader->input;
+
+	*value = (struct span){ input->at, scan.stop - input->at };
+	if (scan.error)
+		return broken(tour, scan.stop, scan.error);
+	input->at = scan.stop;
+	return 0;
+}
+
+/* Takes a name and its colon, and adds the name to the path. */
+static int take_name(const struct tour *tour)
+{
+	struct load *load = tour->reader->load;
+	struct span name;
+	int err;
+
+	if (reader_peek(tour->reader) != '"')
+		return broken(tour, tour->reader->input->at, JSON_NO_NAME);
+	err = take_whole(tour, &name);
+	if (err)
+		return err;
+	name = json_text(name, &load->scratch);
+	buffer_add_string(&load->path, tour->depth > 1 ? "." : "");
+	buffer_add(&load->path, name.data, name.len);
+	return take_token(tour, ':', JSON_NO_COLON);
+}
+
+static void note_keys(struct tour *tour, const char *path)
+{
+	const size_t len = tour->roots[0] ? strlen(tour->roots[0]) : 0, step = strlen("[0].");
+	const bool is_inner = tour->roots[0] && !strncmp(path, tour->roots[0], len) &&
+			      !strncmp(path + len, "[0].", step);
+
+	for (size_t part = 0; part < tour->reader->load->key_attrs.count; part++) {
+		const char *key = (const char *)tour->reader->key_paths[part].text;
+
+		tour->own_keys |= strcmp(path, key) ? 0 : KEY_BIT(part);
+		tour->inner_keys |= is_inner && !strcmp(path + len + step, key) ? KEY_BIT(part) : 0;
 	}
 }
 
-/* path leads to the object. */
-static void find_arrays(struct load *load, struct candidates *found, struct buffer *path,
-			struct span object, unsigned int depth)
-{
-	const size_t own_len = path->len;
-	struct span name, value;
+static int visit_value(struct tour *tour, bool enters);
 
-	while (found->count < ARRAY_SIZE(found->paths) && json_next(&object, &name, &value)) {
-		add_step(path, json_text(name, &load->scratch));
-		if (*value.data == '{' && depth < ROOT_DEPTH_MAX) {
-			find_arrays(load, found, path, value, depth + 1);
-		} else if (*value.data == '[' && *json_skip_space(value.data + 1) == '{') {
-			if (!found->count)
-				json_next(&value, NULL, &found->first_element);
-			found->paths[found->count++] =
-				pool_copy(load, span_of(buffer_string(path)));
-		}
+static int visit_items(struct tour *tour, char closer)
+{
+	struct buffer *path = &tour->reader->load->path;
+	const size_t own_len = path->len;
+	int err = 0;
+
+	tour->depth++;
+	tour->arrays += closer == ']';
+	tour->reader->input->at++;
+	for (size_t index = 0; !err && reader_peek(tour->reader) != closer; index++) {
+		if (index)
+			err = take_token(tour, ',', "expected ',' or a closing bracket");
+		if (closer == ']')
+			buffer_printf(path, "[%zu]", index);
+		else if (!err)
+			err = take_name(tour);
+		err = err ?: visit_value(tour, !tour->probes || closer == '}' || !index);
 		path->len = own_len;
 	}
+	tour->arrays -= closer == ']';
+	tour->depth--;
+	return err ?: take_token(tour, closer, "expected a closing bracket");
 }
 
-static bool has_key(const struct json_reader *reader, struct span value)
+static int visit_value(struct tour *tour, bool enters)
 {
+	struct json_reader *reader = tour->reader;
+	struct input *input = reader->input;
 	struct load *load = reader->load;
+	const char *path = buffer_string(&load->path);
+	const int c = reader_peek(reader);
 
-	for (size_t i = 0; i < load->key_attrs.count; i++)
-		if (!path_find(&reader->key_paths[i], 0, value, &load->scratch).data)
-			return false;
-	return load->key_attrs.count;
+	if (tour->probes) {
+		note_keys(tour, path);
+	} else if (!strcmp(path, load->root) && c != JSON_END) {
+		tour->found = true;
+		return c == '[' ? reader_array(reader) :
+				  report_bad_input(input->report, "%s: '%s' is not an array",
+						   input->source.name, path);
+	}
+	if (!enters || (c != '{' && c != '['))
+		return take_whole(tour, &(struct span){});
+	if (tour->depth == KVSSD_JSON_DEPTH_MAX)
+		return broken(tour, input->at, JSON_TOO_DEEP);
+	if (c == '[' && !load->options->root && !tour->arrays && tour->depth <= ROOT_DEPTH_MAX &&
+	    !tour->roots[1] && peek_from(input, 1) == '{') {
+		/* The probe saw only the start of a wrapper that is larger than the window. */
+		if (!tour->probes)
+			return broken(
+				tour, input->at,
+				"here is a second array of objects; --root names the one to load");
+		tour->roots[!!tour->roots[0]] = pool_copy(load, span_of(path));
+	}
+	return visit_items(tour, c == '{' ? '}' : ']');
 }
 
 /* Whether nothing follows the value, as far as can be told. The window may move. */
@@ -67,167 +159,47 @@ static bool stands_alone(struct json_reader *reader, struct json_scan *scan)
 	return alone;
 }
 
-static int choose_root(struct json_reader *reader, const struct candidates *found)
-{
-	struct load *load = reader->load;
-	const char *source = load->input.source.name;
-
-	if (found->count > 1)
-		return report_bad_input(
-			&load->report,
-			"%s holds more than one array of objects, such as '%s' and '%s'; --root names the one to load",
-			source, found->paths[0], found->paths[1]);
-	load->root = found->paths[0];
-	input_remark(&load->input, "loading the array '%s'; --root overrules", load->root);
-	return path_parse(load, &reader->root, load->root, "root");
-}
-
-/* No record is being built yet, so the buffers for one hold the wrapper and the path. */
 int find_root(struct json_reader *reader, struct json_scan *scan)
 {
 	struct load *load = reader->load;
-	struct input *input = reader->input;
-	struct candidates found = {};
+	/* The probe walks a copy of the window, so it takes nothing. */
+	struct input window = load->input;
+	struct json_reader prober = { load, &window, .key_paths = reader->key_paths };
+	struct tour tour = { &prober, .probes = true };
+	const size_t parts = load->key_attrs.count;
 	bool is_record, holds_records;
-	struct span wrapper;
 
-	if (load->pairs)
-		return 0;
-	/* A wrapper may be larger than the window, and is then judged by its start. */
-	load->value.len = load->key.len = 0;
-	add_json_sound_part(&load->value, input->at, input->end);
-	wrapper = (struct span){ load->value.data, load->value.len };
-	find_arrays(load, &found, &load->key, wrapper, 1);
-	is_record = has_key(reader, wrapper);
-	holds_records = found.count && has_key(reader, found.first_element);
+	window.ended = true;
+	visit_value(&tour, true);
+	is_record = parts && (size_t)__builtin_popcountll(tour.own_keys) == parts;
+	holds_records = parts && (size_t)__builtin_popcountll(tour.inner_keys) == parts;
+	if (is_record && holds_records && window.source.seekable && stands_alone(reader, scan))
+		input_remark(
+			&load->input,
+			"its one object has the key, so it is one record; --root would load its array '%s'",
+			tour.roots[0]);
 	/* The first of many JSON Lines may hold an array too; a wrapper stands alone. */
-	if (found.count && !is_record && (holds_records || stands_alone(reader, scan)))
-		return choose_root(reader, &found);
-	if (holds_records && input->source.seekable && stands_alone(reader, scan))
-		report_note(
-			&load->report,
-			"%s is one object that has the key, so it is one record; --root would load its array '%s'",
-			input->source.name, found.paths[0]);
-	return 0;
-}
-
-struct walk {
-	struct json_reader *reader;
-	bool found;
-	unsigned int depth;
-	unsigned int arrays; /* how many of those levels are arrays */
-};
-
-/* Outside the records there is nothing that --skip-bad could step over. */
-static int broken(const struct walk *walk, const char *place, const char *error)
-{
-	struct input *input = walk->reader->input;
-
-	if (input->err)
-		return input->err;
-	return report_bad_input(input->report, "%s: line %" PRIu64 ": %s", input->source.name,
-				input_line(input, place),
-				place == input->end ? JSON_CUT_SHORT : error);
-}
-
-static int take_token(const struct walk *walk, char token, const char *error)
-{
-	struct input *input = walk->reader->input;
-
-	if (reader_peek(walk->reader) != token)
-		return broken(walk, input->at, error);
-	input->at++;
-	return 0;
-}
-
-/* Takes a name and its colon, and follows the root's path from *step. */
-static int take_name(const struct walk *walk, int *step)
-{
-	struct input *input = walk->reader->input;
-	struct json_scan scan;
-	struct span name;
-
-	if (reader_peek(walk->reader) != '"')
-		return broken(walk, input->at, "expected a name in double quotes");
-	scan = reader_scan(walk->reader);
-	if (scan.error)
-		return broken(walk, scan.stop, scan.error);
-	name = (struct span){ input->at, scan.stop - input->at };
-	if (*step != STEP_NOWHERE)
-		*step = path_after_name(&walk->reader->root, *step,
-					json_text(name, &walk->reader->load->scratch));
-	input->at = scan.stop;
-	return take_token(walk, ':', "expected ':' after a name");
-}
-
-static int walk_value(struct walk *walk, int step);
-
-static int walk_items(struct walk *walk, int step, char closer)
-{
-	int err = 0;
-
-	walk->reader->input->at++;
-	for (size_t index = 0; !err && reader_peek(walk->reader) != closer; index++) {
-		int rest = step;
-
-		if (index)
-			err = take_token(walk, ',', "expected ',' or a closing bracket");
-		if (!err && closer == '}')
-			err = take_name(walk, &rest);
-		else if (step != STEP_NOWHERE)
-			rest = path_after_index(&walk->reader->root, step, index);
-		if (!err)
-			err = walk_value(walk, rest);
-	}
-	return err ?: take_token(walk, closer, "expected a closing bracket");
-}
-
-/* step is how far the path to the records has got at this value. */
-static int walk_value(struct walk *walk, int step)
-{
-	struct json_reader *reader = walk->reader;
-	struct input *input = reader->input;
-	int c = reader_peek(reader), err;
-
-	if (step == (int)reader->root.len && c != JSON_END) {
-		walk->found = true;
-		return c == '[' ? reader_array(reader) :
-				  report_bad_input(input->report, "%s: '%s' is not an array",
-						   input->source.name, reader->load->root);
-	}
-	if (c != '{' && c != '[') {
-		struct json_scan scan = reader_scan(reader);
-
-		if (scan.error)
-			return broken(walk, scan.stop, scan.error);
-		input->at = scan.stop;
+	if (!tour.roots[0] || is_record || !(holds_records || stands_alone(reader, scan)))
 		return 0;
-	}
-	if (walk->depth == KVSSD_JSON_DEPTH_MAX)
-		return broken(walk, input->at, JSON_TOO_DEEP);
-	/* A wrapper too large for the window was judged by its start. */
-	if (c == '[' && !reader->load->options->root && !walk->arrays &&
-	    walk->depth <= ROOT_DEPTH_MAX && peek_from(input, 1) == '{')
-		return broken(walk, input->at,
-			      "here is a second array of objects; --root names the one to load");
-	walk->depth++;
-	walk->arrays += c == '[';
-	err = walk_items(walk, step, c == '{' ? '}' : ']');
-	walk->arrays -= c == '[';
-	walk->depth--;
-	return err;
+	if (tour.roots[1])
+		return report_bad_input(
+			&load->report,
+			"%s holds more than one array of objects, such as '%s' and '%s'; --root names the one to load",
+			window.source.name, tour.roots[0], tour.roots[1]);
+	load->root = tour.roots[0];
+	input_remark(&load->input, "loading the array '%s'; --root overrules", load->root);
+	return 0;
 }
 
 int read_root(struct json_reader *reader)
 {
-	struct walk walk = { .reader = reader };
+	struct tour tour = { .reader = reader };
 	struct input *input = reader->input;
 	uint64_t line = input_line(input, input->at);
-	int err = walk_value(&walk, 0);
+	int err = visit_value(&tour, true);
 
-	if (err || walk.found)
+	if (err || tour.found)
 		return err;
-	return report_bad_input(input->report,
-				"%s: line %" PRIu64 ": the value has no '%s' to take records from",
-				input->source.name, line, reader->load->root);
+	return input_refuse(input, line, "the value has no '%s' to take records from",
+			    reader->load->root);
 }

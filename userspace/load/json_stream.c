@@ -3,10 +3,13 @@
 #include <ctype.h>
 
 #include "json_reader.h"
+#include "term.h"
 
 #define RECORD_SEPARATOR 0x1e /* of RFC 7464 */
 /* A comment, a code fence or the tail of a record may come before the JSON. */
 #define STRAY_LINES_MAX 2
+/* A smaller file is checked whole in the window. */
+#define SURVEY_BYTES_MIN SOURCE_CHUNK
 
 /* After other text only an object counts, and not one in a quoted cell: {""a"":1}. */
 static bool starts_object(struct input *input, size_t offset)
@@ -32,11 +35,11 @@ static bool starts_container(struct input *input, size_t offset)
 	second = peek_from(input, offset + 1);
 	if (second == '{' || second == JSON_END)
 		return true;
-	scan = json_scan(input->at + offset, input->end, 0);
+	scan = json_scan(input->at + offset, input->end);
 	if (!scan.error)
 		return !isalpha((unsigned char)scan.stop[strspn(scan.stop, " ")]);
 	return !isalpha(second) ||
-	       !json_scan(json_skip_space(input->at + offset + 1), input->end, 0).error;
+	       !json_scan(json_skip_space(input->at + offset + 1), input->end).error;
 }
 
 bool looks_like_json(struct input *input)
@@ -56,7 +59,7 @@ bool looks_like_json(struct input *input)
 			offset++;
 	}
 	/* One string or number alone is a document too. */
-	scan = json_scan(json_skip_space(input->at), input->end, 0);
+	scan = json_scan(json_skip_space(input->at), input->end);
 	return input->ended && !scan.error && json_skip_space(scan.stop) == input->end;
 }
 
@@ -103,27 +106,46 @@ static int read_value(struct json_reader *reader)
 	if (*input->at == '[' && is_array_of_records(reader))
 		return reader_array(reader);
 	scan = reader_scan(reader);
-	if (!reader->records && *input->at == '{') {
+	if (!reader->records && *input->at == '{' && !reader->load->pairs) {
 		int err = find_root(reader, &scan);
 
 		if (err || reader->load->root)
 			return err ?: read_root(reader);
-	} else if (!reader->records && !scan.error) {
+	} else if (!reader->records && !scan.error && *input->at != '{') {
 		reader->bare |= input->ended && json_skip_space(scan.stop) == input->end;
 	}
 	return reader_record(reader, scan, false);
 }
 
+static int parse_key(struct load *load, struct attr *path, const char *text)
+{
+	struct buffer *escaped = &load->scratch;
+
+	/* JSON has no binary fields, so "bytes:" starts a name like any other. */
+	escaped->len = 0;
+	buffer_printf(escaped, "%s%s", strncmp(text, "bytes:", strlen("bytes:")) ? "" : "\\", text);
+	if (!attr_parse(path, (const uint8_t *)escaped->data, escaped->len))
+		return 0;
+	return report_bad_options(&load->report, "--key: %s",
+				  error_detail(attr_check(escaped->data, escaped->len)));
+}
+
 int load_json(struct load *load)
 {
 	const struct name_list *keys = &load->key_attrs;
-	struct json_reader reader = { .load = load, .input = &load->input };
-	int err = load->root ? path_parse(load, &reader.root, load->root, "root") : 0;
+	struct input *input = &load->input;
+	struct json_reader reader = { .load = load, .input = input };
+	int err = 0;
 
 	reader.key_paths = pool_alloc(load, keys->count, sizeof(*reader.key_paths));
 	for (size_t i = 0; i < keys->count && !err; i++)
-		err = path_parse(load, &reader.key_paths[i], keys->names[i], "key");
+		err = parse_key(load, &reader.key_paths[i], keys->names[i]);
+	/* A file in another encoding is to store nothing. A pipe cannot wait for its end. */
+	if (!err && input->source.seekable && !input->decoder.unchecked &&
+	    input_want(input, SURVEY_BYTES_MIN))
+		err = load_survey(load, NULL);
+	err = err ?: input->err;
 	while (!err && next_value(&reader) != JSON_END)
 		err = read_value(&reader);
-	return err ?: load->input.err;
+	return err ?: input->err;
 }

@@ -1,14 +1,17 @@
 // SPDX-License-Identifier: MIT
-/* Judges, from the start of delimited text, its separator and where its header is. */
+/*
+ * Judges, from the start of delimited text, its separator and where its header is. The rows above
+ * the header are left out, so it takes evidence to put the header below the first row.
+ */
 #include <strings.h>
 
 #include "number.h"
-#include "table_reader.h"
+#include "table.h"
 
 #define SAMPLE_BYTES ((size_t)256 << 10)
 #define SAMPLE_ROWS 200
-#define GROUP_ROWS_MAX 3
-#define SEPARATORS "\t,;|"
+/* How many rows with several cells, such as names of groups of columns, a title may have. */
+#define WIDE_TITLE_ROWS_MAX 3
 #define SEPARATOR_LINE "sep="
 
 struct shape {
@@ -16,28 +19,29 @@ struct shape {
 	size_t cells;
 	size_t extent;
 	size_t filled;
-	size_t numbers;
-	bool starts_with_number;
+	struct row_kinds kinds;
 	bool names_key;
+	bool after_gap; /* an empty row comes before it */
+	bool heads_numbers; /* it has no number, and a word of it stands above nothing but numbers */
 };
 
 /* The first rows that are not empty, as one separator splits them. */
 struct sample {
 	char delimiter;
-	struct shape rows[SAMPLE_ROWS];
+	struct shape rows[SAMPLE_ROWS + 1]; /* the one after the last is zeroed */
 	size_t count;
-	size_t cells; /* the most common number of them, other than one */
+	size_t cells; /* the most common number of them, other than one; 1 for a single column */
 	size_t width; /* those, less the ones at the end that are always empty */
 	size_t score;
 };
 
-static bool names_key(const struct load *load, const struct row *row)
+static bool names_key(struct load *load, const struct row *row)
 {
 	for (size_t part = 0; part < load->key_attrs.count; part++) {
+		struct span name = span_of(pool_unescape(load, load->key_attrs.names[part]));
 		size_t i = 0;
 
-		while (i < row->count &&
-		       !cell_resembles(row->cells[i], load->key_attrs.names[part]))
+		while (i < row->count && !names_resemble(load, row->cells[i].text, name))
 			i++;
 		if (i == row->count)
 			return false;
@@ -45,150 +49,126 @@ static bool names_key(const struct load *load, const struct row *row)
 	return load->key_attrs.count && !load->columns.count;
 }
 
-static struct shape measure(const struct load *load, const struct row *row, const char *text)
+static void measure(struct load *load, const struct row *row, struct shape *shape)
 {
-	struct shape shape = {
-		.text = text,
-		.cells = row->count,
-		.extent = row_extent(row),
-		.filled = row_filled(row),
-		.names_key = names_key(load, row),
-	};
-
-	for (size_t i = 0; i < row->count; i++) {
-		struct span cell = cell_trim(row->cells[i]);
-		bool is_number = number_read(cell, '.', NULL) || number_read(cell, ',', NULL);
-
-		shape.numbers += is_number;
-		shape.starts_with_number |= is_number && !i;
-	}
-	return shape;
+	shape->cells = row->count;
+	shape->extent = row_extent(row);
+	shape->kinds = row_kinds(row);
+	shape->names_key = names_key(load, row);
+	for (size_t i = 0; i < row->count; i++)
+		shape->filled += cell_trim(row->cells[i].text).len > 0;
 }
 
-static size_t rows_with(const struct sample *sample, size_t cells)
+static size_t rows_with(const struct sample *sample, size_t from, size_t cells)
 {
 	size_t count = 0;
 
-	for (size_t i = 0; i < sample->count; i++)
+	for (size_t i = from; i < sample->count; i++)
 		count += sample->rows[i].cells == cells;
 	return count;
 }
 
-/* The more rows agree, the likelier the separator; names that the user gave settle it. */
+/*
+ * The more rows agree, the likelier the separator. Names that the user gave settle it, and a header
+ * above numbers breaks a tie.
+ */
 static void score(const struct load *load, struct sample *sample)
 {
-	bool named = false;
+	struct row_kinds below = {};
+	bool named = false, headed = false;
+	size_t top = 0;
 
-	for (size_t i = 0; i < sample->count; i++) {
-		const struct shape *row = &sample->rows[i];
-		size_t agreeing = row->cells > 1 ? rows_with(sample, row->cells) : 0;
+	for (size_t i = sample->count; i--;) {
+		struct shape *row = &sample->rows[i];
+		size_t agreeing = row->cells > 1 ? rows_with(sample, 0, row->cells) : 0;
 
+		row->heads_numbers =
+			!row->kinds.numbers && row->kinds.words & below.numbers & ~below.words;
+		below.numbers |= row->kinds.numbers;
+		below.words |= row->kinds.words;
+		if (!agreeing)
+			continue;
+		top = i;
+		named |= row->names_key || row->extent == load->columns.count;
+		headed |= row->heads_numbers;
 		if (agreeing > sample->score ||
 		    (agreeing == sample->score && row->cells > sample->cells)) {
 			sample->score = agreeing;
 			sample->cells = row->cells;
 		}
-		named |= row->cells > 1 && (row->names_key || (row->extent == load->columns.count));
 	}
 	/* In a single column, a few cells may hold a separator. */
-	if (!named && sample->rows[0].cells == 1 && rows_with(sample, 1) > sample->score + 2)
+	if (!named && !headed && sample->rows[0].cells == 1 &&
+	    (sample->score < 2 || rows_with(sample, top, 1) >= sample->score ||
+	     rows_with(sample, 0, 1) > sample->score + 2)) {
 		sample->score = 0;
-	for (size_t i = 0; i < sample->count && sample->score; i++)
+		sample->cells = 1;
+	}
+	for (size_t i = 0; i < sample->count; i++)
 		if (sample->rows[i].cells == sample->cells &&
 		    sample->rows[i].extent > sample->width)
 			sample->width = sample->rows[i].extent;
-	sample->score += named ? SAMPLE_ROWS : 0;
+	sample->score = 2 * (sample->score + (named ? SAMPLE_ROWS : 0)) + headed;
 }
 
-static void take_sample(const struct load *load, struct row *row, struct sample *sample,
-			char delimiter)
+static struct dialect dialect_of(const struct load *load, char delimiter, bool padded)
+{
+	const unsigned int flags = load->options->flags;
+	/* A database that escapes tabs puts no cell in quotes. */
+	const bool is_bare =
+		flags & KVSSD_LOAD_NO_QUOTES || (flags & KVSSD_LOAD_ESCAPES && delimiter == '\t');
+
+	return (struct dialect){
+		.delimiter = delimiter,
+		.padded = padded && delimiter != ' ',
+		.quotes = flags & KVSSD_LOAD_QUOTES || !is_bare,
+		.escapes = flags & KVSSD_LOAD_ESCAPES,
+		.nulls = flags & KVSSD_LOAD_ESCAPES || !(flags & KVSSD_LOAD_NO_ESCAPES),
+	};
+}
+
+static void take_sample(struct load *load, struct row *row, struct sample *sample, char delimiter)
 {
 	const struct input *input = &load->input;
-	const char *p = input->at;
 
 	*sample = (struct sample){ .delimiter = delimiter };
-	row_set_dialect(row, delimiter, true);
-	for (; p < input->end && sample->count < SAMPLE_ROWS; p += row->len) {
-		if (!row_split(row, p, input->end, input->ended))
-			break;
+	row->dialect = dialect_of(load, delimiter, true);
+	for (const char *p = input->at; p < input->end && sample->count < SAMPLE_ROWS &&
+					row_split(row, p, input->end, input->ended);
+	     p += row->len) {
+		struct shape *shape = &sample->rows[sample->count];
+
+		shape->text = p;
+		shape->after_gap |= row_is_empty(row);
 		/* A broken first row is to be reported, not passed over as a title. */
-		if (row_extent(row) || (row->error && !sample->count))
-			sample->rows[sample->count++] = measure(load, row, p);
+		if (row_extent(row) || (row->error && !sample->count)) {
+			measure(load, row, shape);
+			sample->count++;
+		}
 	}
+	sample->rows[sample->count] = (struct shape){ .text = "" };
 	score(load, sample);
 }
 
 static int choose_separator(struct load *load, struct row *row, struct sample *best)
 {
-	const char *name = load->input.source.name;
-	size_t rival_cells = 0;
 	struct sample sample;
 	char rival = 0;
 
 	take_sample(load, row, best, ',');
-	for (const char *c = SEPARATORS; *c; c++) {
-		if (*c == ',')
-			continue;
+	for (const char *c = ";|\t"; *c; c++) {
 		take_sample(load, row, &sample, *c);
+		if (!sample.score || sample.score < best->score)
+			continue;
 		/* Tabs are rare in text, so they win a tie. */
-		if (sample.score > best->score ||
-		    (*c == '\t' && sample.score && sample.score == best->score)) {
-			*best = sample;
-			rival = 0;
-		} else if (sample.score && sample.score == best->score && best->delimiter != '\t') {
-			bool wider = sample.cells > best->cells;
-
-			rival = *(wider ? &best->delimiter : c);
-			rival_cells = wider ? best->cells : sample.cells;
-			if (wider)
-				*best = sample;
-		}
+		rival = *(sample.score == best->score && *c != '\t' ? &best->delimiter : "");
+		*best = sample;
 	}
-	if (rival && rival_cells == best->cells)
-		return report_bad_input(
-			&load->report,
-			"%s: either '%c' or '%c' could be the separator; --delimiter settles it",
-			name, best->delimiter, rival);
-	if (rival)
-		input_remark(&load->input,
-			     "the separator is taken to be '%c', not '%c'; --delimiter overrules",
-			     best->delimiter, rival);
-	return 0;
-}
-
-static bool is_title(const struct sample *sample, size_t index)
-{
-	const struct shape *row = &sample->rows[index];
-	size_t names =
-		row->filled + (row->filled + 1 == row->extent && row->extent == sample->width);
-
-	if (2 * names <= sample->width || (*row->text == '#' && row->cells != sample->cells))
-		return true;
-	/* Names of groups, or a title with a separator in it, above the names of all columns. */
-	for (size_t i = index + 1; i < sample->count && i <= index + GROUP_ROWS_MAX; i++) {
-		if (names >= sample->width || sample->rows[i].numbers)
-			break;
-		if (sample->rows[i].filled == sample->width)
-			return true;
-	}
-	return false;
-}
-
-static size_t find_header(const struct sample *sample)
-{
-	size_t named = sample->count, first = 0;
-
-	for (size_t i = 0; i < sample->count; i++) {
-		if (sample->rows[i].names_key && 2 * sample->rows[i].filled > sample->width)
-			return i;
-		if (sample->rows[i].names_key && named == sample->count)
-			named = i;
-	}
-	if (named < sample->count)
-		return named;
-	while (first < sample->count && sample->rows[first].cells && is_title(sample, first))
-		first++;
-	return first == sample->count || sample->rows[first].starts_with_number ? 0 : first;
+	if (!rival)
+		return 0;
+	return input_refuse(&load->input, input_line(&load->input, best->rows[0].text),
+			    "either '%c' or '%c' could be the separator; --delimiter settles it",
+			    rival, best->delimiter);
 }
 
 /* As in "id, name, price". Otherwise the spaces of a cell are part of its text. */
@@ -205,6 +185,123 @@ static bool is_padded(const char *p, char delimiter)
 		padded = true;
 	}
 	return padded;
+}
+
+/* How many columns the row would name. One that numbers the rows often has no name. */
+static size_t names_in(const struct sample *sample, const struct shape *row)
+{
+	return row->filled + (row->filled + 1 == row->extent && row->extent == sample->width);
+}
+
+/* "#id,name" is a header, unless a better one follows it. */
+static bool is_comment(const struct sample *sample, const struct shape *row)
+{
+	return *row->text == '#' && (row->cells != sample->cells || strchr(" #", row->text[1]));
+}
+
+/* "Sales, May" has a space after its comma, and the row below it has none. */
+static bool is_prose(const struct sample *sample, const struct shape *row)
+{
+	return is_padded(row->text, sample->delimiter) &&
+	       !is_padded(row[1].text, sample->delimiter);
+}
+
+/* Whether an empty row sets it off from the text above, and not from the row below. */
+static bool stands_apart(const struct sample *sample, const struct shape *row)
+{
+	return row->after_gap && !row[1].after_gap && sample->width > 1;
+}
+
+/* It fills at most half of the columns, or is a remark with another number of cells. */
+static bool cannot_be_header(const struct sample *sample, const struct shape *row)
+{
+	return 2 * names_in(sample, row) <= sample->width ||
+	       (row->cells != sample->cells &&
+		(is_comment(sample, row) ||
+		 (is_prose(sample, row) && stands_apart(sample, row + 1))));
+}
+
+static bool may_be_title(const struct sample *sample, const struct shape *row)
+{
+	return names_in(sample, row) < sample->width || *row->text == '#' ||
+	       is_prose(sample, row) || stands_apart(sample, row + 1);
+}
+
+/* The row that names the key, or NULL. Below a header, a cell with that name is data. */
+static const struct shape *find_by_key(const struct sample *sample)
+{
+	const struct shape *found = NULL;
+
+	for (const struct shape *row = sample->rows; row < sample->rows + sample->count; row++) {
+		if (row->names_key && 2 * row->filled > sample->width)
+			return row;
+		if (row->names_key && !found)
+			found = row;
+		if (row->heads_numbers && !may_be_title(sample, row))
+			break;
+	}
+	return found;
+}
+
+/* Returns the header, and sets *rival if another row could as well be it. */
+static const struct shape *find_by_shape(const struct sample *sample, const struct shape **rival)
+{
+	const struct shape *const top = sample->rows, *const end = top + sample->count,
+				  *first = top;
+
+	while (first < end && first->cells && cannot_be_header(sample, first))
+		first++;
+	if (first == end || first->kinds.numbers & 1)
+		return top;
+	for (const struct shape *row = first; row < end && row <= first + WIDE_TITLE_ROWS_MAX;
+	     row++) {
+		if (row->heads_numbers && (row == first || names_in(sample, row) >= sample->width))
+			return row;
+		if (!may_be_title(sample, row))
+			break;
+	}
+	/* No column of numbers shows where the table starts, so the shape of the text has to. */
+	if (first + 1 < end && !first[1].kinds.numbers &&
+	    (is_comment(sample, first) ||
+	     (is_prose(sample, first) && stands_apart(sample, first + 1))))
+		*rival = first + 1;
+	for (const struct shape *row = top; row < first && !stands_apart(sample, first); row++) {
+		bool is_phrase = row->text[strcspn(row->text, " \r\n")] == ' ';
+
+		if (!is_comment(sample, row) && !row[1].after_gap &&
+		    (row->cells == sample->cells || !is_phrase || first->kinds.numbers))
+			*rival = row;
+	}
+	return first;
+}
+
+/* Moves the input to the header. */
+static int skip_title(struct load *load, const struct sample *sample)
+{
+	const struct shape *rival = NULL, *header = sample->rows;
+	struct input *input = &load->input;
+
+	if (load->finds_title)
+		header = find_by_key(sample) ?: find_by_shape(sample, &rival);
+	/* If a key is wanted and no row names it, that is the better message. */
+	if (rival && !load->key_attrs.count) {
+		uint64_t above = input_line(input, (rival < header ? sample->rows : header)->text);
+		uint64_t below = input_line(input, (rival < header ? header : rival)->text);
+
+		return input_refuse(
+			input, above,
+			"either this or line %" PRIu64 " could be the header; --skip-lines %" PRIu64
+			" or --skip-lines %" PRIu64 " settles it, or --columns if there is none",
+			below, above - 1, below - 1);
+	}
+	if (sample->count)
+		input->at = header->text;
+	if (header > sample->rows)
+		input_remark(input,
+			     "the header is on line %" PRIu64
+			     ", and the text above it is left out; --skip-lines overrules",
+			     input_line(input, input->at));
+	return 0;
 }
 
 /* Excel's way to name the separator, on a line of its own. */
@@ -226,9 +323,11 @@ int layout_detect(struct load *load, struct row *row)
 	struct input *input = &load->input;
 	struct sample sample;
 	int err = 0;
-	size_t header;
 	bool padded;
 
+	row->dialect = dialect_of(load, ',', false);
+	if (load->pairs)
+		return 0;
 	input_want(input, SAMPLE_BYTES);
 	take_separator_line(load);
 	if (input->err)
@@ -237,21 +336,11 @@ int layout_detect(struct load *load, struct row *row)
 		take_sample(load, row, &sample, load->delimiter);
 	else
 		err = choose_separator(load, row, &sample);
-	if (err)
-		return err;
-
-	header = load->finds_title ? find_header(&sample) : 0;
-	if (sample.count)
-		input->at = sample.rows[header].text;
-	if (header)
-		input_remark(input,
-			     "the header is on line %" PRIu64
-			     ", and the text above it is left out; --skip-lines overrules",
-			     input_line(input, input->at));
+	err = err ?: skip_title(load, &sample);
 	padded = is_padded(input->at, sample.delimiter);
 	/* Without a header, every sampled row must be padded. */
 	for (size_t i = 1; i < sample.count && load->columns.count; i++)
 		padded &= is_padded(sample.rows[i].text, sample.delimiter);
-	row_set_dialect(row, sample.delimiter, padded);
-	return 0;
+	row->dialect = dialect_of(load, sample.delimiter, padded);
+	return err;
 }

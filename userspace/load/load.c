@@ -2,10 +2,13 @@
 /* kvssd_load(): checks the options, and chooses the key and the reader. */
 #include "load.h"
 
+#include "csv.h"
 #include "row.h"
 #include "term.h"
 
-#define KNOWN_FLAGS (2 * KVSSD_LOAD_NO_TITLE - 1)
+#define KNOWN_FLAGS (2 * KVSSD_LOAD_NO_GUARD - 1)
+/* A file up to this size is surveyed in less time than it takes to open an image again. */
+#define SHORT_SURVEY_BYTES (1 << 20)
 
 /* The first option given that only delimited text has a use for, or NULL. */
 static const char *table_option(const struct kvssd_load_options *options)
@@ -56,11 +59,14 @@ static int parse_options(struct load *load)
 	int err;
 
 	/* A leading dot is how jq writes a path. */
-	load->root = options->root ? options->root + (*options->root == '.') : NULL;
+	load->root =
+		options->root ? pool_unescape(load, options->root + (*options->root == '.')) : NULL;
 	load->pairs = options->flags & KVSSD_LOAD_PAIRS;
 	load->skip_bad = options->flags & KVSSD_LOAD_SKIP_BAD;
 	load->finds_title = !options->columns && !options->skip_lines &&
 			    !(options->flags & KVSSD_LOAD_NO_TITLE);
+	load->types_given = options->decimal || (options->numbers && *options->numbers) ||
+			    (options->texts && *options->texts);
 	load->sink.numbered = options->flags & KVSSD_LOAD_AUTO_KEY;
 	load->sink.bulk = options->flags & KVSSD_LOAD_BULK;
 	load->sink.sync = !(options->flags & KVSSD_LOAD_NO_SYNC);
@@ -71,8 +77,9 @@ static int parse_options(struct load *load)
 										"pairs");
 	if (for_table && (load->root || load->pairs))
 		return report_bad_options(&load->report,
-					  "--%s is for JSON, and --%s for delimited text",
-					  load->root ? "root" : "pairs", for_table);
+					  "--%s is for %s, and --%s for delimited text",
+					  load->root ? "root" : "pairs",
+					  load->root ? "JSON" : "what scan prints", for_table);
 	err = parse_marks(load) ?: parse_list(load, options->key, "key", &load->key_attrs);
 	if (!err)
 		err = parse_list(load, options->columns, "columns", &load->columns);
@@ -95,6 +102,23 @@ static int choose_key(struct load *load)
 		load->sink.name);
 }
 
+int load_survey(struct load *load, int (*survey)(struct table *table))
+{
+	struct input *input = &load->input;
+	bool is_short = input->source.seekable && input->source.size <= SHORT_SURVEY_BYTES;
+	int err = (is_short ? 0 : sink_pause(&load->sink)) ?: input_mark(input);
+
+	if (err)
+		return err;
+	input_begin_stage(input, KVSSD_STAGE_SURVEY);
+	err = survey ? survey(load->table) : 0;
+	do
+		input->at = input->end;
+	while (!err && input_more(input));
+	input_begin_stage(input, KVSSD_STAGE_LOAD);
+	return err ?: input->err ?: input_rewind(input);
+}
+
 static int read_records(struct load *load)
 {
 	struct input *input = &load->input;
@@ -104,6 +128,11 @@ static int read_records(struct load *load)
 	input_skip_bom(input);
 	for (uint64_t i = 0; i < load->options->skip_lines && input_want(input, 1); i++)
 		input_skip_line(input);
+	if (input_want(input, 1) && memchr(input->at, 0, input_len(input) < 2 ? 1 : 2))
+		return input_refuse(input, input_line(input, input->at), NOT_TEXT);
+	if (load->pairs && input_len(input) && strchr("_k", *input->at) &&
+	    input_want(input, sizeof(CSV_KEY_NAME)) && csv_starts_export(input->at))
+		return load_table(load);
 	if (load->root || load->pairs)
 		return load_json(load);
 	if (load->delimiter || load->columns.count || !looks_like_json(input))
@@ -161,6 +190,7 @@ int kvssd_load(const char *tenant, const char *path, const struct kvssd_load_opt
 	obstack_free(&load.pool, NULL);
 	buffer_free(&load.key);
 	buffer_free(&load.value);
+	buffer_free(&load.path);
 	buffer_free(&load.scratch);
 	/* For kvssd_strerror(). A failure of the tenant has been described already. */
 	if (err && result->fault != KVSSD_FAULT_OPEN_TENANT && result->fault != KVSSD_FAULT_TENANT)

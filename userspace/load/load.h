@@ -2,8 +2,8 @@
 /*
  * One call of kvssd_load():
  *
- *	source -> encoding -> input -+-> json_stream -> json_record -+-> record -> sink
- *	                             +-> row -> layout, column, table +
+ *	source -> encoding -> input -+-> json_stream -> json_record ----------+-> record -> sink
+ *	                             +-> row -> table, survey -> table_record +
  *
  * Running out of memory jumps straight back to kvssd_load() (see fatal.h). So no
  * local variable owns memory: all of it is in the pool, or hangs from this struct.
@@ -19,8 +19,7 @@
 /* The text of one record. It may shrink to a value as its spaces and quotes go. */
 #define RECORD_TEXT_MAX ((size_t)4 * KVSSD_VALUE_MAX)
 #define RECORD_TOO_LONG "the record is larger than the limit of 2 MiB"
-#define NOT_UTF8_TEXT "the text is not UTF-8"
-#define ENCODING_HINT "; --encoding names the file's encoding"
+#define NOT_TEXT "this is binary data, or text that needs an option such as --encoding utf-16le"
 /* How much of a user's text a message quotes. */
 #define EXCERPT(len) ((int)((len) < 60 ? (len) : 60))
 
@@ -39,6 +38,9 @@ struct load {
 	bool finds_title; /* no option says where the header is */
 	char delimiter; /* 0 to detect it */
 	char decimal; /* likewise */
+	bool types_given; /* by --number, --text or --decimal */
+	bool exported; /* delimited text has the header that scan prints */
+	bool unguarded; /* the user has been told that apostrophes are taken off */
 
 	struct report report;
 	struct input input;
@@ -46,8 +48,15 @@ struct load {
 	struct table *table; /* while delimited text is read */
 	struct obstack pool;
 	struct buffer key, value; /* of the record being built */
+	struct buffer path; /* inside a JSON wrapper */
 	struct buffer scratch; /* any call may overwrite it */
 };
+
+/*
+ * Reads the input from "at" to its end without storing anything, and returns to "at". That checks
+ * its encoding. If survey is given, it does the reading.
+ */
+int load_survey(struct load *load, int (*survey)(struct table *table));
 
 /* pool.c: zeroed memory, and strings, that last until the load ends. */
 void pool_init(struct load *load);
@@ -62,6 +71,8 @@ struct name_list pool_split(struct load *load, const char *list);
 
 /* Reports it as malformed, which is no failure with --skip-bad. */
 int record_reject(struct load *load, const char *format, ...) PRINTF_LIKE(2, 3);
+/* A cell's text, less the apostrophe that scan has put before a formula. */
+struct span record_unguard(struct load *load, struct span text);
 /* Adds the text of one key attribute, in order, to load->key. */
 void record_add_key(struct load *load, size_t part, struct span text);
 /* Stores it under load->key. */
@@ -71,7 +82,7 @@ int record_store(struct load *load, const char *value, size_t len);
 bool looks_like_json(struct input *input);
 int load_json(struct load *load);
 
-/* table.c */
+/* table_record.c */
 int load_table(struct load *load);
 void table_free(struct table *table);
 

@@ -1,9 +1,13 @@
 // SPDX-License-Identifier: MIT
 #include "number.h"
 
+#include <ctype.h>
 #include <strings.h>
 
-#define UNIT_LEN_MAX 4
+#define UNIT_LEN_MAX 5
+/* Beyond these powers of ten, a double is infinite or zero. */
+#define POWER_MAX 308
+#define POWER_MIN (-324)
 #define MINUS_SIGN "\u2212"
 #define NARROW_SPACE "\u202f"
 
@@ -33,9 +37,8 @@ static size_t take_digits(struct scanner *scanner)
 
 static bool take_group_mark(struct scanner *scanner, char decimal)
 {
-	if (decimal == '.' ? take(scanner, ",") : take(scanner, ".") || take(scanner, " "))
-		return true;
-	return take(scanner, "'") || take(scanner, NO_BREAK_SPACE) || take(scanner, NARROW_SPACE);
+	return (decimal == '.' ? take(scanner, ",") : take(scanner, ".")) || take(scanner, " ") ||
+	       take(scanner, "'") || take(scanner, NO_BREAK_SPACE) || take(scanner, NARROW_SPACE);
 }
 
 /* whole is the digits before the decimal mark, with any marks between them. */
@@ -67,11 +70,33 @@ static bool exceeds_64_bits(struct span digits, bool negative)
 	       (digits.len == limit.len && span_compare(digits, limit) > 0);
 }
 
+/* Takes what follows the 'e', and returns the number's form with it, or 0. */
+static unsigned int take_exponent(struct scanner *scanner, struct span whole, unsigned int form)
+{
+	const bool negative = take(scanner, "-"), has_sign = negative || take(scanner, "+");
+	const char *digits = scanner->p;
+	long power = 0;
+
+	if (!take_digits(scanner))
+		return 0;
+	for (const char *p = digits; p < scanner->p && power <= -POWER_MIN; p++)
+		power = 10 * power + (*p - '0');
+	/* 1.7e308 fits, and 2e308 does not. */
+	if (negative ? -power <= POWER_MIN :
+		       power + (long)whole.len > POWER_MAX + !!(form & NUMBER_FRACTION))
+		return form | NUMBER_CODE;
+	/* Programs write 1.2e4, 1e+04 or 1e4. */
+	if (!has_sign && !(form & NUMBER_FRACTION) &&
+	    (whole.len > 1 || *whole.data == '0' || *digits == '0'))
+		return form | NUMBER_DOUBTFUL;
+	return form;
+}
+
 unsigned int number_read(struct span cell, char decimal, struct buffer *out)
 {
 	struct scanner scanner = { cell.data, cell.data + cell.len };
 	bool negative = take(&scanner, "-") || take(&scanner, MINUS_SIGN);
-	unsigned int form = !negative && take(&scanner, "+") ? NUMBER_CODE : 0;
+	unsigned int form = NUMBER_VALID | (!negative && take(&scanner, "+") ? NUMBER_CODE : 0);
 	struct span whole = { scanner.p, 0 }, rest;
 
 	whole.len = take_digits(&scanner);
@@ -85,6 +110,10 @@ unsigned int number_read(struct span cell, char decimal, struct buffer *out)
 			form |= NUMBER_GROUPED;
 		}
 		whole.len = scanner.p - whole.data;
+		/* Many countries write phone and identity numbers so. */
+		if (cell.len == strlen("612 345 678") && whole.len == cell.len &&
+		    whole.data[3] == ' ')
+			form |= NUMBER_DOUBTFUL;
 	}
 	rest = (struct span){ scanner.p, scanner.end - scanner.p };
 	if (rest.len && *scanner.p == decimal) {
@@ -95,51 +124,58 @@ unsigned int number_read(struct span cell, char decimal, struct buffer *out)
 	} else if (!whole.len) {
 		return 0;
 	}
-	if (take(&scanner, "e") || take(&scanner, "E")) {
-		if (!take(&scanner, "+"))
-			take(&scanner, "-");
-		if (!take_digits(&scanner))
-			return 0;
-	}
-	if (scanner.p != scanner.end)
+	if (take(&scanner, "e") || take(&scanner, "E"))
+		form = take_exponent(&scanner, whole, form);
+	if (!form || scanner.p != scanner.end)
 		return 0;
 	if (out)
 		respell(out, negative, whole, rest, form);
-	return form | NUMBER_VALID;
+	return form;
 }
 
-static bool take_currency(struct scanner *scanner)
+static bool is_word(struct span cell, const char *word)
 {
-	return take(scanner, "$") || take(scanner, "\u20ac") || take(scanner, "\u00a3") ||
-	       take(scanner, "\u00a5");
-}
-
-bool is_amount(struct span cell)
-{
-	struct scanner scanner = { cell.data, cell.data + cell.len };
-	struct span number;
-	bool marked;
-
-	take(&scanner, "-");
-	marked = take_currency(&scanner);
-	take(&scanner, " ");
-	number.data = scanner.p;
-	while (take_digits(&scanner) || take(&scanner, ".") || take(&scanner, ",") ||
-	       take(&scanner, "-"))
-		continue;
-	number.len = scanner.p - number.data;
-	if (!number_read(number, '.', NULL) && !number_read(number, ',', NULL))
-		return false;
-	if (take(&scanner, " ") || take(&scanner, NO_BREAK_SPACE))
-		return scanner.end - scanner.p <= UNIT_LEN_MAX && !take_digits(&scanner);
-	return (marked || take(&scanner, "%") || take_currency(&scanner)) &&
-	       scanner.p == scanner.end;
+	return cell.len == strlen(word) && !strncasecmp(cell.data, word, cell.len);
 }
 
 bool is_missing_number(struct span cell)
 {
-	static const char *const words[] = { [2] = "NA", [3] = "N/A", [4] = "null" };
+	return cell.len && (*cell.data | 0x20) == 'n' &&
+	       (is_word(cell, "NA") || is_word(cell, "N/A") || is_word(cell, "NaN") ||
+		is_word(cell, "null"));
+}
 
-	return cell.len >= 2 && cell.len <= 4 && (*cell.data | 0x20) == 'n' &&
-	       !strncasecmp(cell.data, words[cell.len], cell.len);
+bool is_failed_number(struct span cell)
+{
+	const size_t sign = *cell.data == '-' || *cell.data == '+';
+	const struct span rest = { cell.data + sign, cell.len - sign };
+
+	if (*cell.data == '#')
+		return is_word(cell, "#N/A") || memchr("!?", cell.data[cell.len - 1], 2);
+	return is_word(rest, "Inf") || is_word(rest, "Infinity");
+}
+
+bool is_amount(const char *cell)
+{
+	const char *number = cell + strspn(cell, "- $\u20ac\u00a3\u00a5");
+	const char *unit = number + strspn(number, "0123456789.,");
+
+	return isdigit((unsigned char)*number) && (number > cell || *unit) &&
+	       !isalpha((unsigned char)*unit) && strlen(unit) <= UNIT_LEN_MAX &&
+	       !strpbrk(unit, "0123456789");
+}
+
+struct row_kinds row_kinds(const struct row *row)
+{
+	struct row_kinds kinds = {};
+
+	for (size_t i = 0; i < row->count; i++) {
+		struct span cell = cell_trim(row->cells[i].text);
+
+		if (number_read(cell, '.', NULL) || number_read(cell, ',', NULL))
+			kinds.numbers |= 1ULL << i % 64;
+		else if (cell.len && !is_missing_number(cell) && !is_failed_number(cell))
+			kinds.words |= 1ULL << i % 64;
+	}
+	return kinds;
 }

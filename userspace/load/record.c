@@ -2,8 +2,9 @@
 /* What happens to a record of any format once it has been read. */
 #include <stdio.h>
 
-#include "units.h"
+#include "csv.h"
 #include "load.h"
+#include "units.h"
 
 #define REASON_MAX 1024
 
@@ -25,13 +26,27 @@ int record_reject(struct load *load, const char *format, ...)
 	return 0;
 }
 
+struct span record_unguard(struct load *load, struct span text)
+{
+	struct span plain = text;
+
+	if (load->exported && !(load->options->flags & KVSSD_LOAD_NO_GUARD))
+		plain = csv_unguard(text);
+	if (plain.len < text.len && !load->unguarded && !load->pairs)
+		input_note(
+			&load->input,
+			"has an apostrophe that scan puts before a formula; such are taken off, unless --no-guard is given");
+	load->unguarded |= plain.len < text.len;
+	return plain;
+}
+
 void record_add_key(struct load *load, size_t part, struct span text)
 {
 	if (part)
 		buffer_add_char(&load->key, '/');
 	else
 		load->key.len = 0;
-	if (load->key_attrs.count == 1) {
+	if (load->key_attrs.count <= 1) {
 		buffer_add(&load->key, text.data, text.len);
 		return;
 	}

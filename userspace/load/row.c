@@ -4,21 +4,14 @@
 #include <stdlib.h>
 
 #include "input.h"
-#include "text.h"
-
-void row_set_dialect(struct row *row, char delimiter, bool padded)
-{
-	row->delimiter = delimiter;
-	row->padded = padded && delimiter != ' ';
-}
 
 void row_free(struct row *row)
 {
-	buffer_free(&row->unquoted);
+	buffer_free(&row->decoded);
 	free(row->cells);
 }
 
-static inline void add_cell(struct row *row, struct span cell)
+static inline void add_cell(struct row *row, struct cell cell)
 {
 	if (row->count == row->capacity) {
 		if (row->count == ROW_CELLS_MAX) {
@@ -30,85 +23,103 @@ static inline void add_cell(struct row *row, struct span cell)
 	row->cells[row->count++] = cell;
 }
 
-static const char *line_end(const char *p, const char *end)
+/* As MySQL and PostgreSQL read it. Any other character stands for itself. */
+static char unescape(char c)
 {
-	/* strcspn() also stops at a NUL in the text. */
-	while ((p += strcspn(p, "\r\n")) < end && !*p)
+	static const char letters[] = "tnrbfvZ0", meanings[] = "\t\n\r\b\f\v\x1a";
+	const char *letter = c ? strchr(letters, c) : NULL;
+
+	return *(letter ? meanings + (letter - letters) : &c);
+}
+
+/*
+ * Copies a cell without its doubled quotes and escapes, from p, which follows any opening quote.
+ * Returns the place of the closing quote or the separator, or end.
+ */
+static const char *decode(struct row *row, struct cell *cell, const char *p, const char *end)
+{
+	/* With room for all the text that is left, later cells of the row cannot move this one. */
+	char *start = buffer_room(&row->decoded, end - p), *to = start;
+
+	for (; p < end; p++) {
+		/* MySQL escapes a line feed in a cell, but not a carriage return. */
+		if (cell->quoted ? *p == '"' && p[1] != '"' :
+				   *p == row->dialect.delimiter || p[*p == '\r'] == '\n')
+			break;
+		if (*p == '\\' && row->dialect.escapes && p + 1 < end) {
+			*to++ = unescape(*++p);
+		} else {
+			*to++ = *p;
+			p += cell->quoted && *p == '"';
+		}
+	}
+	cell->text = (struct span){ start, to - start };
+	row->decoded.len += cell->text.len;
+	return p;
+}
+
+/* Both return what follows the cell. This one returns NULL if the closing quote is missing. */
+static const char *take_quoted(struct row *row, const char *p, const char *end)
+{
+	const char *quote = memchr(p, '"', end - p);
+	struct cell cell = { { p, 0 }, true };
+
+	if (!quote)
+		return NULL;
+	cell.text.len = quote - p;
+	if (quote[1] == '"' || row->dialect.escapes)
+		quote = decode(row, &cell, p, end);
+	if (quote == end)
+		return NULL;
+	add_cell(row, cell);
+	row->has_quotes = true;
+	for (p = quote + 1; *p == ' ' && row->dialect.delimiter != ' ';)
 		p++;
 	return p;
 }
 
-static const char *after_line_end(const char *p, const char *end)
+static const char *take_bare(struct row *row, const char *start, const char *end)
 {
-	return p == end ? p : p + 1 + (p[0] == '\r' && p[1] == '\n');
-}
+	const char delimiter = row->dialect.delimiter, *p = start;
+	struct cell cell = { { start, 0 }, false };
 
-/* p follows the opening quote. Returns what follows the closing one, or NULL if there is none. */
-static const char *take_quoted(struct row *row, const char *p, const char *end)
-{
-	const char *quote = memchr(p, '"', end - p);
-	char *start, *to;
-
-	if (quote && quote[1] != '"') {
-		add_cell(row, (struct span){ p, quote - p });
-		return quote + 1;
+	while (*p != delimiter && ((unsigned char)*p > '\r' || (p < end && !is_line_end(*p))))
+		p++;
+	cell.text.len = p - start;
+	if (cell.text.len == 2 && *start == '\\' && start[1] == 'N' && row->dialect.nulls) {
+		cell.text.len = 0;
+		row->has_nulls = true;
+	} else if (row->dialect.escapes) {
+		p = decode(row, &cell, start, end);
 	}
-	/* With room for all the text that is left, later cells of the row cannot move this one. */
-	start = to = buffer_room(&row->unquoted, end - p);
-	for (; quote && quote[1] == '"'; quote = memchr(p, '"', end - p)) {
-		to = mempcpy(to, p, quote + 1 - p);
-		p = quote + 2;
-	}
-	if (!quote)
-		return NULL;
-	to = mempcpy(to, p, quote - p);
-	row->unquoted.len += to - start;
-	add_cell(row, (struct span){ start, to - start });
-	return quote + 1;
+	if (row->dialect.padded)
+		cell.text = cell_trim(cell.text);
+	add_cell(row, cell);
+	return p;
 }
 
 /*
- * stop is the end of p's line. Returns the end of the row's last line, or NULL if a
- * quoted cell is left open or, with an error, has text after it.
+ * Returns the end of the row's last line, or NULL if a quoted cell is left open or, with an
+ * error, has text after it.
  */
-static const char *split(struct row *row, const char *p, const char *stop, const char *end,
-			 bool quoting)
+static const char *split(struct row *row, const char *p, const char *end, bool quotes)
 {
-	const char delimiter = row->delimiter;
-	/* In a line with quotes, only plain spaces are padding. */
-	const bool trims_all = row->padded && !(quoting && memchr(p, '"', stop - p));
-
-	row->count = row->unquoted.len = 0;
-	for (row->error = NULL;; p++) {
-		struct span cell = { row->padded ? p + strspn(p, " ") : p, 0 };
-
-		if (*cell.data != '"' || !quoting) {
-			for (p = cell.data; p < stop && *p != delimiter;)
-				p++;
-			cell.len = p - cell.data;
-			while (row->padded && cell.len && cell.data[cell.len - 1] == ' ')
-				cell.len--;
-			add_cell(row, trims_all ? cell_trim(cell) : cell);
-		} else {
-			p = take_quoted(row, cell.data + 1, end);
-			if (!p)
-				return NULL;
-			while (*p == ' ' && delimiter != ' ')
-				p++;
-			stop = p > stop ? line_end(p, end) : stop;
-		}
-		if (p == stop)
-			return stop;
-		if (*p != delimiter)
-			break;
-	}
+	row->count = row->decoded.len = 0;
+	row->has_quotes = row->has_nulls = false;
+	row->error = NULL;
+	do {
+		p += row->dialect.padded ? strspn(p, " ") : 0;
+		p = *p == '"' && quotes ? take_quoted(row, p + 1, end) : take_bare(row, p, end);
+		if (!p || p == end || is_line_end(*p))
+			return p;
+	} while (*p++ == row->dialect.delimiter);
 	row->error = "text follows a closing quote, or a quote inside a quoted cell is not doubled";
 	return NULL;
 }
 
 bool row_split(struct row *row, const char *text, const char *end, bool ended)
 {
-	const char *first = line_end(text, end), *last = split(row, text, first, end, true);
+	const char *last = split(row, text, end, row->dialect.quotes);
 
 	if (!last && !row->error) {
 		if (!ended)
@@ -116,71 +127,25 @@ bool row_split(struct row *row, const char *text, const char *end, bool ended)
 		row->error = "a quoted cell lacks its closing quote";
 	}
 	/* Many writers of tab-separated text know no quoting, and mean their quotes. */
-	if (!last && row->delimiter == '\t')
-		last = split(row, text, first, end, false);
-	if (!last)
+	if (!last && row->dialect.delimiter == '\t')
+		last = split(row, text, end, false);
+	if (!last) {
 		row->count = 0;
-	row->len = after_line_end(last ?: first, end) - text;
+		for (last = text; last < end && !is_line_end(*last);)
+			last++;
+	}
+	row->len = last - text + (last < end) + (last[0] == '\r' && last[1] == '\n');
 	/* A CR at the window's end may be half of a CR LF. */
 	return ended || text + row->len < end;
 }
 
-size_t row_filled(const struct row *row)
-{
-	size_t filled = 0;
-
-	for (size_t i = 0; i < row->count; i++)
-		filled += cell_trim(row->cells[i]).len > 0;
-	return filled;
-}
-
 size_t row_extent(const struct row *row)
 {
-	size_t extent = row->count;
+	for (size_t extent = row->count; extent; extent--) {
+		const struct cell *cell = &row->cells[extent - 1];
 
-	while (extent && !cell_trim(row->cells[extent - 1]).len)
-		extent--;
-	return extent;
-}
-
-static bool is_spacing(char c)
-{
-	return c == ' ' || c == '\t' || c == '_' || c == '-' || is_line_end(c);
-}
-
-/* The next character of a folded name, or 0 at its end. */
-static uint32_t take_folded(struct span *name, bool escaped)
-{
-	const char *p = name->data, *end = p + name->len;
-	uint32_t point = 0;
-
-	while (p < end && is_spacing(*p))
-		p++;
-	p += escaped && end - p > 1 && *p == '\\';
-	if (p < end)
-		p += utf8_decode(p, end - p, &point) ?: 1;
-	*name = (struct span){ p, end - p };
-	return lower_case(point);
-}
-
-struct span name_fold(struct span name, bool escaped, struct buffer *scratch)
-{
-	scratch->len = 0;
-	for (uint32_t point; (point = take_folded(&name, escaped));)
-		buffer_add(scratch, &point, sizeof(point));
-	return (struct span){ scratch->data, scratch->len };
-}
-
-bool cell_resembles(struct span cell, const char *name)
-{
-	struct span first = cell_trim(cell), second = span_of(name);
-
-	for (;;) {
-		uint32_t point = take_folded(&first, false);
-
-		if (point != take_folded(&second, true))
-			return false;
-		if (!point)
-			return !first.len;
+		if (cell->quoted ? cell->text.len : cell_trim(cell->text).len)
+			return extent;
 	}
+	return 0;
 }

@@ -2,7 +2,7 @@
 /*
  * Splits delimited text into rows of cells, by RFC 4180 but for two allowances: a
  * quote inside a bare cell is text, as in 5'11", and spaces may follow a quoted cell.
- * Cells stay where they are, unless they hold a doubled quote.
+ * A cell's text stays where it is, unless it holds a doubled quote or an escape.
  */
 #ifndef KVSSD_LOAD_ROW_H
 #define KVSSD_LOAD_ROW_H
@@ -12,37 +12,48 @@
 #include "memory.h"
 
 #define ROW_CELLS_MAX 65536
+#define NO_BREAK_SPACE "\u00a0"
+
+struct dialect {
+	char delimiter;
+	bool padded; /* spaces around a cell are not part of it */
+	bool quotes; /* a quote at a cell's start opens a quoted cell */
+	bool escapes; /* a backslash escapes the next character */
+	bool nulls; /* a bare \N is an empty cell */
+};
+
+struct cell {
+	struct span text;
+	bool quoted;
+};
 
 /* It starts zeroed. Its cells are valid until the next split, and while the text stays where it is. */
 struct row {
-	struct span *cells;
+	struct cell *cells;
 	size_t count;
 	size_t len; /* of the text, with its line end */
 	const char *error;
+	bool has_quotes;
+	bool has_nulls;
 
-	char delimiter;
-	bool padded; /* spaces around a cell are not part of it */
-	struct buffer unquoted;
+	struct dialect dialect;
+	struct buffer decoded;
 	size_t capacity;
 };
 
-void row_set_dialect(struct row *row, char delimiter, bool padded);
 void row_free(struct row *row);
 /*
  * Splits the row that starts at text; a NUL follows end. False if it needs text
  * beyond end. A row with an error is taken to be one line long.
  */
 bool row_split(struct row *row, const char *text, const char *end, bool ended);
-/* How many cells hold more than space, and how many there are up to the last such. */
-size_t row_filled(const struct row *row);
+/* How many cells there are up to the last one that is not blank. */
 size_t row_extent(const struct row *row);
 
 static inline bool row_is_empty(const struct row *row)
 {
 	return !row->error && !row_extent(row);
 }
-
-#define NO_BREAK_SPACE "\u00a0"
 
 /* Spreadsheets leave no-break spaces at the end, too. */
 static inline struct span cell_trim(struct span cell)
@@ -66,13 +77,5 @@ static inline bool is_delimiter(char c)
 {
 	return c && !(c & 0x80) && !strchr("\"\r\n", c);
 }
-
-/*
- * Two names resemble each other if they differ only in letter case, spaces, dashes
- * and underscores. Folding drops those differences. A name from an option may hold
- * backslashes that escape its characters; a cell's are its own.
- */
-struct span name_fold(struct span name, bool escaped, struct buffer *scratch);
-bool cell_resembles(struct span cell, const char *name);
 
 #endif

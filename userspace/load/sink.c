@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "sink.h"
 
+#include "serial_key.h"
 #include "units.h"
-#include "serial.h"
 
 #define BATCH_BYTES ((size_t)1 << 20)
 /* Each batch from a pipe may have to mount an image anew. */

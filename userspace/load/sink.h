@@ -52,4 +52,7 @@ int sink_idle(void *context, int *milliseconds);
 /* Stores what is waiting, whatever has failed so far, closes, and gives the result its counts. */
 int sink_close(struct sink *sink, int err);
 
+/* serial.c: one more than the highest key of twelve digits that the tenant has ever had. */
+int serial_next(struct kvssd *kv, uint64_t *next);
+
 #endif

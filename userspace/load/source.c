@@ -9,7 +9,8 @@
 #include "descriptor.h"
 #include "file.h"
 
-#define MAGIC_BYTES 4
+#define GZIP_MAGIC "\x1f\x8b"
+#define MAGIC_BYTES 2
 #define PIPE_BYTES (1 << 20)
 /* Bounds the wait for a signal that came just before poll(). */
 #define WAIT_MILLISECONDS 500
@@ -72,7 +73,7 @@ bool source_is_ready(const struct source *source)
 	return source->stream.avail_in || wait_for_bytes(source, 0);
 }
 
-/* Appends nothing only at the end of the file. */
+/* Appends at least a byte, or sets ended. */
 static int read_some(struct source *source, struct buffer *out)
 {
 	int milliseconds = 0;
@@ -96,6 +97,7 @@ static int read_some(struct source *source, struct buffer *out)
 		/* Ctrl-C ends the pipe's writer too, perhaps in the middle of a record. */
 		if (len >= 0 && report_progress(source->report)) {
 			out->len += len;
+			source->ended = !len;
 			source->report->progress.bytes += len;
 			return 0;
 		}
@@ -111,13 +113,10 @@ static int read_packed(struct source *source)
 	err = read_some(source, &source->packed);
 	source->stream.next_in = (Bytef *)source->packed.data;
 	source->stream.avail_in = source->packed.len;
-	if (err || source->packed.len)
-		return err;
-	if (source->inside_member)
+	if (!err && source->ended && source->inside_member)
 		return report_bad_input(source->report, "%s: the gzip data is truncated",
 					source->name);
-	source->ended = true;
-	return 0;
+	return err;
 }
 
 /* A gzip file is any number of members, and tapes pad it with zeros. */
@@ -157,74 +156,50 @@ static int read_gzip(struct source *source, struct buffer *out)
 	}
 }
 
+/* out is empty. */
 static int read_first(struct source *source, struct buffer *out)
 {
-	struct buffer *first = &source->packed;
-	size_t before;
+	int err = 0;
 
 	source->started = true;
-	do {
-		int err;
-
-		before = first->len;
-		err = read_some(source, first);
-		if (err)
-			return err;
-	} while (first->len > before && first->len < MAGIC_BYTES);
-
-	if (first->len < 2 || memcmp(first->data, "\x1f\x8b", 2) != 0) {
-		buffer_add(out, first->data, first->len);
-		source->ended = first->len == before;
-		return 0;
-	}
+	while (!err && !source->ended && out->len < MAGIC_BYTES)
+		err = read_some(source, out);
+	if (err || out->len < MAGIC_BYTES || memcmp(out->data, GZIP_MAGIC, MAGIC_BYTES) != 0)
+		return err;
 	lazy_require(&libz);
 	if (zlib.inflateInit2_(&source->stream, 16 + MAX_WBITS, ZLIB_VERSION, sizeof(z_stream)))
 		out_of_memory();
 	source->gzip = true;
-	source->stream.next_in = (Bytef *)first->data;
-	source->stream.avail_in = first->len;
+	buffer_add(&source->packed, out->data, out->len);
+	source->stream.next_in = (Bytef *)source->packed.data;
+	source->stream.avail_in = out->len;
+	out->len = 0;
 	return read_gzip(source, out);
 }
 
 int source_read(struct source *source, struct buffer *out)
 {
-	size_t before = out->len;
-	int err;
-
 	if (!source->started)
 		return read_first(source, out);
-	if (source->gzip)
-		return read_gzip(source, out);
-	err = read_some(source, out);
-	source->ended = !err && out->len == before;
-	return err;
+	return source->gzip ? read_gzip(source, out) : read_some(source, out);
 }
 
 int source_rewind(struct source *source)
 {
+	if (source->gzip)
+		zlib.inflateEnd(&source->stream);
+	source->started = source->gzip = source->ended = false;
+	if (source->copy >= 0) {
+		close(source->fd);
+		source->fd = source->copy;
+		source->copy = -1;
+		source->seekable = true;
+		source->size = lseek(source->fd, 0, SEEK_END);
+	}
 	if (lseek(source->fd, source->origin, SEEK_SET) < 0)
 		return report_errno(source->report, KVSSD_FAULT_INPUT, "cannot read %s again",
 				    source->name);
-	if (source->gzip)
-		zlib.inflateReset(&source->stream);
-	source->stream.avail_in = 0;
-	source->inside_member = false;
-	source->ended = false;
 	return 0;
-}
-
-int source_use_copy(struct source *source)
-{
-	int fd = source->copy;
-
-	source->copy = -1;
-	source_close(source);
-	source->fd = fd;
-	source->gzip = false;
-	source->seekable = true;
-	source->size = lseek(fd, 0, SEEK_END);
-	source->origin = 0;
-	return source_rewind(source);
 }
 
 void source_close(struct source *source)

@@ -33,10 +33,8 @@ struct source {
 int source_open(struct source *source, const char *path);
 /* Appends at least a byte, or sets ended. */
 int source_read(struct source *source, struct buffer *out);
+/* Goes back from the end to the start, of the copy if there is one. */
 int source_rewind(struct source *source);
-/* Reads the copy from now on, as it is. */
-int source_use_copy(struct source *source);
-
 /* Whether a read would find something without waiting. */
 bool source_is_ready(const struct source *source);
 void source_close(struct source *source);

@@ -1,191 +1,178 @@
 // SPDX-License-Identifier: MIT
-/* Reads delimited text twice: to type its columns, then to store each row as an object. */
-#include "text.h"
-#include "units.h"
+/* Steps through the header and the rows of delimited text. */
+#include "table.h"
+
+#include "csv.h"
 #include "number.h"
-#include "table_reader.h"
 
-static bool fits(const struct table *table)
-{
-	const struct row *row = &table->row;
-
-	return !row->error &&
-	       (row->count >= table->columns.required ||
-		table->load->options->flags & KVSSD_LOAD_SHORT_ROWS) &&
-	       (row->count <= table->columns.count || row_extent(row) <= table->columns.count);
-}
-
-static void survey_row(struct table *table)
+bool table_peek_row(struct table *table)
 {
 	struct input *input = table->input;
-	struct span first = table->row.cells[0];
+	struct row *row = &table->row;
 
-	if (table_repeats_header(table)) {
-		if (!table->headers++)
-			input_note(input, "has the names of the columns; such lines are left out");
-		return;
+	/* Files that were joined keep their byte-order marks. */
+	input_skip_bom(input);
+	table->overlong = false;
+	while (!input->err && input_len(input)) {
+		if (row_split(row, input->at, input->end, input->ended))
+			return true;
+		if (input_len(input) > RECORD_TEXT_MAX) {
+			row->error = RECORD_TOO_LONG ", or a quoted cell lacks its closing quote";
+			row->len = input_len(input);
+			table->overlong = true;
+			return true;
+		}
+		input_more(input);
 	}
-	table->rows++;
-	if (table->row.count > table->columns.count && !table->long_rows++)
-		table->first_long_line = input_line(input, input->at);
-	table->total_line = cell_resembles(first, "total") || cell_resembles(first, "grand total") ?
-				    input_line(input, input->at) :
-				    0;
-	columns_survey(&table->columns, table->load, &table->row);
+	return false;
 }
 
-static void tell_of_rows(const struct table *table)
+void table_take_row(struct table *table)
 {
-	if (table->long_rows && 2 * table->long_rows <= table->rows)
-		input_remark(
-			table->input,
-			"line %" PRIu64
-			" has more separators than most; check that no cell holds one without quotes",
-			table->first_long_line);
-	if (table->total_line)
-		input_remark(table->input,
-			     "line %" PRIu64
-			     " looks like a row of totals, and is read as a record like the others",
-			     table->total_line);
+	if (table->overlong)
+		input_skip_line(table->input);
+	else
+		table->input->at += table->row.len;
 }
 
-static int survey(struct table *table)
+static struct span row_text(const struct table *table)
 {
-	struct input *input = table->input;
+	struct span text = { table->input->at, table->row.len };
 
-	input_begin_stage(input, KVSSD_STAGE_SURVEY);
-	for (; table_peek_row(table); table_take_row(table)) {
-		if (fits(table) && !row_is_empty(&table->row))
-			survey_row(table);
-		input->report->progress.records = table->rows;
-	}
-	if (input->err)
-		return input->err;
-	tell_of_rows(table);
-	return columns_decide(&table->columns, table->load, table->row.delimiter);
+	while (text.len && is_line_end(text.data[text.len - 1]))
+		text.len--;
+	return text;
 }
 
-/* Adds one member to the value unless it is absent. False if the cell is malformed. */
-static bool add_member(struct table *table, size_t index)
+/* Only an exact copy counts, and never in a single column: anything else may be data. */
+static void remember_header(struct table *table)
 {
-	const struct column *column = &table->columns.all[index];
-	struct buffer *value = &table->load->value;
-	struct span cell = table->row.cells[index];
-	bool is_number = column->type == COLUMN_NUMBER;
+	struct span text = row_text(table);
 
-	if (is_number)
-		cell = cell_trim(cell);
-	if (!cell.len || (is_number && is_missing_number(cell)))
-		return true;
-	if (value->len > 1)
-		buffer_add_char(value, ',');
-	buffer_add(value, column->label.data, column->label.len);
-	return is_number ? number_read(cell, column->decimal, value) :
-			   add_json_string(value, cell.data, cell.len);
+	if (table->columns.required > 1 && !table->load->pairs)
+		table->header = (struct span){ pool_copy(table->load, text), text.len };
 }
 
-static int reject_cell(struct table *table, size_t index)
+bool table_repeats_header(const struct table *table)
 {
-	const struct column *column = &table->columns.all[index];
-	struct span cell = table->row.cells[index];
+	struct span text = row_text(table);
 
-	if (column->type != COLUMN_NUMBER)
-		return record_reject(table->load, "in column '%s', " NOT_UTF8_TEXT ENCODING_HINT,
-				     column->name);
-	return record_reject(table->load, "'%.*s' in column '%s' is not a number",
-			     EXCERPT(cell.len), cell.data, column->name);
+	return text.len == table->header.len && !span_compare(text, table->header);
 }
 
-/* False if the row lacks this part of its key. */
-static bool add_key_part(struct table *table, size_t part)
-{
-	size_t index = table->columns.key_parts[part];
-	struct span cell = index < table->row.count ? table->row.cells[index] : (struct span){};
-
-	if (table->columns.all[index].type == COLUMN_NUMBER) {
-		cell = cell_trim(cell);
-		if (is_missing_number(cell))
-			return false;
-	}
-	record_add_key(table->load, part, cell);
-	return cell.len;
-}
-
-static int store_row(struct table *table)
+bool table_fits(const struct table *table, const struct row *row)
 {
 	const struct columns *columns = &table->columns;
-	const struct row *row = &table->row;
+
+	return !row->error &&
+	       (row->count >= columns->required ||
+		(row == &table->row && table->load->options->flags & KVSSD_LOAD_SHORT_ROWS)) &&
+	       (row->count <= columns->count || row_extent(row) <= columns->count);
+}
+
+const struct column *table_make_key(struct table *table)
+{
 	struct load *load = table->load;
 
-	if (row->error)
-		return record_reject(load, "%s", row->error);
-	if (!fits(table) && columns->required == 1)
-		return record_reject(
-			load,
-			"the row has %zu cells, but there is one column; --delimiter names the separator",
-			row->count);
-	if (!fits(table))
-		return record_reject(load, "the row has %zu cell%s, but there are %zu columns%s",
-				     row->count, plural(row->count), columns->required,
-				     row->count < columns->required ?
-					     "; --short-rows takes the rest as empty" :
-					     "");
-	if (table->headers && table_repeats_header(table))
-		return 0;
-	load->value.len = 0;
-	buffer_add_char(&load->value, '{');
-	for (size_t i = 0; i < columns->count && i < row->count; i++)
-		if (!add_member(table, i))
-			return reject_cell(table, i);
-	buffer_add_char(&load->value, '}');
-	for (size_t part = 0; part < load->key_attrs.count; part++)
-		if (!add_key_part(table, part))
-			return record_reject(load, "the row has nothing in the key column '%s'",
-					     columns->all[columns->key_parts[part]].name);
-	return record_store(load, load->value.data, load->value.len);
-}
+	for (size_t part = 0; part < load->key_attrs.count; part++) {
+		const size_t index = table->columns.key_parts[part];
+		const struct column *column = &table->columns.all[index];
+		struct span text = {};
 
-static int store_rows(struct table *table)
-{
-	int err;
-
-	input_begin_stage(table->input, KVSSD_STAGE_LOAD);
-	err = input_rewind(table->input);
-	while (!err && table_peek_row(table)) {
-		if (!row_is_empty(&table->row))
-			err = store_row(table);
-		table_take_row(table);
+		if (index < table->row.count)
+			text = record_unguard(load, table->row.cells[index].text);
+		if (column->type == COLUMN_NUMBER)
+			text = cell_trim(text);
+		if (!text.len || (column->type == COLUMN_NUMBER && is_missing_number(text)))
+			return column;
+		record_add_key(load, part, text);
 	}
-	return err ?: table->input->err;
+	return NULL;
 }
 
-static int read_rows(struct table *table)
+/* Without a key to look for, nothing shows that the first row holds names. */
+static void warn_of_header(struct table *table)
 {
-	/* The first reading stores nothing, and may take long. */
-	int err = sink_pause(&table->load->sink);
+	const char *name = table->columns.all->name;
+	const uint64_t numbers = row_kinds(&table->row).numbers;
+	const struct span number = table->row.cells[numbers ? __builtin_ctzll(numbers) : 0].text;
 
-	if (!err)
-		err = input_mark(table->input);
-	if (!err)
-		err = survey(table);
-	return err ?: store_rows(table);
+	if (numbers)
+		input_note(
+			table->input,
+			"is taken as the header, though it holds the number %.*s; --columns is for text without one",
+			EXCERPT(number.len), number.data);
+	if (table->columns.count == 1 && !table->load->delimiter && strpbrk(name, " \t,;:|"))
+		report_note(table->input->report,
+			    "%s has only the column '%.*s'; --delimiter names a separator",
+			    table->input->source.name, EXCERPT(strlen(name)), name);
 }
 
-int load_table(struct load *load)
+/* Markdown and the shells of databases draw a line under the header. */
+static void skip_rule(struct table *table)
 {
-	struct table *table = load->table = pool_alloc(load, 1, sizeof(*table));
+	struct input *input = table->input;
+	char marks[] = "?-=+:| \r\n";
+
+	*marks = table->row.dialect.delimiter;
+	if (table->load->exported || !table_peek_row(table) ||
+	    strspn(input->at, marks) < table->row.len ||
+	    !memmem(input->at, table->row.len, "---", 3))
+		return;
+	input_note(input, "only underlines the header, and is left out");
+	table_take_row(table);
+}
+
+/* Text that was said to have no header may start with the very names that were given. */
+static int name_given_columns(struct table *table)
+{
+	const struct name_list *given = &table->load->columns;
+	int err = columns_name(&table->columns, table->load, NULL);
+
+	if (err || !table_peek_row(table) || table->row.error || table->row.count < given->count)
+		return err;
+	for (size_t i = 0; i < given->count; i++)
+		if (!names_resemble(table->load, table->row.cells[i].text,
+				    span_of(given->names[i])))
+			return 0;
+	remember_header(table);
+	return 0;
+}
+
+int table_read_header(struct table *table)
+{
+	struct input *input = table->input;
+	struct load *load = table->load;
 	int err;
 
-	*table = (struct table){ .load = load, .input = &load->input };
-	err = layout_detect(load, &table->row) ?: table_read_header(table);
-	/* The rows are found again by their line, which a last line without an end would share. */
-	return err ?: input_want(table->input, 1) ? read_rows(table) : table->input->err;
-}
-
-void table_free(struct table *table)
-{
-	if (!table)
-		return;
-	columns_free(&table->columns);
-	row_free(&table->row);
+	if (load->columns.count)
+		return name_given_columns(table);
+	while (table_peek_row(table) && row_is_empty(&table->row))
+		table_take_row(table);
+	if (input->err || !input_len(input))
+		return input->err;
+	if (table->row.error)
+		return input_refuse(input, input_line(input, input->at), "in the header, %s",
+				    table->row.error);
+	/* Inside a cell these are text, so they count only where the whole file is one row. */
+	if (input->ended && table->row.len == input_len(input) &&
+	    (strstr(input->at, "\xc2\x85") || strstr(input->at, "\u2028")))
+		return report_bad_input(
+			input->report,
+			"%s ends its lines with U+0085 or U+2028; replace those with line feeds",
+			input->source.name);
+	load->exported = table->row.dialect.delimiter == ',' && csv_starts_export(input->at);
+	err = columns_name(&table->columns, load, &table->row);
+	if (err)
+		return err;
+	for (size_t i = 1; i < table->row.count && load->pairs; i++)
+		if (!table->row.cells[i].quoted &&
+		    !strcmp(table->columns.all[i].name, CSV_VALUE_NAME))
+			table->value_column = i;
+	if (!load->key_attrs.count && !load->pairs)
+		warn_of_header(table);
+	remember_header(table);
+	table_take_row(table);
+	skip_rule(table);
+	return input->err;
 }

@@ -55,6 +55,34 @@ static inline void document_open(struct document *document, const struct vector_
 /* Validates it, the first time. Never waits. */
 bool document_is_object(struct document *document);
 
+/* One level more than a record may have, for a value that wraps one. */
+#define SCAN_DEPTH_MAX (KVSSD_JSON_DEPTH_MAX + 1)
+
+enum scan_fault {
+	SCAN_SOUND,
+	SCAN_NO_VALUE,
+	SCAN_NO_DIGIT,
+	SCAN_LEADING_ZERO,
+	SCAN_BAD_STRING,
+	SCAN_NO_NAME,
+	SCAN_NO_COLON,
+	SCAN_NO_BRACE, /* and no comma */
+	SCAN_NO_BRACKET, /* likewise */
+	SCAN_TOO_DEEP,
+};
+
+struct scan_verdict {
+	const uint8_t *stop; /* after the value, or at the fault */
+	enum scan_fault fault;
+};
+
+/*
+ * Checks the value, of any type, that the text starts with. A host uses it to split a file into
+ * records, and to say what is wrong with one. A NUL must follow the text. If the value is
+ * sound, the document is just that value from then on. Never waits.
+ */
+struct scan_verdict document_check_start(struct document *document, uint32_t depth_max);
+
 /* Never waits. */
 static inline bool is_space(uint8_t c)
 {

@@ -20,17 +20,16 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 		'[{"id":1,"a":"é"},{"id":2}]' \
 		'[\n {\n  "id" : 1, "a": "é"\n }\n]\n[{"id":2}]' \
 		'{"n":[2],"rows":[{"id":1,"a":"é"},{"id":2}],"next":null}' \
-		'{"reply":{"docs":[{"id":1,"a":"é"}]}}\n{"reply":{"docs":[{"id":2}]}}' \
-		'{"id":1,"a":"\xe9"}\n{"id":2}\n'; do
+		'{"reply":{"docs":[{"id":1,"a":"é"}]}}\n{"reply":{"docs":[{"id":2}]}}'; do
 		gives "$TWO" "$form" --key id
 	done
 }
 
-@test "load: gzip and wide encodings are judged by content" {
+@test "load: gzip and byte-order marks are judged by content" {
 	local encoding
 
-	for encoding in UTF-16 UTF-16LE UTF-16BE UTF-32 UTF-8; do
-		{ echo '{"id":1,"a":"é"}' && echo '{"id":2}'; } | iconv -f UTF-8 -t $encoding >text
+	for encoding in UTF-16LE UTF-16BE UTF-32LE UTF-32BE UTF-8; do
+		printf '\xef\xbb\xbf{"id":1,"a":"é"}\n{"id":2}\n' | iconv -f UTF-8 -t $encoding >text
 		{ head -c 9 text | gzip && tail -c +10 text | gzip && head -c 99 /dev/zero; } >in.csv
 		new_tenant T
 		kvctl load "$T" in.csv --key id
@@ -49,6 +48,8 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	keys_are $'1.50\ntrue\né"😀' '{"k":1.50}{"k":true}{"k":"\\u00e9\\"\\ud83d\\ude00"}' --key k
 	keys_are 'a\/b/c\\d' '{"x":"a/b","y":"c\\\\d"}' --key x,y
 	keys_are 3 '{"k":1,"o":{"k":2},"k":3,"s":"k"}' --key k
+	keys_are $'a\nb' '[1,"a"]\n[2,"b"]\n' --key '[1]'
+	refuses "lacks the key attribute 'a.b'" '{"a":[{"b":1}]}\n{}' --key a.b
 	keys_are 'a/b' '{"x":"a/b"}' --key x
 	keys_are '7/8/9/0' '{"u":{"x":0,"id":7},"v.w":8,"c":[1,9],"p,q":0}' --key 'u.id,v.w,c[1],p\,q'
 }
@@ -119,9 +120,15 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	refuses 'line 1: the record is not complete' '{"id":1\n{"id":2}\n' --key id
 	refuses "expected a JSON value, at 'NaN}'" '{"id":1,"n":NaN}' --key id
 	refuses 'leading zero' '{"id":01}' --key id
+	refuses 'a number lacks a digit' '{"id":1.}' --key id
+	refuses "expected ':' after a name, at '1}'" '{"id" 1}' --key id
+	refuses "expected ',' or ']', at '}' on line 2" '{"id":1,\n"a":[1}\n' --key id
+	refuses "a comma follows the last item, at ']}'" '{"id":1,"a":[1, ]}' --key id
+	refuses "an escape is not valid, at '\\q" '{"id":"\\q"}\n' --key id
+	refuses 'a string lacks its closing quote' '{"id":"a\n' --key id
 	refuses 'control character' '{"id":"a\tb"}' --key id
 	refuses 'name in double quotes' "{'id':1}" --key id
-	refuses 'line 2: the text is not UTF-8' '{"id":"é"}\n{"id":"\xe9"}\n' --key id
+	refuses 'line 2: the byte E9h is not UTF-8' '{"id":"é"}\n{"id":"\xe9"}\n' --key id
 	refuses 'ends in the middle' '[{"id":1},{"id":' --key id
 	refuses "ends before the array's ']'" '[{"id":1}' --key id
 	refuses 'a comma follows the last item' '[{"id":1},]' --key id
@@ -136,6 +143,8 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	keys_are $'1\n3' '[{"id":1},{"id":2,x:"],"},7,{"id":3}]' --key id --skip-bad
 	keys_are 3 '{\n "id": 2,\n "a": [\n  {"id": 9} x\n}\n{\n "id": 3\n}\n' --key id --skip-bad
 	said '1 skipped'
+	keys_are $'1\n3' '{"rows":[\n {"id":1},\n {"id":2,},\n {"id":3}\n]}' --key id --skip-bad
+	keys_are 3 '{"id":1,"rows":[{"id":2}] x}\n{"id":3}\n' --key id --skip-bad
 	keys_are 3 '[\n {\n  "id": "2,\n  "a": {}\n },\n {\n  "id": 3\n }\n]\n' --key id --skip-bad
 	said '1 skipped'
 }
@@ -175,14 +184,14 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	refuses 'not valid base64' '{"key":"k","value_base64":"a?=="}' --pairs
 }
 
-@test "load: files that hold no records are named for what they are" {
+@test "load: files that hold no records are refused" {
 	fails 3 'cannot open absent' kvctl load "$T" absent --auto-key
 	fails 3 'Is a directory' kvctl load "$T" . --auto-key
-	refuses 'a zip archive' 'PK\3\4....' --auto-key
+	refuses 'binary data' 'PK\3\4\x14\0\0\0' --auto-key
 	tar -czf in.tgz in
-	fails 3 'a tar archive' kvctl load "$T" in.tgz --auto-key
+	fails 3 'binary data' kvctl load "$T" in.tgz --auto-key
 	kvctl dump "$T" >in
-	fails 3 'kvctl restore reads it' kvctl load "$T" in --auto-key
+	fails 3 'if the file is text' kvctl load "$T" in --auto-key
 	refuses 'binary data' '\x7fELF\2\1\1\0\0\0\n' --auto-key
 	seq -f '{"id":%g}' 5000 | gzip | head -c 3000 >in
 	fails 3 'gzip data is truncated' kvctl load "$T" in --key id
@@ -195,5 +204,6 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	fails 2 'unknown encoding' kvctl load "$T" - --auto-key --encoding martian
 	fails 2 --delimiter kvctl load "$T" - --auto-key --delimiter ab
 	fails 2 --decimal kvctl load "$T" - --auto-key --decimal x
+	fails 2 --no-quotes kvctl load "$T" - --auto-key --quotes --no-quotes
 	fails 2 'empty name' kvctl load "$T" - --key a,
 }

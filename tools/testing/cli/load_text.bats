@@ -13,7 +13,7 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	for form in \
 		'id,name,price\n1,Zürich,1234.5\n2,"Bern, Alt",-0.25\n' \
 		'\xef\xbb\xbf"id","name","price"\r\n"1","Zürich","1234.5"\r\n"2","Bern, Alt","-0.25"' \
-		'id\tname\tprice\r1\tZ\xfcrich\t1234.5\r2\tBern, Alt\t-0.25\r' \
+		'id\tname\tprice\r1\tZürich\t1234.5\r2\tBern, Alt\t-0.25\r' \
 		'id|name|price|\n1|Zürich|1234.5|\n\n  \n2|Bern, Alt|-0.25|\n|||\n' \
 		'id;name;price\n1;Zürich;1234,5\n2;Bern, Alt;-0,25\n' \
 		'sep=;\nid;name;price\n1;Zürich;1.234,5\n2;Bern, Alt;−0,25\n' \
@@ -48,8 +48,8 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	values_are '{"a":1,"b":2,"c":3}' 'Sales, May\nGroup,Other,\na,b,c\n1,2,3\n' --auto-key
 	said 'the header is on line 3'
 	values_are '{"a":1,"b":2}' 'x,y\na,b\n1,2\n' --auto-key --skip-lines 1
-	loaded 'Sales, May\n\nname,city\nAnn,Bern\n' --auto-key
-	said 'line 1 is taken as the header, though an empty line follows it; --skip-lines'
+	refuses 'line 1: either this or line 3 could be the header; --skip-lines 0 or --skip-lines 2' \
+		'Sales, May\n\nname,city\nAnn,Bern\n' --auto-key
 }
 
 @test "load: cells keep their quotes, line breaks and spaces" {
@@ -58,7 +58,7 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	values_are '{"a":"\"Weird\" Al","b":1}' 'a\tb\n"Weird" Al\t1\n' --auto-key
 }
 
-@test "load: a column holds numbers only if all its cells do" {
+@test "load: a short column holds numbers only if all its cells do" {
 	values_are $'{"zip":"01400","code":"09","n":1.50,"big":18446744073709551615}
 {"zip":"75001","code":"18","big":1.9e+07}
 {"code":"H1"}' \
@@ -68,13 +68,13 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	values_are $'{"c":"NA","ip":"192.168.100.200","t":"+41"}\n{"c":"CH","ip":"10.100.100.100","t":"+1"}' \
 		'c,ip,t\nNA,192.168.100.200,+41\nCH,10.100.100.100,+1\n' --auto-key
 	values_are '{"a":"18446744073709551616","b":"1.234.567"}' 'a;b\n18446744073709551616;1.234.567' --auto-key
-	said "'--decimal ,' reads it so"
+	said "'1.234.567' on line 2; it may have a decimal comma or thousands, and --decimal settles it"
 }
 
-@test "load: the last of many cells decides its column too" {
-	{ echo id,n && seq -f '%g,7' 60000 && echo 0,seven; } | kvctl load "$T" - --key id 2>said
+@test "load: the last of many cells decide their column too" {
+	{ echo id,n && seq -f '%g,7' 60000 && seq -f '-%g,seven' 61; } | kvctl load "$T" - --key id 2>said
 	prints '{"id":1,"n":"7"}' kvctl get "$T" 1
-	said "'seven' on line 60002"
+	said "because of 61 cells, the first 'seven' on line 60002"
 }
 
 @test "load: --number and --text decide outright" {
@@ -99,8 +99,6 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	values_are '{"a,b":"x,y","c":3}' 'a,b;c\nx,y;3\n' --auto-key --delimiter ';'
 	refuses '--encoding' 'a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n' --auto-key
 	values_are '{"a":1,"b":"Привет"}' 'a,b\n1,\xcf\xf0\xe8\xe2\xe5\xf2\n' --auto-key --encoding CP1251
-	values_are '{"a":1,"b":"€5"}' 'a,b\n1,\x805\n' --auto-key
-	said 'line 2 is not UTF-8, so the text is read as Windows-1252'
 }
 
 @test "load: --columns names text that has no header" {
@@ -126,7 +124,7 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 
 @test "load: amounts with units stay text, and stderr says so" {
 	values_are '{"a":"€1.50","b":"12 kg","c":"1 Main Street"}' 'a,b,c\n€1.50,12 kg,1 Main Street\n' --auto-key
-	equal "$(grep -o "'.' stays text because its numbers have units" said | cut -c2 | xargs)" 'a b'
+	equal "$(grep -o "'.' stays text .*; its numbers have units" said | cut -c2 | xargs)" 'a b'
 }
 
 @test "load: text that resembles JSON is still a table" {

@@ -89,6 +89,14 @@ load_places() {
 	kvctl put "$T" =key '{"@a":"=1+1","b":" +x","c":"-2+3","d":-2,"e":"\t=y","f":"a;=z"}'
 	kvctl scan "$T" --format csv | diff - <(printf '%s\n' "key,'@a,b,c,d,e,f" \
 		"'=key,'=1+1,' +x,'-2+3,-2,\"'"$'\t''=y","a;=z"')
+	kvctl scan "$T" --format csv --select b,c --no-guard | diff - <(printf '%s\n' key,b,c '=key, +x,-2+3')
+}
+
+@test "CSV keeps strings apart from other types, and no two columns share a name" {
+	kvctl put "$T" 1 '{"key":"1.10","_key":"007","a":"true","b":true,"c":"","d":null,"e":"[1]","f":[1]}'
+	kvctl put "$T" 2 $'{"a":"\'=1","b":"\'tis"}'
+	kvctl scan "$T" --format csv | diff - <(printf '%s\n' __key,key,_key,a,b,c,d,e,f \
+		"1,\"1.10\",\"007\",\"true\",true,\"\",,'[1],[1]" "2,,,''=1,'tis,,,,")
 }
 
 @test "control characters never reach a terminal raw" {

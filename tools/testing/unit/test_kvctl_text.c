@@ -8,7 +8,6 @@
 #include "common/text.h"
 #include "common/units.h"
 #include "json/scan.h"
-#include "load/json_syntax.h"
 
 #include <cmocka.h>
 
@@ -58,8 +57,6 @@ static void bytes_stay_text(void **state)
 		    "12345678\"!#\\]\x1f \xe2\x82\xac\xff");
 	assert_adds("Zm9vYg==", add_base64, "foob");
 	assert_adds("Zm9vYmE=", add_base64, "fooba");
-	assert_adds("\"'=\"\"a\"\"\"", add_csv_text, "=\"a\"");
-	assert_adds("a-b", add_csv_text, "a-b");
 }
 
 /* Visits each value, for the sanitizers' sake, and counts them. */
@@ -83,7 +80,7 @@ static size_t judge(const char *text, size_t len)
 {
 	char *exact = malloc(len), *ended = xmemdup(text, len);
 	const char *start = json_skip_space(ended);
-	struct json_scan scan = json_scan(start, ended + len, 0);
+	struct json_scan scan = json_scan(start, ended + len);
 	struct document document;
 	struct span object;
 	size_t count = 0;
@@ -94,7 +91,7 @@ static size_t judge(const char *text, size_t len)
 	if (json_is_object((struct span){ exact, len }, &object))
 		count = count_values(object);
 	assert_int_equal(count > 0, document_is_object(&document));
-	/* The loader explains a fault with a scanner of its own, which must agree. */
+	/* The check that names a fault must agree with the one that only says yes or no. */
 	assert_int_equal(count > 0,
 			 *start == '{' && !scan.error && json_skip_space(scan.stop) == ended + len);
 	free(ended);
@@ -122,6 +119,23 @@ static void an_object_is_what_the_device_takes_for_one(void **state)
 	}
 }
 
+/* A reader asks for more text exactly when the scan stops at the end. */
+static void a_value_that_is_cut_short_stops_at_the_end(void **state)
+{
+	const char text[] =
+		"[{\"a\" : [-0.5e+10, true, false, null], \"\\u00e9\xf0\x9f\x98\x80\":{}}]";
+
+	(void)state;
+	for (size_t len = 0; len < sizeof(text); len++) {
+		char *start = xmemdup(text, len);
+		struct json_scan scan = json_scan(start, start + len);
+
+		assert_ptr_equal(scan.stop, start + len);
+		assert_int_equal(!scan.error, len == sizeof(text) - 1);
+		free(start);
+	}
+}
+
 static void the_depth_limit_is_the_devices(void **state)
 {
 	(void)state;
@@ -144,6 +158,7 @@ int main(void)
 		cmocka_unit_test(sizes_are_powers_of_1024),
 		cmocka_unit_test(bytes_stay_text),
 		cmocka_unit_test(an_object_is_what_the_device_takes_for_one),
+		cmocka_unit_test(a_value_that_is_cut_short_stops_at_the_end),
 		cmocka_unit_test(the_depth_limit_is_the_devices),
 	};
 

@@ -1,4 +1,6 @@
 // SPDX-License-Identifier: MIT
+#include <stdlib.h>
+
 #include "message.h"
 #include "query/hints.h"
 #include "query/lookalike.h"
@@ -8,6 +10,7 @@
 #define SAMPLE_RECORDS 200
 #define SAMPLE_BYTES (4 << 20)
 #define ANY_STRING ">=\"\""
+#define TYPE_SAMPLE_RECORDS 50
 #define NEVER_TYPED "the attribute '%s' is never %s, the type of the literal in '%s'"
 
 void hints_watch(struct hints *hints, const struct kvssd_row *row)
@@ -235,6 +238,66 @@ static void gather_for_term(struct hints *hints, struct kvssd *kv, const struct 
 	}
 }
 
+/* Counts the values of an attribute in a few records. */
+struct types {
+	unsigned int numbers, strings;
+	unsigned int numerals; /* strings that read as a number */
+};
+
+static void count_type(struct types *types, struct span selected)
+{
+	struct span rest, name, value;
+	char *end;
+
+	if (!json_is_object(selected, &rest) || !json_next(&rest, &name, &value))
+		return;
+	types->numbers += json_is_number(value);
+	if (*value.data != '"')
+		return;
+	types->strings++;
+	/* The closing quote ends the conversion. */
+	(void)strtod(value.data + 1, &end);
+	types->numerals += value.len > 2 && end == value.data + value.len - 1;
+}
+
+/* A column that a load has kept as text gives "99" as its greatest value, and no sum. */
+static void note_text(struct hints *hints, struct kvssd *kv, const char *attr, bool is_summed)
+{
+	struct kvssd_cursor *cursor;
+	struct kvssd_query *query;
+	struct types types = {};
+	struct kvssd_row row;
+
+	if (kvssd_query_new(&query))
+		return;
+	if (!kvssd_query_select(query, attr) && !kvssd_query_limit(query, TYPE_SAMPLE_RECORDS) &&
+	    !kvssd_find(kv, query, &cursor)) {
+		while (kvssd_cursor_next(cursor, &row) > 0)
+			count_type(&types, (struct span){ row.value, row.value_len });
+		kvssd_cursor_close(cursor);
+	}
+	kvssd_query_free(query);
+	if (!types.numbers && types.strings && (is_summed || 2 * types.numerals > types.strings))
+		add_note(
+			hints,
+			"the attribute '%s' is text, so %s; 'kvctl load --number' stores a column as numbers",
+			attr,
+			is_summed ? "there is nothing to add up" : "\"9\" sorts after \"10\"");
+}
+
+static void gather_for_member(struct hints *hints, struct kvssd *kv, const struct request *request,
+			      const struct result_member *member)
+{
+	const bool is_summed = member->aggregate == KVSSD_SUM || member->aggregate == KVSSD_AVG;
+
+	if (!member->seen)
+		check_attr_or_let(hints, kv, request, member->attr);
+	if (is_let(request, member->attr))
+		return;
+	if (is_summed ? !member->seen : member->aggregate && member->seen_text)
+		note_text(hints, kv, member->attr, is_summed);
+}
+
 void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *request,
 		  const struct kvssd_query_report *report, uint64_t matches)
 {
@@ -247,8 +310,10 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 	if (!matches)
 		return;
 	for (size_t i = 0; i < request->member_count; i++)
-		if (request->members[i].attr && !request->members[i].seen)
-			check_attr_or_let(hints, kv, request, request->members[i].attr);
+		if (request->members[i].attr)
+			gather_for_member(hints, kv, request, &request->members[i]);
+	if (request->sort && !is_let(request, request->sort))
+		note_text(hints, kv, request->sort, false);
 	if (request->sort && (!hints->left_key_order || request->then_count))
 		check_attr_or_let(hints, kv, request, request->sort);
 	for (size_t i = 0; request->sort && i < request->then_count; i++)

@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "csv.h"
 #include "json.h"
 #include "message.h"
 #include "output.h"
@@ -14,7 +15,8 @@
 
 void printer_start(struct printer *printer, struct request *request)
 {
-	const char *headers[ARRAY_SIZE(request->members) + 1] = { "key" };
+	const char *headers[ARRAY_SIZE(request->members) + 1] = { CSV_KEY_NAME };
+	const enum table_style csv = request->unguarded ? TABLE_UNGUARDED_CSV : TABLE_CSV;
 	bool grouped = request->shape == SHAPE_GROUPS;
 
 	*printer = (struct printer){ .request = request, .unseen = request->member_count };
@@ -22,7 +24,7 @@ void printer_start(struct printer *printer, struct request *request)
 		return;
 	for (size_t i = 0; grouped && i < request->member_count; i++)
 		headers[i] = request->members[i].name;
-	printer->table = table_new(request->form == FORM_CSV ? TABLE_CSV : TABLE_ALIGNED, headers);
+	printer->table = table_new(request->form == FORM_CSV ? csv : TABLE_ALIGNED, headers);
 	for (size_t i = 0; !grouped && i < request->member_count; i++)
 		table_column(printer->table, span_of(request->members[i].name));
 	if (request->member_count)
@@ -89,25 +91,44 @@ static bool print_pair(struct printer *printer, struct span key, struct span val
 
 static void add_json_cell(struct printer *printer, size_t column, struct span value)
 {
+	const enum cell_kind other = json_is_number(value) ? CELL_NUMBER : CELL_JSON;
+
 	table_cell(printer->table, column,
 		   json_is_null(value) ? span_of("") : json_text(value, &printer->scratch),
-		   json_is_number(value) ? CELL_NUMBER : CELL_TEXT);
+		   *value.data == '"' ? CELL_STRING : other);
+}
+
+static void add_members(struct printer *printer, struct span object)
+{
+	size_t cells = 0, value_column = 0;
+	struct span name, member;
+
+	while (json_next(&object, &name, &member)) {
+		size_t column;
+
+		name = json_text(name, &printer->scratch);
+		column = table_column(printer->table, name);
+		if (!json_is_null(member) && !cells++ &&
+		    !span_compare(name, span_of(CSV_VALUE_NAME)))
+			value_column = column;
+		add_json_cell(printer, column, member);
+	}
+	/* This row looks like that of a value that is no object. The header tells a load otherwise. */
+	if (value_column && cells == 1)
+		table_quote_name(printer->table, value_column);
 }
 
 static bool print_columns(struct printer *printer, struct span key, struct span value)
 {
 	struct table *table = printer->table;
-	struct span rest, name, member;
+	struct span object;
 
 	table_cell(table, 0, key, CELL_TEXT);
-	if (json_is_object(value, &rest)) {
-		while (json_next(&rest, &name, &member))
-			add_json_cell(printer,
-				      table_column(table, json_text(name, &printer->scratch)),
-				      member);
-	} else {
-		table_cell(table, table_column(table, span_of("value")), value, CELL_TEXT);
-	}
+	if (json_is_object(value, &object))
+		add_members(printer, object);
+	else
+		table_cell(table, table_column(table, span_of(CSV_VALUE_NAME)), value,
+			   csv_is_json(value, true) ? CELL_JSON : CELL_TEXT);
 	return table_end_row(table);
 }
 
@@ -229,11 +250,12 @@ static void print_group_member(struct printer *printer, struct buffer *out, size
 			       enum kvssd_cell_type type, struct span text)
 {
 	const char *name = printer->request->members[index].name;
-	bool is_number = type >= KVSSD_CELL_INT && type <= KVSSD_CELL_DOUBLE;
+	const enum cell_kind other =
+		type >= KVSSD_CELL_INT && type <= KVSSD_CELL_DOUBLE ? CELL_NUMBER : CELL_JSON;
 
 	if (printer->table) {
 		table_cell(printer->table, index, type == KVSSD_CELL_NULL ? span_of("") : text,
-			   is_number ? CELL_NUMBER : CELL_TEXT);
+			   type == KVSSD_CELL_STRING ? CELL_STRING : other);
 		return;
 	}
 	buffer_add_char(out, index ? ',' : '{');
@@ -264,6 +286,7 @@ static bool print_group(struct printer *printer, const struct kvssd_row *row)
 		add_cell(&printer->scratch, &cell, data);
 		text = (struct span){ buffer_string(&printer->scratch), printer->scratch.len };
 		member->seen |= cell.type != KVSSD_CELL_NULL;
+		member->seen_text |= cell.type == KVSSD_CELL_STRING;
 		if (!member->attr)
 			printer->matches += strtoull(text.data, NULL, 10);
 		if (!request->explain && request->shape == SHAPE_GROUPS)

@@ -29,6 +29,7 @@ const struct command_option request_options[] = {
 	{ "avg", "ATTR", .help = "the mean of the numbers in ATTR", .repeats = true },
 	{ "group-by", "A,B", .help = "a line for each value of these", .repeats = true },
 	{ "format", "jsonl|csv|table", .help = "the form of the rows; jsonl by default" },
+	{ "no-guard", .help = "in CSV, put no apostrophe before a formula" },
 	{ "explain", .help = "run the query, and print its plan and cost instead" },
 	{ "delete", .help = "delete the matches, and print how many" },
 	{ "force", .help = "let --delete go without a term or a bound" },
@@ -96,6 +97,7 @@ static int choose_shape(struct request *request, const struct args *args)
 		request->shape = SHAPE_VALUES;
 	else if (args_flag(args, "raw"))
 		request->shape = SHAPE_RAW;
+	request->unguarded = args_flag(args, "no-guard");
 	request->explain = args_flag(args, "explain");
 	request->terminator = args_flag(args, "null") ? '\0' : '\n';
 	return args_number(args, "limit", 0, UINT64_MAX, &request->limit);
@@ -129,7 +131,7 @@ static int add_member(struct request *request, const struct arg *arg, const char
 		err = kvssd_query_select(request->query, attr);
 	if (!err)
 		request->members[request->member_count++] =
-			(struct result_member){ name, attr, false };
+			(struct result_member){ name, attr, .aggregate = what };
 	return err;
 }
 

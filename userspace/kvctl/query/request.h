@@ -28,6 +28,8 @@ struct result_member {
 	const char *name;
 	const char *attr; /* NULL for a group's count */
 	bool seen; /* some row had more than null here */
+	bool seen_text; /* some group had a string here */
+	enum kvssd_aggregate aggregate; /* or 0 */
 };
 
 /* What a bit of the report's masks stands for. */
@@ -43,6 +45,7 @@ struct request {
 	enum shape shape;
 	enum form form;
 	bool explain;
+	bool unguarded; /* --no-guard */
 	char terminator;
 	uint64_t limit;
 	const char *sort; /* of records; NULL for groups */
