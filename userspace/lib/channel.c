@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <stdlib.h>
 #include <sys/ioctl.h>
 #include <unistd.h>
 
@@ -35,6 +36,7 @@ int channel_close(struct channel *channel, bool sync)
 
 	if (sync && channel->owes_sync)
 		err = channel_call(channel, KVSSD_IOC_SYNC, NULL, 0);
+	free(channel->spare_buffer);
 	if (!transport)
 		close(channel->fd);
 	else if (!__atomic_sub_fetch(&transport->users, 1, __ATOMIC_ACQ_REL))

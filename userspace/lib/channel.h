@@ -21,6 +21,7 @@ struct channel {
 	bool owes_sync; /* it has taken an unsynced write; atomic */
 	struct write_epoch epoch; /* kept only for a remote device */
 	uint32_t latest_found; /* on a device, the nsid of the latest name looked up; atomic */
+	void *spare_buffer; /* of a cursor that has closed, for the next; atomic */
 	uint64_t features; /* those that the device is known to have; atomic */
 };
 

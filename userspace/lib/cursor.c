@@ -13,6 +13,7 @@
 #define CHUNK_ALIGNMENT 4096U
 /* After a seek, a program often wants only a row or two. */
 #define FIRST_CHUNK_OF_SEEK CHUNK_ALIGNMENT
+#define FIRST_ROOM (FIRST_CHUNK + 4 * CHUNK_ALIGNMENT)
 #define ROW_VALUE_MAX ((KVSSD_SELECT_MAX + 1) * KVSSD_VALUE_MAX)
 
 struct kvssd_cursor {
@@ -97,26 +98,43 @@ void cursor_take_bookmark(struct kvssd_cursor *cursor, struct bookmark *bookmark
 	cursor->bookmark = bookmark;
 }
 
+/* A fresh buffer would cost a short query more in page faults than all its rows do. */
+static uint8_t *take_buffer(struct channel *channel, size_t room)
+{
+	void *spare = room == FIRST_ROOM ?
+			      __atomic_exchange_n(&channel->spare_buffer, NULL, __ATOMIC_ACQ_REL) :
+			      NULL;
+
+	return spare ?: aligned_alloc(CHUNK_ALIGNMENT, room);
+}
+
+static void return_buffer(struct channel *channel, void *buffer, size_t room)
+{
+	if (room == FIRST_ROOM)
+		buffer = __atomic_exchange_n(&channel->spare_buffer, buffer, __ATOMIC_ACQ_REL);
+	free(buffer);
+}
+
 /* Moves the unfinished row so that the next chunk lands aligned, and needs no bounce. */
 static int make_room(struct kvssd_cursor *cursor, size_t chunk)
 {
 	size_t kept = cursor->end - cursor->start;
 	size_t end = (kept + CHUNK_ALIGNMENT - 1) & ~(size_t)(CHUNK_ALIGNMENT - 1);
 	uint8_t *buffer = cursor->buffer;
+	size_t room = cursor->room;
 
-	if (end + chunk > cursor->room) {
-		size_t room = 2 * end + chunk + FIRST_CHUNK;
-
-		buffer = aligned_alloc(CHUNK_ALIGNMENT, room);
+	if (end + chunk > room) {
+		room = end + chunk <= FIRST_ROOM ? FIRST_ROOM : 2 * end + chunk + FIRST_CHUNK;
+		buffer = take_buffer(cursor->channel, room);
 		if (!buffer)
 			return fail_plainly(-ENOMEM);
-		cursor->room = room;
 	}
 	if (kept)
 		memmove(buffer + end - kept, cursor->buffer + cursor->start, kept);
 	if (buffer != cursor->buffer)
-		free(cursor->buffer);
+		return_buffer(cursor->channel, cursor->buffer, cursor->room);
 	cursor->buffer = buffer;
+	cursor->room = room;
 	cursor->start = end - kept;
 	cursor->end = end;
 	return 0;
@@ -155,7 +173,7 @@ static int fetch(struct kvssd_cursor *cursor)
 }
 
 /* 1 with a row, 0 if no whole one has arrived. */
-static int take_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
+static inline int take_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
 {
 	size_t held = cursor->end - cursor->start, size;
 	struct kvssd_row_header header;
@@ -239,7 +257,13 @@ static int step(struct kvssd_cursor *cursor, bool backwards, struct kvssd_row *r
 
 int kvssd_cursor_next(struct kvssd_cursor *cursor, struct kvssd_row *row)
 {
-	return step(cursor, false, row);
+	/* Most calls find their row in the buffer. After a seek or an error, no whole one is there. */
+	if (cursor->backwards || cursor->start == cursor->end ||
+	    cursor->buffer[cursor->start] != KVSSD_ROW_RECORD || take_row(cursor, row) != 1)
+		return step(cursor, false, row);
+	if (cursor->bookmark)
+		bookmark_set_on(cursor->bookmark, row->key, row->key_len);
+	return 1;
 }
 
 static int check_ordered(const struct kvssd_cursor *cursor)
@@ -299,7 +323,7 @@ int kvssd_cursor_close(struct kvssd_cursor *cursor)
 		return 0;
 	err = stop(cursor);
 	free(cursor->bookmark);
-	free(cursor->buffer);
+	return_buffer(cursor->channel, cursor->buffer, cursor->room);
 	free(cursor);
 	return err;
 }

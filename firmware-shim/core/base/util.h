@@ -86,6 +86,21 @@ static inline const uint8_t *varint_get(const uint8_t *p, const uint8_t *end, ui
 {
 	uint64_t sum = 0;
 
+	/* Most numbers have up to four bytes, and need no loop. */
+	if (likely(p && end - p >= 4)) {
+		uint32_t word = load32(p), ends = ~word & 0x80808080U;
+
+		if (ends & 0x80) {
+			*v = word & 0x7f;
+			return p + 1;
+		}
+		if (likely(ends)) {
+			word &= (ends ^ (ends - 1)) & 0x7f7f7f7fU;
+			word -= (word & 0x7f007f00U) >> 1;
+			*v = (word & 0x3fffU) | (word >> 16) << 14;
+			return p + (uint32_t)__builtin_ctz(ends) / 8 + 1;
+		}
+	}
 	for (unsigned int shift = 0; p && p < end && shift < 64; shift += 7) {
 		sum |= (uint64_t)(*p & 0x7f) << shift;
 		if (!(*p++ & 0x80)) {

@@ -46,15 +46,34 @@ static int reply_write(struct reply *reply, const void *data, uint32_t len)
 	return reply->abandoned ? -KVSSD_SC_STALE : 0;
 }
 
+static __attribute__((noinline)) int write_in_parts(struct reply *reply,
+						    struct kvssd_row_header header, const void *key,
+						    const void *value)
+{
+	int err = reply_write(reply, &header, sizeof(header));
+
+	err = err ?: reply_write(reply, key, header.key_len);
+	return err ?: reply_write(reply, value, header.value_len);
+}
+
 static int reply_row(struct query_sink *sink, enum kvssd_row_type type, const void *key,
 		     uint32_t key_len, const void *value, uint32_t value_len)
 {
 	const struct kvssd_row_header header = { (uint8_t)type, (uint8_t)key_len, 0, value_len };
 	struct reply *reply = container_of(sink, struct reply, sink);
+	uint32_t size = (uint32_t)sizeof(header) + key_len + value_len;
+	uint8_t *room = reply->room;
 
-	return reply_write(reply, &header, sizeof(header)) ?:
-		       reply_write(reply, key, key_len)	   ?:
-							     reply_write(reply, value, value_len);
+	if (unlikely(size > reply->room_left || reply->abandoned))
+		return write_in_parts(reply, header, key, value);
+	reply->room += size;
+	reply->room_left -= size;
+	memcpy(room, &header, sizeof(header));
+	if (key_len)
+		memcpy(room + sizeof(header), key, key_len);
+	if (value_len)
+		memcpy(room + sizeof(header) + key_len, value, value_len);
+	return 0;
 }
 
 struct reply *cursor_create(struct fw *fw, struct tenant *tenant)

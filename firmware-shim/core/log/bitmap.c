@@ -7,7 +7,7 @@ enum {
 };
 
 /* The first page at or above an index. Pages are seldom missing, so guess first. */
-static uint32_t page_from(const struct bitmap *bitmap, uint64_t index)
+static inline uint32_t page_from(const struct bitmap *bitmap, uint64_t index)
 {
 	uint32_t high = bitmap->count;
 
@@ -20,7 +20,7 @@ static uint32_t page_from(const struct bitmap *bitmap, uint64_t index)
 	return lower_bound(i, 0, high, bitmap->pages[i].index < index);
 }
 
-static struct bitmap_page *find(const struct bitmap *bitmap, uint64_t number)
+static inline struct bitmap_page *find(const struct bitmap *bitmap, uint64_t number)
 {
 	uint64_t index = number / BITMAP_PAGE_BITS;
 	uint32_t i = page_from(bitmap, index);
@@ -53,7 +53,7 @@ static int load(struct logs *logs, struct bitmap *bitmap, uint64_t number,
 	}
 }
 
-static int bit_in(const struct bitmap_page *page, const uint8_t *stored, uint64_t number)
+static inline int bit_in(const struct bitmap_page *page, const uint8_t *stored, uint64_t number)
 {
 	uint32_t bit = (uint32_t)(number % BITMAP_PAGE_BITS), edges = 0;
 
@@ -66,13 +66,23 @@ static int bit_in(const struct bitmap_page *page, const uint8_t *stored, uint64_
 	return (int)(edges & 1);
 }
 
-int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number)
+static __attribute__((noinline)) int test_stored(struct logs *logs, struct bitmap *bitmap,
+						 uint64_t number)
 {
 	struct bitmap_page *page;
 	const uint8_t *stored = NULL;
 	int err = load(logs, bitmap, number, &page, &stored);
 
 	return err || !page ? err : bit_in(page, stored, number);
+}
+
+int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number)
+{
+	const struct bitmap_page *page = find(bitmap, number);
+
+	if (page && (page->bits || !page->copies[0]))
+		return bit_in(page, NULL, number);
+	return test_stored(logs, bitmap, number);
 }
 
 bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number)

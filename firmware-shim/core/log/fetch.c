@@ -245,16 +245,14 @@ static int fetch_together(struct fetch *fetch, const struct record_ref *refs, ui
 	return err;
 }
 
-int log_fetch(struct snapshot *snapshot, const struct record_ref *refs, uint32_t count,
-	      int (*visit)(void *context, const struct record *record), void *context)
+static int fetch_by_reads(struct snapshot *snapshot, const struct record_ref *refs, uint32_t count,
+			  int (*visit)(void *context, const struct record *record), void *context)
 {
 	struct sched *sched = snapshot->log->sched;
 	uint32_t spans = MIN(count, MAX(sched->limits.read_bytes / BYTES_PER_SPAN, FETCH_UNSORTED));
 	struct fetch *fetch;
 	int err = 0;
 
-	if (!count)
-		return 0;
 	fetch = mem_borrow_firmly(sched, sizeof(*fetch) + spans * sizeof(struct span));
 	if (!fetch)
 		return -KVSSD_SC_NO_MEMORY;
@@ -275,4 +273,15 @@ int log_fetch(struct snapshot *snapshot, const struct record_ref *refs, uint32_t
 	}
 	mem_return(sched, fetch);
 	return err;
+}
+
+int log_fetch(struct snapshot *snapshot, const struct record_ref *refs, uint32_t count,
+	      int (*visit)(void *context, const struct record *record), void *context)
+{
+	uint32_t done = count;
+	int err = log_fetch_cached(snapshot, refs, &done, visit, context);
+
+	if (err || done == count)
+		return err;
+	return fetch_by_reads(snapshot, refs + done, count - done, visit, context);
 }

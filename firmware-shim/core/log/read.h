@@ -49,4 +49,13 @@ int place_parse(const struct log *log, const struct place *place, const struct r
 int log_fetch(struct snapshot *snapshot, const struct record_ref *refs, uint32_t count,
 	      int (*visit)(void *context, const struct record *record), void *context);
 
+/* fetch_cached.c */
+
+/*
+ * The same for as many of the first records as are small and in the cache, which takes no reads to
+ * plan. Leaves their number in *count. May wait.
+ */
+int log_fetch_cached(struct snapshot *snapshot, const struct record_ref *refs, uint32_t *count,
+		     int (*visit)(void *context, const struct record *record), void *context);
+
 #endif

@@ -110,6 +110,17 @@ int cursor_step(struct zones *zones, struct run_cursor *cursor)
 	return settle(zones, cursor);
 }
 
+bool cursor_step_in_block(struct run_cursor *cursor)
+{
+	uint32_t index = cursor->index + (cursor->descending ? UINT32_MAX : 1);
+
+	if (index >= cursor->count ||
+	    block_entry(current_page(cursor), index, cursor->key, &cursor->entry))
+		return false;
+	cursor->index = index;
+	return true;
+}
+
 int cursor_step_at_hand(struct run_cursor *cursor)
 {
 	int err = -KVSSD_SC_DAMAGED;

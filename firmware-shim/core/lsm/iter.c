@@ -13,6 +13,7 @@
 
 struct run_source {
 	struct run_source *next;
+	uint64_t rank; /* of the cursor's entry */
 	struct run_cursor cursor;
 	uint8_t page[BLOB_PAGE];
 };
@@ -31,7 +32,8 @@ struct tree_iter {
 	bool runs_placed, stretches_placed;
 	uint32_t version, order_version;
 	struct run_source *sources;
-	struct run_cursor *spent; /* gave the last entry, and steps only if more is wanted */
+	struct run_source *spent; /* gave the last entry, and steps only if more is wanted */
+	struct run_source *unranked; /* gave the last entry, and has stepped */
 	struct stretch *stretches;
 	uint32_t stretch_count, stretch_capacity;
 	bool passed_dead; /* of the last entry */
@@ -40,6 +42,7 @@ struct tree_iter {
 	/* Where to go on: after last if has_last, or else from its key if has_key. */
 	bool has_key, has_last;
 	struct tree_entry last;
+	uint64_t last_rank;
 	uint8_t key[TREE_KEY_MAX + 1];
 };
 
@@ -209,6 +212,20 @@ static void count_seeks(struct tree *tree)
 		wake_all(&tree->forest->mergers);
 }
 
+/* An entry with a lower rank comes earlier. Equal ranks say nothing, but are rare among most keys. */
+static uint64_t rank_of(const struct tree_iter *iter, const struct tree_entry *entry)
+{
+	uint64_t head = bytes_head(entry->key, entry->key_len);
+
+	return iter->descending ? ~head : head;
+}
+
+static int rank_source(const struct tree_iter *iter, struct run_source *source, int err)
+{
+	source->rank = source->cursor.valid ? rank_of(iter, &source->cursor.entry) : UINT64_MAX;
+	return err;
+}
+
 static int place_runs(struct tree_iter *iter)
 {
 	struct tree *tree = iter->tree;
@@ -218,7 +235,8 @@ static int place_runs(struct tree_iter *iter)
 
 	for (struct run_source *source = iter->sources;
 	     source && !err && iter->version == tree->version; source = source->next)
-		err = cursor_seek(tree->forest->zones, &source->cursor, key, len);
+		err = rank_source(iter, source,
+				  cursor_seek(tree->forest->zones, &source->cursor, key, len));
 	iter->runs_placed = !err;
 	count_seeks(tree);
 	return err;
@@ -273,56 +291,83 @@ static void leap_past_key(struct tree_iter *iter, struct stretch *stretch)
 				       iter->last.key_len + 1);
 }
 
-static bool precedes(const struct tree_iter *iter, const struct tree_entry *a,
-		     const struct tree_entry *b)
+static __attribute__((noinline)) bool precedes(const struct tree_iter *iter,
+					       const struct tree_entry *a,
+					       const struct tree_entry *b)
 {
 	int order = entry_compare(a, b);
 
 	return iter->descending ? order > 0 : order < 0;
 }
 
-/* Takes the foremost entry of all: 1 if it is new, 0 if not, or -KVSSD_SC_NO_KEY. */
-static int take_foremost(struct tree_iter *iter, struct run_cursor **spent)
+static struct run_source *foremost_source(const struct tree_iter *iter)
 {
-	struct stretch *best_stretch = NULL;
-	struct tree_entry best = { 0 };
+	struct run_source *best = iter->sources;
 
-	for (struct run_source *source = iter->sources; source; source = source->next) {
-		if (source->cursor.valid &&
-		    (!best.key || precedes(iter, &source->cursor.entry, &best))) {
-			*spent = &source->cursor;
-			best = source->cursor.entry;
-		}
+	if (!best)
+		return NULL;
+	for (struct run_source *source = best->next; source; source = source->next) {
+		if (likely(source->rank != best->rank))
+			best = source->rank < best->rank ? source : best;
+		else if (source->cursor.valid &&
+			 (!best->cursor.valid ||
+			  precedes(iter, &source->cursor.entry, &best->cursor.entry)))
+			best = source;
 	}
+	return best->cursor.valid ? best : NULL;
+}
+
+/* Takes the foremost entry of all: 1 if it is new, 0 if not, or -KVSSD_SC_NO_KEY. */
+static int take_foremost(struct tree_iter *iter, struct tree_entry *taken)
+{
+	struct run_source *source = foremost_source(iter);
+	const struct tree_entry *best = source ? &source->cursor.entry : NULL;
+	uint64_t best_rank = source ? source->rank : 0;
+	struct stretch *best_stretch = NULL;
+	struct tree_entry in_memory;
+
 	for (uint32_t i = 0; i < iter->stretch_count; i++) {
 		struct stretch *stretch = &iter->stretches[i];
 		struct tree_entry entry;
+		uint64_t rank;
 
 		if (stretch->low == stretch->high)
 			continue;
 		entry = memtable_at(stretch->memtable,
 				    iter->descending ? stretch->high - 1 : stretch->low);
-		if (!best.key || precedes(iter, &entry, &best)) {
+		rank = rank_of(iter, &entry);
+		if (!best || rank < best_rank ||
+		    (rank == best_rank && precedes(iter, &entry, best))) {
 			best_stretch = stretch;
-			best = entry;
+			in_memory = entry;
+			best = &in_memory;
+			best_rank = rank;
 		}
 	}
-	if (!best.key)
+	if (!best)
 		return -KVSSD_SC_NO_KEY;
+	iter->spent = best_stretch ? NULL : source;
 	if (best_stretch) {
-		*spent = NULL;
 		best_stretch->low += !iter->descending;
 		best_stretch->high -= iter->descending;
 	}
-	if (iter->has_last && !precedes(iter, &iter->last, &best)) {
+	if (iter->has_last && best_rank <= iter->last_rank && !precedes(iter, &iter->last, best)) {
 		if (best_stretch && !iter->last.ref.number)
 			leap_past_key(iter, best_stretch);
 		return 0;
 	}
-	memcpy(iter->key, best.key, best.key_len);
-	iter->last = (struct tree_entry){ iter->key, best.key_len, best.ref };
+	*taken = (struct tree_entry){ iter->key, best->key_len, best->ref };
+	iter->last.key_len = best->key_len;
+	iter->last.ref = best->ref;
+	iter->last_rank = best_rank;
 	iter->has_key = true;
 	iter->has_last = true;
+	memcpy(iter->key, best->key, best->key_len);
+	/* The processor decodes the next entry while the caller works on this one. */
+	if (iter->spent && cursor_step_in_block(&source->cursor)) {
+		iter->unranked = source;
+		iter->spent = NULL;
+	}
 	return 1;
 }
 
@@ -335,22 +380,26 @@ int tree_iter_next(struct tree_iter *iter, struct tree_entry *entry)
 		end_streak(iter);
 	iter->passed_dead = false;
 	iter->busy = true;
+	if (iter->unranked)
+		rank_source(iter, iter->unranked, 0);
+	iter->unranked = NULL;
 	while (!result) {
 		if (!iter->runs_placed || iter->version != tree->version) {
 			iter->spent = NULL;
 			result = place_runs(iter);
 		} else if (iter->spent) {
-			result = cursor_step(tree->forest->zones, iter->spent);
+			result =
+				rank_source(iter, iter->spent,
+					    cursor_step(tree->forest->zones, &iter->spent->cursor));
 			iter->spent = NULL;
 			iter->runs_placed = !result;
 		} else if (!iter->stretches_placed || iter->order_version != tree->order_version) {
 			result = place_stretches(iter);
 		} else {
-			result = take_foremost(iter, &iter->spent);
+			result = take_foremost(iter, entry);
 		}
 	}
 	iter->busy = false;
-	*entry = iter->last;
 	return result == -KVSSD_SC_NO_KEY ? 0 : result;
 }
 

@@ -90,6 +90,8 @@ struct run_cursor {
 int cursor_seek(struct zones *zones, struct run_cursor *cursor, const uint8_t *key,
 		uint32_t key_len);
 int cursor_step(struct zones *zones, struct run_cursor *cursor);
+/* The same within its block. If that fails, the entry is undefined until cursor_step(). Never waits. */
+bool cursor_step_in_block(struct run_cursor *cursor);
 /* Whether an ascending step would touch nothing but the cursor, and find an entry. Never waits. */
 static inline bool cursor_has_next_at_hand(const struct run_cursor *cursor)
 {

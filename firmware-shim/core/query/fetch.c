@@ -9,11 +9,14 @@
 
 int fetcher_add(struct fetcher *fetcher, const struct record_ref *ref)
 {
-	uint32_t room = fetcher->refs.bytes ? 1 : BATCH_MIN;
-	int err = buffer_reserve(fetcher->run, &fetcher->refs, room * (uint32_t)sizeof(*ref)) ?:
-			  buffer_add(fetcher->run, &fetcher->refs, ref, sizeof(*ref));
+	struct buffer *refs = &fetcher->refs;
 
-	return err || fetcher_count(fetcher) < BATCH_MAX ? err : fetcher_flush(fetcher);
+	if (unlikely(refs->capacity - refs->len < sizeof(*ref)) &&
+	    buffer_expand(fetcher->run, refs, BATCH_MIN * sizeof(*ref)))
+		return -KVSSD_SC_NO_MEMORY;
+	memcpy(refs->bytes + refs->len, ref, sizeof(*ref));
+	refs->len += sizeof(*ref);
+	return fetcher_count(fetcher) < BATCH_MAX ? 0 : fetcher_flush(fetcher);
 }
 
 static int visit(void *context, const struct record *record)

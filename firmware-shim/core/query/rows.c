@@ -192,6 +192,19 @@ static int take(struct search *search, const struct match *match)
 	return !err && search->matched == search->wanted ? SEARCH_DONE : err;
 }
 
+/* The short way of a plain scan, whose rows are its records as they come. */
+static int take_record(void *context, const struct record *record)
+{
+	struct search *search = context;
+	struct query_run *run = search->run;
+	int err;
+
+	run->report.rows++;
+	err = run_row(run, KVSSD_ROW_RECORD, record->key, record->key_len, record->value,
+		      record->value_len);
+	return !err && ++search->matched == search->wanted ? SEARCH_DONE : err;
+}
+
 static void forget(struct search *search)
 {
 	struct rows *rows = search->consumer;
@@ -250,6 +263,8 @@ int output_records(struct search *search)
 	search->orders_ties = query->sort_count > 1;
 	search->wanted = query->limit;
 	search->take = take;
+	if (!search->sort && !query->keys_only && !query->select.count)
+		search->take_record = take_record;
 	search->forget = forget;
 	search->consumer = &rows;
 	do {

@@ -9,6 +9,8 @@
 #include "query/prefetch.h"
 #include "tenant/tenant.h"
 
+#define STEPS_PER_TICK 32U
+
 void scan_open(struct search *search, struct log_scan *scan)
 {
 	log_scan_open(scan, &search->run->tenant->log, search->run->snapshot);
@@ -110,48 +112,57 @@ static bool descends(const struct search *search)
 	return search->wants_key_order && search->descending;
 }
 
-static int offer_entry(struct search *search, struct tree_iter *iter,
-		       const struct tree_entry *entry)
+static int offer_entry(struct search *search, const struct tree_entry *entry)
 {
 	bool proven = !search_is_filtered(search);
-	int ret = run_tick(search->run, STEP_WORK) ?:
-			  snapshot_sees(search->run->snapshot, entry->ref.number);
 
-	if (!ret && snapshot_proves_dead(search->run->snapshot, entry->ref.number))
-		tree_iter_pass_dead(iter, search->run->snapshot->id);
-	if (ret <= 0)
-		return ret;
-	if (!descends(search))
-		tree_iter_pass_key(iter);
 	if (!proven || search->need != NEED_NOTHING)
 		return search_fetch(search, &entry->ref, proven, search_batch(search));
 	return search_take(search,
 			   &(struct match){ entry->key, entry->key_len, entry->ref, NULL, NULL });
 }
 
+static int walk_keys(struct search *search, struct tree_iter *iter, const struct key_range *range)
+{
+	struct snapshot *snapshot = search->run->snapshot;
+	bool descending = descends(search);
+	struct tree_entry entry;
+	int ret = 0;
+
+	for (uint32_t steps = 1; !ret && (ret = tree_iter_next(iter, &entry)) > 0; steps++) {
+		if (key_range_is_passed(range, (struct text){ entry.key, entry.key_len },
+					descending))
+			return 0;
+		ret = steps % STEPS_PER_TICK ? 0 :
+					       run_tick(search->run, STEPS_PER_TICK * STEP_WORK);
+		ret = ret ?: snapshot_sees(snapshot, entry.ref.number);
+		if (ret > 0) {
+			if (!descending)
+				tree_iter_pass_key(iter);
+			ret = offer_entry(search, &entry);
+		} else if (!ret && snapshot_proves_dead(snapshot, entry.ref.number)) {
+			tree_iter_pass_dead(iter, snapshot->id);
+		}
+	}
+	return ret;
+}
+
 int scan_key_tree(struct search *search)
 {
-	struct tree_entry entry;
 	struct key_range range;
 	struct tree_iter *iter;
-	bool descending = descends(search);
-	int ret = tree_iter_open(search->run->tenant->primary.tree, descending, &iter);
+	int ret = tree_iter_open(search->run->tenant->primary.tree, descends(search), &iter);
 
 	if (ret)
 		return ret;
+	if (search->take_record && !search_is_filtered(search))
+		search->fetcher.visit = search->take_record;
 	key_range_of(&search->keys, &range);
-	if (descending)
+	if (descends(search))
 		tree_iter_seek(iter, range.to.bytes, range.to.len);
 	else if (range.from.len)
 		tree_iter_seek(iter, range.from.bytes, range.from.len);
-	while (!ret && (ret = tree_iter_next(iter, &entry)) > 0) {
-		if (key_range_is_passed(&range, (struct text){ entry.key, entry.key_len },
-					descending)) {
-			ret = 0;
-			break;
-		}
-		ret = offer_entry(search, iter, &entry);
-	}
+	ret = walk_keys(search, iter, &range);
 	tree_iter_close(iter);
 	return ret;
 }

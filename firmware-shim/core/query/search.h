@@ -67,6 +67,11 @@ struct search {
 	uint64_t wanted;
 	/* Returns 0, SEARCH_DONE or an error. May wait. */
 	int (*take)(struct search *search, const struct match *match);
+	/*
+	 * If not NULL, a search without a filter that walks the key tree may hand over its records
+	 * here instead. It is given the search, and counts the match itself. As take() otherwise.
+	 */
+	int (*take_record)(void *search, const struct record *record);
 	/* With an order: drops the matches held, because another plan starts over. Never waits. */
 	void (*forget)(struct search *search);
 	void *consumer;

@@ -45,7 +45,7 @@ static uint8_t *data_of(const struct cache *cache, const struct cache_frame *fra
 	return cache->pages + (size_t)(frame - cache->frames) * BLOB_PAGE;
 }
 
-static struct cache_frame *find(const struct cache *cache, uint64_t id, uint32_t page)
+static inline struct cache_frame *find(const struct cache *cache, uint64_t id, uint32_t page)
 {
 	uint32_t bucket = *bucket_of(cache, id, page);
 
@@ -394,6 +394,17 @@ bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_
 		}
 	}
 	return true;
+}
+
+const uint8_t *cache_find_log(struct zones *zones, uint32_t zone, uint32_t page)
+{
+	struct cache_frame *frame =
+		find(&zones->cache, CACHE_LOG_ID(zones->table[zone].birth), page);
+
+	if (!frame)
+		return NULL;
+	set_rank(frame, CACHE_BLOCK);
+	return data_of(&zones->cache, frame);
 }
 
 void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,

@@ -104,6 +104,8 @@ void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32
 		     const uint8_t *data);
 /* Makes cache_admits_log() say yes to the next small record. Never waits. */
 void cache_admit_next_log_page(struct zones *zones);
+/* A page of a log zone, or NULL if it is not in the cache. Never waits. */
+const uint8_t *cache_find_log(struct zones *zones, uint32_t zone, uint32_t page);
 /* Enters a page that has just been written, if it is hot or there is room. Never waits. */
 void cache_offer(struct zones *zones, const struct blob *blob, uint32_t page, const void *data,
 		 enum cache_rank rank);
