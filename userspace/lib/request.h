@@ -4,6 +4,7 @@
 #define KVSSD_LIB_REQUEST_H
 
 #include <errno.h>
+#include <string.h>
 
 #include "channel.h"
 #include "error.h"
@@ -40,7 +41,11 @@ static inline int request_for_key(struct request *request, uint32_t ioctl, const
 	if (ioctl == KVSSD_IOC_GET && len > KVSSD_VALUE_MAX)
 		len = KVSSD_VALUE_MAX;
 	err = check_key(key, key_len) ?: check_value(data, len) ?: check_conditions(flags);
-	*request = request_with(ioctl, data, len);
+	/* In place: the copy of a struct that was just filled in stalls the processor. */
+	memset(request, 0, sizeof(*request));
+	request->ioctl = ioctl;
+	request->io.data = len ? (uintptr_t)data : 0;
+	request->io.data_len = (uint32_t)len;
 	request->io.key = (uintptr_t)key;
 	request->io.key_len = (uint32_t)key_len;
 	request->io.flags = flags;

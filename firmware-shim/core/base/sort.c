@@ -1,8 +1,14 @@
 // SPDX-License-Identifier: MIT
-/* Quicksort on a bounded stack, with heapsort for ranges that defeat it. */
+/*
+ * Long ranges are split in place by eight bits of their heads at a time. Short ones, and those
+ * whose heads are all equal, go to a quicksort on a bounded stack, with heapsort for ranges that
+ * defeat it.
+ */
 #include "base/sort.h"
 
 #define SHORT_RANGE 16
+#define RADIX_RANGE_MIN 128
+#define DIGITS 256U
 
 struct order {
 	int (*tie)(const void *a, const void *b, void *context);
@@ -97,31 +103,97 @@ static uint32_t partition(const struct order *order, struct sort_item *items, ui
 	return low - 1;
 }
 
-void sort_items(struct sort_item *items, uint32_t count,
-		int (*tie)(const void *a, const void *b, void *context), void *context)
+static void quick_sort(const struct order *order, struct sort_item *items, uint32_t count)
 {
-	const struct order order = { tie, context };
-	struct range stack[33] = { { items, count, 64 } };
+	struct range stack[33];
 	uint32_t depth = 1;
 
+	stack[0] = (struct range){ items, count, 64 };
 	while (depth) {
 		struct range range = stack[--depth], left, right;
 		uint32_t pivot;
 
 		if (range.count <= SHORT_RANGE) {
-			insertion_sort(&order, range.items, range.count);
+			insertion_sort(order, range.items, range.count);
 			continue;
 		}
 		if (!range.depth_left--) {
-			heap_sort(&order, range.items, range.count);
+			heap_sort(order, range.items, range.count);
 			continue;
 		}
-		pivot = partition(&order, range.items, range.count);
+		pivot = partition(order, range.items, range.count);
 		left = (struct range){ range.items, pivot, range.depth_left };
 		right = (struct range){ range.items + pivot + 1, range.count - pivot - 1,
 					range.depth_left };
 		/* The smaller goes first, which bounds the stack. */
 		stack[depth++] = left.count > right.count ? left : right;
 		stack[depth++] = left.count > right.count ? right : left;
+	}
+}
+
+/*
+ * Orders by the digit at shift. Each swap puts one item where it belongs, and the item that it
+ * displaces waits for the next round. So no step depends on the last, and they can overlap.
+ */
+static void distribute(struct sort_item *items, uint32_t count, uint32_t shift)
+{
+	uint32_t next[DIGITS], ends[DIGITS] = { 0 }, unfinished = 0, sum = 0;
+	uint8_t digits[DIGITS];
+
+	for (uint32_t i = 0; i < count; i++)
+		ends[(uint8_t)(items[i].head >> shift)]++;
+	for (uint32_t digit = 0; digit < DIGITS; digit++) {
+		digits[unfinished] = (uint8_t)digit;
+		unfinished += ends[digit] != 0;
+		next[digit] = sum;
+		sum += ends[digit];
+		ends[digit] = sum;
+	}
+	while (unfinished > 1) {
+		uint32_t kept = 0;
+
+		for (uint32_t k = 0; k < unfinished; k++) {
+			uint8_t digit = digits[k];
+
+			for (uint32_t i = next[digit], end = ends[digit]; i < end; i++)
+				swap(&items[i], &items[next[(uint8_t)(items[i].head >> shift)]++]);
+			digits[kept] = digit;
+			kept += next[digit] < ends[digit];
+		}
+		unfinished = kept;
+	}
+}
+
+/* A range that has been distributed. */
+struct level {
+	uint32_t end;
+	uint64_t sorted_bits; /* of the heads */
+};
+
+void sort_items(struct sort_item *items, uint32_t count,
+		int (*tie)(const void *a, const void *b, void *context), void *context)
+{
+	const struct order order = { tie, context };
+	struct level levels[1 + sizeof(items->head)] = { { count, 0 } };
+	uint32_t depth = 0;
+
+	for (uint32_t at = 0; at < count;) {
+		uint64_t first = items[at].head, varying = 0;
+		uint32_t end = at + 1, shift;
+
+		while (at == levels[depth].end)
+			depth--;
+		while (end < levels[depth].end &&
+		       !((items[end].head ^ first) & levels[depth].sorted_bits))
+			varying |= items[end++].head ^ first;
+		if (!varying || end - at < RADIX_RANGE_MIN) {
+			if (end - at > 1 && (varying || tie))
+				quick_sort(&order, items + at, end - at);
+			at = end;
+			continue;
+		}
+		shift = 56 - (uint32_t)__builtin_clzll(varying | 0xff);
+		distribute(items + at, end - at, shift);
+		levels[++depth] = (struct level){ end, UINT64_MAX << shift };
 	}
 }

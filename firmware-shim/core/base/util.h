@@ -68,6 +68,31 @@ static inline void store64(void *p, uint64_t v)
 	memcpy(p, &v, sizeof(v));
 }
 
+/* For keys, which are mostly so short that a call to memcpy() costs more than the copy. */
+static inline void *copy_short(void *to, const void *from, size_t len)
+{
+	uint8_t *out = to;
+	const uint8_t *in = from;
+
+	if (len > 32)
+		return memcpy(to, from, len);
+	if (len >= 16) {
+		memcpy(out, in, 16);
+		memcpy(out + len - 16, in + len - 16, 16);
+	} else if (len >= 8) {
+		store64(out, load64(in));
+		store64(out + len - 8, load64(in + len - 8));
+	} else if (len >= 4) {
+		store32(out, load32(in));
+		store32(out + len - 4, load32(in + len - 4));
+	} else if (len) {
+		out[0] = in[0];
+		out[len / 2] = in[len / 2];
+		out[len - 1] = in[len - 1];
+	}
+	return to;
+}
+
 static inline uint32_t varint_size(uint64_t v)
 {
 	return (70 - (uint32_t)__builtin_clzll(v | 1)) / 7;

@@ -32,7 +32,7 @@ bool vas_has_class(const struct index *index, enum vas_class class)
 static uint32_t put_prefix(uint8_t *out, enum vas_class class, const struct index_key *key)
 {
 	out[0] = (uint8_t) class;
-	memcpy(out + 1, key->bytes, key->len);
+	copy_short(out + 1, key->bytes, key->len);
 	return 1U + key->len;
 }
 
@@ -45,7 +45,7 @@ static int insert(struct index *index, enum vas_class class, const struct value 
 
 	index_key_of(&key, value);
 	len = put_prefix(entry, class, &key);
-	memcpy(entry + len, record->key, record->key_len);
+	copy_short(entry + len, record->key, record->key_len);
 	index->params[0] |= (uint8_t)(1U << class);
 	return tree_insert(index->tree, entry, len + record->key_len, &record->ref);
 }

@@ -45,7 +45,7 @@ bool block_add(struct block_builder *builder, const struct tree_entry *entry)
 		return false;
 	builder->entries[builder->count] = *entry;
 	builder->entries[builder->count].key =
-		memcpy(builder->keys + builder->staged, entry->key, len);
+		copy_short(builder->keys + builder->staged, entry->key, len);
 	builder->count = count;
 	builder->prefix = prefix;
 	builder->shortest = shortest;
@@ -70,7 +70,7 @@ void block_finish(const struct block_builder *builder, uint8_t *page)
 		store32(heads + i * HEAD, head_of(entry->key + prefix, suffix));
 		store16(offsets + i * 2, (uint16_t)(p - page));
 		p = varint_put(p, suffix);
-		memcpy(p, entry->key + entry->key_len - rest, rest);
+		copy_short(p, entry->key + entry->key_len - rest, rest);
 		p = varint_put(p + rest, entry->ref.number);
 		p = varint_put(p, entry->ref.offset);
 		p = varint_put(p, packed_size(&entry->ref));
@@ -173,10 +173,10 @@ int block_entry(const uint8_t *page, uint32_t i, uint8_t *key_buf, struct tree_e
 	if (!p)
 		return -KVSSD_SC_DAMAGED;
 	if (key_buf) {
-		memcpy(key_buf, page + HEADER, prefix);
+		copy_short(key_buf, page + HEADER, prefix);
 		store32(key_buf + prefix,
 			__builtin_bswap32(load32(page + HEADER + prefix + (size_t)i * HEAD)));
-		memcpy(key_buf + prefix + HEAD, p, rest);
+		copy_short(key_buf + prefix + HEAD, p, rest);
 	}
 	p = varint_get(p + rest, end, &entry->ref.number);
 	p = varint_get(p, end, &offset);

@@ -37,7 +37,8 @@ static void fill_table(void *arg)
 	for (uint32_t i = flush->next; i < memtable->count; i++) {
 		struct tree_entry entry = memtable_at(memtable, i);
 
-		__builtin_prefetch(memtable->order[MIN(i + PREFETCH, memtable->count - 1)].item);
+		memtable_prefetch_entry(
+			memtable->order[MIN(i + PREFETCH, memtable->count - 1)].item);
 		if (flush->drop_hidden && i && is_hidden(memtable, i))
 			continue;
 		if (!builder_add(flush->builder, &entry)) {

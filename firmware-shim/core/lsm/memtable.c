@@ -156,7 +156,7 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 	memtable->room += size;
 	entry->ref = new->ref;
 	entry->key_len = (uint16_t) new->key_len;
-	memcpy(entry->key, new->key, new->key_len);
+	copy_short(entry->key, new->key, new->key_len);
 
 	if (!memtable->count) {
 		memtable->first = entry;
@@ -204,7 +204,7 @@ static bool sort_by_heads(struct sort_item *items, uint32_t count, uint32_t dept
 		const struct memtable_entry *entry = items[i].item;
 		uint32_t skip = MIN(depth, entry->key_len);
 
-		__builtin_prefetch(items[MIN(i + 8, count - 1)].item);
+		memtable_prefetch_entry(items[MIN(i + 8, count - 1)].item);
 		items[i].head = bytes_head(entry->key + skip, entry->key_len - skip);
 		reached |= skip < entry->key_len;
 	}

@@ -83,6 +83,13 @@ static inline const struct memtable *tree_older_memtable(const struct tree *tree
 	return memtable == tree->active ? tree->frozen : memtable->older;
 }
 
+/* Even one with a short key mostly lies in two lines of the processor's cache. */
+static inline void memtable_prefetch_entry(const struct memtable_entry *entry)
+{
+	__builtin_prefetch(entry);
+	__builtin_prefetch((const void *)((uintptr_t)entry + 47));
+}
+
 static inline void memtable_prefetch(const struct memtable *memtable, uint64_t hash)
 {
 	__builtin_prefetch(&memtable->slots[hash & (2 * memtable->capacity - 1)]);

@@ -65,15 +65,25 @@ int run_add_table(struct zones *zones, struct run *run, const struct table *tabl
 		return -KVSSD_SC_NO_MEMORY;
 	*copy = *table;
 	memcpy(copy->bound, bound, table->bound_len);
+	copy->bound_head = bytes_head(bound, table->bound_len);
 	append_table(run, copy);
 	return 0;
 }
 
+/* Each put comes here for each run, so the search by heads has no branch to mispredict. */
 uint32_t run_table_from(const struct run *run, const uint8_t *key, uint32_t key_len)
 {
 	struct table *const *tables = run->tables;
+	uint64_t head = bytes_head(key, key_len);
+	uint32_t low = 0;
 
-	return lower_bound(i, 0, run->table_count,
+	if (!run->table_count)
+		return 0;
+	for (uint32_t count = run->table_count; count > 1; count -= count / 2)
+		low += tables[low + count / 2 - 1]->bound_head < head ? count / 2 : 0;
+	if (tables[low]->bound_head != head)
+		return low + (tables[low]->bound_head < head);
+	return lower_bound(i, low, run->table_count,
 			   bytes_compare(tables[i]->bound, tables[i]->bound_len, key, key_len) < 0);
 }
 

@@ -18,6 +18,7 @@
 
 struct table {
 	struct blob *blob;
+	uint64_t bound_head; /* see bytes_head() */
 	uint32_t refs; /* runs */
 	uint32_t entries;
 	uint16_t blocks, filter_pages;
