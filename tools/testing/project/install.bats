@@ -52,6 +52,7 @@ main_job() {
 	for package in "$DEBS"/*.deb; do
 		dpkg-deb --extract "$package" root
 	done
+	[[ -e root/lib ]] || ln -s usr/lib root/lib # as on Debian 13
 	grep -q '^ExecStart=/usr/bin/kvssdd ' root/lib/systemd/system/kvssdd.service
 	ls root/lib/udev/rules.d/*.rules root/usr/src/kvssd-*/{dkms.conf,Kbuild,driver/main.c}
 	PKG_CONFIG_SYSROOT_DIR=$PWD/root main_job "$PWD/root/usr/bin" "$PWD"/root/usr/lib/*-linux-*
