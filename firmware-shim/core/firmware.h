@@ -94,6 +94,9 @@ bool fw_has_failed(const struct fw *fw);
 /* Whether another program has deleted, truncated or overwritten the media. The device then fails. */
 bool fw_media_is_lost(struct fw *fw);
 
+/* While held, no sync starts, so that more commands share it. Hold them only for a moment. */
+void fw_hold_syncs(struct fw *fw, bool held);
+
 /* Drops a host's handles. The host must outlive its requests. */
 void fw_host_gone(struct fw *fw, struct fw_host *host);
 

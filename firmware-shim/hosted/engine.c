@@ -7,6 +7,7 @@
 #include "workers.h"
 
 #define ENTRIES_FOR_HUGE_PAGES 2048
+#define TURNS_BEFORE_YIELDING 8 /* a sync takes a few, and a yield may cost a time slice */
 #define ENTRIES_FOR_UNCONTENDED 16
 /* The background thread runs the core only after the program has made no call for this long. */
 #define IDLE_DELAY_NS 5000000L
@@ -75,11 +76,14 @@ bool engine_turn(struct engine *engine)
 
 	drive_reap(&engine->drive);
 	ready = fw_run(engine->drive.fw);
+	if (engine->gather.expected)
+		ready |= gather_review(&engine->gather, engine->drive.fw);
 	drive_flush(&engine->drive);
 	if (engine->has_event)
 		broadcast_event(engine);
 	if (engine->polling && engine->polling_until &&
-	    (ready || fw_next_timer(engine->drive.fw) < engine->polling_until))
+	    (ready || fw_next_timer(engine->drive.fw) < engine->polling_until ||
+	     (engine->gather.expected && !engine->polling_for_gather)))
 		wake_poller(engine);
 	return ready;
 }
@@ -94,18 +98,20 @@ void engine_announce(struct engine *engine, const void *subject)
 static void sleep_until_event(struct engine *engine, const void *subject)
 {
 	struct pollfd ready = { .fd = drive_fd(&engine->drive), .events = POLLIN };
-	int timeout_ms;
+	int64_t ns;
 
 	if (engine->polling) {
 		wait_for_event(engine);
 		return;
 	}
-	timeout_ms = drive_timeout_ms(&engine->drive);
+	ns = gather_limit_sleep(&engine->gather, drive_timeout_ms(&engine->drive) * 1000000LL);
 	engine->polling = true;
 	engine->polling_for = subject;
 	engine->polling_until = fw_next_timer(engine->drive.fw);
+	engine->polling_for_gather = engine->gather.expected;
 	pthread_mutex_unlock(&engine->lock);
-	if (poll(&ready, 1, timeout_ms) > 0)
+	if (ppoll(&ready, 1, ns < 0 ? NULL : &(struct timespec){ ns / NS_PER_S, ns % NS_PER_S },
+		  NULL) > 0)
 		drive_acknowledge(&engine->drive);
 	take_lock(engine);
 	engine->polling = false;
@@ -120,22 +126,22 @@ static void pass_on_polling(struct engine *engine)
 
 void engine_await(struct engine *engine, bool (*arrived)(const void *), const void *subject)
 {
-	while (!arrived(subject)) {
+	for (unsigned int turns = 1; !arrived(subject); turns++) {
 		bool ready = engine_turn(engine);
 
 		if (arrived(subject))
 			break;
-		if (ready)
-			yield_lock(engine);
-		else
+		if (!ready)
 			sleep_until_event(engine, subject);
+		else if (turns > TURNS_BEFORE_YIELDING)
+			yield_lock(engine);
 	}
 }
 
 static bool has_work(struct engine *engine)
 {
-	return drive_is_busy(&engine->drive) || !fw_is_settled(engine->drive.fw) ||
-	       fw_next_timer(engine->drive.fw) != FW_NEVER;
+	return drive_is_busy(&engine->drive) || engine->gather.expected ||
+	       !fw_is_settled(engine->drive.fw) || fw_next_timer(engine->drive.fw) != FW_NEVER;
 }
 
 /* Waits until the program has made no call for a while. It drops the lock, so as not to contend. */
@@ -222,6 +228,11 @@ bool engine_is_uncontended(const struct engine *engine)
 {
 	return !engine->last_contended ||
 	       engine->entries - engine->last_contended > ENTRIES_FOR_UNCONTENDED;
+}
+
+unsigned int engine_waiters(const struct engine *engine)
+{
+	return __atomic_load_n(&engine->lock_waiters, __ATOMIC_RELAXED);
 }
 
 void engine_leave(struct engine *engine)

@@ -18,6 +18,7 @@
 
 #include <pthread.h>
 
+#include "gather.h"
 #include "reader.h"
 
 #define ENGINE_READERS 512 /* further threads take the lock for each get */
@@ -35,9 +36,12 @@ struct engine {
 	pthread_t last_caller;
 	uint64_t last_contended; /* the value of entries when two threads last met */
 
+	struct gather gather;
+
 	bool polling; /* a thread is in poll() on the drive */
 	const void *polling_for; /* the subject that it awaits */
 	uint64_t polling_until; /* its timeout; 0 once it has been woken */
+	bool polling_for_gather; /* it also wakes in time to end a hold on syncs */
 	bool has_event; /* a request has ended since the last broadcast */
 	unsigned int event_waiters;
 	uint64_t generation; /* counts broadcasts, to tell them from spurious wakeups */
@@ -56,6 +60,8 @@ int engine_close(struct engine *engine, struct cause *cause);
 void engine_enter(struct engine *engine);
 /* Whether all recent calls came from one thread. Blocking under the lock then delays no other. */
 bool engine_is_uncontended(const struct engine *engine);
+/* The threads that wait to get in. */
+unsigned int engine_waiters(const struct engine *engine);
 void engine_leave(struct engine *engine);
 /* Whether this thread is between the two, on any engine. Only a signal handler can find it so. */
 bool engine_is_entered(void);

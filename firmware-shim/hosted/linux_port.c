@@ -129,6 +129,7 @@ static int port_submit(struct fw_port *base, struct fw_io *io)
 
 	if (io->op == FW_IO_READ)
 		return submit_read(port, io);
+	prewrite_plan(&port->prewrite, &port->media, io);
 	if (port->media.zones)
 		zoned_track(&port->media, io);
 	if (io->op == FW_IO_APPEND) {

@@ -13,6 +13,7 @@
 #include "descriptor.h"
 #include "firmware.h"
 #include "media.h"
+#include "prewrite.h"
 #include "storage.h"
 #include "zoned.h"
 
@@ -65,6 +66,7 @@ static void note_file_system(struct media *media)
 		return;
 	/* Not XFS or btrfs, where a reflink or a snapshot may share the blocks. */
 	media->overwrites_in_place = fs.f_type == EXT4_SUPER_MAGIC || fs.f_type == TMPFS_MAGIC;
+	media->marks_unwritten = fs.f_type == EXT4_SUPER_MAGIC || fs.f_type == XFS_SUPER_MAGIC;
 	media->erase_is_slow = fs.f_type == NFS_SUPER_MAGIC || fs.f_type == FUSE_SUPER_MAGIC;
 }
 
@@ -260,7 +262,7 @@ int media_read(const struct media *media, void *buf, size_t len, uint64_t offset
 }
 
 int media_append(const struct media *media, const struct fw_io *first, struct iovec *pieces,
-		 int count)
+		 int count, uint32_t zeros_to)
 {
 	uint64_t start = media_offset(media, first), offset = start;
 
@@ -280,6 +282,7 @@ int media_append(const struct media *media, const struct fw_io *first, struct io
 			pieces->iov_len -= (size_t)put;
 		}
 	}
+	prewrite_zeros(media, first->zone, first->offset + (uint32_t)(offset - start), zeros_to);
 	if (media->zones && media->zones[first->zone].oversized &&
 	    first->offset + (offset - start) == media->geometry.zone_size)
 		return zoned_finish(media, first->zone);
@@ -334,7 +337,7 @@ int media_perform(const struct media *media, const struct fw_io *io)
 	case FW_IO_READ:
 		return media_read(media, io->buf, io->len, media_offset(media, io));
 	case FW_IO_APPEND:
-		return media_append(media, io, &piece, 1);
+		return media_append(media, io, &piece, 1, (uint32_t)io->port_data);
 	case FW_IO_FLUSH:
 		return fdatasync(media->fd) ? storage_write_status() : 0;
 	case FW_IO_RESET:

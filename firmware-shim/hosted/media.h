@@ -27,6 +27,7 @@ struct media {
 	struct image_lock lock;
 	bool read_only;
 	bool overwrites_in_place; /* so a file's old blocks are room for new data */
+	bool marks_unwritten; /* see prewrite.h */
 	bool erase_is_slow; /* it may have no way but to write zeros */
 	bool has_name; /* the file had one when it was opened, which a memfd does not */
 	uint64_t size;
@@ -65,9 +66,12 @@ static inline bool media_is_aligned(const struct media *media, const void *buf, 
 /* These return a negated KVSSD_SC_* value, and any thread may call them. */
 
 int media_read(const struct media *media, void *buf, size_t len, uint64_t offset);
-/* Appends that follow each other in the zone, from first on. It uses up pieces. */
+/*
+ * Appends that follow each other in the zone, from first on. It uses up pieces. Zeros
+ * follow them as far as zeros_to; see prewrite.h.
+ */
 int media_append(const struct media *media, const struct fw_io *first, struct iovec *pieces,
-		 int count);
+		 int count, uint32_t zeros_to);
 /* Whether there is nothing to do for it. */
 bool media_ignores(const struct media *media, const struct fw_io *io);
 int media_perform(const struct media *media, const struct fw_io *io);

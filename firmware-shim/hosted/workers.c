@@ -78,12 +78,16 @@ static int take_run(struct thread_pool *pool, struct fw_io *run[MERGE_MAX])
 static void perform_run(struct workers *workers, struct fw_io **run, int count)
 {
 	struct iovec pieces[MERGE_MAX];
+	uint64_t zeros_to = 0;
 	int status;
 
-	for (int i = 0; i < count; i++)
+	for (int i = 0; i < count; i++) {
 		pieces[i] = (struct iovec){ run[i]->buf, run[i]->len };
-	status = count > 1 ? media_append(workers->media, run[0], pieces, count) :
-			     media_perform(workers->media, run[0]);
+		zeros_to = run[i]->port_data ?: zeros_to;
+	}
+	status = count > 1 ?
+			 media_append(workers->media, run[0], pieces, count, (uint32_t)zeros_to) :
+			 media_perform(workers->media, run[0]);
 	for (int i = 0; i < count; i++)
 		finish(workers, run[i], status);
 }

@@ -13,6 +13,7 @@
 #include "transport.h"
 
 #define BYTES_FOR_HUGE_PAGES (8U << 20)
+#define SYNCS_FOR_INLINE 64
 #define EXIT_LOCK_SECONDS 5
 
 struct image {
@@ -23,6 +24,7 @@ struct image {
 	unsigned int in_flight;
 	uint64_t bytes_in;
 	unsigned int unsynced_in_flight; /* writes without KVSSD_SYNC */
+	unsigned int syncs_in_a_row; /* the latest commands were all of threads that wait for one */
 	bool has_written;
 	bool exiting; /* the last sync has begun, so each later write must sync itself */
 
@@ -35,6 +37,7 @@ struct image {
 struct image_request {
 	struct fw_request request;
 	struct image *image;
+	uint64_t began_ns; /* of a synced write that is one of a group; otherwise 0 */
 };
 
 _Static_assert(sizeof(struct image_request) <= TRANSPORT_PRIVATE_SIZE, "a request must fit");
@@ -47,6 +50,11 @@ static pthread_cond_t images_changed = PTHREAD_COND_INITIALIZER;
 static struct image *image_of(struct transport *transport)
 {
 	return (struct image *)transport;
+}
+
+static struct image_request *request_of(struct transport_command *command)
+{
+	return (struct image_request *)command->private;
 }
 
 static bool is_unsynced_write(const struct kvssd_command *command)
@@ -66,6 +74,8 @@ static void request_done(struct fw_request *request)
 	command->status = request->status;
 	command->result = request->result;
 	image->in_flight--;
+	if (request_of(command)->began_ns)
+		gather_depart(&image->engine.gather, request_of(command)->began_ns);
 	if (is_unsynced_write(&request->command) && !--image->unsynced_in_flight && image->exiting)
 		engine_announce(&image->engine, image);
 	transport_deliver(command);
@@ -74,7 +84,7 @@ static void request_done(struct fw_request *request)
 
 static void start(struct image *image, struct transport_command *command)
 {
-	struct image_request *ours = (struct image_request *)command->private;
+	struct image_request *ours = request_of(command);
 
 	ours->image = image;
 	ours->request.command = command->command;
@@ -118,6 +128,8 @@ static void image_submit(struct transport *transport, struct transport_command *
 		return;
 	}
 	engine_enter(&image->engine);
+	image->syncs_in_a_row = 0;
+	request_of(command)->began_ns = 0;
 	start(image, command);
 	engine_leave(&image->engine);
 }
@@ -145,6 +157,25 @@ static bool waits_for_flush(const struct kvssd_command *command)
 	return command->flags & KVSSD_SYNC || command->opcode == KVSSD_CMD_SYNC;
 }
 
+/* True if all threads at work wait for this sync, so that blocking in it delays nobody. */
+static bool join_group(struct image *image, struct transport_command *command, bool uncontended)
+{
+	struct engine *engine = &image->engine;
+	bool syncs = waits_for_flush(&command->command), all_sync;
+
+	request_of(command)->began_ns = syncs && !uncontended ? gather_clock_ns() : 0;
+	if (!syncs)
+		image->syncs_in_a_row = 0;
+	else if (image->syncs_in_a_row < SYNCS_FOR_INLINE)
+		image->syncs_in_a_row++;
+	if (!syncs || (uncontended && !engine->gather.expected))
+		return syncs;
+	all_sync = image->syncs_in_a_row == SYNCS_FOR_INLINE;
+	return gather_arrive(&engine->gather, engine->drive.fw,
+			     all_sync ? engine_waiters(engine) : 0) &&
+	       all_sync;
+}
+
 static void image_execute(struct transport *transport, struct transport_command *command)
 {
 	struct image *image = image_of(transport);
@@ -159,7 +190,7 @@ static void image_execute(struct transport *transport, struct transport_command 
 	engine_enter(engine);
 	uncontended = engine_is_uncontended(engine) && !image->in_flight;
 	/* If nothing else is waiting, handing I/O to a worker thread would only add delay. */
-	inline_writes = uncontended && waits_for_flush(&command->command);
+	inline_writes = join_group(image, command, uncontended);
 	if (inline_writes)
 		drive_set_inline_writes(&engine->drive, true);
 	drive_set_inline_reads(&engine->drive,

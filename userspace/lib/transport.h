@@ -21,7 +21,7 @@ struct transport_inbox {
 	struct transport_command *first, *last;
 };
 
-#define TRANSPORT_PRIVATE_SIZE 128
+#define TRANSPORT_PRIVATE_SIZE 136
 
 struct transport_command {
 	/* The transport fills in command_id, nvme_flags and data_pointer. */

@@ -34,6 +34,13 @@ bool fw_media_is_lost(struct fw *fw)
 	return device_check_media(&fw->dev);
 }
 
+void fw_hold_syncs(struct fw *fw, bool held)
+{
+	fw->logs.syncs_held = held;
+	if (!held)
+		wake_all(&fw->logs.syncs_let_go);
+}
+
 static bool is_quiet(const struct fw *fw)
 {
 	const struct device *dev = &fw->dev;
@@ -131,5 +138,6 @@ int fw_mount(struct fw_port *port, const struct fw_config *config, struct fw **f
 
 int fw_unmount(struct fw *fw)
 {
+	fw_hold_syncs(fw, false);
 	return stop(fw, run_task(fw, unmount));
 }

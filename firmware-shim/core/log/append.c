@@ -141,6 +141,8 @@ int log_sync(struct logs *logs)
 		logs->syncing = true;
 		/* Commands that arrived together share this round. */
 		fiber_yield(logs->sched);
+		while (logs->syncs_held)
+			wait_on(logs->sched, &logs->syncs_let_go);
 		logs->syncs_started++;
 		logs->sync_due = 0;
 		sync_streams(logs);

@@ -30,7 +30,8 @@ struct logs {
 	/* Syncs go in rounds, and each caller waits for one that started after its call. */
 	uint64_t syncs_started, syncs_ended;
 	bool syncing;
-	struct waitq synced;
+	bool syncs_held; /* see fw_hold_syncs() */
+	struct waitq synced, syncs_let_go;
 	uint64_t sync_due; /* a time; 0 while every append is in a round that has started */
 	struct waitq syncer, syncer_stop;
 };

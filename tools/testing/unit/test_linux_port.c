@@ -255,9 +255,41 @@ static void threads_start_only_for_long_work(void **state)
 	free(data);
 }
 
+static bool holds_data(uint64_t offset)
+{
+	return lseek(port.media.fd, (off_t)offset, SEEK_DATA) == (off_t)offset;
+}
+
+/* Several appends are under way at once, so that they go in one write with the zeros. */
+static void frequent_flushes_find_their_blocks_written(void **state)
+{
+	static _Alignas(4096) uint8_t pages[100][4096], found[sizeof(pages)];
+	const uint32_t zone = FW_ZONES_SEARCHED, start_at = ZONE_SIZE - 2 * sizeof(pages);
+	struct fw_io ios[4];
+
+	(void)state;
+	port.media.marks_unwritten = true;
+	fill_bytes(pages, sizeof(pages), 1);
+	for (uint32_t i = 0; i < 100; i++) {
+		start(&ios[i % 4], FW_IO_APPEND, zone, start_at + i * 4096, 4096, pages[i]);
+		if (i % 4 < 3)
+			continue;
+		finish_all();
+		run(FW_IO_FLUSH, 0, 0, 0, NULL);
+	}
+	run(FW_IO_APPEND, 1, 0, 4096, pages[0]);
+	assert_true(holds_data((zone + 1) * ZONE_SIZE - 1));
+	assert_int_equal(lseek(port.media.fd, (zone + 1) * ZONE_SIZE, SEEK_DATA), -1);
+	assert_false(holds_data(ZONE_SIZE + 512 * KiB));
+	run(FW_IO_READ, zone, start_at, sizeof(found), found);
+	assert_memory_equal(found, pages, sizeof(pages));
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
+		cmocka_unit_test_setup_teardown(frequent_flushes_find_their_blocks_written, setup,
+						teardown),
 		cmocka_unit_test_setup_teardown(zones_beyond_4_and_32_gib, setup, teardown),
 		cmocka_unit_test_setup_teardown(misaligned_reads_bounce, setup, teardown),
 		cmocka_unit_test_setup_teardown(reads_work_without_io_uring, setup, teardown),
