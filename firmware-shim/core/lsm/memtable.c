@@ -154,6 +154,9 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 		return -KVSSD_SC_NO_MEMORY;
 	entry = (struct memtable_entry *)(void *)memtable->room;
 	memtable->room += size;
+	/* A store that misses the processor's cache holds up the rest of the put. */
+	__builtin_prefetch((void *)((uintptr_t)entry + 256), 1);
+	__builtin_prefetch((void *)((uintptr_t)&memtable->order[memtable->count] + 128), 1);
 	entry->ref = new->ref;
 	entry->key_len = (uint16_t) new->key_len;
 	copy_short(entry->key, new->key, new->key_len);

@@ -286,6 +286,7 @@ int stream_write_pair(struct stream *stream, const void *head, uint32_t head_len
 	if (unlikely(!rest_len || len > MIN(stream_room(stream), ring_room(stream)) ||
 		     stream->sched->write_error))
 		return stream_write(stream, head, head_len) ?: stream_write(stream, rest, rest_len);
+	__builtin_prefetch((void *)((uintptr_t)ring_end(stream) + len + 256), 1);
 	memcpy(ring_end(stream), head, head_len);
 	memcpy(ring_end(stream) + head_len, rest, rest_len);
 	ring_advance(stream, len);
