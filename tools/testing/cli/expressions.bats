@@ -91,6 +91,20 @@ cost() {
 	prints 1 kvctl find "$T" --count --where "$(seq -f 'n = -%g or' -s ' ' 100) n = 5"
 }
 
+has_those_indexes() {
+	local T=$1
+
+	finds 'k00007 k02007 new' 'tail="007"'
+	contains "$(cost 'tail="007"')" 'plan:index rows:3'
+	contains "$(cost --where "SUBSTR(id,-3) = '007'")" 'plan:index rows:3'
+	contains "$(cost --let 't=substr(id, -3)' 't="007"')" 'plan:index rows:3'
+	contains "$(cost --where 'tens = 20')" 'plan:summary rows:10'
+	kvctl index drop "$T" tail 2>/dev/null
+	finds k02007 'pair="007200"'
+	contains "$(kvctl index list "$T" --json)" \
+		'{"attr":"pair","as":"(substr(id, -3)) || (n / 10)","kind":"value"'
+}
+
 @test "an index on an expression names it, follows writes, and is dumped" {
 	fill 3000
 	kvctl index create "$T" tail --as 'substr(id, -3)' 2>/dev/null
@@ -100,19 +114,10 @@ cost() {
 	kvctl put "$T" new '{"id":"x007"}'
 	kvctl del "$T" k01007
 	new_tenant COPY
-	kvctl dump "$T" >dump 2>/dev/null
-	kvctl restore "$COPY" <dump 2>/dev/null
-	for T in "$T" "$COPY"; do
-		finds 'k00007 k02007 new' 'tail="007"'
-		contains "$(cost 'tail="007"')" 'plan:index rows:3'
-		contains "$(cost --where "SUBSTR(id,-3) = '007'")" 'plan:index rows:3'
-		contains "$(cost --let 't=substr(id, -3)' 't="007"')" 'plan:index rows:3'
-		contains "$(cost --where 'tens = 20')" 'plan:summary rows:10'
-		kvctl index drop "$T" tail 2>/dev/null
-		finds k02007 'pair="007200"'
-		contains "$(kvctl index list "$T" --json)" \
-			'{"attr":"pair","as":"(substr(id, -3)) || (n / 10)","kind":"value"'
-	done
+	kvctl dump "$T" >saved 2>/dev/null
+	kvctl restore "$COPY" <saved 2>/dev/null
+	has_those_indexes "$T"
+	has_those_indexes "$COPY"
 	says '' kvctl index create "$T" tens --as 'n/10' --kind range --if-absent
 	fails 3 'gives that name another meaning' kvctl index create "$T" tens --as n/9 --if-absent
 	fails 3 "records have an attribute 'odd'" kvctl index create "$T" odd --as 'n % 3'

@@ -212,7 +212,8 @@ static int write_all(FILE *out, const struct expressions *expressions, struct sc
 	struct where where = { .scope = scope };
 	int err = write_names(out, scope);
 
-	fwrite(others.data ?: "", 1, others.len, out);
+	if (others.len)
+		fwrite(others.data, 1, others.len, out);
 	if (err || !expressions->where_count)
 		return err;
 	measure_room(&where, others);
