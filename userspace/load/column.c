@@ -32,6 +32,14 @@ static void read_as(const struct column *column, struct reading *reading, struct
 	reading->has_fractions |= !!(form & NUMBER_FRACTION);
 }
 
+/* Spares most cells a second reading: a word is no number, and 1.25 is none with a decimal comma. */
+static bool may_be_number_with_comma(struct span cell, unsigned int form_with_point)
+{
+	if (form_with_point & NUMBER_FRACTION)
+		return cell.len > strlen(".000") && cell.data[cell.len - strlen(".000")] == '.';
+	return (signed char)*cell.data <= '9';
+}
+
 void columns_survey(struct columns *columns, struct load *load, const struct row *row)
 {
 	for (size_t i = 0; i < columns->count && i < row->count; i++) {
@@ -54,8 +62,8 @@ void columns_survey(struct columns *columns, struct load *load, const struct row
 				!row->cells[i].quoted || memchr(cell.data, ',', cell.len);
 		if (form != NUMBER_VALID) {
 			read_as(column, &column->point, load, cell, form);
-			/* A word is no number under either mark. */
-			form = (signed char)*cell.data <= '9' ? number_read(cell, ',', NULL) : 0;
+			form = may_be_number_with_comma(cell, form) ? number_read(cell, ',', NULL) :
+								      0;
 			read_as(column, &column->comma, load, cell, form);
 		}
 	}

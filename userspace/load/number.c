@@ -5,6 +5,7 @@
 #include <strings.h>
 
 #define UNIT_LEN_MAX 5
+#define SHORT_DIGITS 18 /* always within 64 bits */
 /* Beyond these powers of ten, a double is infinite or zero. */
 #define POWER_MAX 308
 #define POWER_MIN (-324)
@@ -92,7 +93,8 @@ static unsigned int take_exponent(struct scanner *scanner, struct span whole, un
 	return form;
 }
 
-unsigned int number_read(struct span cell, char decimal, struct buffer *out)
+static __attribute__((noinline)) unsigned int read_any(struct span cell, char decimal,
+						       struct buffer *out)
 {
 	struct scanner scanner = { cell.data, cell.data + cell.len };
 	bool negative = take(&scanner, "-") || take(&scanner, MINUS_SIGN);
@@ -103,7 +105,7 @@ unsigned int number_read(struct span cell, char decimal, struct buffer *out)
 	if ((whole.len > 1 && *whole.data == '0') ||
 	    (scanner.p == scanner.end && exceeds_64_bits(whole, negative)))
 		form |= NUMBER_CODE;
-	if (whole.len && whole.len <= 3 && *whole.data != '0') {
+	if (whole.len && whole.len <= 3 && *whole.data != '0' && scanner.end - scanner.p > 3) {
 		while (scanner.p < scanner.end && take_group_mark(&scanner, decimal)) {
 			if (take_digits(&scanner) != 3)
 				return 0;
@@ -130,6 +132,26 @@ unsigned int number_read(struct span cell, char decimal, struct buffer *out)
 		return 0;
 	if (out)
 		respell(out, negative, whole, rest, form);
+	return form;
+}
+
+/* Most cells are a word, or a short number that is spelt as in JSON already. */
+unsigned int number_read(struct span cell, char decimal, struct buffer *out)
+{
+	struct scanner scanner = { cell.data, cell.data + cell.len };
+	unsigned int form = NUMBER_VALID;
+	size_t digits;
+
+	if (!cell.len || (signed char)*cell.data > '9')
+		return 0;
+	digits = take_digits(&scanner);
+	if (decimal == '.' && take(&scanner, "."))
+		form = take_digits(&scanner) ? form | NUMBER_FRACTION : 0;
+	if (!form || scanner.p < scanner.end || !digits || digits > SHORT_DIGITS ||
+	    (digits > 1 && *cell.data == '0'))
+		return read_any(cell, decimal, out);
+	if (out)
+		buffer_add(out, cell.data, cell.len);
 	return form;
 }
 

@@ -104,15 +104,20 @@ static const char *take_bare(struct row *row, const char *start, const char *end
  */
 static const char *split(struct row *row, const char *p, const char *end, bool quotes)
 {
+	const char delimiter = row->dialect.delimiter;
+
 	row->count = row->decoded.len = 0;
 	row->has_quotes = row->has_nulls = false;
 	row->error = NULL;
 	do {
+		/* Some tables are mostly empty cells. */
+		for (; *p == delimiter; p++)
+			add_cell(row, (struct cell){ { p, 0 }, false });
 		p += row->dialect.padded ? strspn(p, " ") : 0;
 		p = *p == '"' && quotes ? take_quoted(row, p + 1, end) : take_bare(row, p, end);
 		if (!p || p == end || is_line_end(*p))
 			return p;
-	} while (*p++ == row->dialect.delimiter);
+	} while (*p++ == delimiter);
 	row->error = "text follows a closing quote, or a quote inside a quoted cell is not doubled";
 	return NULL;
 }
