@@ -104,7 +104,7 @@ static int no_such_column(const struct columns *columns, struct load *load, cons
 
 	names->len = 0;
 	for (size_t i = 0; i < columns->count; i++) {
-		const char *own = columns->all[i].name;
+		const char *own = columns->names.strings[i];
 
 		suggest_offer(&suggestion, own);
 		if (i < NAMES_SHOWN)

@@ -173,7 +173,8 @@ bool is_failed_number(struct span cell)
 	const struct span rest = { cell.data + sign, cell.len - sign };
 
 	if (*cell.data == '#')
-		return is_word(cell, "#N/A") || memchr("!?", cell.data[cell.len - 1], 2);
+		return is_word(cell, "#N/A") || cell.data[cell.len - 1] == '!' ||
+		       cell.data[cell.len - 1] == '?';
 	return is_word(rest, "Inf") || is_word(rest, "Infinity");
 }
 
