@@ -48,7 +48,8 @@ static int kvssd_permission(const struct file *filp, const struct kvssd_request 
 
 static bool kvssd_call_changes_tenants(const struct kvssd_call *call)
 {
-	return call->type->traits == (KVSSD_ON_DEVICE | KVSSD_CHANGES);
+	return call->type->traits == (KVSSD_ON_DEVICE | KVSSD_CHANGES) &&
+	       call->type->opcode != KVSSD_CMD_SET_TIME;
 }
 
 static bool kvssd_address_fits(u64 address)

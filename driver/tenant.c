@@ -5,6 +5,7 @@
 #include <linux/ctype.h>
 #include <linux/gfp.h>
 #include <linux/sizes.h>
+#include <linux/timekeeping.h>
 
 #include "driver.h"
 
@@ -187,6 +188,13 @@ static int kvssd_tenants_scan(struct kvssd_device *dev, u32 first, u32 last, voi
 	return kvssd_tenants_missing(dev, first, last);
 }
 
+/* A board has no calendar. A device that this host may not manage refuses, and has its own. */
+static void kvssd_tell_time(struct kvssd_device *dev, u64 *page)
+{
+	*page = ktime_to_ms(ktime_get_real());
+	kvssd_fetch(dev, KVSSD_IOC_SET_TIME, 0, page, sizeof(*page));
+}
+
 /* Returns 1 if the list of tenants may have changed. */
 static int kvssd_tenants_check(struct kvssd_device *dev)
 {
@@ -204,6 +212,8 @@ static int kvssd_tenants_check(struct kvssd_device *dev)
 		      stat->epoch != dev->epoch;
 		dev->generation = stat->tenant_generation;
 		WRITE_ONCE(dev->epoch, stat->epoch);
+		if (stat->features & KVSSD_HAS_EXPIRY)
+			kvssd_tell_time(dev, (u64 *)stat);
 	} else if (ret >= 0 || ret == -EMEDIUMTYPE) {
 		ret = -EPROTO;
 	}

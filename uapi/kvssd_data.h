@@ -34,6 +34,19 @@
 #define KVSSD_REPAIR (1U << 4) /* fsck */
 /* A put in a batch: or fail with EEXIST, unless its key is a number above last_serial. */
 #define KVSSD_IF_NEW_SERIAL (1U << 5)
+/* A put or an edit in a batch: its value starts with a __u64 ttl. A query: see ROW_EXPIRY. */
+#define KVSSD_EXPIRY (1U << 6)
+
+/* A ttl is a number of milliseconds, or one of these. Times are in milliseconds since 1970. */
+#define KVSSD_TTL_DEFAULT 0ULL /* a put takes the tenant's, and an edit is KEEP */
+#define KVSSD_TTL_NONE (~0ULL)
+#define KVSSD_TTL_KEEP (~1ULL) /* the key's expiry stays; a new key takes the tenant's */
+#define KVSSD_TTL_AT(time) (1ULL << 62 | (time))
+#define KVSSD_TTL_MAX (36500ULL * 24 * 3600 * 1000)
+#define KVSSD_TIME_MAX ((1ULL << 47) - 1)
+#define KVSSD_TTL_IS_VALID(ttl)                               \
+	((ttl) <= KVSSD_TTL_MAX || (ttl) >= KVSSD_TTL_KEEP || \
+	 (ttl)-KVSSD_TTL_AT(0) <= KVSSD_TIME_MAX)
 
 /* In the result of a read: the cursor has more (the paper's IsIter). */
 #define KVSSD_READ_MORE (1U << 30)
@@ -68,6 +81,8 @@ enum kvssd_row_type {
 	KVSSD_ROW_REPORT = 4, /* ends a query: struct kvssd_query_report */
 	KVSSD_ROW_DAMAGE = 5, /* fsck: struct kvssd_damage */
 	KVSSD_ROW_DELETED = 6, /* a __u64: how many matches have been deleted so far */
+	/* A __u64: when the next row's record expires. An empty one comes first, if any does. */
+	KVSSD_ROW_EXPIRY = 7,
 };
 
 /* What a cursor yields is a list of these, each followed by key and value. */
@@ -86,6 +101,7 @@ enum kvssd_mode {
 #define KVSSD_SET_QUOTA (1U << 0)
 #define KVSSD_SET_WEIGHT (1U << 1)
 #define KVSSD_SET_RESERVE (1U << 2)
+#define KVSSD_SET_TTL (1U << 3)
 
 /*
  * Create takes all but nsid and set. Destroy takes nsid. Set takes nsid and the
@@ -98,7 +114,8 @@ struct kvssd_tenant {
 	__u32 set;
 	__u64 quota; /* live key and value bytes; 0 is none */
 	__u64 reserve; /* of used_bytes, which no other tenant can take; 0 is none */
-	__u64 reserved[4];
+	__u64 ttl; /* in milliseconds, of the records that are put without their own; 0 is none */
+	__u64 reserved[3];
 	char name[KVSSD_NAME_MAX + 1];
 	char key_attr[KVSSD_ATTR_MAX + 1]; /* the default key of a load */
 };
@@ -112,6 +129,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_DELETE_MATCHES (1U << 2)
 #define KVSSD_HAS_EDITS (1U << 3) /* append, patch and incr; UPDATE and GET_PART */
 #define KVSSD_HAS_EXPRESSIONS (1U << 4) /* LET, WHERE, and indexes on expressions */
+#define KVSSD_HAS_EXPIRY (1U << 5)
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
@@ -160,7 +178,8 @@ struct kvssd_tenant_stat {
 	__u64 last_serial;
 	struct kvssd_latency get_latency;
 	struct kvssd_latency write_latency; /* puts, deletes and whole batches */
-	__u64 reserved[4];
+	__u64 reserved[3];
+	__u64 expiring; /* of the keys, those that have an expiry */
 	__u64 features; /* KVSSD_HAS_* */
 };
 

@@ -102,7 +102,8 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_DELETE, STORER | KVSSD_TAKES_KEY, KVSSD_IF_PRESENT | KVSSD_SYNC, 0, 0 },
 		{ KVSSD_CMD_EXISTS, GETTER, 0, 0, 0 },
 		{ KVSSD_CMD_BATCH, STORER, KVSSD_SYNC | KVSSD_BULK, 0, KVSSD_REQUEST_MAX },
-		{ KVSSD_CMD_QUERY, READER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
+		{ KVSSD_CMD_QUERY, READER | KVSSD_OPENS_CURSOR, KVSSD_EXPIRY, 0,
+		  KVSSD_REQUEST_MAX },
 		{ KVSSD_CMD_MULTI_GET, READER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
 		{ KVSSD_CMD_STAT, READER, 0, sizeof(struct kvssd_tenant_stat), ROOM },
 		{ KVSSD_CMD_INDEX_CREATE, WRITER, 0, INDEX, INDEX + KVSSD_INDEX_EXPR_MAX },
@@ -124,6 +125,8 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_UPDATE, STORER | KVSSD_TAKES_NUMBER, KVSSD_SYNC, 0,
 		  KVSSD_REQUEST_MAX + KVSSD_NUMBERS_MAX * sizeof(__s64) },
 		{ KVSSD_CMD_INDEX_TEXT, READER | KVSSD_TAKES_KEY, 0, KVSSD_INDEX_EXPR_MAX, ROOM },
+		{ KVSSD_CMD_GET_TTL, READER | KVSSD_TAKES_KEY, 0, sizeof(__u64), sizeof(__u64) },
+		{ KVSSD_CMD_SET_TIME, ADMIN, 0, sizeof(__u64), sizeof(__u64) },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 
@@ -179,6 +182,8 @@ static inline int kvssd_status_errno(__u32 status)
 		return -ERANGE;
 	case KVSSD_SC_NOT_JSON:
 		return -EILSEQ;
+	case KVSSD_SC_NO_TIME:
+		return -ETIME;
 	case KVSSD_SC_FOREIGN:
 		return -EMEDIUMTYPE;
 	case KVSSD_SC_NEWER:

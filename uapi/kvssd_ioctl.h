@@ -49,6 +49,7 @@ struct kvssd_io {
 #define KVSSD_IOC_GET_PART KVSSD_IOC(0x18) /* from the offset in id; the value's full length */
 #define KVSSD_IOC_UPDATE KVSSD_IOC(0x19) /* a batch, then room for id of its increments' results */
 #define KVSSD_IOC_INDEX_TEXT KVSSD_IOC(0x1a) /* bytes */
+#define KVSSD_IOC_GET_TTL KVSSD_IOC(0x1b) /* a __u64: what is left, or KVSSD_TTL_NONE; bytes */
 
 /* On /dev/kvssdctlN. */
 #define KVSSD_IOC_TENANT_CREATE KVSSD_IOC(0x10) /* the nsid */
@@ -58,6 +59,7 @@ struct kvssd_io {
 #define KVSSD_IOC_DEVICE_STAT KVSSD_IOC(0x14) /* bytes */
 #define KVSSD_IOC_FSCK KVSSD_IOC(0x15) /* a cursor */
 #define KVSSD_IOC_TENANT_STAT KVSSD_IOC(0x16) /* bytes */
+#define KVSSD_IOC_SET_TIME KVSSD_IOC(0x1c) /* a __u64 */
 
 /* On /dev/kvssdN. */
 #define KVSSD_IOC_DELETE_MATCHES KVSSD_IOC(0x17) /* a cursor */

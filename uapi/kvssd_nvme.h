@@ -63,6 +63,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_DELETE_MATCHES = 0xdd, /* takes a query; the handle becomes a cursor */
 	KVSSD_CMD_GET_PART = 0xd2, /* total_len: the offset; result: the value's full length */
 	KVSSD_CMD_UPDATE = 0xd6, /* a staged batch; gives its increments' results; result: epoch */
+	KVSSD_CMD_GET_TTL = 0xda, /* result: bytes */
 
 	/* On the anchor. */
 	KVSSD_CMD_TENANT_CREATE = 0xe1, /* result: nsid */
@@ -70,6 +71,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_TENANT_SET = 0xe9,
 	KVSSD_CMD_TENANT_LIST = 0xe2, /* nsids above total_len; result: bytes */
 	KVSSD_CMD_DEVICE_STAT = 0xe6, /* result: bytes */
+	KVSSD_CMD_SET_TIME = 0xed,
 	KVSSD_CMD_FSCK = 0xe0, /* the handle becomes a cursor */
 };
 
@@ -106,6 +108,7 @@ enum kvssd_status {
 	KVSSD_SC_OVERFLOW = 0x7d1,
 	KVSSD_SC_NOT_JSON = 0x7d2, /* the value that a patch or an attribute's increment met */
 	KVSSD_SC_BAD_PATCH = 0x7d3,
+	KVSSD_SC_NO_TIME = 0x7d4, /* no host has told the device the time since it started */
 };
 
 /* kvssd_command.flags, above the flags of kvssd_data.h. */

@@ -124,6 +124,8 @@ struct fw_port {
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
 	/* Times commands, on any thread. NULL if now_ns() is precise. */
 	uint64_t (*precise_ns)(struct fw_port *port);
+	/* Milliseconds since 1970, which may jump. NULL if only hosts can tell. */
+	uint64_t (*calendar_ms)(struct fw_port *port);
 	uint64_t (*random)(struct fw_port *port);
 };
 

@@ -181,6 +181,15 @@ static uint64_t port_precise_ns(struct fw_port *port)
 	return (uint64_t)now.tv_sec * 1000 * NS_PER_MS + (uint64_t)now.tv_nsec;
 }
 
+static uint64_t port_calendar_ms(struct fw_port *port)
+{
+	struct timespec now;
+
+	(void)port;
+	clock_gettime(CLOCK_REALTIME, &now);
+	return (uint64_t)now.tv_sec * 1000 + (uint64_t)now.tv_nsec / NS_PER_MS;
+}
+
 int linux_port_timeout_ms(struct linux_port *port, uint64_t until_ns)
 {
 	uint64_t now, ms;
@@ -266,6 +275,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		.drop_cache = port_drop_cache,
 		.now_ns = port_now_ns,
 		.precise_ns = port_precise_ns,
+		.calendar_ms = port_calendar_ms,
 		.random = port_random,
 	};
 	if (port->media.kind == MEDIA_FILE && !port->media.read_only)

@@ -11,6 +11,31 @@ bool parse_number(const char *text, uint64_t *number)
 	return text && !*text;
 }
 
+bool parse_duration(const char *text, uint64_t *ms)
+{
+	static const char letters[] = "smhd";
+	static const uint64_t units[] = { 1000, 60000, 3600000, 86400000 };
+	const char *end = text + strspn(text, "0123456789"), *letter;
+	uint64_t whole, part = 0, scale = 1, unit;
+
+	if (end == text)
+		return false;
+	if (!parse_digits(text, &whole))
+		whole = UINT64_MAX;
+	if (*end == '.' && isdigit((unsigned char)end[1])) {
+		for (end++; isdigit((unsigned char)*end) && scale < 1000000000; end++, scale *= 10)
+			part = part * 10 + (uint64_t)(*end - '0');
+	}
+	letter = *end && !end[1] ? strchr(letters, *end) : NULL;
+	if (!letter)
+		return false;
+	unit = units[letter - letters];
+	if (__builtin_mul_overflow(whole, unit, ms) ||
+	    __builtin_add_overflow(*ms, (part * unit + scale - 1) / scale, ms))
+		*ms = UINT64_MAX;
+	return true;
+}
+
 struct figure format_size(uint64_t bytes)
 {
 	static const char *const units[] = { "B", "KiB", "MiB", "GiB", "TiB", "PiB", "EiB" };

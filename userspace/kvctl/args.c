@@ -291,6 +291,23 @@ int args_size(const struct args *args, const char *name, uint64_t *value)
 	return STATUS_OK;
 }
 
+int parse_ttl(const char *what, const char *text, uint64_t *ttl)
+{
+	if (!text)
+		return STATUS_OK;
+	*ttl = KVSSD_TTL_NONE;
+	if (!strcmp(text, "none"))
+		return STATUS_OK;
+	if (!parse_duration(text, ttl))
+		return usage_error(
+			"%s needs a duration that ends in s, m, h or d, such as 30m, or none; not '%s'",
+			what, text);
+	if (!*ttl || *ttl > KVSSD_TTL_MAX)
+		return usage_error("%s needs a duration above 0 and up to 36500d, not '%s'", what,
+				   text);
+	return STATUS_OK;
+}
+
 int args_number(const struct args *args, const char *name, uint64_t min, uint64_t max,
 		uint64_t *value)
 {

@@ -89,6 +89,8 @@ bool arg_is(const struct arg *arg, const char *name);
 int args_size(const struct args *args, const char *name, uint64_t *value);
 int args_number(const struct args *args, const char *name, uint64_t min, uint64_t max,
 		uint64_t *value);
+/* A duration, or "none" for KVSSD_TTL_NONE. The text may be NULL; what names it in a message. */
+int parse_ttl(const char *what, const char *text, uint64_t *ttl);
 /* At most one of the options named, up to a NULL, may be given. */
 int args_exclusive(const struct args *args, ...) __attribute__((sentinel));
 

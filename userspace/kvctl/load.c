@@ -117,7 +117,8 @@ static int run_load(const struct args *args)
 		.hold = hold_output,
 	};
 	struct kvssd_load_result result;
-	int status = args_number(args, "skip-lines", 0, UINT64_MAX, &options.skip_lines);
+	int status = args_number(args, "skip-lines", 0, UINT64_MAX, &options.skip_lines) ?:
+			     parse_ttl("--ttl", args_value(args, "ttl"), &options.ttl);
 
 	if (!status && (args_exclusive(args, "quotes", "no-quotes", NULL) ||
 			args_exclusive(args, "escapes", "no-escapes", NULL)))
@@ -150,6 +151,7 @@ static const struct command_option options[] = {
 	{ "text", "COL", .help = "a column of text; '*' is all", .repeats = true },
 	{ "decimal", "C", .help = "the decimal mark, '.' or ','" },
 	{ "no-guard", .help = "keep the apostrophe that scan puts before a formula" },
+	{ "ttl", "DURATION", .help = "let the records expire after this long, as in 7d" },
 	{ "no-sync", .help = "return before the records are durable" },
 	{}
 };

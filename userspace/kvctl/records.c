@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* put, get, del and exists; incr and patch. */
+/* put, get, del and exists; incr, patch and ttl. */
 #include <inttypes.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -71,7 +71,8 @@ static int finish_change(struct tenant *tenant, const struct args *args, int err
 	return tenant_close(tenant, !args_flag(args, "no-sync"), status);
 }
 
-static int store(struct kvssd *kv, const struct args *args, const struct buffer *value)
+static int store(struct kvssd *kv, const struct args *args, const struct buffer *value,
+		 uint64_t ttl)
 {
 	const char *key = args->operands[1], *old = args_value(args, "if-value");
 	unsigned int flags = (args_flag(args, "if-absent") ? KVSSD_IF_ABSENT : 0) |
@@ -80,14 +81,15 @@ static int store(struct kvssd *kv, const struct args *args, const struct buffer 
 	struct kvssd_batch *batch = NULL;
 	int err;
 
-	if (!old)
+	if (!old && !ttl)
 		return (appends ? kvssd_append : kvssd_put)(kv, key, strlen(key), value->data,
 							    value->len, flags);
-	err = kvssd_batch_new(&batch) ?:
-					kvssd_batch_expect(batch, key, strlen(key), old, strlen(old));
+	err = kvssd_batch_new(&batch) ?: kvssd_batch_ttl(batch, ttl);
+	if (!err && old)
+		err = kvssd_batch_expect(batch, key, strlen(key), old, strlen(old));
 	if (!err)
-		err = (appends ? kvssd_batch_append : kvssd_batch_put)(batch, key, strlen(key),
-								       value->data, value->len, 0);
+		err = (appends ? kvssd_batch_append : kvssd_batch_put)(
+			batch, key, strlen(key), value->data, value->len, flags);
 	err = err ?: kvssd_write(kv, batch, 0);
 	kvssd_batch_free(batch);
 	return err;
@@ -95,15 +97,36 @@ static int store(struct kvssd *kv, const struct args *args, const struct buffer 
 
 static int run_put(const struct args *args)
 {
+	uint64_t ttl = KVSSD_TTL_DEFAULT;
 	LOCAL_BUFFER(value);
 	struct tenant tenant;
 	int status;
 
 	if (args_exclusive(args, "if-absent", "if-present", "if-value", NULL) ||
-	    check_key(args->operands[1]))
+	    check_key(args->operands[1]) || parse_ttl("--ttl", args_value(args, "ttl"), &ttl))
 		return STATUS_USAGE;
 	status = take_value(args, &value) ?: tenant_open(&tenant, args->operands[0], O_RDWR);
-	return status ?: finish_change(&tenant, args, store(tenant.kv, args, &value));
+	return status ?: finish_change(&tenant, args, store(tenant.kv, args, &value, ttl));
+}
+
+static int run_ttl(const struct args *args)
+{
+	const char *key = args->operands[1], *duration = args->operands[2];
+	struct tenant tenant;
+	uint64_t ttl = 0;
+	int status = check_key(key) ?: parse_ttl("ttl", duration, &ttl);
+
+	if (status || (status = tenant_open(&tenant, args->operands[0], ttl ? O_RDWR : O_RDONLY)))
+		return status;
+	if (ttl)
+		return finish_change(&tenant, args,
+				     kvssd_set_ttl(tenant.kv, key, strlen(key), ttl, 0));
+	status = finish_change(&tenant, args, kvssd_get_ttl(tenant.kv, key, strlen(key), &ttl));
+	if (!status && ttl == KVSSD_TTL_NONE)
+		buffer_add_string(&output, "none\n");
+	else if (!status)
+		buffer_printf(&output, "%" PRIu64 "\n", (ttl + 999) / 1000);
+	return status;
 }
 
 static int parse_step(const char *text, int64_t *by)
@@ -275,6 +298,7 @@ static const struct command_option put_options[] = {
 	{ "if-present", .help = "only if the key exists; otherwise exit with 1" },
 	{ "if-value", "OLD", .help = "only if the key holds OLD; otherwise exit with 1" },
 	{ "append", .help = "add VALUE to the end of what the key holds" },
+	{ "ttl", "DURATION", .help = "let the key expire after this long, as in 30m; or none" },
 	{}
 };
 
@@ -325,6 +349,19 @@ COMMAND(patch) = {
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
 	.run = run_patch,
+};
+
+COMMAND(ttl) = {
+	.name = "ttl",
+	.operands = "TENANT KEY [DURATION]",
+	.summary = "set when a key expires, or print the seconds that it has left",
+	.details = "A duration ends in s, m, h or d, and 'none' is for ever. The exit status is 1\n"
+		   "for a key that is absent or has expired.\n",
+	.examples = "kvctl ttl data.img:alice session 30m\n"
+		    "kvctl ttl data.img:alice session\n",
+	.shared_options = sync_options,
+	.group = GROUP_RECORDS,
+	.run = run_ttl,
 };
 
 static const struct command_option get_options[] = {

@@ -38,13 +38,15 @@ static int parse_limit(const struct args *args, const char *name, __u64 *bytes)
 
 static int parse_shares(const struct args *args, struct kvssd_tenant *tenant)
 {
-	uint64_t weight = 0;
+	uint64_t weight = 0, ttl = 0;
 
 	if (parse_limit(args, "quota", &tenant->quota) ||
 	    parse_limit(args, "reserve", &tenant->reserve) ||
-	    args_number(args, "weight", 1, KVSSD_WEIGHT_MAX, &weight))
+	    args_number(args, "weight", 1, KVSSD_WEIGHT_MAX, &weight) ||
+	    parse_ttl("--ttl", args_value(args, "ttl"), &ttl))
 		return STATUS_USAGE;
 	tenant->weight = weight;
+	tenant->ttl = ttl == KVSSD_TTL_NONE ? 0 : ttl;
 	return STATUS_OK;
 }
 
@@ -119,10 +121,11 @@ static int run_set(const struct args *args)
 
 	change.set = (args_flag(args, "quota") ? KVSSD_SET_QUOTA : 0) |
 		     (args_flag(args, "reserve") ? KVSSD_SET_RESERVE : 0) |
-		     (args_flag(args, "weight") ? KVSSD_SET_WEIGHT : 0);
+		     (args_flag(args, "weight") ? KVSSD_SET_WEIGHT : 0) |
+		     (args_flag(args, "ttl") ? KVSSD_SET_TTL : 0);
 	if (!status && !change.set)
 		status = usage_error(
-			"set needs --quota, --reserve or --weight; kvctl put stores a value");
+			"set needs --quota, --reserve or --weight, or --ttl; kvctl put stores a value");
 	if (status || (status = device_open(&device, args->operands[0], O_RDWR)))
 		return status;
 	status = device_find_tenant(&device, args->operands[1], &found);
@@ -202,6 +205,7 @@ static const struct command_option share_options[] = {
 	{ "quota", "SIZE", .help = "the most live key and value bytes, or none" },
 	{ "reserve", "SIZE", .help = "space that no other tenant can take, or none" },
 	{ "weight", "N", .help = "its share of a busy device, 1 to 10000" },
+	{ "ttl", "DURATION", .help = "when the records put from now on expire, or none" },
 	{ "no-sync", .help = "accepted, but this change is always durable" },
 	{}
 };
@@ -231,7 +235,7 @@ COMMAND(create) = {
 COMMAND(set) = {
 	.name = "set",
 	.operands = "DEVICE NAME",
-	.summary = "change a tenant's quota, reserve or weight",
+	.summary = "change a tenant's quota, reserve, weight or ttl",
 	.details = "The change applies at once. A quota below what is stored deletes nothing.\n",
 	.examples = "kvctl set data.img alice --quota 2G --reserve 16M\n"
 		    "kvctl set data.img alice --quota none --weight 50\n",

@@ -7,6 +7,9 @@
 #include "request.h"
 
 #define TYPE_BIT(type) (1U << (type))
+#define STORING_TYPES                                                                    \
+	(TYPE_BIT(KVSSD_OP_PUT) | TYPE_BIT(KVSSD_OP_APPEND) | TYPE_BIT(KVSSD_OP_PATCH) | \
+	 TYPE_BIT(KVSSD_OP_INCR))
 
 int kvssd_batch_new(struct kvssd_batch **batch)
 {
@@ -23,7 +26,8 @@ void kvssd_batch_free(struct kvssd_batch *batch)
 
 void kvssd_batch_clear(struct kvssd_batch *batch)
 {
-	*batch = (struct kvssd_batch){ .data = batch->data, .room = batch->room };
+	*batch =
+		(struct kvssd_batch){ .data = batch->data, .room = batch->room, .ttl = batch->ttl };
 }
 
 size_t kvssd_batch_count(const struct kvssd_batch *batch)
@@ -57,24 +61,29 @@ static int make_room(struct kvssd_batch *batch, size_t more)
 int batch_add(struct kvssd_batch *batch, enum kvssd_op_type type, const void *key, size_t key_len,
 	      const void *value, size_t value_len, unsigned int flags)
 {
+	size_t ttl_len = batch->ttl && TYPE_BIT(type) & STORING_TYPES ? sizeof(batch->ttl) : 0;
 	struct kvssd_op op = {
 		.type = (uint8_t)type,
-		.flags = (uint8_t)flags,
+		.flags = (uint8_t)(flags | (ttl_len ? KVSSD_EXPIRY : 0)),
 		.key_len = (uint8_t)key_len,
-		.value_len = (uint32_t)value_len,
+		.value_len = (uint32_t)(ttl_len + value_len),
 	};
 	int err = check_key(key, key_len)		?:
 			  check_value(value, value_len) ?:
-			  make_room(batch, sizeof(op) + key_len + value_len);
+			  make_room(batch, sizeof(op) + key_len + op.value_len);
 	uint8_t *at;
 
 	if (err)
 		return err;
 	at = mempcpy(batch->data + batch->len, &op, sizeof(op));
 	at = mempcpy(at, key, key_len);
+	if (ttl_len) {
+		at = mempcpy(at, &batch->ttl, sizeof(batch->ttl));
+		batch->needs |= KVSSD_HAS_EXPIRY;
+	}
 	if (value_len)
 		memcpy(at, value, value_len);
-	batch->len += sizeof(op) + key_len + value_len;
+	batch->len += sizeof(op) + key_len + op.value_len;
 	batch->count++;
 	batch->types |= TYPE_BIT(type);
 	batch->conditional |= flags != 0;

@@ -14,6 +14,7 @@ struct kvssd_batch {
 	unsigned int types;
 	bool conditional;
 	size_t increments;
+	uint64_t ttl; /* of the puts and edits to come */
 	uint64_t needs; /* KVSSD_HAS_* */
 };
 

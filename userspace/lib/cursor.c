@@ -182,7 +182,7 @@ static inline int take_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
 	if (held < sizeof(header))
 		return 0;
 	memcpy(&header, cursor->buffer + cursor->start, sizeof(header));
-	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_DELETED ||
+	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_EXPIRY ||
 	    header.value_len > ROW_VALUE_MAX ||
 	    (header.type == KVSSD_ROW_REPORT &&
 	     header.value_len < sizeof(struct kvssd_query_report)) ||

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "cursor.h"
 #include "dump_format.h"
 #include "error.h"
 #include "serial_key.h"
@@ -32,7 +33,7 @@ static int write_index(struct kvssd *kv, struct dump_writer *writer,
 	if (len < 0)
 		return len == -ENOENT ? 0 : len;
 	return write_item(writer, (struct dump_item){ DUMP_INDEX, index->kind, index->attr,
-						      strlen(index->attr), text, len });
+						      strlen(index->attr), text, len, 0 });
 }
 
 static int write_indexes(struct kvssd *kv, struct dump_writer *writer)
@@ -50,25 +51,63 @@ static int write_indexes(struct kvssd *kv, struct dump_writer *writer)
 	return err;
 }
 
-static int write_records(struct kvssd_cursor *cursor, struct dump_writer *writer,
+/* The records of a tenant, and the row that comes next. */
+struct records {
+	struct kvssd_cursor *cursor;
+	struct kvssd_row row;
+	int more; /* as kvssd_cursor_next() gave it */
+};
+
+static int open_records(struct kvssd *kv, const struct kvssd_tenant_stat *stat,
+			struct records *records, struct dump_writer *writer)
+{
+	const struct kvssd_clause clause = { .type = KVSSD_Q_KEY_ORDER };
+	struct request request = request_with(KVSSD_IOC_QUERY, &clause, sizeof(clause));
+	int err;
+
+	request.io.flags = stat->features & KVSSD_HAS_EXPIRY ? KVSSD_EXPIRY : 0;
+	err = cursor_open(&kv->channel, &request, &records->cursor);
+	/* The module may be older than its device. */
+	if (err == -EINVAL && request.io.flags) {
+		if (stat->expiring)
+			return fail(-EOPNOTSUPP,
+				    "the kvssd module that is loaded is too old to dump expiries");
+		request.io.flags = 0;
+		err = cursor_open(&kv->channel, &request, &records->cursor);
+	}
+	if (err)
+		return err;
+	records->more = kvssd_cursor_next(records->cursor, &records->row);
+	writer->has_expiry = records->more > 0 && records->row.type == KVSSD_ROW_EXPIRY;
+	return records->more < 0 ? records->more : 0;
+}
+
+static int write_records(struct records *records, struct dump_writer *writer,
 			 kvssd_progress_fn progress, uint64_t total_bytes)
 {
-	struct kvssd_row row;
-	int more;
+	struct kvssd_progress done = { KVSSD_STAGE_DUMP, .total_bytes = total_bytes };
+	struct kvssd_row *row = &records->row;
+	uint64_t expiry = 0;
 
-	while ((more = kvssd_cursor_next(cursor, &row)) > 0) {
-		int err =
-			write_item(writer, (struct dump_item){ DUMP_RECORD, 0, row.key, row.key_len,
-							       row.value, row.value_len });
-		const struct kvssd_progress done = { KVSSD_STAGE_DUMP, writer->totals.records,
-						     writer->totals.bytes, total_bytes };
+	for (; records->more > 0; records->more = kvssd_cursor_next(records->cursor, row)) {
+		int err;
 
+		if (row->type == KVSSD_ROW_EXPIRY) {
+			if (row->value_len == sizeof(expiry))
+				memcpy(&expiry, row->value, sizeof(expiry));
+			continue;
+		}
+		err = write_item(writer, (struct dump_item){ DUMP_RECORD, 0, row->key, row->key_len,
+							     row->value, row->value_len, expiry });
 		if (err)
 			return err;
+		expiry = 0;
+		done.records = writer->totals.records;
+		done.bytes = writer->totals.bytes;
 		if (progress && progress(writer->context, &done))
 			return fail(-EINTR, "interrupted");
 	}
-	return more ?: write_item(writer, (struct dump_item){ .type = DUMP_END });
+	return records->more ?: write_item(writer, (struct dump_item){ .type = DUMP_END });
 }
 
 /*
@@ -94,22 +133,18 @@ static int note_last_serial(struct kvssd *kv, uint64_t before_cursor, struct dum
 int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progress, void *context)
 {
 	struct dump_writer writer = { write, context, .payload = malloc(DUMP_FRAME_MAX) };
-	struct kvssd_cursor *cursor = NULL;
-	struct kvssd_query *query = NULL;
+	struct records records = { 0 };
 	struct kvssd_tenant_stat stat;
 	int err;
 
 	if (!writer.payload)
 		return fail_plainly(-ENOMEM);
-	err = kvssd_stat(kv, &stat) ?: kvssd_query_new(&query);
-	if (!err)
-		err = kvssd_query_key_order(query) ?: kvssd_find(kv, query, &cursor);
+	err = kvssd_stat(kv, &stat) ?: open_records(kv, &stat, &records, &writer);
 	if (!err)
 		err = note_last_serial(kv, stat.last_serial, &writer) ?:
 			      write_indexes(kv, &writer)	      ?:
-			      write_records(cursor, &writer, progress, stat.bytes);
-	kvssd_cursor_close(cursor);
-	kvssd_query_free(query);
+			      write_records(&records, &writer, progress, stat.bytes);
+	kvssd_cursor_close(records.cursor);
 	free(writer.payload);
 	return err > 0 ? fail(-EINVAL,
 			      "the function that takes a dump must return 0 or a negative errno") :

@@ -10,6 +10,7 @@
 #include "serial_key.h"
 
 #define MAGIC "kvssd dump\r\n\032\n\0"
+#define EXPIRES 0x80
 #define FRAME_GOAL (256U << 10)
 
 struct header {
@@ -29,7 +30,7 @@ struct frame {
 
 /* Before an item's key and value. */
 struct entry {
-	uint8_t kind; /* 0 for a record */
+	uint8_t kind; /* for a record 0, or EXPIRES if that time follows its value */
 	uint8_t key_len;
 	uint32_t value_len;
 } __attribute__((packed));
@@ -43,6 +44,7 @@ static int write_header(struct dump_writer *writer)
 				 0 };
 
 	header.features |= writer->has_expressions ? DUMP_HAS_EXPRESSIONS : 0;
+	header.features |= writer->has_expiry ? DUMP_HAS_EXPIRY : 0;
 	header.checksum = CHECKSUM_OF(header, 0);
 	writer->chain = header.checksum;
 	return writer->write(writer->context, &header, sizeof(header));
@@ -69,7 +71,8 @@ static void append(struct dump_writer *writer, const void *data, size_t len)
 
 int dump_write(struct dump_writer *writer, const struct dump_item *item)
 {
-	const struct entry entry = { item->kind, item->key_len, item->value_len };
+	const struct entry entry = { item->expiry ? EXPIRES : item->kind, item->key_len,
+				     item->value_len };
 	int err = writer->type ? 0 : write_header(writer);
 
 	if (!err && writer->len && (item->type != writer->type || writer->len >= FRAME_GOAL))
@@ -86,6 +89,8 @@ int dump_write(struct dump_writer *writer, const struct dump_item *item)
 	append(writer, &entry, sizeof(entry));
 	append(writer, item->key, item->key_len);
 	append(writer, item->value, item->value_len);
+	if (item->expiry)
+		append(writer, &item->expiry, sizeof(item->expiry));
 	if (item->type == DUMP_RECORD) {
 		writer->totals.records++;
 		writer->totals.bytes += item->key_len + item->value_len;
@@ -123,8 +128,9 @@ static enum dump_result read_header(struct dump_reader *reader)
 	reader->chain = header.checksum;
 	reader->has_serial = header.features & DUMP_HAS_SERIAL;
 	reader->has_expressions = header.features & DUMP_HAS_EXPRESSIONS;
+	reader->has_expiry = header.features & DUMP_HAS_EXPIRY;
 	if (header.version != DUMP_VERSION ||
-	    header.features & ~(DUMP_HAS_SERIAL | DUMP_HAS_EXPRESSIONS))
+	    header.features & ~(DUMP_HAS_SERIAL | DUMP_HAS_EXPRESSIONS | DUMP_HAS_EXPIRY))
 		return DUMP_NEWER;
 	return DUMP_OK;
 }
@@ -183,6 +189,16 @@ static bool count_item(struct dump_reader *reader, const struct dump_item *item)
 	return !item->kind;
 }
 
+static bool take_expiry(struct dump_reader *reader, struct dump_item *item)
+{
+	if (reader->len - reader->used < sizeof(item->expiry))
+		return false;
+	memcpy(&item->expiry, reader->payload + reader->used, sizeof(item->expiry));
+	reader->used += sizeof(item->expiry);
+	item->kind = 0;
+	return item->expiry && item->expiry <= KVSSD_TIME_MAX;
+}
+
 static enum dump_result take_item(struct dump_reader *reader, struct dump_item *item)
 {
 	const char *next = reader->payload + reader->used;
@@ -201,6 +217,8 @@ static enum dump_result take_item(struct dump_reader *reader, struct dump_item *
 	item->value = item->key + item->key_len;
 	item->value_len = entry.value_len;
 	reader->used += sizeof(entry) + item->key_len + item->value_len;
+	if (entry.kind == EXPIRES && reader->has_expiry && !take_expiry(reader, item))
+		return DUMP_DAMAGED;
 	return count_item(reader, item) ? DUMP_OK : DUMP_DAMAGED;
 }
 

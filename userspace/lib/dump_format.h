@@ -15,6 +15,7 @@
 #define DUMP_VERSION 1
 #define DUMP_HAS_SERIAL (1U << 0) /* a feature: the end frame ends with last_serial */
 #define DUMP_HAS_EXPRESSIONS (1U << 2) /* a feature: an index may have one, as its value */
+#define DUMP_HAS_EXPIRY (1U << 1) /* another: records may have one */
 #define DUMP_FRAME_MAX (4U << 20) /* of a payload */
 
 enum dump_item_type {
@@ -30,6 +31,7 @@ struct dump_item {
 	size_t key_len;
 	const char *value;
 	size_t value_len;
+	uint64_t expiry; /* of a record: a time, or 0 */
 };
 
 /* Set the first four, and zero the rest. payload has DUMP_FRAME_MAX bytes. */
@@ -39,6 +41,7 @@ struct dump_writer {
 	char *payload;
 	uint64_t last_serial; /* 0 if the records imply it */
 	bool has_expressions; /* set before the first item */
+	bool has_expiry; /* likewise */
 	size_t len;
 	enum dump_item_type type;
 	uint64_t chain;
@@ -71,7 +74,7 @@ struct dump_reader {
 	uint64_t offset; /* bytes read */
 	uint64_t frame_offset; /* where the latest frame starts */
 	unsigned int indexes;
-	bool has_serial, has_expressions;
+	bool has_serial, has_expressions, has_expiry;
 	uint64_t last_serial; /* known at DUMP_END; 0 if the records imply it */
 	struct kvssd_dump_totals totals;
 };

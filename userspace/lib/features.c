@@ -16,6 +16,7 @@ static const struct {
 	{ KVSSD_HAS_DELETE_MATCHES, "command to delete the matches of a query" },
 	{ KVSSD_HAS_EDITS, "increments, patches, appends or reads of a part" },
 	{ KVSSD_HAS_EXPRESSIONS, "expressions" },
+	{ KVSSD_HAS_EXPIRY, "expiry" },
 };
 
 static int ask(struct channel *channel, uint64_t *features)

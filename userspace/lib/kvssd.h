@@ -54,6 +54,13 @@ int kvssd_patch(struct kvssd *kv, const void *key, size_t key_len, const void *p
 /* Adds to the value, or to attr unless that is NULL. -EDOM if it is no whole number; -ERANGE. */
 int kvssd_incr(struct kvssd *kv, const void *key, size_t key_len, const char *attr, int64_t by,
 	       unsigned int flags, int64_t *number /* the result; may be NULL */);
+/* A ttl is in milliseconds, or one of the KVSSD_TTL_* in kvssd_data.h. */
+int kvssd_put_ttl(struct kvssd *kv, const void *key, size_t key_len, const void *value,
+		  size_t value_len, uint64_t ttl, unsigned int flags);
+int kvssd_set_ttl(struct kvssd *kv, const void *key, size_t key_len, uint64_t ttl,
+		  unsigned int flags /* KVSSD_SYNC */);
+/* What is left, or KVSSD_TTL_NONE. */
+int kvssd_get_ttl(struct kvssd *kv, const void *key, size_t key_len, uint64_t *ttl);
 int kvssd_sync(struct kvssd *kv);
 int kvssd_close(struct kvssd *kv);
 /* Closes without waiting for writes to be durable, where that saves time. */
@@ -81,6 +88,8 @@ int kvssd_batch_patch(struct kvssd_batch *batch, const void *key, size_t key_len
 		      size_t len);
 int kvssd_batch_incr(struct kvssd_batch *batch, const void *key, size_t key_len, const char *attr,
 		     int64_t by, unsigned int flags);
+/* The ttl of the puts and edits that are added from now on, also after a clear. */
+int kvssd_batch_ttl(struct kvssd_batch *batch, uint64_t ttl);
 /* For kvssd_multi_get(), whose batch holds nothing else. */
 int kvssd_batch_get(struct kvssd_batch *batch, const void *key, size_t key_len);
 size_t kvssd_batch_count(const struct kvssd_batch *batch);
@@ -289,6 +298,7 @@ struct kvssd_load_options {
 	const char *const *numbers; /* each --number, up to a NULL */
 	const char *const *texts; /* each --text, likewise */
 	uint64_t skip_lines;
+	uint64_t ttl; /* of each record, as for kvssd_put_ttl() */
 
 	/* Tells of a guess or a skipped record. It quotes the input, control characters and all. */
 	void (*note)(void *context, const char *text);

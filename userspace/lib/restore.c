@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "channel.h"
 #include "dump_format.h"
 #include "error.h"
 #include "expr/definition.h"
@@ -24,6 +25,7 @@ struct kvssd_restore {
 	kvssd_progress_fn progress;
 	void *context;
 	struct kvssd_dump_totals totals;
+	bool has_expiry;
 	int read_error;
 	char payload[DUMP_FRAME_MAX];
 };
@@ -125,6 +127,7 @@ static int check(struct kvssd_restore *restore, uint64_t size)
 						      reader.offset, size });
 	}
 	restore->totals = reader.totals;
+	restore->has_expiry = reader.has_expiry;
 	return err;
 }
 
@@ -177,8 +180,9 @@ static int write_batch(struct kvssd *kv, struct kvssd_batch *batch, uint64_t *st
 	return err;
 }
 
+/* lasting is the ttl for a record without an expiry. */
 static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct dump_item *item,
-		      uint64_t *stored)
+		      uint64_t lasting, uint64_t *stored)
 {
 	int err;
 
@@ -186,7 +190,9 @@ static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct 
 		return write_batch(kv, batch, stored);
 	if (item->type == DUMP_INDEX)
 		return restore_index(kv, item);
-	err = kvssd_batch_put(batch, item->key, item->key_len, item->value, item->value_len, 0);
+	err = kvssd_batch_ttl(batch, item->expiry ? KVSSD_TTL_AT(item->expiry) : lasting) ?:
+		      kvssd_batch_put(batch, item->key, item->key_len, item->value, item->value_len,
+				      0);
 	if (!err &&
 	    (kvssd_batch_bytes(batch) >= BATCH_BYTES || kvssd_batch_count(batch) >= BATCH_RECORDS))
 		err = write_batch(kv, batch, stored);
@@ -206,11 +212,14 @@ static int raise_last_serial(struct kvssd *kv, struct kvssd_batch *batch, uint64
 	return err == -EEXIST ? 0 : err;
 }
 
-static int check_quota(struct kvssd *kv, uint64_t bytes)
+static int check_tenant(const struct kvssd_restore *restore, struct kvssd *kv, uint64_t *lasting)
 {
-	struct kvssd_tenant_stat stat;
-	int err = kvssd_stat(kv, &stat);
+	uint64_t bytes = restore->totals.bytes;
+	struct kvssd_tenant_stat stat = { 0 };
+	int err = channel_require(&kv->channel, restore->has_expiry ? KVSSD_HAS_EXPIRY : 0) ?:
+			  kvssd_stat(kv, &stat);
 
+	*lasting = stat.tenant.ttl ? KVSSD_TTL_NONE : KVSSD_TTL_DEFAULT;
 	if (err || !stat.tenant.quota || bytes <= stat.tenant.quota)
 		return err;
 	return fail(-EDQUOT,
@@ -223,7 +232,8 @@ int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t 
 	struct dump_reader reader = { read_dump, restore, .payload = restore->payload };
 	struct kvssd_batch *batch = NULL;
 	struct dump_item item = {};
-	int err = check_quota(kv, restore->totals.bytes) ?: kvssd_batch_new(&batch);
+	uint64_t lasting;
+	int err = check_tenant(restore, kv, &lasting) ?: kvssd_batch_new(&batch);
 
 	*stored = 0;
 	if (!err && lseek(restore->fd, restore->start, SEEK_SET) < 0)
@@ -236,7 +246,8 @@ int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t 
 		if (result)
 			err = refuse(&reader, result, "; it changed while it was being restored");
 		else
-			err = report(restore, done) ?: store_item(kv, batch, &item, stored);
+			err = report(restore, done) ?:
+						      store_item(kv, batch, &item, lasting, stored);
 	}
 	if (!err && reader.last_serial)
 		err = raise_last_serial(kv, batch, reader.last_serial);

@@ -13,6 +13,7 @@ static const char *const meanings[] = {
 	[EDOM] = "an increment met something other than a whole number",
 	[ERANGE] = "the result of an increment would not fit its 64 bits, or its field",
 	[EILSEQ] = "a patch, or the increment of an attribute, met a value that is not JSON",
+	[ETIME] = "no host has told the device the time yet, so nothing can be given an expiry",
 	[ENODEV] = "the tenant or its device no longer exists",
 	[ENOSPC] = "no space left on the device, or on the file system under its image",
 	[EDQUOT] = "the tenant's quota is used up",

@@ -123,11 +123,20 @@ static int bad_weight(void)
 	return fail(-EINVAL, "a weight is from 1 to %d", KVSSD_WEIGHT_MAX);
 }
 
+static int check_ttl(uint64_t ttl)
+{
+	if (ttl <= KVSSD_TTL_MAX)
+		return 0;
+	return fail(-EINVAL, "a tenant's ttl is 0, or at most %llu milliseconds", KVSSD_TTL_MAX);
+}
+
 /* All else in sent has been checked, so the reserve is to blame for a refusal. */
 static int send_settings(struct kvssd_device *dev, uint32_t ioctl, const struct kvssd_tenant *sent)
 {
-	uint64_t needs = sent->reserve || sent->set & KVSSD_SET_RESERVE ? KVSSD_HAS_RESERVES : 0;
-	int result = channel_require(&dev->channel, needs) ?:
+	uint64_t needs = (sent->reserve || sent->set & KVSSD_SET_RESERVE ? KVSSD_HAS_RESERVES : 0) |
+			 (sent->ttl || sent->set & KVSSD_SET_TTL ? KVSSD_HAS_EXPIRY : 0);
+	int result = check_ttl(sent->ttl)			   ?:
+			     channel_require(&dev->channel, needs) ?:
 			     channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
 	struct kvssd_device_stat stat = { 0 };
 
@@ -150,6 +159,7 @@ static int prepare_create(struct kvssd_tenant *sent, const struct kvssd_tenant *
 		.weight = tenant->weight,
 		.quota = tenant->quota,
 		.reserve = tenant->reserve,
+		.ttl = tenant->ttl,
 	};
 	if (err)
 		return err;
@@ -192,10 +202,11 @@ int kvssd_tenant_set(struct kvssd_device *dev, const struct kvssd_tenant *tenant
 		.quota = tenant->set & KVSSD_SET_QUOTA ? tenant->quota : 0,
 		.reserve = tenant->set & KVSSD_SET_RESERVE ? tenant->reserve : 0,
 		.weight = tenant->set & KVSSD_SET_WEIGHT ? tenant->weight : 0,
+		.ttl = tenant->set & KVSSD_SET_TTL ? tenant->ttl : 0,
 	};
 
-	if (sent.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE))
-		return fail(-EINVAL, "only a tenant's quota, reserve and weight can be set");
+	if (sent.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL))
+		return fail(-EINVAL, "only a tenant's quota, reserve, weight and ttl can be set");
 	if (sent.set & KVSSD_SET_WEIGHT && (!sent.weight || sent.weight > KVSSD_WEIGHT_MAX))
 		return bad_weight();
 	return send_settings(dev, KVSSD_IOC_TENANT_SET, &sent);

@@ -68,6 +68,7 @@ static int parse_options(struct load *load)
 	load->types_given = options->decimal || (options->numbers && *options->numbers) ||
 			    (options->texts && *options->texts);
 	load->sink.numbered = options->flags & KVSSD_LOAD_AUTO_KEY;
+	load->sink.ttl = options->ttl;
 	load->sink.bulk = options->flags & KVSSD_LOAD_BULK;
 	load->sink.sync = !(options->flags & KVSSD_LOAD_NO_SYNC);
 	if (!!options->key + load->sink.numbered + load->pairs > 1)

@@ -92,7 +92,9 @@ int sink_open(struct sink *sink, bool from_pipe)
 	/* The count of keys is exact only once an earlier bulk load is sorted. */
 	if (!err && sink->seen.bulk_pending)
 		err = checked(sink, kvssd_settle(sink->kv)) ?: count_keys(sink, false);
-	return err ?: checked(sink, kvssd_batch_new(&sink->batch));
+	return err   ?:
+		       checked(sink, kvssd_batch_new(&sink->batch) ?:
+					     kvssd_batch_ttl(sink->batch, sink->ttl));
 }
 
 ssize_t sink_sample(struct sink *sink, char *value)

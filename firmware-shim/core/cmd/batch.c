@@ -4,6 +4,7 @@
 #include "tenant/write.h"
 
 #define CONDITIONS (KVSSD_IF_PRESENT | KVSSD_IF_ABSENT)
+#define PUT_FLAGS (CONDITIONS | KVSSD_EXPIRY)
 
 struct op_rule {
 	uint8_t change; /* the type that the write path sees; 0 if a batch has no such operation */
@@ -13,12 +14,12 @@ struct op_rule {
 };
 
 static const struct op_rule rules[] = {
-	[KVSSD_OP_PUT] = { KVSSD_OP_PUT, CONDITIONS | KVSSD_IF_NEW_SERIAL, false, 0, UINT32_MAX },
+	[KVSSD_OP_PUT] = { KVSSD_OP_PUT, PUT_FLAGS | KVSSD_IF_NEW_SERIAL, false, 0, UINT32_MAX },
 	[KVSSD_OP_DELETE] = { KVSSD_OP_DELETE, KVSSD_IF_PRESENT, false, 0, 0 },
 	[KVSSD_OP_EXPECT] = { KVSSD_OP_EXPECT, 0, false, 0, UINT32_MAX },
-	[KVSSD_OP_APPEND] = { KVSSD_OP_PUT, CONDITIONS, true, 0, UINT32_MAX },
-	[KVSSD_OP_PATCH] = { KVSSD_OP_PUT, 0, true, 0, UINT32_MAX },
-	[KVSSD_OP_INCR] = { KVSSD_OP_PUT, CONDITIONS, true, sizeof(int64_t), UINT32_MAX },
+	[KVSSD_OP_APPEND] = { KVSSD_OP_PUT, PUT_FLAGS, true, 0, UINT32_MAX },
+	[KVSSD_OP_PATCH] = { KVSSD_OP_PUT, KVSSD_EXPIRY, true, 0, UINT32_MAX },
+	[KVSSD_OP_INCR] = { KVSSD_OP_PUT, PUT_FLAGS, true, sizeof(int64_t), UINT32_MAX },
 };
 
 struct batch {
@@ -40,31 +41,63 @@ const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *
 	return at + op->key_len + op->value_len;
 }
 
-static int check_op(const struct kvssd_op *op, bool bulk)
+/* An operation, with its ttl taken off its value. */
+struct step {
+	struct kvssd_op op;
+	const uint8_t *key, *value;
+	uint64_t ttl;
+};
+
+static int read_step(struct step *step, const uint8_t *key, bool bulk)
 {
+	struct kvssd_op *op = &step->op;
 	const struct op_rule *rule = &rules[op->type < ARRAY_SIZE(rules) ? op->type : 0];
 
+	step->key = key;
+	step->value = key + op->key_len;
+	step->ttl = KVSSD_TTL_DEFAULT;
+	if (unlikely(op->flags & KVSSD_EXPIRY)) {
+		if (op->value_len < sizeof(step->ttl))
+			return -KVSSD_SC_INVALID;
+		step->ttl = load64(step->value);
+		step->value += sizeof(step->ttl);
+		op->value_len -= (uint32_t)sizeof(step->ttl);
+		if (!KVSSD_TTL_IS_VALID(step->ttl) || (bulk && step->ttl == KVSSD_TTL_KEEP))
+			return -KVSSD_SC_INVALID;
+	}
 	if (!rule->change || op->flags & ~rule->flags || (op->flags & CONDITIONS) == CONDITIONS ||
 	    op->value_len < rule->value_min || op->value_len > rule->value_max ||
-	    (bulk && (op->type != KVSSD_OP_PUT || op->flags)))
+	    (bulk && (op->type != KVSSD_OP_PUT || op->flags & ~KVSSD_EXPIRY)))
 		return -KVSSD_SC_INVALID;
 	return op->value_len > KVSSD_VALUE_MAX ? -KVSSD_SC_VALUE_SIZE : 0;
 }
 
-static void take_op(struct batch *batch, uint32_t i, const struct kvssd_op *op, const uint8_t *key)
+/* A put right after an expectation of its key is a swap, which keeps the key's expiry. */
+static bool is_swap(const struct change *expectation, const struct change *put)
 {
-	const struct op_rule *rule = &rules[op->type];
+	return expectation->type == KVSSD_OP_EXPECT &&
+	       !bytes_compare(expectation->key, expectation->key_len, put->key, put->key_len);
+}
 
-	batch->changes[i] = (struct change){ .key = key,
-					     .key_len = op->key_len,
-					     .value = key + op->key_len,
-					     .value_len = op->value_len,
-					     .type = rule->change,
-					     .flags = op->flags };
-	if (batch->edits)
-		batch->edits[i] = (struct edit){ .operand = key + op->key_len,
-						 .operand_len = op->value_len,
-						 .type = rule->edits ? op->type : 0 };
+static void take_step(struct batch *batch, uint32_t i, const struct step *step)
+{
+	const struct op_rule *rule = &rules[step->op.type];
+	struct change *change = &batch->changes[i];
+
+	*change = (struct change){ .key = step->key,
+				   .key_len = step->op.key_len,
+				   .value = step->value,
+				   .value_len = step->op.value_len,
+				   .type = rule->change,
+				   .flags = step->op.flags };
+	if (!batch->edits)
+		return;
+	batch->edits[i] = (struct edit){ .operand = step->value,
+					 .operand_len = step->op.value_len,
+					 .type = rule->edits ? step->op.type : 0,
+					 .ttl = step->ttl };
+	if (!step->ttl && i && is_swap(change - 1, change))
+		batch->edits[i].ttl = KVSSD_TTL_KEEP;
 }
 
 /* The host may alter its buffer between the two passes, so the second trusts only what it checks. */
@@ -76,17 +109,18 @@ static int parse(const struct command *command, struct batch *batch)
 	batch->increments = 0;
 	for (batch->count = 0; at < end; batch->count++) {
 		const uint8_t *key = at + sizeof(struct kvssd_op);
-		struct kvssd_op op;
+		struct step step;
 		int err;
 
-		at = op_parse(at, end, &op);
-		err = at ? check_op(&op, command->flags & KVSSD_BULK) : -KVSSD_SC_INVALID;
+		at = op_parse(at, end, &step.op);
+		err = at ? read_step(&step, key, command->flags & KVSSD_BULK) : -KVSSD_SC_INVALID;
 		if (err || batch->count == limit)
 			return err ?: -KVSSD_SC_TOO_BIG;
-		batch->has_edits |= rules[op.type].edits;
-		batch->increments += op.type == KVSSD_OP_INCR;
+		batch->has_edits |=
+			rules[step.op.type].edits || step.op.type == KVSSD_OP_EXPECT || step.ttl;
+		batch->increments += step.op.type == KVSSD_OP_INCR;
 		if (batch->changes)
-			take_op(batch, batch->count, &op, key);
+			take_step(batch, batch->count, &step);
 	}
 	return batch->changes && batch->has_edits && !batch->edits ? -KVSSD_SC_INVALID : 0;
 }

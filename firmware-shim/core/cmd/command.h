@@ -45,6 +45,12 @@ command_handler cmd_put, cmd_get, cmd_get_part, cmd_delete, cmd_exists, cmd_sync
 /* tenant_write() with the command's flags. It counts the changes, and answers the epoch. May wait. */
 int command_write(struct command *command, struct change *changes, struct edit *edits,
 		  uint32_t count);
+/* The key's live record. May wait. */
+int command_look_up(struct command *command, struct record_ref *ref);
+/* expiry.c */
+command_handler cmd_get_ttl, cmd_set_time;
+/* Runs a query, and puts a KVSSD_ROW_EXPIRY before each record that has one. May wait. */
+int run_query_with_expiry(struct reply *reply);
 /* batch.c */
 command_handler cmd_batch, cmd_update;
 /* Reads one operation of a list. Returns where the next starts; NULL if malformed. */

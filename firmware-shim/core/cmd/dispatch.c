@@ -11,6 +11,7 @@ enum {
 	KEYED = 1 << 3,
 	STANDARD = 1 << 4, /* dwords 12 and 13, and unknown flags, mean nothing */
 	NEEDS_HANDLE = 1 << 5,
+	SEES_NO_RECORD = 1 << 6, /* so it works on a tenant that cannot be read */
 	ON_ANY = ON_TENANT | ON_ANCHOR,
 	CARRIES = KVSSD_CMD_HANDLE | KVSSD_CMD_STAGED,
 	CONDITIONS = KVSSD_IF_PRESENT | KVSSD_IF_ABSENT,
@@ -47,19 +48,21 @@ static const struct command_type types[256] = {
 			       CARRIES | KVSSD_IF_PRESENT | KVSSD_SYNC },
 	[KVSSD_CMD_EXISTS] = { cmd_exists, ON_TENANT | KEYED, CARRIES },
 	[KVSSD_CMD_BATCH] = { cmd_batch, ON_TENANT, CARRIES | KVSSD_SYNC | KVSSD_BULK },
-	[KVSSD_CMD_QUERY] = { cmd_query, ON_TENANT | NEEDS_HANDLE, CARRIES },
+	[KVSSD_CMD_QUERY] = { cmd_query, ON_TENANT | NEEDS_HANDLE, CARRIES | KVSSD_EXPIRY },
 	[KVSSD_CMD_DELETE_MATCHES] = { cmd_delete_matches, ON_TENANT | NEEDS_HANDLE, CARRIES },
 	[KVSSD_CMD_MULTI_GET] = { cmd_multi_get, ON_TENANT | NEEDS_HANDLE, CARRIES },
-	[KVSSD_CMD_STAT] = { cmd_stat, ON_TENANT, 0 },
-	[KVSSD_CMD_INDEX_CREATE] = { cmd_index_create, ON_TENANT, 0 },
-	[KVSSD_CMD_INDEX_DROP] = { cmd_index_drop, ON_TENANT, 0 },
-	[KVSSD_CMD_INDEX_LIST] = { cmd_index_list, ON_TENANT, 0 },
-	[KVSSD_CMD_INDEX_TEXT] = { cmd_index_text, ON_TENANT | KEYED, CARRIES },
-	[KVSSD_CMD_COMPACT] = { cmd_compact, ON_TENANT, 0 },
-	[KVSSD_CMD_SETTLE] = { cmd_settle, ON_TENANT, 0 },
+	[KVSSD_CMD_STAT] = { cmd_stat, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_INDEX_CREATE] = { cmd_index_create, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_INDEX_DROP] = { cmd_index_drop, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_INDEX_LIST] = { cmd_index_list, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_INDEX_TEXT] = { cmd_index_text, ON_TENANT | SEES_NO_RECORD | KEYED, CARRIES },
+	[KVSSD_CMD_COMPACT] = { cmd_compact, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_SETTLE] = { cmd_settle, ON_TENANT | SEES_NO_RECORD, 0 },
 	[KVSSD_CMD_GET_PART] = { cmd_get_part, ON_TENANT | KEYED | NEEDS_HANDLE,
 				 CARRIES | KVSSD_CMD_KEEP },
 	[KVSSD_CMD_UPDATE] = { cmd_update, ON_TENANT | NEEDS_HANDLE, CARRIES | KVSSD_SYNC },
+	[KVSSD_CMD_GET_TTL] = { cmd_get_ttl, ON_TENANT | KEYED, CARRIES },
+	[KVSSD_CMD_SET_TIME] = { cmd_set_time, ON_ANCHOR | MANAGES, 0 },
 	[KVSSD_CMD_TENANT_CREATE] = { cmd_tenant_create, ON_ANCHOR | MANAGES, 0 },
 	[KVSSD_CMD_TENANT_DESTROY] = { cmd_tenant_destroy, ON_ANCHOR | MANAGES, 0 },
 	[KVSSD_CMD_TENANT_SET] = { cmd_tenant_set, ON_ANCHOR | MANAGES, 0 },
@@ -138,7 +141,16 @@ static int find_key(struct command *command, const struct command_type *type, ui
 	return 0;
 }
 
-static int check_target(const struct command *command, const struct command_type *type)
+/* What has expired by the command's arrival is gone before it runs. A cursor keeps what it saw. */
+static int expire_first(struct command *command, const struct command_type *type)
+{
+	if (type->traits & ON_ANCHOR)
+		return 0;
+	return (type->traits & SEES_NO_RECORD ? tenant_try_expire :
+						tenant_expire)(command->tenant, &command->deadline);
+}
+
+static int approach_target(struct command *command, const struct command_type *type)
 {
 	const struct fw_request *request = command->request;
 	uint32_t nsid = request->command.nsid;
@@ -146,7 +158,9 @@ static int check_target(const struct command *command, const struct command_type
 	if (command->tenant) {
 		if (!host_may_use(request->host, command->tenant))
 			return -KVSSD_SC_DENIED;
-		return type->traits & ON_TENANT ? 0 : -KVSSD_SC_OPCODE;
+		if (!(type->traits & ON_TENANT))
+			return -KVSSD_SC_OPCODE;
+		return unlikely(command->tenant->expiry.next) ? expire_first(command, type) : 0;
 	}
 	if (nsid != KVSSD_ANCHOR_NSID && !(nsid == UINT32_MAX && type->handler == cmd_sync))
 		return -KVSSD_SC_NO_TENANT;
@@ -167,7 +181,7 @@ static int execute(struct command *command)
 		return -KVSSD_SC_INVALID;
 	if (is_block_io(sqe))
 		return sqe->opcode & 1 ? -KVSSD_SC_READ_ONLY : cmd_anchor_read(command);
-	err = type->handler ? check_target(command, type) : -KVSSD_SC_OPCODE;
+	err = type->handler ? approach_target(command, type) : -KVSSD_SC_OPCODE;
 	if (err)
 		return err;
 	if (type->traits & STANDARD)

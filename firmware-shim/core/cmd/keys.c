@@ -63,6 +63,11 @@ static int look_up(struct command *command, bool for_get, struct record_ref *ref
 	return 0;
 }
 
+int command_look_up(struct command *command, struct record_ref *ref)
+{
+	return look_up(command, false, ref);
+}
+
 int cmd_exists(struct command *command)
 {
 	struct record_ref ref;

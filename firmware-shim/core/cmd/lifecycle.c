@@ -46,7 +46,7 @@ static bool is_quiet(const struct fw *fw)
 	const struct device *dev = &fw->dev;
 
 	return !fw->requests.running && !fw->requests.cursors && !fw->tenants.jobs &&
-	       !dev->space.collecting && !dev->checkpoints.busy &&
+	       !fw->tenants.reaper.running && !dev->space.collecting && !dev->checkpoints.busy &&
 	       !(device_is_writing(dev) && dev->checkpoints.wanted);
 }
 

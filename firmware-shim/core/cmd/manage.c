@@ -176,6 +176,8 @@ static int configure(struct command *command, struct tenant *tenant, struct kvss
 		info->weight = tenant->info.weight;
 	if (!(info->set & KVSSD_SET_RESERVE))
 		info->reserve = tenant->info.reserve;
+	if (!(info->set & KVSSD_SET_TTL))
+		info->ttl = tenant->info.ttl;
 	tenant_configure(tenant, info);
 	job_retry_builds(tenant);
 	command->fw->tenants.generation++;
@@ -190,7 +192,8 @@ int cmd_tenant_set(struct command *command)
 
 	if (err)
 		return err;
-	if (info.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE) ||
+	if (info.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL) ||
+	    (info.set & KVSSD_SET_TTL && info.ttl > KVSSD_TTL_MAX) ||
 	    (info.set & KVSSD_SET_WEIGHT && (!info.weight || info.weight > KVSSD_WEIGHT_MAX)))
 		return -KVSSD_SC_INVALID;
 	tenant_hold(tenant);

@@ -103,6 +103,8 @@ static int start_query(struct command *command, bool deletes)
 		reply->produce = deletes || command->request->host->only_reads ?
 					 run_query :
 					 run_query_and_weigh;
+		if (command->flags & KVSSD_EXPIRY)
+			reply->produce = run_query_with_expiry;
 		reply->release = free_query;
 		err = deletes ? query_make_deleting(query) : 0;
 		err = err ?: take_snapshot(reply, &command->deadline);

@@ -5,7 +5,7 @@
 
 #define FEATURES                                                                              \
 	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS | \
-	 KVSSD_HAS_EXPRESSIONS)
+	 KVSSD_HAS_EXPRESSIONS | KVSSD_HAS_EXPIRY)
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {
@@ -19,6 +19,7 @@ static void describe_space(const struct tenant *tenant, struct kvssd_tenant_stat
 
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		pages += tenant->indexes[i]->tree->pages;
+	pages += tenant->expiry.tree ? tenant->expiry.tree->pages : 0;
 	stat->index_bytes = pages * BLOB_PAGE;
 	/* In a shared zone, the garbage is put down to each in proportion. */
 	for (uint32_t i = 0; i < tenant->log.segments.count; i++) {
@@ -50,6 +51,7 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.cursors = handles_count_cursors(tenant),
 		.keys = tenant->log.keys,
 		.bytes = tenant->log.bytes,
+		.expiring = tenant->log.expiring,
 		.bulk_pending = tenant->log.unsorted_from ?
 					tenant->log.next_number - tenant->log.unsorted_from :
 					0,
@@ -215,7 +217,10 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 int cmd_device_stat(struct command *command)
 {
 	struct kvssd_device_stat stat;
+	int err = tenants_expire(&command->fw->tenants, &command->deadline);
 
+	if (err < 0)
+		return err;
 	fw_device_stat(command->fw, &stat);
 	command_return(command, &stat, sizeof(stat));
 	return 0;

@@ -12,6 +12,7 @@
 #define KVSSD_DEVICE_DEVICE_H
 
 #include "device/checkpoint.h"
+#include "device/clock.h"
 #include "device/space.h"
 #include "sched/sched.h"
 
@@ -51,6 +52,7 @@ struct device {
 	uint32_t epoch; /* rises with each recovery, so that hosts can tell */
 	struct space space;
 	struct checkpoints checkpoints;
+	struct clock clock;
 	struct waitq idle; /* a worker has paused, or a job or a request has ended */
 	struct superblock super;
 };

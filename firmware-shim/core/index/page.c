@@ -92,7 +92,7 @@ static uint32_t offset_after(const struct summary_page *page)
 
 static void start_row(struct page_row *row, const struct summary_page *page)
 {
-	row->ref = (struct record_ref){ page->first, page->offset, RECORD_PAD_MIN, 0 };
+	row->ref = (struct record_ref){ page->first, page->offset, RECORD_PAD_MIN, 0, 0 };
 	row->len = ROW_HEADER;
 	row->end = page->first;
 	row->next_offset = page->offset;

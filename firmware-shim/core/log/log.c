@@ -20,6 +20,7 @@ void log_free(struct log *log)
 {
 	fw_assert(!log->snapshots.first && !log->move);
 	log_set_counts(log, 0, 0);
+	log_set_expiring(log, 0);
 	bitmap_free(log->logs, &log->live);
 	segments_free(log, &log->segments);
 }
@@ -32,6 +33,12 @@ void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes)
 	log->keys = keys;
 	log->bytes = bytes;
 	space->record_bytes += log_live_bytes(log);
+}
+
+void log_set_expiring(struct log *log, uint64_t count)
+{
+	log->logs->dev->space.record_bytes += (count - log->expiring) * RECORD_EXPIRY_BYTES;
+	log->expiring = count;
 }
 
 void log_note_damage(struct log *log)

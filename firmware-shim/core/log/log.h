@@ -8,7 +8,7 @@
  *    segment, and a record that is not needed never becomes needed again.
  * 2. A needed record may move at any wait. The offset in a record_ref is therefore only a
  *    hint, which holds until the record first moves.
- * 3. keys and bytes count the live records exactly.
+ * 3. keys, bytes and expiring count the live records exactly.
  */
 #ifndef KVSSD_LOG_LOG_H
 #define KVSSD_LOG_LOG_H
@@ -46,6 +46,7 @@ struct log {
 	bool being_repaired; /* nothing may move */
 	uint64_t next_number;
 	uint64_t keys, bytes; /* live records, and their keys and values */
+	uint64_t expiring; /* of the live records, those that have an expiry */
 	uint64_t last_serial; /* see struct kvssd_tenant_stat */
 	uint64_t deaths; /* since the mount */
 	uint64_t unsorted_from; /* the first bulk record that is in no tree; 0 is none */
@@ -62,7 +63,7 @@ struct log {
 	uint64_t doubted_at; /* that count, at the last segments_doubt_held() */
 };
 
-/* About what the live records take on flash. */
+/* About what the live records take on flash, but for their expiries. */
 static inline uint64_t log_live_bytes(const struct log *log)
 {
 	return log->bytes + log->keys * RECORD_MOVED_HEADER;
@@ -73,6 +74,7 @@ static inline uint64_t log_live_bytes(const struct log *log)
 void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *stream);
 void log_free(struct log *log);
 void log_set_counts(struct log *log, uint64_t keys, uint64_t bytes);
+void log_set_expiring(struct log *log, uint64_t count);
 /* A reader has met damage. The next checkpoint remembers that until a repair. */
 void log_note_damage(struct log *log);
 /* The number that a key of KVSSD_SERIAL_DIGITS digits spells, and 0 for any other key. */

@@ -6,6 +6,8 @@
 #define REPLACES 0x10
 #define GOES_ON 0x20
 #define HAS_OPTIONS 0x40
+#define OPTION_EXPIRY 1
+#define REPLACED_EXPIRES 0x40U /* beside its overhead */
 
 enum {
 	AT_CRC = 0,
@@ -34,6 +36,19 @@ static inline void encode_rest(struct record *record, uint8_t *head, uint8_t *p)
 	record->ref.size = record->head_len + record->value_len;
 }
 
+void record_set_expiry(struct record *record, uint64_t time)
+{
+	uint8_t *option = record->own_options;
+
+	record->ref.expires = true;
+	record->expiry = time;
+	record->options = option;
+	record->options_len = RECORD_EXPIRY_OPTION;
+	option[0] = OPTION_EXPIRY;
+	for (uint32_t i = 1; i < RECORD_EXPIRY_OPTION; i++, time >>= 7)
+		option[i] = (uint8_t)((time & 0x7f) | (i + 1 < RECORD_EXPIRY_OPTION ? 0x80 : 0));
+}
+
 void record_encode_moved(struct record *record, uint8_t *head)
 {
 	record->type = RECORD_MOVED;
@@ -59,7 +74,7 @@ void record_encode(struct record *record, uint8_t *head)
 		p = varint_put(p, record->ref.number - replaced->number);
 		p = varint_put(p, replaced->offset);
 		p = varint_put(p, replaced->size);
-		p = varint_put(p, replaced->overhead);
+		*p++ = (uint8_t)(replaced->overhead | replaced->expires * REPLACED_EXPIRES);
 	}
 	encode_rest(record, head, p);
 }
@@ -85,26 +100,32 @@ void record_encode_pad(uint8_t *head, uint32_t size, uint32_t salt)
 static const uint8_t *decode_replaced(const uint8_t *p, const uint8_t *end, struct record *record)
 {
 	uint64_t distance, offset, size, overhead;
+	bool expires;
 
 	p = varint_get(p, end, &distance);
 	p = varint_get(p, end, &offset);
 	p = varint_get(p, end, &size);
 	p = varint_get(p, end, &overhead);
+	expires = overhead & REPLACED_EXPIRES;
+	overhead &= ~(uint64_t)REPLACED_EXPIRES;
 	if (!distance || distance >= record->ref.number || offset > UINT32_MAX ||
 	    size > RECORD_SIZE_MAX || overhead > RECORD_FIELDS_MAX || overhead >= size)
 		return NULL;
 	record->replaced = (struct record_ref){ record->ref.number - distance, (uint32_t)offset,
-						(uint32_t)size, (uint8_t)overhead };
+						(uint32_t)size, (uint8_t)overhead, expires };
 	return p;
 }
 
-/* Leaves in *record only where they are. NULL if they are too long. */
+/* NULL if they are too long. */
 static const uint8_t *decode_options(const uint8_t *p, const uint8_t *end, struct record *record)
 {
 	if (!p || p == end || !*p || *p > RECORD_OPTIONS_MAX || *p >= end - p)
 		return NULL;
 	record->options = p + 1;
 	record->options_len = *p;
+	record->expiry = 0;
+	if (*p == RECORD_EXPIRY_OPTION && p[1] == OPTION_EXPIRY)
+		varint_get(p + 2, p + 1 + *p, &record->expiry);
 	return p + 1 + *p;
 }
 
@@ -112,6 +133,7 @@ static bool decode_fields(const uint8_t *head, uint32_t available, struct record
 {
 	const uint8_t *end = head + MIN(available, RECORD_FIELDS_MAX), *p = head + AT_NUMBERS;
 	uint64_t nsid = 0, value_len;
+	bool expires = false;
 
 	if (available < RECORD_MOVED_FIXED)
 		return false;
@@ -126,8 +148,10 @@ static bool decode_fields(const uint8_t *head, uint32_t available, struct record
 	}
 	if (head[AT_TYPE] & REPLACES)
 		p = decode_replaced(p, end, record);
-	if (unlikely(head[AT_TYPE] & HAS_OPTIONS))
+	if (unlikely(head[AT_TYPE] & HAS_OPTIONS)) {
 		p = decode_options(p, end, record);
+		expires = p && record->expiry;
+	}
 	if (!p || nsid > UINT32_MAX || value_len > KVSSD_VALUE_MAX || !head[AT_KEY_LEN] ||
 	    record->ref.number > INT64_MAX)
 		return false;
@@ -140,6 +164,7 @@ static bool decode_fields(const uint8_t *head, uint32_t available, struct record
 		return false;
 	record->value = head + record->head_len;
 	record->value_len = (uint32_t)value_len;
+	record->ref.expires = expires;
 	record->ref.overhead = (uint8_t)(p - head);
 	record->ref.size = record->head_len + record->value_len;
 	return true;

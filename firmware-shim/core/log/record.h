@@ -18,7 +18,8 @@ struct record_ref {
 	uint64_t number; /* 0: no record */
 	uint32_t offset; /* in the zone where it was written; it means nothing after a move */
 	uint32_t size : 24; /* with the header that it had when this ref was made */
-	uint32_t overhead : 8; /* of size, what is neither key nor value; reads ignore it */
+	uint32_t overhead : 7; /* of size, what is neither key nor value; reads ignore it */
+	uint32_t expires : 1; /* its header has an expiry */
 };
 
 enum record_type {
@@ -28,6 +29,9 @@ enum record_type {
 	RECORD_PAD = 4,
 	RECORD_MOVED = 5, /* it has no nsid, and only the low 32 bits of its number */
 };
+
+#define RECORD_EXPIRY_OPTION 8U /* a tag, and a varint that is padded to a fixed length */
+#define RECORD_EXPIRY_BYTES (1 + RECORD_EXPIRY_OPTION) /* what that adds to a header */
 
 struct record {
 	struct record_ref ref;
@@ -40,10 +44,12 @@ struct record {
 	bool batch_goes_on;
 	uint32_t nsid;
 	uint32_t value_crc;
-	const uint8_t *options; /* fields that a later release may add; a move keeps them */
+	const uint8_t *options; /* the expiry, or what a later release may add; a move keeps them */
 	uint32_t options_len;
 	uint32_t head_len; /* all before the value */
 	struct record_ref replaced; /* the record that this one ends */
+	uint64_t expiry; /* valid only with ref.expires; see record_expiry() */
+	uint8_t own_options[RECORD_EXPIRY_OPTION];
 };
 
 #define RECORD_FIELDS_MAX 63 /* the header, without the key */
@@ -61,10 +67,17 @@ static inline uint32_t record_payload(const struct record_ref *ref)
 	return ref->size - MIN((uint32_t)ref->size, (uint32_t)ref->overhead);
 }
 
-/* Without any options. */
+/* Without any options but an expiry. */
 static inline uint32_t record_moved_size(const struct record_ref *ref)
 {
-	return RECORD_MOVED_FIXED + varint_size(record_payload(ref)) + record_payload(ref);
+	return RECORD_MOVED_FIXED + varint_size(record_payload(ref)) + record_payload(ref) +
+	       ref->expires * RECORD_EXPIRY_BYTES;
+}
+
+/* The time from which it counts as gone, or 0. */
+static inline uint64_t record_expiry(const struct record *record)
+{
+	return record->ref.expires ? record->expiry : 0;
 }
 
 /* Completes a moved record's number, which is less than 2^32 above base. */
@@ -73,6 +86,8 @@ static inline void record_widen_number(struct record *record, uint64_t base)
 	record->ref.number = base + (uint32_t)(record->ref.number - base);
 }
 
+/* Gives a record that is yet to be encoded an expiry, in place of any options. */
+void record_set_expiry(struct record *record, uint64_t time);
 /* Writes all but the first checksum, and sets head_len and ref.size. */
 void record_encode(struct record *record, uint8_t *head);
 /* The same for a record that has been read, and is to move. */

@@ -19,6 +19,7 @@ void snapshot_open(struct snapshot *snapshot, struct log *log)
 		.end = log->next_number,
 		.keys = log->keys,
 		.bytes = log->bytes,
+		.expiring = log->expiring,
 		.log_bytes = log_live_bytes(log),
 	};
 	list_append(&log->snapshots, &snapshot->link);

@@ -16,7 +16,7 @@ struct snapshot {
 	struct log *log;
 	uint64_t id; /* rises, across the device */
 	uint64_t end; /* the first record number that it cannot see */
-	uint64_t keys, bytes, log_bytes; /* of what it sees */
+	uint64_t keys, bytes, log_bytes, expiring; /* of what it sees */
 	uint64_t held_bytes; /* dead records that it sees, and no older snapshot does */
 	bool stale; /* dropped: its answers are -KVSSD_SC_STALE */
 	const struct fiber *deleter; /* it lets go of the records that this fiber ends; or NULL */

@@ -9,7 +9,7 @@
 
 static uint64_t packed_size(const struct record_ref *ref)
 {
-	return (uint64_t)ref->size << 6 | (ref->overhead & 63);
+	return (uint64_t)ref->expires << 30 | (uint64_t)ref->size << 6 | (ref->overhead & 63);
 }
 
 static uint32_t head_of(const uint8_t *suffix, uint32_t len)
@@ -181,12 +181,13 @@ int block_entry(const uint8_t *page, uint32_t i, uint8_t *key_buf, struct tree_e
 	p = varint_get(p + rest, end, &entry->ref.number);
 	p = varint_get(p, end, &offset);
 	p = varint_get(p, end, &size);
-	if (!p || offset > UINT32_MAX || size >> 30)
+	if (!p || offset > UINT32_MAX || size >> 31)
 		return -KVSSD_SC_DAMAGED;
 	entry->key = key_buf;
 	entry->key_len = prefix + suffix;
 	entry->ref.offset = (uint32_t)offset;
 	entry->ref.size = (uint32_t)(size >> 6);
 	entry->ref.overhead = size & 63;
+	entry->ref.expires = size >> 30;
 	return 0;
 }

@@ -173,7 +173,7 @@ static int offer_gathered(struct lookup *lookup)
 		memcpy(&candidate->last, item.data, item.data_len);
 		candidate->key_len = item.data_len - (uint32_t)offsetof(struct hit, key);
 		candidate->ref = (struct record_ref){ number, candidate->last.offset,
-						      candidate->last.size, 0 };
+						      candidate->last.size, 0, 0 };
 		candidate->accesses |= BIT(item.key[sizeof(uint64_t)]);
 		candidate->proven |= candidate->last.proves;
 	}

@@ -188,6 +188,19 @@ void primary_readdress(struct primary *primary, const struct record *record)
 				  hash_of(primary, record->key, record->key_len), record);
 }
 
+uint64_t primary_hash(const struct primary *primary, const struct record *record)
+{
+	return hash_of(primary, record->key, record->key_len);
+}
+
+void primary_unaddress(struct primary *primary, uint64_t hash)
+{
+	static const struct record deletion = { .type = RECORD_DELETE };
+
+	if (address_pages(&primary->addresses))
+		addresses_replace(&primary->addresses, hash, &deletion);
+}
+
 void primary_forget(struct primary *primary)
 {
 	cache_close_scratch(primary->addresses.zones, primary->addresses.account);

@@ -47,6 +47,9 @@ static inline uint32_t primary_entry_bytes(const struct primary *primary, uint32
 
 /* Tells the address table that this is now its key's record, or that it deletes the key. */
 void primary_readdress(struct primary *primary, const struct record *record);
+/* The same for a record that ends when only this hash of its key is at hand. */
+uint64_t primary_hash(const struct primary *primary, const struct record *record);
+void primary_unaddress(struct primary *primary, uint64_t hash);
 /* Drops the address table, and so all that readers on other threads could find. */
 void primary_forget(struct primary *primary);
 /* Whether those readers must leave all gets to the owner. */

@@ -174,13 +174,18 @@ void wait_on(struct sched *sched, struct waitq *queue)
 	wait_until(sched, queue, FW_NEVER);
 }
 
-int wait_briefly(struct sched *sched, struct waitq *queue, uint64_t *deadline)
+bool brief_is_over(struct sched *sched, uint64_t *deadline)
 {
 	uint64_t now = sched_now(sched);
 
 	if (!*deadline)
 		*deadline = now + BRIEF_NS;
-	if (now >= *deadline || !wait_until(sched, queue, *deadline))
+	return now >= *deadline;
+}
+
+int wait_briefly(struct sched *sched, struct waitq *queue, uint64_t *deadline)
+{
+	if (brief_is_over(sched, deadline) || !wait_until(sched, queue, *deadline))
 		return -KVSSD_SC_IN_PROGRESS;
 	return 0;
 }

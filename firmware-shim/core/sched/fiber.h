@@ -65,6 +65,8 @@ bool wait_until(struct sched *sched, struct waitq *queue, uint64_t deadline);
  * which the host sends the command again.
  */
 int wait_briefly(struct sched *sched, struct waitq *queue, uint64_t *deadline);
+/* The same deadline, for a command that works instead of waiting. Never waits. */
+bool brief_is_over(struct sched *sched, uint64_t *deadline);
 /* Makes its fibers ready. They run later, so this never waits. */
 void wake_all(struct waitq *queue);
 

@@ -19,7 +19,7 @@ static uint64_t measure(struct write *write)
 
 	write->records = 0;
 	write->largest = 0;
-	write->entry_bytes = 0;
+	write->entry_bytes = write->expiry_bytes;
 	for (uint32_t i = 0; i < write->count; i++) {
 		const struct change *change = &write->changes[i];
 

@@ -2,16 +2,29 @@
 /* What a record does to a tenant, be it new, replayed or sorted in later. */
 #include "tenant/write.h"
 
+static inline void end(struct tenant *tenant, const struct record_ref *ref)
+{
+	log_end_record(&tenant->log, ref);
+	tenant->primary.deaths++;
+	if (unlikely(ref->expires))
+		expiry_note_death(tenant);
+	tree_note_deaths(tenant->primary.tree, 1);
+	for (uint32_t i = 0; i < tenant->index_count; i++)
+		tree_note_deaths(tenant->indexes[i]->tree, 1);
+}
+
+void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash)
+{
+	primary_unaddress(&tenant->primary, hash);
+	end(tenant, ref);
+}
+
 static void end_replaced(struct tenant *tenant, const struct record *record)
 {
 	if (!record->replaced.number)
 		return;
 	primary_readdress(&tenant->primary, record);
-	log_end_record(&tenant->log, &record->replaced);
-	tenant->primary.deaths++;
-	tree_note_deaths(tenant->primary.tree, 1);
-	for (uint32_t i = 0; i < tenant->index_count; i++)
-		tree_note_deaths(tenant->indexes[i]->tree, 1);
+	end(tenant, &record->replaced);
 }
 
 static int enter(struct tenant *tenant, const struct record *record, bool is_new)
@@ -31,11 +44,30 @@ static int enter(struct tenant *tenant, const struct record *record, bool is_new
 
 int record_enter(struct tenant *tenant, const struct record *record)
 {
-	return enter(tenant, record, false);
+	int err = record->ref.expires ? expiry_enter(tenant, record) : 0;
+
+	return err ?: enter(tenant, record, false);
+}
+
+/* Before the record can be seen, so that no command finds it past its time. */
+static int expect_expiry(struct tenant *tenant, const struct record *record)
+{
+	int err = record->type == RECORD_PUT ? expiry_enter(tenant, record) : 0;
+
+	if (err || record->type == RECORD_DELETE)
+		return err;
+	if (record->type == RECORD_BULK)
+		room_hold_for_sort(tenant, EXPIRY_ENTRY_BYTES);
+	expiry_note_birth(tenant, record);
+	return 0;
 }
 
 int record_apply(struct tenant *tenant, const struct record *record)
 {
+	int err = unlikely(record->ref.expires) ? expect_expiry(tenant, record) : 0;
+
+	if (err)
+		return err;
 	if (unlikely(tenant->applying || record->type == RECORD_BULK))
 		primary_set_barred(&tenant->primary, true);
 	log_note_key(&tenant->log, record);

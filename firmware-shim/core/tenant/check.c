@@ -79,7 +79,7 @@ static int check_one(struct write *write, struct change *change)
 	}
 	if (change->type == KVSSD_OP_EXPECT)
 		return expect(tenant, change, &now);
-	if (unlikely(write->edits) && (err = edit_make(write, change)))
+	if (write_has_details(write) && (err = write_complete_put(write, change)))
 		return err;
 	keys = (change->type == KVSSD_OP_PUT) - now.present;
 	growth = change->type == KVSSD_OP_PUT ? change->key_len + change->value_len : 0;
@@ -117,6 +117,7 @@ int write_check(struct write *write)
 
 	write->growth = 0;
 	write->space_growth = 0;
+	write->expiry_bytes = 0;
 	changes[0].earlier = 0;
 	if (count == 1)
 		return check_one(write, changes);

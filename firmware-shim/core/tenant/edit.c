@@ -1,5 +1,8 @@
 // SPDX-License-Identifier: MIT
-/* Append, patch and increment. Each becomes a put of the whole new value, so replay knows no edits. */
+/*
+ * What a put takes from the key's old record and from the clock. An append, a patch or an increment
+ * becomes a put of the whole new value, and a ttl a time, so a replay needs neither.
+ */
 #include "json/increment.h"
 #include "json/patch.h"
 #include "log/read.h"
@@ -89,6 +92,7 @@ static int make_from(struct write *write, struct change *change, struct old_valu
 
 static int make_from_stored(struct write *write, struct change *change)
 {
+	struct edit *edit = &write->edits[change - write->changes];
 	struct tenant *tenant = write->tenant;
 	uint8_t *buf = mem_overdraw_firmly(tenant->sched, log_buffer_size(&change->replaced));
 	struct record record;
@@ -96,6 +100,8 @@ static int make_from_stored(struct write *write, struct change *change)
 			-KVSSD_SC_NO_MEMORY;
 
 	if (!err)
+		edit->expiry = record_expiry(&record);
+	if (!err && edit->type)
 		err = make_from(write, change,
 				(struct old_value){ record.value, record.value_len });
 	mem_return(tenant->sched, buf);
@@ -130,21 +136,62 @@ static int make_from_earlier(struct write *write, struct change *change)
 	return err;
 }
 
-int edit_make(struct write *write, struct change *change)
+/* Makes the value of an edit, and leaves in it the key's old expiry if that is to be kept. */
+static int take_from_old(struct write *write, struct change *change, bool present, bool keeps)
 {
-	int err;
+	struct edit *edit = &write->edits[change - write->changes];
+	int err = 0;
 
-	if (!write->edits[change - write->changes].type)
-		return 0;
-	if (change->earlier && write->changes[change->earlier - 1].type == KVSSD_OP_PUT)
-		err = make_from_earlier(write, change);
-	else if (change->replaced.number)
+	edit->expiry = present && change->earlier ? write->edits[change->earlier - 1].expiry : 0;
+	if (present && !change->earlier && (edit->type || (keeps && change->replaced.expires)))
 		err = make_from_stored(write, change);
-	else
-		err = make_from(write, change, (struct old_value){ 0 });
+	else if (edit->type)
+		err = present ? make_from_earlier(write, change) :
+				make_from(write, change, (struct old_value){ 0 });
 	if (!err && (write->edit_memory > KVSSD_REQUEST_MAX || write->edit_work > EDIT_WORK_MAX))
 		return -KVSSD_SC_TOO_BIG;
 	return err;
+}
+
+/* A time from a clock that nobody has set would be far too early. */
+static int expiry_for(struct write *write, uint64_t ttl, uint64_t *expiry)
+{
+	struct device *dev = write->tenant->dev;
+
+	*expiry = 0;
+	if (!ttl || ttl == KVSSD_TTL_NONE)
+		return 0;
+	write->now = write->now ?: clock_now(dev);
+	*expiry = MAX(ttl <= KVSSD_TTL_MAX ? write->now + ttl :
+					     ttl - KVSSD_TTL_AT(0) + clock_lead(dev),
+		      1);
+	return dev->clock.told ? 0 : -KVSSD_SC_NO_TIME;
+}
+
+int write_complete_put(struct write *write, struct change *change)
+{
+	struct edit *edit = write->edits ? &write->edits[change - write->changes] : NULL;
+	uint64_t *expiry = edit ? &edit->expiry : &write->expiry, ttl = edit ? edit->ttl : 0;
+	bool present = change->earlier ? write->changes[change->earlier - 1].type == KVSSD_OP_PUT :
+					 change->replaced.number != 0;
+	bool had_expiry =
+		present && (change->earlier ? write_expiry_of(write, change->earlier - 1) :
+					      change->replaced.expires);
+	bool keeps = ttl == KVSSD_TTL_KEEP || (!ttl && edit && edit->type);
+	int err;
+
+	if (change->type != KVSSD_OP_PUT)
+		return 0;
+	err = edit ? take_from_old(write, change, present, keeps) : 0;
+	if (!err && !(keeps && present))
+		err = expiry_for(write, ttl && !keeps ? ttl : write->ttl, expiry);
+	write->space_growth +=
+		((*expiry != 0) - had_expiry) * (int64_t)(RECORD_EXPIRY_BYTES + EXPIRY_ENTRY_BYTES);
+	if (err || !*expiry)
+		return err;
+	write->expiry_bytes += EXPIRY_ENTRY_BYTES;
+	/* Release 0.1.0 would take such a record for the end of the log, so it must be shut out. */
+	return write->tenant->dev->format < 2 ? NEEDS_CHECKPOINT : expiry_prepare(write->tenant);
 }
 
 void edits_release(struct write *write)

@@ -6,7 +6,30 @@ enum tenant_section {
 	SECTION_RESERVE = 1,
 	SECTION_SORT_BYTES = 2,
 	SECTION_LAST_SERIAL = 4,
+	SECTION_TTL = 9,
+	SECTION_EXPIRY = 11, /* the expiry tree follows the last section */
 };
+
+static void encode_expiry(struct tenant *tenant, struct encoder *out)
+{
+	uint8_t room[2 * VARINT_MAX];
+	struct encoder body = { .data = room, .capacity = sizeof(room) };
+
+	encode_number(&body, tenant->log.expiring);
+	encode_number(&body, tenant->expiry.next);
+	encode_section(out, SECTION_EXPIRY, &body);
+}
+
+static void cut_expiry_tree(struct tenant *tenant, struct manifest *manifest)
+{
+	if (tenant->expiry.tree) {
+		tree_cut(tenant->expiry.tree, manifest);
+		return;
+	}
+	/* As a tree with no dead entries and no runs. */
+	encode_number(&manifest->state, 0);
+	encode_number(&manifest->state, 0);
+}
 
 void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 {
@@ -38,7 +61,13 @@ void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 		encode_number_section(out, SECTION_SORT_BYTES, tenant->sort_bytes);
 	if (tenant->log.last_serial)
 		encode_number_section(out, SECTION_LAST_SERIAL, tenant->log.last_serial);
+	if (info->ttl)
+		encode_number_section(out, SECTION_TTL, info->ttl);
+	if (tenant->expiry.next)
+		encode_expiry(tenant, out);
 	encode_number(out, SECTIONS_END);
+	if (tenant->expiry.next)
+		cut_expiry_tree(tenant, manifest);
 	tenant->cut_number = tenant->log.next_number;
 }
 
@@ -66,6 +95,16 @@ static struct tenant *decode_identity(struct tenants *tenants, struct decoder *i
 	return tenant;
 }
 
+static void decode_expiry(struct tenant *tenant, struct decoder *body)
+{
+	log_set_expiring(&tenant->log, decode_number(body, tenant->log.keys));
+	tenant->expiry.next = decode_number(body, INT64_MAX);
+	if (!tenant->expiry.next)
+		decode_fail(body, -KVSSD_SC_DAMAGED);
+	else if (expiry_prepare(tenant))
+		decode_fail(body, -KVSSD_SC_NO_MEMORY);
+}
+
 static void decode_sections(struct tenant *tenant, struct decoder *in)
 {
 	struct kvssd_tenant info = tenant->info;
@@ -79,6 +118,10 @@ static void decode_sections(struct tenant *tenant, struct decoder *in)
 					   decode_number(&body, INT64_MAX / KVSSD_TENANTS_MAX));
 		else if (tag == SECTION_LAST_SERIAL)
 			tenant->log.last_serial = decode_number(&body, INT64_MAX);
+		else if (tag == SECTION_TTL)
+			info.ttl = decode_number(&body, KVSSD_TTL_MAX);
+		else if (tag == SECTION_EXPIRY)
+			decode_expiry(tenant, &body);
 		else
 			decode_unknown_section(in, tag);
 		if (body.error)
@@ -121,11 +164,13 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	payer = fiber_charge(tenants->sched, &tenant->account);
 	tree_decode(tenant->primary.tree, state, objects);
 	catalog_decode(tenant, state, objects);
-	fiber_charge(tenants->sched, payer);
-	if (tenant->log.unsorted_from && !state->error)
-		room_hold_for_trees(tenant);
 	if (tenant->dev->format > 1)
 		decode_sections(tenant, state);
 	else if (tenant->log.unsorted_from && tenant->log.keys)
 		estimate_sort_bytes(tenant);
+	if (tenant->expiry.tree)
+		tree_decode(tenant->expiry.tree, state, objects);
+	fiber_charge(tenants->sched, payer);
+	if (tenant->log.unsorted_from && !state->error)
+		room_hold_for_trees(tenant);
 }

@@ -26,7 +26,9 @@ uint64_t tenant_used_bytes(const struct tenant *tenant)
 
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		bytes += tree_used_bytes(tenant->indexes[i]->tree);
-	return bytes + tenant->sort_bytes;
+	if (tenant->expiry.tree)
+		bytes += tree_used_bytes(tenant->expiry.tree);
+	return bytes + tenant->log.expiring * RECORD_EXPIRY_BYTES + tenant->sort_bytes;
 }
 
 uint64_t tenants_used_bytes(const struct tenants *tenants)
@@ -166,7 +168,10 @@ static bool merges_could_help(const struct tenants *tenants, uint64_t bytes)
 int room_wait(struct tenants *tenants, struct room_wait *wait, uint64_t *deadline)
 {
 	struct forest *forest = tenants->forest;
+	int expired = tenants_expire(tenants, deadline);
 
+	if (expired)
+		return MIN(expired, 0);
 	forest_review(forest, false);
 	if (forest_has_work(forest))
 		return merges_could_help(tenants, wait->bytes) ?
@@ -194,6 +199,8 @@ void room_hold_for_sort(struct tenant *tenant, uint64_t entry_bytes)
 void room_hold_for_trees(struct tenant *tenant)
 {
 	tree_expect_entries(tenant->primary.tree);
+	if (tenant->expiry.tree)
+		tree_expect_entries(tenant->expiry.tree);
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		tree_expect_entries(tenant->indexes[i]->tree);
 }

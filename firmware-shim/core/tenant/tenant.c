@@ -37,6 +37,7 @@ static void destroy(struct account *account)
 	primary_set_barred(&tenant->primary, false);
 	room_release_sort(tenant);
 	catalog_free(tenant);
+	expiry_start_over(tenant, 0);
 	tree_retire(tenant->primary.tree);
 	log_free(&tenant->log);
 	latency_free(&tenant->get_latency, tenant->sched);
@@ -67,7 +68,8 @@ int tenant_check_info(const struct kvssd_tenant *info)
 	    !bytes_are_zero(info->name + name_len, sizeof(info->name) - name_len) ||
 	    !bytes_are_zero(info->key_attr + attr_len, sizeof(info->key_attr) - attr_len) ||
 	    !bytes_are_zero(info->reserved, sizeof(info->reserved)) || info->set ||
-	    info->mode > KVSSD_MODE_HASH || !info->weight || info->weight > KVSSD_WEIGHT_MAX)
+	    info->ttl > KVSSD_TTL_MAX || info->mode > KVSSD_MODE_HASH || !info->weight ||
+	    info->weight > KVSSD_WEIGHT_MAX)
 		return -KVSSD_SC_INVALID;
 	return 0;
 }
@@ -83,6 +85,7 @@ void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info)
 	tenant->info.reserve = info->reserve;
 	tenant->info.quota = info->quota;
 	tenant->info.weight = info->weight;
+	tenant->info.ttl = info->ttl;
 	tenant->log.snapshot_limit = allowance(info->quota, 2, SNAPSHOT_ALLOWANCE_MIN);
 	tenant->account.spill_limit = allowance(info->quota, 4, SPILL_ALLOWANCE_MIN) / BLOB_PAGE;
 	share_reweigh(tenant->sched, &tenant->account, info->weight);
@@ -174,6 +177,8 @@ void tenant_remove(struct tenant *tenant)
 	tenant->dev->space.reserves -= tenant->info.reserve;
 	leave_stream(tenant);
 	tenant->primary.tree->retired = true;
+	if (tenant->expiry.tree)
+		tenant->expiry.tree->retired = true;
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		tenant->indexes[i]->tree->retired = true;
 	/* Whoever waits for a merge of these trees must learn that none will come. */

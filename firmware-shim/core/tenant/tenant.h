@@ -14,6 +14,7 @@
 #include "lsm/forest.h"
 #include "read/primary.h"
 #include "sched/latency.h"
+#include "tenant/expiry.h"
 
 struct tenant_counters {
 	uint64_t puts, gets, deletes, queries;
@@ -46,6 +47,7 @@ struct tenant {
 	struct primary primary;
 	struct index *indexes[KVSSD_INDEXES_MAX];
 	uint32_t index_count;
+	struct expiry expiry;
 
 	uint64_t sort_bytes; /* its part of the space's */
 	/* Sorting a bulk load is not logged, so writes wait until this checkpoint is durable. */
@@ -85,6 +87,7 @@ struct tenants {
 	uint32_t lingering; /* destroyed, but still in use and so holding their zones */
 	uint32_t jobs; /* fibers that work for one tenant each */
 	uint32_t stream_users[STREAMS_MAX];
+	struct reaper reaper;
 };
 
 /* tenant.c. None of these waits, but for the last two. */
@@ -109,7 +112,7 @@ int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_
 	       struct tenant **added);
 /* The caller inherits the table's reference. */
 void tenant_remove(struct tenant *tenant);
-/* Takes over the quota, the reserve and the weight. */
+/* Takes over the quota, the reserve, the weight and the ttl. */
 void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info);
 void tenant_set_stream(struct tenant *tenant, uint32_t stream);
 /* The log streams before this one may each have a zone open. */

@@ -1,6 +1,16 @@
 // SPDX-License-Identifier: MIT
 #include "tenant/write.h"
 
+static inline int throttle(struct tree *tree, uint64_t *deadline)
+{
+	int err;
+
+	tree->refs++;
+	err = tree_throttle(tree, deadline);
+	tree_put(tree);
+	return err;
+}
+
 int tenant_throttle(struct tenant *tenant, uint64_t *deadline)
 {
 	struct tenants *tenants = tenant->tenants;
@@ -8,12 +18,12 @@ int tenant_throttle(struct tenant *tenant, uint64_t *deadline)
 	int err = device_begin_writing(tenants->dev);
 
 	for (uint32_t i = 0; !err; tree = tenant->indexes[i++]->tree) {
-		tree->refs++;
-		err = tree_throttle(tree, deadline);
-		tree_put(tree);
+		err = throttle(tree, deadline);
 		if (i >= tenant->index_count)
 			break;
 	}
+	if (!err && unlikely(tenant->expiry.tree))
+		err = throttle(tenant->expiry.tree, deadline);
 	while (!err && unlikely(tenants->dev->space.dirty_bitmap_pages >
 				tenants->sched->limits.bitmap_pages))
 		err = checkpoint_wait(tenants->dev, deadline);
@@ -56,6 +66,9 @@ static void describe(const struct write *write, uint32_t i, struct record *recor
 	record->ref = change->ref;
 	record->options_len = 0;
 	record->batch_goes_on = i != write->last;
+	if (unlikely(write->expiry_bytes) && change->type == KVSSD_OP_PUT &&
+	    write_expiry_of(write, i))
+		record_set_expiry(record, write_expiry_of(write, i));
 }
 
 static int append_all(struct write *write)
@@ -174,6 +187,16 @@ static int attempt(struct write *write, uint64_t *deadline)
 	return err;
 }
 
+static int complete_bulk(struct write *write)
+{
+	int err = 0;
+
+	write->expiry_bytes = 0;
+	for (uint32_t i = 0; write_has_details(write) && !err && i < write->count; i++)
+		err = write_complete_put(write, &write->changes[i]);
+	return err;
+}
+
 /* Bulk records go to the log with no lookup, for as long as they and their sort would fit. */
 static int attempt_bulk(struct write *write, uint64_t *deadline)
 {
@@ -190,8 +213,9 @@ static int attempt_bulk(struct write *write, uint64_t *deadline)
 	}
 	write->space_growth += write->growth;
 	lock_take(tenant->sched, &tenant->lock);
-	write->bulk = !write_admit(write) && !is_fenced(tenant) && !tenant->destroyed &&
-		      !tenant->log.being_repaired && !tenant->lost_writes && !tenant->sort_wanted &&
+	write->bulk = !complete_bulk(write) && !write_admit(write) && !is_fenced(tenant) &&
+		      !tenant->destroyed && !tenant->log.being_repaired && !tenant->lost_writes &&
+		      !tenant->sort_wanted &&
 		      space_is_ample(tenant->dev, 3 * write->log_bytes + write->entry_bytes);
 	if (write->bulk)
 		err = commit(write);
@@ -229,7 +253,9 @@ static int wait_for(struct write *write, enum write_need need, uint64_t *deadlin
 int tenant_write(struct tenant *tenant, struct change *changes, struct edit *edits, uint32_t count,
 		 uint32_t flags)
 {
-	struct write write = { tenant, changes, edits, count, .who = SPACE_DELETE };
+	struct write write = {
+		tenant, changes, edits, count, .who = SPACE_DELETE, .ttl = tenant->info.ttl
+	};
 	uint64_t deadline = 0, bytes = 0;
 	int err;
 
@@ -301,7 +327,13 @@ int tenant_renumber(struct tenant *tenant, const struct record *record)
 				 .key_len = (uint8_t)record->key_len,
 				 .type = KVSSD_OP_PUT,
 				 .replaced = record->ref };
-	struct write write = { tenant, &change, NULL, 1, .who = SPACE_BORROWED };
+	struct write write = { tenant,
+			       &change,
+			       NULL,
+			       1,
+			       .who = SPACE_BORROWED,
+			       .expiry = record_expiry(record),
+			       .expiry_bytes = record->ref.expires ? EXPIRY_ENTRY_BYTES : 0 };
 	uint64_t deadline = FW_NEVER;
 	int err;
 

@@ -28,14 +28,18 @@ struct change {
 };
 
 /*
- * What a put has beside it if its value is to be made from the key's old one. Each attempt makes
- * it anew, under the lock, so a write that has to wait loses no other's update.
+ * What a put has beside it if it has a ttl, or if its value is to be made from the key's old one.
+ * Each attempt makes it anew, under the lock, so a write that has to wait loses no other's update.
  */
 struct edit {
 	const uint8_t *operand;
 	uint32_t operand_len;
 	uint8_t type; /* KVSSD_OP_APPEND, _PATCH or _INCR; 0 for any other change */
-	uint8_t *made; /* the write path's own */
+	uint64_t ttl;
+
+	/* The write path's own. */
+	uint8_t *made;
+	uint64_t expiry; /* a time, or 0 */
 	int64_t number; /* the result of an increment */
 };
 
@@ -55,8 +59,24 @@ struct write {
 	int64_t growth; /* of live keys and values */
 	int64_t space_growth; /* the same, with their headers and their entries in the key tree */
 	uint32_t edit_memory, edit_work; /* bytes of the values that edits hold, and have made */
+	uint64_t ttl; /* the tenant's, when the write began */
+	uint64_t now; /* when a ttl was first looked at, or 0 */
+	uint64_t expiry; /* of every put, if there are no edits */
+	uint64_t expiry_bytes; /* of the entries in the expiry tree; 0 if no put has an expiry */
 	struct room_wait room;
 };
+
+/* Whether its puts need write_complete_put(). Never waits. */
+static inline bool write_has_details(const struct write *write)
+{
+	return unlikely((uintptr_t)write->edits | write->ttl);
+}
+
+/* The time at which a put's record expires, or 0. Never waits. */
+static inline uint64_t write_expiry_of(const struct write *write, uint32_t i)
+{
+	return write->edits ? write->edits[i].expiry : write->expiry;
+}
 
 /* Why an attempt has to wait. */
 enum write_need {
@@ -82,8 +102,8 @@ int tenant_throttle(struct tenant *tenant, uint64_t *deadline);
 
 /* check.c: finds the record that each change replaces, checks conditions, and sums the growth. */
 int write_check(struct write *write);
-/* edit.c: makes the value of a change that has an edit. Its key has been looked up. */
-int edit_make(struct write *write, struct change *change);
+/* edit.c: makes the value and the expiry of a put whose key has been looked up. May need a checkpoint. */
+int write_complete_put(struct write *write, struct change *change);
 /* Frees what was made. Never waits. */
 void edits_release(struct write *write);
 /* admit.c: sizes the write, and checks the quota and the room. 0, NEEDS_ROOM or an error. */
@@ -94,5 +114,7 @@ int write_admit(struct write *write);
 int record_apply(struct tenant *tenant, const struct record *record);
 /* Enters a record into the trees, and ends the one that it replaces. A NULL value is damaged. */
 int record_enter(struct tenant *tenant, const struct record *record);
+/* Ends a live record, given its primary_hash(). Its bit has been prepared. Never waits. */
+void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash);
 
 #endif

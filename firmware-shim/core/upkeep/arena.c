@@ -48,6 +48,7 @@ static void connect_layers(struct fw *fw)
 	struct zones *zones = &fw->zones;
 
 	dev->sched = sched;
+	dev->clock.write_mark = root_write_mark;
 	dev->write_refusal = fw->config.read_only ? -KVSSD_SC_READ_ONLY : 0;
 	fw->logs = (struct logs){ .sched = sched, .dev = dev, .zones = zones };
 	fw->forest = (struct forest){ .sched = sched, .dev = dev, .zones = zones };

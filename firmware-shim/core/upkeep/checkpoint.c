@@ -159,11 +159,12 @@ static int drain_streams(struct fw *fw)
 static int commit(struct fw *fw, const struct checkpoint *checkpoint, bool clean)
 {
 	struct root *root = fw->roots.current, *old = heap_alloc(&fw->sched.heap, sizeof(*old));
-	struct encoder blobs = { .data = root->data, .capacity = ROOT_DATA_MAX };
+	struct encoder blobs = { .data = root->data, .capacity = ROOT_MARK_AT };
 	int err;
 
 	if (!old)
 		return -KVSSD_SC_NO_MEMORY;
+	lock_take(&fw->sched, &fw->roots.lock);
 	*old = *root;
 	memset(root, 0, sizeof(*root));
 	root->sequence = old->sequence;
@@ -183,6 +184,7 @@ static int commit(struct fw *fw, const struct checkpoint *checkpoint, bool clean
 	err = blobs.error ? blobs.error : root_write(fw);
 	if (err)
 		*root = *old;
+	lock_give(&fw->roots.lock);
 	heap_free(&fw->sched.heap, old);
 	return err;
 }

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * The one fiber that writes roots: for checkpoints, and for sync points. A sync point says how far
+ * The one fiber that makes new roots: for checkpoints, and for sync points. A sync point says how far
  * the log is durable. Without it, damage to a synced tail would look just like a write that a
  * power cut tore.
  */
@@ -32,18 +32,23 @@ static void write_sync_point(struct fw *fw)
 {
 	struct root *root = fw->roots.current;
 	struct encoder numbers = { .data = root->data + root->blobs_len,
-				   .capacity = ROOT_DATA_MAX - root->blobs_len };
+				   .capacity = ROOT_MARK_AT - MIN(root->blobs_len, ROOT_MARK_AT) };
 
 	fw->dev.checkpoints.sync_point_due = 0;
 	fw->dev.checkpoints.last_sync_point = sched_now(&fw->sched);
 	if (device_is_recovering(&fw->dev) || fw->sched.write_error)
 		return;
+	lock_take(&fw->sched, &fw->roots.lock);
 	root->flags = 0;
 	for (uint32_t i = STREAM_FIRST_LOG; i < fw->zones.stream_count; i++)
 		note_stream(fw, &fw->zones.streams[i], root, &numbers);
 	root->numbers_len = numbers.len;
 	if (numbers.len && !log_sync(&fw->logs))
 		root_write(fw);
+	/* The next mark of the clock must not pass these positions off as durable. */
+	if (!numbers.len)
+		memset(root->synced, 0, sizeof(root->synced));
+	lock_give(&fw->roots.lock);
 }
 
 static uint64_t next_due(const struct device *dev)

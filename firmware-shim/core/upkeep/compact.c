@@ -57,16 +57,20 @@ static int collect_garbage(struct fw *fw, struct tenant *tenant, enum zone_state
 	return 0;
 }
 
+static int merge_tree(struct tree *tree)
+{
+	int err = tree_merge_all(tree);
+
+	return err == -KVSSD_SC_IN_PROGRESS || err == -KVSSD_SC_NO_SPACE ? 0 : err;
+}
+
 static int merge_trees(struct tenant *tenant)
 {
 	int err = 0;
 
-	for (uint32_t i = 0; !err && i <= tenant->index_count; i++) {
-		err = tree_merge_all(i ? tenant->indexes[i - 1]->tree : tenant->primary.tree);
-		if (err == -KVSSD_SC_IN_PROGRESS || err == -KVSSD_SC_NO_SPACE)
-			err = 0;
-	}
-	return err;
+	for (uint32_t i = 0; !err && i <= tenant->index_count; i++)
+		err = merge_tree(i ? tenant->indexes[i - 1]->tree : tenant->primary.tree);
+	return err || !tenant->expiry.tree ? err : merge_tree(tenant->expiry.tree);
 }
 
 static int compact(struct fw *fw, struct tenant *tenant)

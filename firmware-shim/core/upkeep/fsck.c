@@ -55,6 +55,8 @@ static int verify_trees(struct fsck *fsck)
 	struct tenant *tenant = fsck->tenant;
 	int err = verify_tree(fsck, tenant->primary.tree, KVSSD_DAMAGE_TREE, NULL, 0);
 
+	if (!err && tenant->expiry.tree)
+		err = verify_tree(fsck, tenant->expiry.tree, KVSSD_DAMAGE_TREE, NULL, 0);
 	for (uint32_t i = 0; !err && i < tenant->index_count; i++) {
 		struct index *index = tenant->indexes[i];
 
@@ -93,6 +95,7 @@ static int verify_tenant(struct fsck *fsck, struct snapshot *snapshot)
 
 	fsck->keys = 0;
 	fsck->bytes = 0;
+	fsck->expiring = 0;
 	fsck->lost = 0;
 	fsck->rebuild = tenant->lost_writes;
 	if (tenant->lost_writes)
@@ -140,6 +143,7 @@ static int start_over(struct fsck *fsck)
 		return err;
 	log->unsorted_from = 1;
 	tenant->sort_error = 0;
+	expiry_start_over(tenant, fsck->expiring);
 	err = catalog_empty(tenant);
 	if (err)
 		return err;
@@ -210,10 +214,14 @@ int fsck_run(struct fw *fw, bool repair, struct query_sink *sink)
 		err = check_metadata(&fsck);
 	for (uint32_t nsid = 0; !err && (fsck.tenant = tenant_from(&fw->tenants, nsid + 1));) {
 		struct tenant *tenant = fsck.tenant;
+		uint64_t deadline = FW_NEVER;
 
 		nsid = tenant->info.nsid;
 		tenant_hold(tenant);
-		err = repair ? repair_tenant(&fsck) : check_tenant(&fsck);
+		/* A replay may have left an expired record beside its key's new one. */
+		err = tenant_try_expire(tenant, &deadline) ?:
+			      repair			   ? repair_tenant(&fsck) :
+							     check_tenant(&fsck);
 		if (tenant->destroyed)
 			err = sink->tick(sink, 0);
 		tenant_put(tenant);

@@ -13,7 +13,7 @@ struct fsck {
 	bool repair;
 	bool rebuild; /* the tenant's trees cannot be trusted */
 	uint32_t findings;
-	uint64_t keys, bytes; /* counted in the log */
+	uint64_t keys, bytes, expiring; /* counted in the log */
 	uint64_t lost; /* live records that were reported as damaged */
 };
 

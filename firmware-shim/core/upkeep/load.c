@@ -100,9 +100,13 @@ int checkpoint_load(struct fw *fw)
 	struct decoder in = { root->data, root->data + root->blobs_len, 0 }, state, objects;
 	uint64_t len = (uint64_t)root->state_len + root->objects_len;
 	uint32_t pages = (uint32_t)DIV_ROUND_UP(len, BLOB_PAGE_DATA);
+	struct clock_mark mark = { 0 };
 	uint8_t *data;
 	int err;
 
+	if (root->format)
+		memcpy(&mark, root->data + ROOT_MARK_AT, sizeof(mark));
+	clock_restore(&fw->dev, &mark);
 	fw->dev.format = MAX(root->format, 1);
 	fw->dev.epoch = root->epoch;
 	fw->zones.next_blob = root->next_blob;

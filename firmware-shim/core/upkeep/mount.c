@@ -20,6 +20,7 @@ void device_set_state(struct fw *fw, enum device_state state)
 	wake_all(&fw->zones.eraser);
 	wake_all(&fw->logs.syncer);
 	wake_all(&fw->logs.syncer_stop);
+	wake_all(&fw->tenants.reaper.wanted);
 	if (device_is_closing(&fw->dev))
 		kick_jobs(fw);
 }
@@ -49,10 +50,12 @@ static int leave_clean_state(struct fw *fw)
 	struct root *root = fw->roots.current;
 	int err;
 
+	lock_take(&fw->sched, &fw->roots.lock);
 	root->flags = 0;
 	err = root_write(fw);
 	if (err)
 		root->flags = ROOT_CLEAN;
+	lock_give(&fw->roots.lock);
 	return err;
 }
 
@@ -178,6 +181,8 @@ int device_mount(struct fw *fw)
 	/* If these fail, the device still serves reads, and writes try again. */
 	if (device_is_recovering(dev) || fw->roots.mirror_lost)
 		checkpoint_now(dev);
+	clock_keep_promise(dev);
+	reaper_kick(&fw->tenants);
 	owed = fw->erasure.owed;
 	for (uint32_t i = 0; i < fw->tenants.count; i++)
 		owed |= job_is_owed(fw->tenants.table[i]);

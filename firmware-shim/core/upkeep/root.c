@@ -175,6 +175,7 @@ int root_write(struct fw *fw)
 	struct roots *roots = &fw->roots;
 	struct root *root = roots->current;
 	uint32_t slots = slot_count(fw);
+	struct clock_mark mark = { 0 };
 	int err = fw->sched.write_error;
 
 	if (!err && (roots->switch_pair || roots->slot == slots))
@@ -185,6 +186,10 @@ int root_write(struct fw *fw)
 		return err;
 	roots->reserved = true;
 	memcpy(root->magic, MAGIC, sizeof(root->magic));
+	if (root->format) {
+		mark = clock_mark(&fw->dev, root->flags & ROOT_CLEAN);
+		memcpy(root->data + ROOT_MARK_AT, &mark, sizeof(mark));
+	}
 	root->sequence++;
 	root->crc = crc_of(fw, root);
 	err = on_both(fw, FW_IO_APPEND, roots->pair, roots->slot++ << fw->sched.page_shift,
@@ -195,5 +200,19 @@ int root_write(struct fw *fw)
 		return device_fail(&fw->dev, err);
 	set_witness(fw);
 	roots->mirror_lost = false;
+	fw->dev.clock.durable = MAX(mark.time, mark.promised);
 	return 0;
+}
+
+/* A checkpoint can take seconds, and readers wait for this, so it is not left to the checkpointer. */
+int root_write_mark(struct device *dev)
+{
+	struct fw *fw = container_of(dev, struct fw, dev);
+	uint64_t wanted = dev->clock.promised - CLOCK_LEASE_MS / 2;
+	int err;
+
+	lock_take(&fw->sched, &fw->roots.lock);
+	err = dev->clock.durable < wanted ? root_write(fw) : 0;
+	lock_give(&fw->roots.lock);
+	return err;
 }

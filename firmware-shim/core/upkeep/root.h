@@ -8,6 +8,7 @@
 #ifndef KVSSD_UPKEEP_ROOT_H
 #define KVSSD_UPKEEP_ROOT_H
 
+#include "device/clock.h"
 #include "zone/stream.h"
 
 struct fw;
@@ -16,6 +17,8 @@ struct fw;
 #define ROOT_NUMBERS_PARTIAL (1U << 1) /* some tenants' durable record numbers did not fit */
 #define ROOT_SIZE 4096U
 #define ROOT_DATA_MAX 3752U
+/* From format 2 on, data ends with the mark of the clock. */
+#define ROOT_MARK_AT (ROOT_DATA_MAX - (uint32_t)sizeof(struct clock_mark))
 
 struct root {
 	char magic[4];
@@ -37,15 +40,18 @@ struct root {
 
 struct roots {
 	struct root *current; /* a whole page */
+	struct lock lock; /* from a change of current until it is written */
 	uint32_t pair, slot;
 	bool switch_pair;
 	bool reserved;
 	bool mirror_lost; /* the newest root has one copy */
 };
 
-/* Both may wait. */
+/* Each may wait. */
 int root_read(struct fw *fw);
-/* Makes roots.current the newest root, durably. */
+/* Makes roots.current the newest root, durably. Needs the lock. */
 int root_write(struct fw *fw);
+/* The clock's write_mark(): the same root again, with the time. */
+int root_write_mark(struct device *dev);
 
 #endif

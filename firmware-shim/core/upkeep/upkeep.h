@@ -38,7 +38,7 @@ int log_replay(struct fw *fw);
 
 /* checkpoint.c: cuts and writes one. Only the checkpointer may. */
 int checkpoint_write(struct fw *fw);
-/* checkpointer.c: the one fiber that writes roots. */
+/* checkpointer.c: the one fiber that makes new roots. */
 void checkpointer(void *arg);
 
 /* collect.c: the fiber that decides when to collect garbage, and where. */

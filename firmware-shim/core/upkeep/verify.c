@@ -213,6 +213,7 @@ static void tally(struct fsck *fsck, const struct record *record)
 	struct segment *segment = fsck->repair ? segment_of(segments, record->ref.number) : NULL;
 
 	fsck->keys++;
+	fsck->expiring += record->ref.expires;
 	fsck->bytes += record->key_len + record->value_len;
 	for (uint32_t n = 0; segment; n++) {
 		segment->recount += segment_part(&fsck->fw->sched, &record->ref, n);

@@ -192,6 +192,13 @@ static uint64_t precise_ns(struct fw_port *port)
 	return flash_of(port)->clock();
 }
 
+static uint64_t calendar_ms(struct fw_port *port)
+{
+	struct fw_port *media = flash_of(port)->media;
+
+	return media->calendar_ms(media);
+}
+
 static uint64_t next_random(struct fw_port *port)
 {
 	struct fw_port *media = flash_of(port)->media;
@@ -230,6 +237,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 		.still_holds = media->still_holds ? still_holds : NULL,
 		.now_ns = now_ns,
 		.precise_ns = precise_ns,
+		.calendar_ms = media->calendar_ms ? calendar_ms : NULL,
 		.random = next_random,
 	};
 	/* The core counts in the image's pages, which need not be the model's. */

@@ -61,6 +61,8 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_GET_PART,
 	KVSSD_CMD_UPDATE,
 	KVSSD_CMD_INDEX_TEXT,
+	KVSSD_CMD_GET_TTL,
+	KVSSD_CMD_SET_TIME,
 };
 
 static const uint16_t flag_sets[] = {

@@ -58,7 +58,8 @@ void call_start(struct rig *rig, struct call *call, struct call_args args)
 		memcpy(call->encoder.key, args.key, args.key_len);
 	call->encoder.nsid = args.nsid;
 	call->encoder.max_transfer = rig->max_transfer;
-	call->encoder.handle = args.cursor ? args.cursor : ++rig->last_handle;
+	call->encoder.handle =
+		call->encoder.type->traits & KVSSD_TAKES_CURSOR ? args.cursor : ++rig->last_handle;
 	call->rig = rig;
 	call->data = args.data;
 	call->began_ns = rig_now(rig);

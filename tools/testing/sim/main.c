@@ -75,6 +75,11 @@ static const struct scenario scenarios[] = {
 	{ "cache", "recovery believes only the media", scenario_cache, 6 },
 	{ "health", "damage is remembered until it is repaired", scenario_health, 4 },
 	{ "serial", "a tenant's last serial never goes back", scenario_serial, 4 },
+	{ "edits", "concurrent edits apply once, and whole, through cuts", scenario_edits, 3 },
+	{ "expiry", "expired records are gone everywhere, through cuts", scenario_expiry, 4 },
+	{ "clock", "nothing expires early, or comes back, whatever the clock does", scenario_clock,
+	  4 },
+	{ "lapse", "a device full of expired records empties unasked", scenario_lapse, 2 },
 	{ "mount", "ten times the data takes no more reads to mount", scenario_mount, 1 },
 };
 
@@ -107,6 +112,7 @@ static void print_totals(const struct totals *totals)
 	print_count(totals->over_quota, "refusals: quota");
 	print_count(totals->no_space, "refusals: space");
 	print_count(totals->no_memory, "refusals: memory");
+	print_count(totals->repeats, "edits sent again");
 	print_count(totals->stale, "refusals: dropped handle");
 }
 

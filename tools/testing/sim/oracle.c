@@ -277,6 +277,11 @@ void oracle_delete(struct oracle *oracle, uint32_t key)
 	oracle_forget(oracle, key);
 }
 
+void oracle_assume(struct oracle *oracle, uint32_t key, struct value value)
+{
+	enter(oracle, key, value);
+}
+
 void oracle_forget(struct oracle *oracle, uint32_t key)
 {
 	enter(oracle, key, (struct value){ .id = oracle->values[key].id });

@@ -62,6 +62,8 @@ void oracle_put(struct oracle *oracle, uint32_t key, uint32_t len);
 /* Puts other bytes of the same length, with as many attributes. An absent key stays so. */
 void oracle_rewrite(struct oracle *oracle, uint32_t key);
 void oracle_delete(struct oracle *oracle, uint32_t key);
+/* The key holds this, by a command that is not the oracle's. */
+void oracle_assume(struct oracle *oracle, uint32_t key, struct value value);
 /* The key is gone, though no command of the oracle's has deleted it. */
 void oracle_forget(struct oracle *oracle, uint32_t key);
 /* Gets each key, and requires an exact stat. */

@@ -34,6 +34,10 @@ void scenario_unasked(uint64_t seed, struct totals *totals);
 void scenario_cache(uint64_t seed, struct totals *totals);
 void scenario_health(uint64_t seed, struct totals *totals);
 void scenario_serial(uint64_t seed, struct totals *totals);
+void scenario_edits(uint64_t seed, struct totals *totals);
+void scenario_expiry(uint64_t seed, struct totals *totals);
+void scenario_clock(uint64_t seed, struct totals *totals);
+void scenario_lapse(uint64_t seed, struct totals *totals);
 void scenario_mount(uint64_t seed, struct totals *totals);
 
 #endif

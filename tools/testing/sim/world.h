@@ -64,7 +64,7 @@ struct totals {
 	uint64_t cuts, cuts_in_mount, cuts_in_background, cuts_in_bulk;
 	uint64_t kills, restarts, faults, damages, damages_found;
 	uint64_t writes, reads, reader_answers, cursors, index_checks, fscks;
-	uint64_t over_quota, no_space, no_memory, stale;
+	uint64_t over_quota, no_space, no_memory, stale, repeats;
 	uint64_t compactions, collected_bytes, checkpoints;
 };
 

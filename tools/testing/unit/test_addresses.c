@@ -200,9 +200,9 @@ static void an_address_outside_its_segment_does_not_enter(void **state)
 	struct record_ref ref = record_of(ours, 1);
 
 	(void)state;
-	plant(ours, RECORDS + 1, (struct record_ref){ ref.number, UINT32_MAX, 100, 0 });
-	plant(ours, RECORDS + 1, (struct record_ref){ ref.number, ref.offset, 1U << 20, 0 });
-	plant(ours, RECORDS + 1, (struct record_ref){ 2ULL * RECORDS, ref.offset, ref.size, 0 });
+	plant(ours, RECORDS + 1, (struct record_ref){ ref.number, UINT32_MAX, 100, 0, 0 });
+	plant(ours, RECORDS + 1, (struct record_ref){ ref.number, ref.offset, 1U << 20, 0, 0 });
+	plant(ours, RECORDS + 1, (struct record_ref){ 2ULL * RECORDS, ref.offset, ref.size, 0, 0 });
 	assert_false(is_known(ours, RECORDS + 1));
 }
 

@@ -49,7 +49,8 @@ static struct record_ref ref_of(uint64_t number)
 {
 	uint32_t overhead = 14 + number % 40;
 
-	return (struct record_ref){ number, (uint32_t)mix64(number) >> 8, overhead + 1, overhead };
+	return (struct record_ref){ number, (uint32_t)mix64(number) >> 8, overhead + 1, overhead,
+				    number % 3 == 0 };
 }
 
 static void start(uint32_t keys, uint32_t memtable_entries, uint32_t mergers)

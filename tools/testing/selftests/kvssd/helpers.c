@@ -258,7 +258,8 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 	struct kvssd_io io = {};
 
 	memset(&data, 0, sizeof(data));
-	io.data_len = type->opcode & 2 ? sizeof(data) : type->data_min;
+	io.data_len =
+		type->opcode & 2 && type->data_max > sizeof(data) ? sizeof(data) : type->data_min;
 	if (number == KVSSD_IOC_PUT) {
 		io.data_len = 3;
 	} else if (number == KVSSD_IOC_BATCH) {

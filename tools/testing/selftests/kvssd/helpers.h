@@ -22,7 +22,7 @@
 #include "kvssd_query.h"
 
 #define PAGE 4096
-#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_INDEX_TEXT) + 1)
+#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_SET_TIME) + 1)
 #define ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 
 #define must(condition) ((condition) ? (void)0 : give_up(__FILE__, __LINE__, #condition))

@@ -114,9 +114,13 @@ TEST_F(random_ioctls, harm_nothing)
 		uint32_t who = below(2) ? 0 : below(ARRAY_SIZE(fds));
 		uint32_t number = KVSSD_IOC(below(IOCTL_COUNT));
 		struct kvssd_io io = random_io(&neighbour, number, cursors[who]);
-		int result = below(4) ? call(fds[who], number, &io) :
-					ring_call(&ring, fds[who], number, &io);
+		int result;
 
+		/* A random time would leave the device's clock far ahead for good. */
+		if (number == KVSSD_IOC_SET_TIME)
+			continue;
+		result = below(4) ? call(fds[who], number, &io) :
+				    ring_call(&ring, fds[who], number, &io);
 		ASSERT_TRUE(result != -EIO && result != -EPROTO && result != -ECONNRESET &&
 			    result != -ENODEV && result != -EUCLEAN)
 		TH_LOG("round %lu, ioctl %#x: %d", round, number, result);
