@@ -9,11 +9,10 @@
 enum purpose {
 	TO_UPDATE,
 	TO_FIND,
-	TO_ENTER, /* makes the page if it is not there; the others then get NULL */
 };
 
 struct sets {
-	uint64_t *page;
+	uint64_t *page; /* NULL if it is not there */
 	struct address_home home;
 };
 
@@ -23,7 +22,15 @@ static struct sets sets_of(struct addresses *addresses, uint64_t hash, enum purp
 
 	sets.page = cache_scratch(addresses->zones, addresses->account, sets.home.page,
 				  purpose != TO_UPDATE);
-	if (unlikely(!sets.page) && purpose == TO_ENTER) {
+	return sets;
+}
+
+/* Makes their page if it is not there. That evicts another, which may change entries. */
+static struct sets sets_to_enter(struct addresses *addresses, uint64_t hash)
+{
+	struct sets sets = sets_of(addresses, hash, TO_FIND);
+
+	if (unlikely(!sets.page)) {
 		sets.page = cache_new_scratch(addresses->zones, addresses->account, sets.home.page);
 		addresses->pages_made++;
 	}
@@ -141,7 +148,7 @@ void addresses_enter(struct addresses *addresses, uint64_t hash, const struct re
 		entry = entry_for(addresses, address_home(&addresses->layout, hash).tag, ref);
 	if (!entry)
 		return;
-	sets = sets_of(addresses, hash, TO_ENTER);
+	sets = sets_to_enter(addresses, hash);
 	way = way_in(addresses, &sets) ?: vacancy_in(addresses, &sets);
 	if (!way)
 		way = &sets.page[sets.home.first + addresses->misses % ADDRESS_WAYS];
@@ -199,7 +206,7 @@ void addresses_promise_hot(struct addresses *addresses, uint64_t hash)
 /* Nobody has asked for this key, so it displaces none. */
 static void offer(struct addresses *addresses, uint64_t hash, const struct record_ref *ref)
 {
-	struct sets sets = sets_of(addresses, hash, TO_ENTER);
+	struct sets sets = sets_to_enter(addresses, hash);
 	uint64_t *way = vacancy_in(addresses, &sets);
 
 	if (way && !way_in(addresses, &sets) &&
@@ -228,7 +235,7 @@ static void offer_block(struct addresses *addresses, const struct tree *tree, co
 			offer(addresses, hashes[slot], &refs[slot]);
 		refs[slot] = entry.ref;
 		hashes[slot] = tree_hash(tree, key, entry.key_len);
-		prefetch_sets(sets_of(addresses, hashes[slot], TO_ENTER));
+		prefetch_sets(sets_to_enter(addresses, hashes[slot]));
 	}
 	for (uint32_t slot = 0; slot < MIN(queued, BATCH); slot++)
 		offer(addresses, hashes[slot], &refs[slot]);

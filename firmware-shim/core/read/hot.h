@@ -42,6 +42,6 @@ void hot_admit(struct addresses *addresses, uint64_t hash, const struct record *
 bool hot_read(struct addresses *addresses, const struct address *at, uint8_t *buf,
 	      struct record *record);
 /* For the cache, which is about to evict a hot page of the present table. */
-void hot_page_leaves(void *addresses, uint32_t frame);
+void hot_page_leaves(void *context, uint32_t frame);
 
 #endif

@@ -126,8 +126,8 @@ void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t p
  */
 void cache_new_hot_page(struct zones *zones, struct account *account);
 uint8_t *cache_frame_bytes(const struct zones *zones, uint32_t frame);
-/* Whatever the frame holds has been used. */
-void cache_touch(struct zones *zones, uint32_t frame);
+/* Whatever the frame with this number holds has been used. */
+void cache_touch(struct zones *zones, uint32_t number);
 /* Whether, for the next second or two, other pages leave first. */
 void cache_keep_scratch(struct zones *zones, struct account *account, bool keep);
 void cache_close_scratch(struct zones *zones, struct account *account);
