@@ -4,7 +4,7 @@
 #include <stdlib.h>
 
 #define READERS 4
-#define VALUE_ROOM (80U << 10)
+#define VALUE_ROOM (256U << 10)
 
 struct stepper {
 	struct fw_reader *reader;

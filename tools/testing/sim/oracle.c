@@ -4,6 +4,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#define REWRITES_PER_GET 16
 #define UNUSED_KEYS_PER_GET 16
 
 void bench_open(struct bench *bench, const struct sim_config *media, struct fw_config core,
@@ -253,6 +254,19 @@ int oracle_try_bulk(struct oracle *oracle, uint32_t first, uint32_t count, uint3
 	return result;
 }
 
+static void check_key(struct oracle *oracle, uint32_t key)
+{
+	const struct value *value = &oracle->values[key];
+	const uint8_t *bytes = resize_buffer(oracle, value->len);
+	int result = call_on_key(oracle, KVSSD_IOC_GET, key);
+
+	require(result == (value->present ? (int)value->len : -ENOENT),
+		"a get of key %u answers %d", key, result);
+	require(!value->present || value_hash(bytes, value->len) == value->hash,
+		"key %u holds wrong bytes", key);
+	oracle->bench->totals->reads++;
+}
+
 void oracle_rewrite(struct oracle *oracle, uint32_t key)
 {
 	const struct value *old = &oracle->values[key];
@@ -260,6 +274,9 @@ void oracle_rewrite(struct oracle *oracle, uint32_t key)
 
 	if (!old->present)
 		return;
+	/* So that readers (beside.h) have keys to read while overwrites keep the collector busy. */
+	if (!(mix64(*last_id) % REWRITES_PER_GET))
+		check_key(oracle, key);
 	while (!((*last_id + 1) % VALUE_ID_BINARY) != !(old->id % VALUE_ID_BINARY))
 		++*last_id;
 	require_done(oracle_try_put(oracle, key, old->len), "an overwrite of the same size");
@@ -291,21 +308,9 @@ void oracle_check(struct oracle *oracle)
 {
 	struct kvssd_tenant_stat stat;
 
-	for (uint32_t key = 0; key < oracle->style.count; key++) {
-		const struct value *value = &oracle->values[key];
-		const uint8_t *bytes;
-		int result;
-
-		if (!value->id && key % UNUSED_KEYS_PER_GET)
-			continue;
-		bytes = resize_buffer(oracle, value->len);
-		result = call_on_key(oracle, KVSSD_IOC_GET, key);
-		require(result == (value->present ? (int)value->len : -ENOENT),
-			"a get of key %u answers %d", key, result);
-		require(!value->present || value_hash(bytes, value->len) == value->hash,
-			"key %u holds wrong bytes", key);
-		oracle->bench->totals->reads++;
-	}
+	for (uint32_t key = 0; key < oracle->style.count; key++)
+		if (oracle->values[key].id || !(key % UNUSED_KEYS_PER_GET))
+			check_key(oracle, key);
 	stat = world_stat(&oracle->bench->rig, oracle->nsid);
 	require(stat.keys == oracle->keys && stat.bytes == oracle->bytes, "stat is not exact");
 }
