@@ -6,7 +6,11 @@ O ?= build
 CFLAGS ?= -O2 -g
 
 # SANITIZE=1 builds everything again, under ASan and UBSan, in $(O)/sanitize.
-ifdef SANITIZE
+# SANITIZE=thread does so under ThreadSanitizer, in $(O)/thread.
+ifeq ($(SANITIZE),thread)
+B := $(O)/thread
+SANITIZERS := -fsanitize=thread '-DFW_STACK_SIZE=(96U << 10)'
+else ifdef SANITIZE
 B := $(O)/sanitize
 SANITIZERS := -fsanitize=address,undefined -fno-sanitize-recover=all -fno-omit-frame-pointer \
 	'-DFW_STACK_SIZE=(96U << 10)'
