@@ -2,7 +2,7 @@
 # The library and kvssdd under ThreadSanitizer. RACE_WRITES=N makes the run longer.
 RACES_OBJECTS := $(call objects,tools/testing/races/test_races.c)
 
-$(RACES_OBJECTS): FOLDER_CFLAGS := $(LIB_INCLUDE) -Itools/testing/unit
+$(RACES_OBJECTS): FOLDER_CFLAGS := $(LIB_INCLUDE)
 
 # The checksums would take most of the run.
 ifeq ($(SANITIZE),thread)

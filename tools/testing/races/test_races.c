@@ -8,7 +8,7 @@
 #include <pthread.h>
 #include <signal.h>
 
-#include "rig.h"
+#include "../unit/rig.h"
 
 #define DEVICE_SIZE (64 * MiB)
 #define ROOM (6 * MiB) /* that ballast leaves of it */

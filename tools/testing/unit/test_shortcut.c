@@ -100,10 +100,11 @@ static void assert_same_as_owner(uint32_t room)
 
 static void its_bytes_are_those_of_the_owner(void **state)
 {
-	for (uint8_t digests = 0; digests <= (PDU_HEADER_DIGEST | PDU_DATA_DIGEST); digests++) {
+	for (unsigned int digests = 0; digests <= (PDU_HEADER_DIGEST | PDU_DATA_DIGEST);
+	     digests++) {
 		if (digests)
 			stop(state);
-		start(digests);
+		start((uint8_t)digests);
 		assert_same_as_owner(0);
 		assert_same_as_owner(5);
 		assert_same_as_owner(KVSSD_CHUNK_MAX);
