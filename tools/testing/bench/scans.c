@@ -60,6 +60,8 @@ static void time_scans(const void *arg)
 		key_of(i, run.sorted[i]);
 	qsort(run.sorted, run.count, KEY_LEN, compare_keys);
 	figure("scans/s at first", scan_rate(&warm, &run, 1));
+	/* By the end of another round, each store has done what scans make it do. */
+	scan_rate(&warm, &run, 5);
 	figure("scans/s", scan_rate(&warm, &run, 2));
 	if (work->type == &store_kvssd) {
 		must(kvssd_compact(warm.store));
