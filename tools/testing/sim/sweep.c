@@ -162,13 +162,17 @@ static void refill(struct oracle *oracle)
 	}
 }
 
-static void sweep_beside_writer(struct oracle *oracle)
+/* Any new value spares a record of the first so many in a sort, though here that is all of them. */
+static void sweep_beside_writer(struct oracle *oracle, bool of_first_in_sort)
 {
+	struct question question = pick_question(oracle);
 	bool *is_changed = zalloc(oracle->style.count * sizeof(bool));
 	uint64_t *random = &oracle->bench->random;
 
 	refill(oracle);
-	plan(oracle, pick_question(oracle));
+	if (of_first_in_sort)
+		question = (struct question){ question.filter, .sorted = true, .limit = KEYS_MAX };
+	plan(oracle, question);
 	start(oracle);
 	/* A deletion sleeps in the middle of a row, so what happens meanwhile comes between batches. */
 	for (uint32_t row = 0; read_up_to(oracle, row * COUNT_ROW + 1), !sweep.ended; row++) {
@@ -185,9 +189,10 @@ static void sweep_beside_writer(struct oracle *oracle)
 			else
 				put(oracle, key);
 			sweep.doomed[key] &=
+				!of_first_in_sort &&
 				filter_passes(&sweep.question.filter, &oracle->values[key]);
 		}
-		if (!row && random_percent(random, 50))
+		if (!row && (of_first_in_sort || random_percent(random, 50)))
 			require_done(oracle_call(oracle, KVSSD_IOC_COMPACT), "compact");
 	}
 	finish(oracle);
@@ -262,7 +267,7 @@ void scenario_sweep(uint64_t seed, struct totals *totals)
 		&oracle, &bench, 0,
 		MIN(KEYS_MAX, bench_stat(&bench).available_bytes / 8 / shape_record_bytes(&shape)));
 	for (int round = 0; round < 3; round++)
-		sweep_beside_writer(&oracle);
+		sweep_beside_writer(&oracle, round == 1);
 	sweep_through_cuts(&oracle);
 	oracle_free(&oracle);
 	fleet_close(&neighbours);

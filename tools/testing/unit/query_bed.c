@@ -86,6 +86,10 @@ static int add_word(struct kvssd_query *query, const char *word)
 		return kvssd_query_keys_only(query);
 	if (!strcmp(verb, "order"))
 		return kvssd_query_key_order(query);
+	if (!strcmp(verb, "reverse"))
+		return kvssd_query_key_order_desc(query);
+	if (!strcmp(verb, "after"))
+		return kvssd_query_key_after(query, arg, strlen(arg));
 	if (!strcmp(verb, "or"))
 		return kvssd_query_or(query);
 	if (!strcmp(verb, "limit"))

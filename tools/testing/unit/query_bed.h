@@ -33,7 +33,8 @@ void bed_load(const char *name, const char *source, const char *options);
 
 /*
  * A query from words: terms, and "count", "keys", "order", "or", "limit N", "sort A", "desc A",
- * "select A", "by A", "sum A", "max A", "join A" (to "id"), "with TERM", "prefix P" or "plan N".
+ * "select A", "by A", "sum A", "max A", "join A" (to "id"), "with TERM", "prefix P", "after K",
+ * "reverse" or "plan N".
  */
 #define QUERY(...) bed_query((const char *const[]){ __VA_ARGS__, NULL })
 struct kvssd_query *bed_query(const char *const *words);

@@ -87,6 +87,25 @@ static void rows_survive_any_cut_into_chunks(void **state)
 	}
 }
 
+/* Its stat is all zeros, so it has no features. */
+static void an_old_device_is_named_as_the_cause(void **state)
+{
+	struct kvssd_cursor *cursor;
+	struct kvssd_query *query;
+	uint64_t deleted;
+
+	(void)state;
+	begin(sizeof(struct kvssd_tenant_stat));
+	script.len = sizeof(script.bytes);
+	assert_ok(kvssd_query_new(&query));
+	assert_fails(kvssd_delete_matches(&kv, query, KVSSD_FORCE, &deleted), -EOPNOTSUPP,
+		     "no command to delete");
+	assert_ok(kvssd_query_key_order_desc(query));
+	script.sent = 0;
+	assert_fails(kvssd_find(&kv, query, &cursor), -EOPNOTSUPP, "no descending key order");
+	kvssd_query_free(query);
+}
+
 static void a_result_that_stops_early_is_an_error(void **state)
 {
 	(void)state;
@@ -185,6 +204,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(rows_survive_any_cut_into_chunks),
+		cmocka_unit_test(an_old_device_is_named_as_the_cause),
 		cmocka_unit_test(a_result_that_stops_early_is_an_error),
 		cmocka_unit_test(malformed_rows_are_refused),
 		cmocka_unit_test(malformed_cells_are_refused),

@@ -70,6 +70,27 @@ static void indexes_read_only_the_records_needed(void **state)
 	check_plan(QUERY("prefix 00001", "order", "limit 7"), KVSSD_PLAN_SCAN, 7, 7);
 }
 
+static void a_page_reads_its_own_rows(void **state)
+{
+	struct kvssd_query_report report;
+
+	(void)state;
+	check_plan(QUERY("country=c7", "after 0010000", "limit 20"), KVSSD_PLAN_INDEX, 20, 20);
+	check_plan(QUERY("country=c7", "or", "country=c8", "reverse", "after 0010000", "limit 20"),
+		   KVSSD_PLAN_INDEX, 20, 20);
+	check_plan(QUERY("height>=100", "height<400", "reverse", "limit 20"), KVSSD_PLAN_INDEX, 20,
+		   20);
+	check_plan(QUERY("reverse", "after 0010000", "limit 7"), KVSSD_PLAN_SCAN, 7, 7);
+
+	/* No index knows these terms. A walk along the keys ends early, or gives way to a scan. */
+	report = bed_explain(kv, QUERY("bytes:0:u8=123", "limit 10")).report;
+	assert_int_equal(report.rows, 10);
+	assert_int_equal(report.records_read, 10);
+	report = bed_explain(kv, QUERY("bytes:0:u8=0", "limit 10")).report;
+	assert_int_equal(report.rows, 0);
+	assert_in_range(report.records_read, RECORDS + 2, RECORDS + RECORDS / 2);
+}
+
 static void indexes_answer_alone(void **state)
 {
 	(void)state;
@@ -303,6 +324,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(only_the_answer_crosses_the_link),
 		cmocka_unit_test(indexes_read_only_the_records_needed),
+		cmocka_unit_test(a_page_reads_its_own_rows),
 		cmocka_unit_test(indexes_answer_alone),
 		cmocka_unit_test(a_top_50_reads_the_pages_needed),
 		cmocka_unit_test(summaries_skip_time_ordered_pages),
