@@ -35,7 +35,7 @@ demo: products
 	@PATH='$(abspath $(B))/bin':"$$PATH" scripts/demo
 
 deb:
-	@$(call need,build deb)
+	@$(call need,build python deb)
 	@JOBS=$(JOBS) scripts/build-deb $(O)/deb
 
 LINTS := lint-format lint-includes lint-calls lint-licences lint-shell lint-python lint-driver \
@@ -44,7 +44,7 @@ LINTS := lint-format lint-includes lint-calls lint-licences lint-shell lint-pyth
 
 # clang-tidy reads the tests and the benchmark too, so it needs their headers.
 lint:
-	@$(call need,build lint lint-driver module unit selftests bench)
+	@$(call need,build python lint lint-driver module unit selftests bench)
 	@+$(SUBMAKE) -k --output-sync=target $(LINTS)
 
 # The driver is checkpatch's to judge, and needs a kernel's headers.

@@ -20,11 +20,14 @@ $(BENCH): $(BENCH_OBJECTS) $(SIM_OBJECTS) $(LIB_ARCHIVE)
 
 .PHONY: bench
 bench:
-	@$(call need,build bench)
+	@$(call need,build python bench)
 	@tools/testing/bench/peers $(BENCH_PEERS) $(PEERS)
 	@$(MAKE) all $(BENCH)
 	@PATH='$(BENCH_PEERS)/bin':"$$PATH" $(BENCH) $(if $(FULL),--full) $(if $(TINY),--tiny) \
 		--repeats $(REPEATS) $(B)/bin $(B)/bench $(BENCH_CSV) $(SECTIONS)
 	@$(if $(filter driver,$(or $(SECTIONS),driver)),tools/testing/bench/in-guest \
 		$(if $(TINY),100) >>$(BENCH_CSV))
+	@$(if $(filter python,$(or $(SECTIONS),python)),PYTHONPATH=$(B)/python \
+		tools/testing/python/bench-gets $(B)/bench $(if $(TINY),1000,200000) $(REPEATS) \
+		>>$(BENCH_CSV))
 	@/usr/bin/python3 tools/testing/bench/report.py $(BENCH_CSV) $(B)/bench

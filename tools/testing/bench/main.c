@@ -43,6 +43,7 @@ static const struct section {
 	{ "tenants", bench_tenants, ONCE },
 	{ "isolation", bench_isolation, ONCE },
 	{ "driver", NULL, 0 }, /* make runs it, in a guest */
+	{ "python", NULL, 0 }, /* likewise, in Python */
 };
 
 static void usage(void)

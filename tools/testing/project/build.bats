@@ -18,6 +18,12 @@ setup() {
 	[[ $output == *'no C compiler absent-cc'* ]]
 }
 
+@test "without Python's headers, make names their package and builds the rest" {
+	run -0 make -C "$ROOT" O="$OUT" PYTHON_CFLAGS= --dry-run
+	[[ $output == *'apt-get install python3-dev'* && $output == *bin/kvctl* ]]
+	[[ $output != *userspace/python* ]]
+}
+
 @test "a warning stops the checks, and not a user's build" {
 	local object=$OUT/obj/firmware-shim/core/base/sort.o warn='-DTWICE=1 -DTWICE=2'
 

@@ -8,7 +8,7 @@ test-docs: all
 	@KVSSD_BUILD='$(abspath $(B))' tools/testing/project/run-docs \
 		$(wildcard README.md Documentation/*.md)
 
-test-project: all deb
+test-project: deb wheel
 	@$(call need,demo packaging)
 	@KVSSD_BUILD='$(abspath $(B))' KVSSD_DEBS='$(abspath $(O))/deb' \
 		bats --tap tools/testing/project/*.bats

@@ -17,7 +17,7 @@ teardown() {
 	[[ -z ${SERVER:-} ]] || kill "$SERVER"
 }
 
-# main_job BINDIR LIBDIR: the demo on an image, then a C program on it through kvssdd.
+# main_job BINDIR LIBDIR PYTHONDIR: the demo on an image, then programs on it through kvssdd.
 main_job() {
 	local address flags
 
@@ -36,6 +36,9 @@ main_job() {
 	read -r _ _ address _ <ready
 	run -0 env LD_LIBRARY_PATH="$2" ./installed "nvme-tcp://127.0.0.1:${address##*:}/places"
 	[[ $output == 'AE-AJ AE-AZ AE-DU AE-FU AE-RK AE-SH AE-UQ XX-01 ' ]]
+	run -0 env LD_LIBRARY_PATH="$2" PYTHONPATH="$3" python3 "$BATS_TEST_DIRNAME/installed.py" \
+		"nvme-tcp://127.0.0.1:${address##*:}/places" CH-ZH
+	[[ $output == Zürich ]]
 }
 
 @test "make install under a PREFIX writes only there, and runs the main job" {
@@ -43,7 +46,7 @@ main_job() {
 	[[ -z $(find staged -type f ! -path "staged$PWD/opt/*") ]]
 	mv "staged$PWD/opt" opt
 	ls opt/lib/udev/rules.d/*.rules opt/share/man/man1/kvctl.1 opt/share/man/man8/kvssdd.8
-	main_job "$PWD/opt/bin" "$PWD/opt/lib"
+	main_job "$PWD/opt/bin" "$PWD/opt/lib" "$PWD"/opt/lib/python3*/*-packages
 }
 
 @test "the packages run the main job" {
@@ -55,7 +58,22 @@ main_job() {
 	[[ -e root/lib ]] || ln -s usr/lib root/lib # as on Debian 13
 	grep -q '^ExecStart=/usr/bin/kvssdd ' root/lib/systemd/system/kvssdd.service
 	ls root/lib/udev/rules.d/*.rules root/usr/src/kvssd-*/{dkms.conf,Kbuild,driver/main.c}
-	PKG_CONFIG_SYSROOT_DIR=$PWD/root main_job "$PWD/root/usr/bin" "$PWD"/root/usr/lib/*-linux-*
+	PKG_CONFIG_SYSROOT_DIR=$PWD/root main_job "$PWD/root/usr/bin" "$PWD"/root/usr/lib/*-linux-* \
+		"$PWD/root/usr/lib/python3/dist-packages"
+}
+
+@test "the wheel needs no installed libkvssd, and has the package's types" {
+	/usr/bin/python3 -m venv --without-pip venv
+	/usr/bin/python3 -m pip --python venv/bin/python install --no-index "$BUILD"/wheel/*.whl
+	"$BUILD/bin/kvctl" format data.img --size 64M
+	"$BUILD/bin/kvctl" create data.img places
+	"$BUILD/bin/kvctl" put data.img:places CH-BE '{"name":"Bern"}'
+	cp "$BATS_TEST_DIRNAME/installed.py" .
+	[[ $(venv/bin/python installed.py data.img:places CH-BE) == Bern ]]
+
+	echo 'import kvssd; text: str = kvssd.open("a.img:a")["key"]' >wrong.py
+	run -1 mypy --strict --python-executable venv/bin/python installed.py wrong.py
+	[[ $output == 'wrong.py:1: error: '*'"bytes"'*'Found 1 error'* ]]
 }
 
 @test "the packages have the version of the programs" {
