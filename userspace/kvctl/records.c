@@ -312,7 +312,7 @@ COMMAND(put) = {
 	.examples = "kvctl put data.img:alice bern '{\"country\":\"CH\"}'\n"
 		    "kvctl put data.img:alice logo < logo.png\n"
 		    "kvctl put data.img:alice lock $$ --if-absent\n"
-		    "kvctl put data.img:alice state done --if-value running\n",
+		    "kvctl put data.img:alice session ann --ttl 30m\n",
 	.options = put_options,
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
@@ -357,8 +357,8 @@ COMMAND(ttl) = {
 	.summary = "set when a key expires, or print the seconds that it has left",
 	.details = "A duration ends in s, m, h or d, and 'none' is for ever. The exit status is 1\n"
 		   "for a key that is absent or has expired.\n",
-	.examples = "kvctl ttl data.img:alice session 30m\n"
-		    "kvctl ttl data.img:alice session\n",
+	.examples = "kvctl ttl data.img:alice bern 30m\n"
+		    "kvctl ttl data.img:alice bern\n",
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
 	.run = run_ttl,

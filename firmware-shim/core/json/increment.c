@@ -41,7 +41,7 @@ static int add_to_text(struct increment *increment, struct stretch text)
 	uint64_t magnitude = 0;
 
 	for (; p < text.end && is_digit(*p); p++)
-		overflows |= __builtin_mul_overflow(magnitude, 10, &magnitude) ||
+		overflows |= __builtin_mul_overflow(magnitude, 10U, &magnitude) ||
 			     __builtin_add_overflow(magnitude, *p - '0', &magnitude);
 	if (p == digits || (*digits == '0' && p > digits + 1))
 		return -KVSSD_SC_NOT_NUMBER;
