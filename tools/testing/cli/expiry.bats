@@ -85,11 +85,11 @@ left() {
 	new_tenant S --ttl 9h
 	kvctl put "$T" a v --ttl 2h
 	kvctl put "$T" b v
-	kvctl dump "$T" >dump
-	kvctl restore "$S" <dump
+	kvctl dump "$T" >saved
+	kvctl restore "$S" <saved
 	left "$S" a 2
 	prints none kvctl ttl "$S" b
-	kvctl dump "$S" | cmp - dump
+	kvctl dump "$S" | cmp - saved
 }
 
 @test "a bad duration is named, and changes nothing" {
