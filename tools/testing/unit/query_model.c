@@ -29,11 +29,13 @@ void model_add(struct model *model, const char *key, const char *text, size_t le
 {
 	struct json_tokener *tokener = json_tokener_new();
 	struct model_record record = { strdup(key), strndup(text, len), NULL };
+	const char *rest;
 
-	json_tokener_set_flags(tokener, JSON_TOKENER_STRICT);
+	/* The strict mode of json-c 0.18 refuses all but ASCII, so we look for trailing text. */
 	record.object = json_tokener_parse_ex(tokener, record.text, (int)len + 1);
+	rest = record.text + strnlen(record.text, json_tokener_get_parse_end(tokener));
 	json_tokener_free(tokener);
-	if (!IS(record.object, object)) {
+	if (!IS(record.object, object) || rest[strspn(rest, " \t\r\n")]) {
 		json_object_put(record.object);
 		record.object = NULL;
 	}

@@ -422,6 +422,27 @@ static void check_peek_covers_walk(const char *text, size_t len, const char *pat
 	free((void *)document.text);
 }
 
+static void assert_json_c_accepts(struct json_tokener *tokener, const char *text, int flags)
+{
+	json_tokener_reset(tokener);
+	json_tokener_set_flags(tokener, flags);
+	json_object_put(json_tokener_parse_ex(tokener, text, (int)strlen(text) + 1));
+	assert_int_equal(json_tokener_get_error(tokener), json_tokener_success);
+}
+
+/* The strict mode of json-c 0.18 refuses all but ASCII, so syntax and encoding are checked apart. */
+static void confirm_with_json_c(struct json_tokener *tokener, const char *text)
+{
+	char *ascii = strdup(text);
+
+	assert_json_c_accepts(tokener, text, JSON_TOKENER_VALIDATE_UTF8);
+	for (char *p = ascii; *p; p++)
+		if (*p & 0x80)
+			*p = '~';
+	assert_json_c_accepts(tokener, ascii, JSON_TOKENER_STRICT);
+	free(ascii);
+}
+
 static void mutated_text_is_judged_safely(void **state)
 {
 	static const char original[] =
@@ -432,7 +453,6 @@ static void mutated_text_is_judged_safely(void **state)
 	int accepted = 0;
 
 	(void)state;
-	json_tokener_set_flags(tokener, JSON_TOKENER_STRICT | JSON_TOKENER_VALIDATE_UTF8);
 	for (int round = 0; round < 20000; round++) {
 		size_t len = sizeof(original) - 1;
 		char text[sizeof(original)];
@@ -448,9 +468,7 @@ static void mutated_text_is_judged_safely(void **state)
 		}
 		/* json-c accepts more than it should, so it can only confirm. */
 		if (is_object(text, len)) {
-			json_tokener_reset(tokener);
-			json_object_put(json_tokener_parse_ex(tokener, text, (int)len + 1));
-			assert_int_equal(json_tokener_get_error(tokener), json_tokener_success);
+			confirm_with_json_c(tokener, text);
 			accepted++;
 		}
 		check_peek_covers_walk(text, len, paths[round % ARRAY_SIZE(paths)]);
