@@ -217,8 +217,11 @@ static int add_to_member(struct increment *increment, uint8_t *out)
 	struct stretch number;
 	int found;
 
-	document_open(&document, vector_unit(0), increment->old ?: (const uint8_t *)"{}",
-		      increment->old ? increment->old_len : 2);
+	if (!increment->old) {
+		increment->old = (const uint8_t *)"{}";
+		increment->old_len = 2;
+	}
+	document_open(&document, vector_unit(0), increment->old, increment->old_len);
 	if (!document_is_object(&document))
 		return -KVSSD_SC_NOT_JSON;
 	found = find_one(&document, increment->attr, &number);

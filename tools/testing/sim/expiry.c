@@ -93,7 +93,7 @@ static void add_edit(struct run *run, uint32_t key, struct entry *entry)
 		int64_t by = below(run, 2) ? 1 + (int64_t)below(run, 100) : -1000;
 
 		store64(text, (uint64_t)by);
-		strcpy(text + sizeof(by), "count");
+		memcpy(text + sizeof(by), "count", sizeof("count"));
 		add_text(run, KVSSD_OP_INCR, key, ttl, text, sizeof(by) + strlen("count"));
 		entry->count += by;
 	} else if (choice == 1) {
@@ -186,8 +186,8 @@ static bool has_expiry_of(struct run *run, uint32_t key, const struct entry *ent
 	       (run->set_back || DIV_ROUND_UP(ttl, MS_PER_HOUR) == entry->due - run->hour);
 }
 
-/* It reads all but the first byte, and takes that from the model. */
-static bool has_value_of(struct run *run, uint32_t key, const struct entry *entry)
+/* It reads from byte 0 or 1 on, and takes any byte before that from the model. */
+static bool has_value_of(struct run *run, uint32_t key, const struct entry *entry, uint32_t from)
 {
 	uint8_t bytes[VALUE_LEN_MAX + 1] = { '{' };
 	struct key name;
@@ -195,11 +195,11 @@ static bool has_value_of(struct run *run, uint32_t key, const struct entry *entr
 
 	if (key % 4 && entry->value.present)
 		value_make(entry->value.id, entry->value.len, bytes);
-	memset(bytes + 1, '#', VALUE_LEN_MAX);
+	memset(bytes + from, '#', VALUE_LEN_MAX);
 	key_make(&run->oracle.style, key, &name);
 	len = rig_call(&run->bench.rig,
 		       (struct call_args){ run->oracle.nsid, KVSSD_IOC_GET_PART, name.bytes,
-					   name.len, bytes + 1, VALUE_LEN_MAX, .cursor = 1 });
+					   name.len, bytes + from, VALUE_LEN_MAX, .cursor = from });
 	if (!entry->value.present)
 		return len == -ENOENT;
 	return len == (int)entry->value.len && value_hash(bytes, len) == entry->value.hash;
@@ -233,7 +233,7 @@ static void check(struct run *run)
 	}
 	for (uint32_t key = below(run, 3); key < KEYS; key += 3)
 		require(has_expiry_of(run, key, &run->entries[key]) &&
-				has_value_of(run, key, &run->entries[key]),
+				has_value_of(run, key, &run->entries[key], 1),
 			"key %u has a wrong expiry or part at hour %u", key, run->hour);
 }
 
@@ -270,7 +270,7 @@ static void work_until_cut(struct run *run)
 	run->bench.totals->cuts++;
 	calendar_mount(&run->bench);
 	key = run->doubtful_key;
-	if (key < KEYS && has_value_of(run, key, &run->doubtful) &&
+	if (key < KEYS && has_value_of(run, key, &run->doubtful, 0) &&
 	    has_expiry_of(run, key, &run->doubtful))
 		settle_entry(run, key, &run->doubtful);
 	run->doubtful_key = KEYS;
