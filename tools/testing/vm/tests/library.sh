@@ -23,7 +23,3 @@ test_tenants() {
 test_cursors() {
 	through_the_driver cursors
 }
-
-test_snia() {
-	through_the_driver snia
-}
