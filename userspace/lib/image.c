@@ -60,7 +60,7 @@ static struct image_request *request_of(struct transport_command *command)
 static bool is_unsynced_write(const struct kvssd_command *command)
 {
 	return (command->opcode == KVSSD_CMD_PUT || command->opcode == KVSSD_CMD_DELETE ||
-		command->opcode == KVSSD_CMD_BATCH) &&
+		command->opcode == KVSSD_CMD_BATCH || command->opcode == KVSSD_CMD_UPDATE) &&
 	       !(command->flags & KVSSD_SYNC);
 }
 

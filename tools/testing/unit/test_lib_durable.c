@@ -59,6 +59,25 @@ static void an_exit_without_a_close_loses_nothing(void **state)
 	assert_records(*state, RECORDS);
 }
 
+static void increment_and_exit(struct rig *rig)
+{
+	require(!kvssd_open(rig_tenant_path(rig, "first"), O_RDWR, &rig->kv));
+	require(!kvssd_incr(rig->kv, "n", 1, NULL, 7, 0, NULL));
+	exit(0);
+}
+
+static void nor_does_it_lose_an_increment(void **state)
+{
+	struct rig *rig = *state;
+	char number;
+
+	rig_close(rig);
+	assert_int_equal(rig_wait(in_child(increment_and_exit, rig)), 0);
+	rig_open(rig);
+	assert_int_equal(kvssd_get(rig->kv, "n", 1, &number, 1), 1);
+	assert_int_equal(number, '7');
+}
+
 static uint64_t *acknowledged; /* shared with the child */
 
 static void *put_for_ever(void *kv)
@@ -239,6 +258,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		ON_IMAGE(an_exit_without_a_close_loses_nothing),
+		ON_IMAGE(nor_does_it_lose_an_increment),
 		ON_IMAGE(nor_does_it_lose_another_threads_writes),
 		ON_IMAGE(a_childs_exit_leaves_the_parents_image_alone),
 		IN_FOLDER(an_idle_program_gets_its_writes_out),
