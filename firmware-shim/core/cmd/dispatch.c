@@ -231,10 +231,12 @@ static struct latency *latency_of(struct tenant *tenant, uint8_t opcode)
 {
 	static const uint16_t offsets[256] = {
 		[KVSSD_CMD_GET] = offsetof(struct tenant, get_latency),
+		[KVSSD_CMD_GET_PART] = offsetof(struct tenant, get_latency),
 		[KVSSD_CMD_KV_RETRIEVE] = offsetof(struct tenant, get_latency),
 		[KVSSD_CMD_PUT] = offsetof(struct tenant, write_latency),
 		[KVSSD_CMD_DELETE] = offsetof(struct tenant, write_latency),
 		[KVSSD_CMD_BATCH] = offsetof(struct tenant, write_latency),
+		[KVSSD_CMD_UPDATE] = offsetof(struct tenant, write_latency),
 		[KVSSD_CMD_KV_STORE] = offsetof(struct tenant, write_latency),
 		[KVSSD_CMD_KV_DELETE] = offsetof(struct tenant, write_latency),
 	};

@@ -81,6 +81,20 @@ static void a_percentile_is_unknown_until_it_has_its_samples(void **state)
 	assert_int_equal(stat_of(kvs[1]).get_latency.samples, 0);
 }
 
+static void an_increment_is_a_write_and_a_part_is_a_get(void **state)
+{
+	struct kvssd_tenant_stat stat;
+	char digit;
+
+	(void)state;
+	model_remount(model);
+	assert_int_equal(kvssd_incr(kvs[0], "n", 1, NULL, 42, 0, NULL), 0);
+	assert_int_equal(kvssd_get_part(kvs[0], "n", 1, 1, &digit, 1), 2);
+	stat = stat_of(kvs[0]);
+	assert_int_equal(stat.write_latency.samples, 1);
+	assert_int_equal(stat.get_latency.samples, 1);
+}
+
 static void assert_near(uint32_t ns, double low_seconds, double high_seconds)
 {
 	assert_in_range(ns, low_seconds * 0.93e9, high_seconds * 1.07e9);
@@ -148,6 +162,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(each_value_is_in_its_bucket),
 		cmocka_unit_test(a_percentile_is_unknown_until_it_has_its_samples),
+		cmocka_unit_test(an_increment_is_a_write_and_a_part_is_a_get),
 		cmocka_unit_test(all_timed_commands_give_the_hosts_percentiles),
 		cmocka_unit_test(a_sample_counts_for_the_commands_that_it_skips),
 		cmocka_unit_test(figures_last_one_to_two_minutes),
