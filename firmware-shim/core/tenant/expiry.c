@@ -195,6 +195,9 @@ static int expire(struct tenant *tenant, bool insists, uint64_t *deadline)
 	if (!tenant->log.expiring) {
 		insists = false;
 		now = 0;
+	} else if (!insists && !tenant->applying && !tenant_is_readable(tenant)) {
+		/* It stays due until a sort or a repair, and would cost a root each second. */
+		return 0;
 	} else if (is_due(tenant, now)) {
 		err = clock_secure(tenant->dev, now);
 	}

@@ -2,6 +2,7 @@
 /* Damage in the places where a repair could bring an old value back, or keep a loss quiet. */
 #include <stdlib.h>
 
+#include "calendar.h"
 #include "fleet.h"
 
 #define KEYS 600
@@ -168,6 +169,39 @@ static void put_before_a_delete_is_lost(uint64_t seed, struct totals *totals)
 	finish(&oracle);
 }
 
+/* Nothing of its tenant can expire before the repair, so no root need hold the time. */
+static void a_record_falls_due_after_a_loss(uint64_t seed, struct totals *totals)
+{
+	struct oracle oracle;
+	struct bench bench;
+	struct value lost;
+	uint64_t written;
+
+	fill(&oracle, &bench, seed, totals);
+	calendar_open(&bench);
+	oracle.buffer.len = 0;
+	add_op_with_ttl(&oracle, KVSSD_OP_APPEND, 0, 0, MS_PER_HOUR, 0);
+	require_done(write_ops(&oracle, KVSSD_SYNC), "a new ttl");
+	bench_crash(&bench);
+	oracle_put(&oracle, HARMED_KEY, value_len(&bench));
+	lost = oracle.values[HARMED_KEY];
+	oracle_delete(&oracle, HARMED_KEY);
+	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
+	rig_idle(&bench.rig, MARK_WINDOW_NS);
+	rig_power_cycle(&bench.rig);
+	harm_value(&bench, &lost, -1);
+	calendar_jump(&bench, 2 * MS_PER_HOUR);
+	calendar_mount(&bench);
+	rig_idle(&bench.rig, 60 * NS_PER_SECOND);
+	written = bench_stat(&bench).flash_bytes_written;
+	rig_idle(&bench.rig, 60 * NS_PER_SECOND);
+	require(bench_stat(&bench).flash_bytes_written == written, "an idle device keeps writing");
+	require(run_fsck(&oracle, KVSSD_REPAIR).counts[KVSSD_DAMAGE_TAIL] == 1,
+		"repair does not report the lost write");
+	oracle_forget(&oracle, 0);
+	finish(&oracle);
+}
+
 /* With a tail, it is the mount that meets the loss, and nobody is there to be told. */
 static void both_bitmaps_are_damaged(uint64_t seed, bool tail, struct totals *totals)
 {
@@ -276,6 +310,7 @@ void scenario_repair(uint64_t seed, struct totals *totals)
 {
 	unsorted_value_is_damaged(seed, totals);
 	put_before_a_delete_is_lost(seed, totals);
+	a_record_falls_due_after_a_loss(seed, totals);
 	both_bitmaps_are_damaged(seed, false, totals);
 	both_bitmaps_are_damaged(seed, true, totals);
 	a_page_of_zeros_is_unreadable(seed, false, totals);
