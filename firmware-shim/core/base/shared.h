@@ -31,9 +31,15 @@
 /* A reader calls it between its copy and its second look at the count. */
 #define fence_after_reads() memory_fence(__ATOMIC_ACQUIRE)
 
+/* In one piece, also on a 32-bit processor: halves of two entries could lead anywhere. */
 MEANT_TO_RACE static inline uint64_t racy_load(const uint64_t *word)
 {
+#ifdef WITH_TSAN
+	/* It would see an atomic load even here. */
 	return *(const volatile uint64_t *)word;
+#else
+	return __atomic_load_n(word, __ATOMIC_RELAXED);
+#endif
 }
 
 MEANT_TO_RACE static inline void racy_copy(uint8_t *to, const uint8_t *from, uint32_t len)
