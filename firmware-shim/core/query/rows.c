@@ -72,7 +72,7 @@ static int add_record_key(struct rows *rows, const struct search *search, const 
 {
 	int err = 0;
 
-	if (search->wants_key_order && search->descending)
+	if (search_keys_fall(search))
 		err = buffer_add_reversed_key(rows->run, &rows->key, key, len);
 	return err ?: buffer_add(rows->run, &rows->key, key, len);
 }

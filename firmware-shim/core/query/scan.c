@@ -107,11 +107,6 @@ int estimate_key_tree(struct search *search, uint64_t *entries)
 			     range.to.bytes, range.to.len, entries);
 }
 
-static bool descends(const struct search *search)
-{
-	return search->wants_key_order && search->descending;
-}
-
 static int offer_entry(struct search *search, const struct tree_entry *entry)
 {
 	bool proven = !search_is_filtered(search);
@@ -125,7 +120,7 @@ static int offer_entry(struct search *search, const struct tree_entry *entry)
 static int walk_keys(struct search *search, struct tree_iter *iter, const struct key_range *range)
 {
 	struct snapshot *snapshot = search->run->snapshot;
-	bool descending = descends(search);
+	bool descending = search_keys_fall(search);
 	struct tree_entry entry;
 	int ret = 0;
 
@@ -151,14 +146,15 @@ int scan_key_tree(struct search *search)
 {
 	struct key_range range;
 	struct tree_iter *iter;
-	int ret = tree_iter_open(search->run->tenant->primary.tree, descends(search), &iter);
+	int ret =
+		tree_iter_open(search->run->tenant->primary.tree, search_keys_fall(search), &iter);
 
 	if (ret)
 		return ret;
 	if (search->take_record && !search_is_filtered(search))
 		search->fetcher.visit = search->take_record;
 	key_range_of(&search->keys, &range);
-	if (descends(search))
+	if (search_keys_fall(search))
 		tree_iter_seek(iter, range.to.bytes, range.to.len);
 	else if (range.from.len)
 		tree_iter_seek(iter, range.from.bytes, range.from.len);

@@ -121,6 +121,12 @@ static inline bool search_is_filtered(const struct search *search)
 	return search->filter.groups[0];
 }
 
+/* Whether a walk along the keys goes backwards. For a falling sort it does not. Never waits. */
+static inline bool search_keys_fall(const struct search *search)
+{
+	return search->wants_key_order && search->descending;
+}
+
 /* The rest is for plans. These return 0, SEARCH_DONE or an error. */
 
 /* Hands over a record that is known to match. May wait. */

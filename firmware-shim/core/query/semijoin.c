@@ -215,7 +215,7 @@ static bool is_done_with(const struct semijoin *join, const struct record *recor
 	if (!join->resumes_by_key)
 		return record->ref.number <= last->number;
 	order = bytes_compare(record->key, record->key_len, last->key, last->key_len);
-	return last->key_len && (join->search->descending ? order >= 0 : order <= 0);
+	return last->key_len && (search_keys_fall(join->search) ? order >= 0 : order <= 0);
 }
 
 static int add_record(struct semijoin *join, const struct record *record)

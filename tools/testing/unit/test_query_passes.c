@@ -110,6 +110,27 @@ static void revoked_or_read_only_the_rows_are_the_same(void **state)
 		check_question(&questions[i]);
 }
 
+/* The sort falls, but the walk along the keys that feeds it rises, and must go on that way. */
+static void a_falling_sort_outlives_the_set_of_its_walk(void **state)
+{
+	static const struct question question = {
+		"lsm", true, 50, { "join ref", "with odd=1", "desc n", "prefix 00001", "plan 1" }
+	};
+	struct kvssd *kv = bed_open(question.tenant);
+	unsigned long calls;
+	uint64_t digest;
+
+	(void)state;
+	spills_plan((struct spill_plan){ 0 });
+	digest = ask(kv, &question).digest;
+	calls = spills_finish().calls;
+	/* The walk makes the last calls, at least one for each of its 100 keys. */
+	spills_plan((struct spill_plan){ SPILLS_REVOKED, calls - 30, 0 });
+	assert_int_equal(ask(kv, &question).digest, digest);
+	assert_true(spills_finish().failed);
+	must(kvssd_close(kv));
+}
+
 /* An item is a key of 7 bytes, an address and their overhead: 49 bytes, of about 650 KiB. */
 static void a_pass_holds_keys_and_not_values(void **state)
 {
@@ -194,6 +215,7 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test(revoked_or_read_only_the_rows_are_the_same),
+		cmocka_unit_test(a_falling_sort_outlives_the_set_of_its_walk),
 		cmocka_unit_test(a_pass_holds_keys_and_not_values),
 		cmocka_unit_test(the_largest_keys_are_sorted_in_passes),
 		cmocka_unit_test(a_spilled_set_is_searched_and_not_scanned),
