@@ -6,7 +6,7 @@
  * Invariants:
  * 1. A program has no jumps, so a run takes each instruction once. Verification thus knows how
  *    deep its stack gets, and a run needs no memory but the expression's own.
- * 2. A run ends after KVSSD_EXPR_STEPS_MAX steps, where a step is about one byte of text.
+ * 2. A run takes at most about KVSSD_EXPR_STEPS_MAX steps, where a step is about one byte of text.
  * 3. The outcome of a run depends only on the program and the record's value. It is stored in
  *    indexes, so the meaning of each instruction is part of the format on flash.
  */
@@ -28,7 +28,13 @@ const struct attr *expr_attr(const struct expr *expr);
 bool expr_attr_equal(const struct attr *a, const struct attr *b);
 
 /* 0, or -KVSSD_SC_TOO_BIG if it takes too many steps or makes a text longer than any value. */
-int expr_run(struct expr *expr, struct document *document);
+int expr_run_within(struct expr *expr, struct document *document, uint32_t steps_max);
+
+static inline int expr_run(struct expr *expr, struct document *document)
+{
+	return expr_run_within(expr, document, KVSSD_EXPR_STEPS_MAX);
+}
+
 /* What the last run took, in rough nanoseconds. */
 uint32_t expr_work(const struct expr *expr);
 /* The room that expr_result() needs for the whole result of a successful run. Mostly none. */

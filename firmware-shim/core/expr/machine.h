@@ -56,7 +56,7 @@ struct expr {
 	struct slot *stack;
 	struct piece *pieces;
 	struct document *document;
-	uint32_t steps;
+	uint32_t steps, steps_max;
 	struct value result;
 	struct attr attr; /* the computed one, which yields result */
 };
@@ -76,7 +76,7 @@ struct text_reader {
 
 static inline bool expr_is_spent(const struct expr *expr)
 {
-	return expr->steps > KVSSD_EXPR_STEPS_MAX;
+	return expr->steps > expr->steps_max;
 }
 
 static inline bool slot_is_scalar(const struct slot *slot)

@@ -152,12 +152,13 @@ static struct slot *apply(struct expr *expr, const uint8_t *instruction, struct 
 	return below;
 }
 
-int expr_run(struct expr *expr, struct document *document)
+int expr_run_within(struct expr *expr, struct document *document, uint32_t steps_max)
 {
 	struct slot *next = expr->stack; /* the first that is free */
 
 	expr->document = document;
 	expr->steps = 0;
+	expr->steps_max = MIN(steps_max, KVSSD_EXPR_STEPS_MAX);
 	for (const uint8_t *p = expr->code; p < expr->end && !expr_is_spent(expr);) {
 		expr->steps += INSTRUCTION_STEPS;
 		if (*p >= KVSSD_X_NULL && *p <= KVSSD_X_LOAD) {

@@ -293,8 +293,9 @@ void text_concat(struct expr *expr, struct slot *a, struct slot *b)
 	}
 	a->piece_count += b->piece_count;
 	expr->steps += a->piece_count;
-	if (text_size(a) > KVSSD_VALUE_MAX)
-		expr->steps += KVSSD_EXPR_STEPS_MAX;
+	/* One instruction may read all of a text before its steps are checked. */
+	if (text_size(a) > MIN(KVSSD_VALUE_MAX, expr->steps_max))
+		expr->steps += expr->steps_max;
 }
 
 void text_fold(struct expr *expr, struct slot *slot, enum fold fold)

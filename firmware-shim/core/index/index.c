@@ -6,6 +6,13 @@
 #include "index/vas.h"
 #include "log/snapshot.h"
 
+/*
+ * A batch holds off the checkpoint, and with it every tenant's writes, until its records are
+ * indexed. So an expression's time on a record must be in proportion to the record's size.
+ */
+#define STEPS_PER_RECORD 4096U
+#define STEPS_PER_BYTE 8U
+
 static bool is_summary(enum kvssd_index_kind kind)
 {
 	return kind == KVSSD_INDEX_RANGE || kind == KVSSD_INDEX_BITMAP;
@@ -55,12 +62,13 @@ int index_define(struct index *index, const struct index_definition *definition)
 const struct attr *index_compute(const struct index *index, struct document *document)
 {
 	static const struct attr absent = { .kind = ATTR_COMPUTED };
+	uint32_t steps_max = STEPS_PER_RECORD + STEPS_PER_BYTE * document->len;
 	struct index_state *state = index->state;
 	const struct attr *result;
 
 	/* A wait would spoil the result, so each run pays for the one before. */
 	fiber_tick(index->sched, expr_work(state->expr));
-	if (expr_run(state->expr, document))
+	if (expr_run_within(state->expr, document, steps_max))
 		return NULL;
 	result = expr_result(state->expr, state->text, sizeof(state->text));
 	return result->value && result->value->type == VALUE_NULL ? &absent : result;

@@ -26,8 +26,8 @@ const struct attr *index_compute(const struct index *index, struct document *doc
 
 /*
  * The attribute to walk for a document's values. A computed value lasts only until the next wait.
- * NULL if the expression is past its limits there: each lookup must then visit the record, so that
- * a query fails as it would without the index. May wait.
+ * NULL if the expression is too costly there: each lookup must then visit the record, so that a
+ * query answers or fails as it would without the index. May wait.
  */
 static inline const struct attr *index_attr_for(const struct index *index,
 						struct document *document)

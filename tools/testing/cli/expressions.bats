@@ -163,6 +163,26 @@ has_those_indexes() {
 	done
 }
 
+@test "an index leaves a small record that is costly to the queries" {
+	local text slow
+
+	text=$(printf 'a%.0s' {1..200})
+	slow="text like '%${text:100}b'"
+	kvctl put "$T" cheap '{"text":"b"}'
+	kvctl put "$T" hit "{\"text\":\"${text}b\"}"
+	kvctl put "$T" miss "{\"text\":\"$text\"}"
+	fill 3000
+	for kind in range bitmap value; do
+		kvctl index create "$T" slow --as "$slow" --kind $kind 2>/dev/null
+		finds hit slow=1
+		finds 'cheap miss' slow=0
+		orders 'hit miss' scan --has slow --after cheap
+		orders hit find --sort slow --desc --limit 1
+		[[ $kind == value ]] || kvctl index drop "$T" slow 2>/dev/null
+	done
+	prints 'plan:index rows:2 records_read:2' cost slow=0 --keys
+}
+
 @test "hints for terms that look like SQL or patterns, and for expressions that find nothing" {
 	says "write country=CH, or --where \"country='CH'\"" kvctl find "$T" "country='CH'"
 	says "--where \"note like '%hi%'\"" kvctl find "$T" 'note=*hi*'
