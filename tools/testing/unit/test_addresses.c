@@ -180,8 +180,8 @@ static void a_wrong_address_gives_no_wrong_value(void **state)
 	struct record_ref other = record_of(ours, 1);
 	const struct record_ref wrong[] = {
 		other,
-		{ other.number, other.offset + 1, other.size, 0 },
-		{ other.number, other.offset, other.size - 1, 0 },
+		{ other.number, other.offset + 1, other.size, 0, 0 },
+		{ other.number, other.offset, other.size - 1, 0, 0 },
 	};
 
 	(void)state;
