@@ -42,3 +42,18 @@ setup() {
 	prints 3 kvctl find "$T" --delete --force
 	prints 0 field keys
 }
+
+@test "--delete stops at an attribute that looks like a slip" {
+	fails 2 "did you mean 'country'?" kvctl find "$T" --missing contry --delete
+	fails 2 "did you mean 'country'?" kvctl find "$T" --not contry=CH --delete
+	fails 2 "did you mean 'country'?" kvctl scan "$T" --where 'contry is null' --delete
+	fails 2 "did you mean 'country'?" kvctl find "$T" --let 'c=contry is null' c=1 --delete
+	fails 2 'single quotes' kvctl find "$T" --where 'country is not "CH"' --delete
+	says "did you mean 'country'?" kvctl find "$T" --where 'contry is null' --count
+	prints 0 kvctl find "$T" --where '"height (m)" > 5' --delete
+	prints 5 kvctl find "$T" --count
+	says '' kvctl find "$T" --where "\"id\" = 'a'" --delete
+	prints 1 kvctl find "$T" --missing contry --limit 1 --delete --force
+	says "no record has the attribute 'exp'" kvctl find "$T" --missing exp --delete
+	prints 0 kvctl find "$T" --count
+}

@@ -50,14 +50,31 @@ static int check_delete_options(const struct args *args)
 	return status;
 }
 
+static bool may_match(struct kvssd *kv, const struct kvssd_query *query)
+{
+	struct kvssd_cursor *cursor;
+	struct kvssd_row row;
+	int more;
+
+	if (kvssd_find(kv, query, &cursor))
+		return true;
+	more = kvssd_cursor_next(cursor, &row);
+	kvssd_cursor_close(cursor);
+	return more;
+}
+
 static int delete_matches(const struct tenant *tenant, const struct request *request, bool force,
 			  struct hints *hints)
 {
+	const char *slip = hints_find_slip(hints, tenant->kv, request);
 	uint64_t deleted;
-	int err =
-		kvssd_delete_matches(tenant->kv, request->query, force ? KVSSD_FORCE : 0, &deleted);
-	int status;
+	int status, err;
 
+	/* Every record lacks a mistyped attribute, so a negated condition would take them all. */
+	if (slip && !force && may_match(tenant->kv, request->query))
+		return usage_error("'%s' looks like a slip, so nothing is deleted without --force",
+				   slip);
+	err = kvssd_delete_matches(tenant->kv, request->query, force ? KVSSD_FORCE : 0, &deleted);
 	if (err == -EPERM)
 		return usage_error(
 			"with no term and no bound, any record may go; --delete then needs --force");
@@ -88,6 +105,8 @@ static int run_query(const struct args *args)
 	if (status)
 		return status;
 	status = request_parse(&request, args, !strcmp(args->command->name, "scan"));
+	request.has_bound = args_flag(args, "prefix") || args_flag(args, "from") ||
+			    args_flag(args, "to") || args_flag(args, "after");
 	if (!status)
 		status = tenant_open(&tenant, args->operands[0], deletes ? O_RDWR : O_RDONLY);
 	if (!status && deletes) {

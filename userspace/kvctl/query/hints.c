@@ -11,6 +11,7 @@
 #define SAMPLE_BYTES (4 << 20)
 #define ANY_STRING ">=\"\""
 #define TYPE_SAMPLE_RECORDS 50
+#define SINGLE_QUOTES "in an expression, a string stands in single quotes"
 #define NEVER_TYPED "the attribute '%s' is never %s, the type of the literal in '%s'"
 
 void hints_watch(struct hints *hints, const struct kvssd_row *row)
@@ -108,13 +109,15 @@ static PRINTF_LIKE(2, 3) void add_note(struct hints *hints, const char *format, 
 	string_set_add(&hints->notes, span_of(text.data));
 }
 
-static void note_never_present(struct hints *hints, struct kvssd *kv, const char *attr)
+/* True if records have an attribute with a similar name. */
+static bool note_never_present(struct hints *hints, struct kvssd *kv, const char *attr)
 {
 	struct suggestion suggestion = { .typed = attr };
 	bool has_records = offer_sample(&suggestion, kv);
 
 	add_note(hints, "no record has the attribute '%s'%s", attr,
 		 has_records ? suggest_phrase(&suggestion, "") : "; the tenant is empty");
+	return suggestion.best[0];
 }
 
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr)
@@ -143,7 +146,7 @@ static void check_input(struct hints *hints, struct kvssd *kv, const char *attr,
 	if (report.never_present)
 		note_never_present(hints, kv, attr);
 	if (report.never_present && !compared_with)
-		add_note(hints, "in an expression, a string stands in single quotes");
+		add_note(hints, SINGLE_QUOTES);
 	/* A number may rightly be compared with true and false, so that earns a hint only on text. */
 	term.len = attr_len;
 	buffer_add_string(&term, ANY_STRING);
@@ -178,6 +181,63 @@ static void check_attr_or_let(struct hints *hints, struct kvssd *kv, const struc
 		hints_check_inputs(hints, kv, request->query);
 	else
 		hints_check_attr(hints, kv, attr);
+}
+
+static bool is_in_double_quotes(const struct request *request, const char *attr)
+{
+	LOCAL_BUFFER(quoted);
+
+	buffer_add_char(&quoted, '"');
+	for (const char *p = attr; *p; p++) {
+		buffer_add_string(&quoted, *p == '"' ? "\"" : "");
+		buffer_add_char(&quoted, *p);
+	}
+	buffer_add_char(&quoted, '"');
+	for (size_t i = 0; i < request->expressions.count; i++)
+		if (strstr(request->expressions.strings[i], buffer_string(&quoted)))
+			return true;
+	return false;
+}
+
+static bool is_slip(struct hints *hints, struct kvssd *kv, const struct request *request,
+		    const char *attr)
+{
+	bool has_near_miss;
+
+	if (!attr || is_let(request, attr) || !probe(kv, attr, NULL).never_present)
+		return false;
+	has_near_miss = note_never_present(hints, kv, attr);
+	if (!is_in_double_quotes(request, attr))
+		return has_near_miss;
+	add_note(hints, SINGLE_QUOTES);
+	return true;
+}
+
+static const char *find_slip_in_inputs(struct hints *hints, struct kvssd *kv,
+				       const struct request *request)
+{
+	enum kvssd_cell_type compared_with;
+	const char *attr, *slip = NULL;
+
+	for (size_t i = 0; kvssd_query_input(request->query, i, &attr, &compared_with); i++)
+		if (is_slip(hints, kv, request, attr))
+			slip = attr;
+	return slip;
+}
+
+const char *hints_find_slip(struct hints *hints, struct kvssd *kv, const struct request *request)
+{
+	const char *slip = find_slip_in_inputs(hints, kv, request);
+
+	for (size_t i = 0; i < request->term_count; i++) {
+		const struct request_term *term = &request->terms[i];
+
+		if (is_slip(hints, kv, request, term->attr))
+			slip = term->attr;
+		if (is_slip(hints, kv, request, term->other_attr))
+			slip = term->other_attr;
+	}
+	return slip;
 }
 
 static void note_never_typed(struct hints *hints, const struct request_term *asked)
@@ -309,6 +369,9 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 		hints_check_inputs(hints, kv, request->query);
 	if (!matches)
 		return;
+	/* This may take a scan, so only a query that was one gets it. */
+	if (report->plan == KVSSD_PLAN_SCAN && !request->has_bound && request->limit == UINT64_MAX)
+		find_slip_in_inputs(hints, kv, request);
 	for (size_t i = 0; i < request->member_count; i++)
 		if (request->members[i].attr)
 			gather_for_member(hints, kv, request, &request->members[i]);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * Tells a user why a query may have found less than they meant, as when no record has
- * an attribute that it names. A hint never changes the rows or the exit status.
+ * an attribute that it names. A hint never changes the rows. Only --delete stops for one.
  */
 #ifndef KVCTL_QUERY_HINTS_H
 #define KVCTL_QUERY_HINTS_H
@@ -27,7 +27,12 @@ void hints_gather(struct hints *hints, struct kvssd *kv, const struct request *r
 void hints_check_attr(struct hints *hints, struct kvssd *kv, const char *attr);
 /* Likewise for the attributes that a query's expressions read. */
 void hints_check_inputs(struct hints *hints, struct kvssd *kv, const struct kvssd_query *query);
-/* The same after a --delete that found nothing. */
+/*
+ * Notes each attribute of the conditions that no record has. Returns one that looks like a slip,
+ * because records have a similar name or it stands in double quotes; or else NULL.
+ */
+const char *hints_find_slip(struct hints *hints, struct kvssd *kv, const struct request *request);
+/* As hints_gather(), after a --delete that found nothing. */
 void hints_for_no_deletion(struct hints *hints, struct kvssd *kv, const struct request *request);
 /* Prints and frees the notes, once the tenant is closed. */
 void hints_print(struct hints *hints);

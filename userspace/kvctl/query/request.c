@@ -211,6 +211,7 @@ int request_parse(struct request *request, const struct args *args, bool in_key_
 void request_free(struct request *request)
 {
 	string_set_free(&request->lets);
+	string_set_free(&request->expressions);
 	string_set_free(&request->strings);
 	kvssd_query_free(request->query);
 }

@@ -45,6 +45,7 @@ struct request {
 	enum shape shape;
 	enum form form;
 	bool explain;
+	bool has_bound; /* on the keys */
 	bool unguarded; /* --no-guard */
 	char terminator;
 	uint64_t limit;
@@ -56,6 +57,7 @@ struct request {
 	struct request_term terms[KVSSD_TERMS_MAX];
 	size_t term_count;
 	struct string_set lets; /* the names that --let defines */
+	struct string_set expressions; /* of --where and --let, as they were typed */
 	struct string_set strings; /* owns the names and attributes above */
 };
 

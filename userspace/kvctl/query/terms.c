@@ -48,8 +48,10 @@ static int add_condition(struct request *request, const struct arg *arg)
 		return add_presence(request, arg, 0);
 	if (arg_is(arg, "missing"))
 		return add_presence(request, arg, KVSSD_Q_NOT);
-	if (arg_is(arg, "where"))
+	if (arg_is(arg, "where")) {
+		string_set_add(&request->expressions, span_of(arg->value));
 		return kvssd_query_where(request->query, arg->value);
+	}
 	return arg_is(arg, "or") ? kvssd_query_or(request->query) : 0;
 }
 
@@ -66,6 +68,7 @@ static int add_let(struct request *request, const struct arg *arg)
 	if (!len)
 		return usage_error("--let takes NAME=EXPR, not '%s'", arg->value);
 	name = string_set_keep(&request->lets, (struct span){ arg->value, len });
+	string_set_add(&request->expressions, span_of(equals + 1));
 	buffer_printf(&option, "let %s =", name);
 	named.name = option.data;
 	return request_refusal(kvssd_query_let(request->query, name, equals + 1),
