@@ -33,6 +33,8 @@ bool parse_duration(const char *text, uint64_t *ms)
 	if (__builtin_mul_overflow(whole, unit, ms) ||
 	    __builtin_add_overflow(*ms, (part * unit + scale - 1) / scale, ms))
 		*ms = UINT64_MAX;
+	if (!whole && part * unit < scale)
+		*ms = 0;
 	return true;
 }
 

@@ -8,7 +8,10 @@
 /* Decimal digits and nothing else. */
 bool parse_number(const char *text, uint64_t *number);
 
-/* A number, which may have a fraction, and then s, m, h or d. Rounds up; too many are UINT64_MAX. */
+/*
+ * A number, which may have a fraction, and then s, m, h or d. Rounds up, but less than a
+ * millisecond is 0. Too many are UINT64_MAX.
+ */
 bool parse_duration(const char *text, uint64_t *ms);
 
 /* Returned by value, so that format_size(n).text can be an argument. */

@@ -300,10 +300,10 @@ int parse_ttl(const char *what, const char *text, uint64_t *ttl)
 		return STATUS_OK;
 	if (!parse_duration(text, ttl))
 		return usage_error(
-			"%s needs a duration that ends in s, m, h or d, such as 30m, or none; not '%s'",
+			"%s needs a number and one letter of s, m, h or d, such as 30m or 0.5s, or none; not '%s'",
 			what, text);
 	if (!*ttl || *ttl > KVSSD_TTL_MAX)
-		return usage_error("%s needs a duration above 0 and up to 36500d, not '%s'", what,
+		return usage_error("%s needs a duration from 0.001s to 36500d, not '%s'", what,
 				   text);
 	return STATUS_OK;
 }

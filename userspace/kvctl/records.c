@@ -142,42 +142,74 @@ static int parse_step(const char *text, int64_t *by)
 	return errno ? usage_error("--by: %s does not fit 64 bits", text) : STATUS_OK;
 }
 
+static int increment(struct kvssd *kv, const char *key, const char *attr, int64_t by, uint64_t ttl,
+		     int64_t *number)
+{
+	struct kvssd_batch *batch = NULL;
+	int err;
+
+	if (!ttl)
+		return kvssd_incr(kv, key, strlen(key), attr, by, 0, number);
+	err = kvssd_batch_new(&batch) ?: kvssd_batch_ttl(batch, ttl);
+	err = err ?: kvssd_batch_incr(batch, key, strlen(key), attr, by, 0);
+	err = err ?: kvssd_update(kv, batch, 0, number);
+	kvssd_batch_free(batch);
+	return err;
+}
+
 static int run_incr(const struct args *args)
 {
 	const char *key = args->operands[1], *attr = args_value(args, "attr");
 	int err = attr ? attr_check(attr, strlen(attr)) : 0;
+	uint64_t ttl = KVSSD_TTL_DEFAULT;
 	int64_t by = 0, number = 0;
 	struct tenant tenant;
 	int status;
 
 	if (err)
 		return usage_error("--attr: %s", kvssd_strerror(err));
-	if (check_key(key) || parse_step(args_value(args, "by") ?: "1", &by))
+	if (check_key(key) || parse_step(args_value(args, "by") ?: "1", &by) ||
+	    parse_ttl("--ttl", args_value(args, "ttl"), &ttl))
 		return STATUS_USAGE;
 	status = tenant_open(&tenant, args->operands[0], O_RDWR);
 	if (!status)
-		status = finish_change(
-			&tenant, args,
-			kvssd_incr(tenant.kv, key, strlen(key), attr, by, 0, &number));
+		status = finish_change(&tenant, args,
+				       increment(tenant.kv, key, attr, by, ttl, &number));
 	if (!status)
 		buffer_printf(&output, "%" PRId64 "\n", number);
 	return status;
 }
 
+static int apply_patch(struct kvssd *kv, const char *key, const struct buffer *patch, uint64_t ttl)
+{
+	struct kvssd_batch *batch = NULL;
+	int err;
+
+	if (!ttl)
+		return kvssd_patch(kv, key, strlen(key), patch->data, patch->len, 0);
+	err = kvssd_batch_new(&batch) ?: kvssd_batch_ttl(batch, ttl);
+	err = err ?: kvssd_batch_patch(batch, key, strlen(key), patch->data, patch->len);
+	err = err ?: kvssd_write(kv, batch, 0);
+	kvssd_batch_free(batch);
+	return err;
+}
+
 static int run_patch(const struct args *args)
 {
 	const char *key = args->operands[1];
+	uint64_t ttl = KVSSD_TTL_DEFAULT;
 	LOCAL_BUFFER(patch);
 	struct tenant tenant;
-	int status = check_key(key) ?: take_value(args, &patch);
+	int status = check_key(key)					       ?:
+			     parse_ttl("--ttl", args_value(args, "ttl"), &ttl) ?:
+			     take_value(args, &patch);
 	int err = status ? 0 : json_check("the patch", patch.data, patch.len);
 
 	if (err)
 		return usage_error("%s", kvssd_strerror(err));
 	if (status || (status = tenant_open(&tenant, args->operands[0], O_RDWR)))
 		return status;
-	return finish_change(&tenant, args,
-			     kvssd_patch(tenant.kv, key, strlen(key), patch.data, patch.len, 0));
+	return finish_change(&tenant, args, apply_patch(tenant.kv, key, &patch, ttl));
 }
 
 static ssize_t get_all(struct kvssd *kv, const char *key, struct buffer *value)
@@ -322,6 +354,7 @@ COMMAND(put) = {
 static const struct command_option incr_options[] = {
 	{ "by", "N", .help = "the whole number to add; 1 by default" },
 	{ "attr", "ATTR", .help = "add to this attribute, and not to the whole value" },
+	{ "ttl", "DURATION", .help = "let the key expire after this long, as in 30m; or none" },
 	{}
 };
 
@@ -338,6 +371,10 @@ COMMAND(incr) = {
 	.run = run_incr,
 };
 
+static const struct command_option patch_options[] = {
+	{ "ttl", "DURATION", .help = "let the key expire after this long, as in 30m; or none" }, {}
+};
+
 COMMAND(patch) = {
 	.name = "patch",
 	.operands = "TENANT KEY [JSON]",
@@ -346,6 +383,7 @@ COMMAND(patch) = {
 		"JSON, or else stdin, is a merge patch by RFC 7396: its members replace or join the\n"
 		"value's, and a null removes one. The exit status is 1 for an absent key.\n",
 	.examples = "kvctl patch data.img:alice bern '{\"capital\":true,\"note\":null}'\n",
+	.options = patch_options,
 	.shared_options = sync_options,
 	.group = GROUP_RECORDS,
 	.run = run_patch,

@@ -42,3 +42,10 @@ load helpers
 	kvctl put "$T" k three --if-value 'one two'
 	prints three kvctl get "$T" k
 }
+
+@test "incr counts a null member as 0, but not a value that is the text null" {
+	kvctl put "$T" k '{"a":null}'
+	prints 1 kvctl incr "$T" k --attr a
+	kvctl put "$T" k null
+	fails 3 'not a whole number' kvctl incr "$T" k
+}

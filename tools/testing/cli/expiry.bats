@@ -96,12 +96,25 @@ left() {
 	local bad
 
 	kvctl put "$T" k v
-	for bad in 30 5w 1h30m -1s .5s ''; do
-		fails 2 "ends in s, m, h or d, such as 30m, or none; not '$bad'" \
+	for bad in 30 500ms 5w 1h30m -1s .5s ''; do
+		fails 2 "one letter of s, m, h or d, such as 30m or 0.5s, or none; not '$bad'" \
 			kvctl put "$T" k w --ttl "$bad"
 	done
-	fails 2 'above 0' kvctl ttl "$T" k 0s
+	fails 2 'from 0.001s' kvctl ttl "$T" k 0s
+	fails 2 'from 0.001s' kvctl ttl "$T" k 0.0009s
 	fails 2 '36500d' kvctl set "$DEV" "$NAME" --ttl 99999999999999999999999d
 	prints v kvctl get "$T" k
 	prints none kvctl ttl "$T" k
+}
+
+@test "incr and patch take a ttl" {
+	prints 2 kvctl incr "$T" k --attr n --by 2 --ttl 3h
+	left "$T" k 3
+	kvctl patch "$T" k '{"a":1}' --ttl 5h
+	fails 3 "'k' is unchanged" kvctl incr "$T" k --ttl 9h
+	fails 1 'no such key' kvctl patch "$T" absent '{}' --ttl 9h
+	left "$T" k 5
+	prints 3 kvctl incr "$T" k --attr n --ttl none
+	prints none kvctl ttl "$T" k
+	prints '{"n":3,"a":1}' kvctl get "$T" k
 }
