@@ -19,5 +19,6 @@ for name in $(printf %s "$tenants" | jq -r '.[].name'); do
 	sync "$folder/$name.part"
 	mv "$folder/$name.part" "$folder/$name.dump"
 done
-printf %s "$tenants" | jq 'map({name, key, mode, quota, reserve, weight})' >"$folder/tenants.json.new"
+printf %s "$tenants" |
+	jq 'map({name, key, mode, quota, reserve, weight, ttl_ms})' >"$folder/tenants.json.new"
 mv "$folder/tenants.json.new" "$folder/tenants.json"
