@@ -122,7 +122,8 @@ class Changes(Bed):
             self.kv.patch("o", "{")
         with self.fails(kvssd.NoSuchKey):
             self.kv.patch("absent", {})
-        self.assertRaises(OverflowError, self.kv.incr, "n", 1 << 63)
+        self.assertRaises(ValueError, self.kv.incr, "n", 1 << 63)
+        self.assertRaises(ValueError, self.kv.incr, "n", -(1 << 63) - 1, ttl="1h")
         self.assertEqual(self.kv.get_many(["s", "n"]), [b"xy", b"-4"])
 
 
@@ -137,8 +138,9 @@ class Expiry(Bed):
             self.kv.put("k", "1", ttl=ttl)
             self.assert_expires_in("k", 2)
         wrong: Any
-        for wrong in (0, -1, math.nan, "5", "soon", 1e12):
+        for wrong in (0, 0.0009, -1, math.nan, "5", "soon", 1e12):
             self.assertRaises(ValueError, self.kv.put, "k", "2", ttl=wrong)
+        self.assertRaises(TypeError, self.kv.put, "k", "2", ttl=True)
         self.assertEqual(self.kv["k"], b"1")
 
     def test_a_change_keeps_the_expiry_unless_it_has_its_own(self) -> None:

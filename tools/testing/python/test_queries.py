@@ -37,6 +37,11 @@ class WithRecords(Bed):
 
 
 class Conditions(WithRecords):
+    def test_none_is_not_given(self) -> None:
+        self.assert_finds(self.kv.find("a>0", where=None, sort=None, then=None, select=None),
+                          lambda r: r["a"] > 0)
+        self.assert_finds(self.kv.scan("a>0", where=None, select=None), lambda r: r["a"] > 0)
+
     def test_terms(self) -> None:
         find = self.kv.find
         self.assert_finds(find("a>=2", "b=3", OR, "a=-5"),

@@ -40,7 +40,9 @@ def to_patch(patch: Data | Mapping[str, Any]) -> bytes:
     return text.encode()
 
 
-def to_names(names: Names) -> tuple[str, ...]:
+def to_names(names: Names | None) -> tuple[str, ...]:
+    if names is None:
+        return ()
     return (names,) if isinstance(names, str) else tuple(names)
 
 
@@ -48,6 +50,12 @@ def to_count(what: str, number: int, bits: int = 63) -> int:
     if not 0 <= operator.index(number) < 1 << bits:
         raise ValueError(f"{what} cannot be {number}")
     return operator.index(number)
+
+
+def to_step(by: int) -> int:
+    if not -(1 << 63) <= operator.index(by) < 1 << 63:
+        raise ValueError(f"by has 64 bits and a sign, and cannot be {by}")
+    return operator.index(by)
 
 
 def to_size(what: str, size: Size) -> int:
@@ -64,6 +72,8 @@ def to_size(what: str, size: Size) -> int:
 def to_ttl(ttl: Expiry | None) -> int:
     if ttl is None:
         return _native.TTL_DEFAULT
+    if isinstance(ttl, bool):
+        raise TypeError(f"a ttl is a duration or a datetime, and not {ttl}")
     if isinstance(ttl, datetime):
         time = math.ceil(ttl.timestamp() * 1000)
         if not 0 < time <= _native.TIME_MAX:
@@ -78,8 +88,8 @@ def to_ttl(ttl: Expiry | None) -> int:
         seconds = ttl.total_seconds() if isinstance(ttl, timedelta) else ttl
     if seconds == math.inf:
         return _native.TTL_NONE
-    if not 0 < seconds * 1000 <= _native.TTL_MAX:
-        raise ValueError(f"a ttl is above 0 and at most 100 years, and not {ttl!r}")
+    if not 1 <= seconds * 1000 <= _native.TTL_MAX:
+        raise ValueError(f"a ttl is from a millisecond to 100 years, and not {ttl!r}")
     return math.ceil(seconds * 1000)
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from . import _native
-from ._arguments import Data, Expiry, to_bytes, to_flags, to_patch, to_ttl
+from ._arguments import Data, Expiry, to_bytes, to_flags, to_patch, to_step, to_ttl
 
 
 class Batch:
@@ -55,7 +55,8 @@ class Batch:
 
     def incr(self, key: Data, by: int = 1, *, attr: str | None = None, ttl: Expiry | None = None,
              if_absent: bool = False, if_present: bool = False) -> None:
-        self._add(_native.OP_INCR, key, b"", to_flags(if_absent, if_present), to_ttl(ttl), attr, by)
+        self._add(_native.OP_INCR, key, b"", to_flags(if_absent, if_present), to_ttl(ttl), attr,
+                  to_step(by))
 
     def write(self) -> list[int] | None:
         """Apply the operations, empty the batch whatever the outcome, and return numbers."""

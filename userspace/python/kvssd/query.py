@@ -29,11 +29,13 @@ def rows_of(cursor: _native.Cursor) -> Iterator[tuple[bytes, Any]]:
         count = min(4 * count, _LARGEST_READ)
 
 
-def _orders(order: Order) -> list[str | Desc]:
+def _orders(order: Order | None) -> list[str | Desc]:
+    if order is None:
+        return []
     return [order] if isinstance(order, (str, Desc)) else list(order)
 
 
-def order_clauses(sort: Order, then: Order, desc: bool, by_key: bool) -> list[Clause]:
+def order_clauses(sort: Order | None, then: Order | None, desc: bool, by_key: bool) -> list[Clause]:
     orders = _orders(sort)
     if not orders and _orders(then):
         raise ValueError("then= orders the ties of sort=, which is not given")
@@ -47,7 +49,8 @@ def order_clauses(sort: Order, then: Order, desc: bool, by_key: bool) -> list[Cl
     return clauses
 
 
-def filter_clauses(terms: Iterable[Term | str], where: Names, let: Mapping[str, str] | None,
+def filter_clauses(terms: Iterable[Term | str], where: Names | None,
+                   let: Mapping[str, str] | None,
                    among: Mapping[str, Iterable[Scalar]] | None, join: Join | Iterable[Join],
                    **bounds: Data | None) -> list[Clause]:
     clauses = [clause_of(condition) for condition in terms]
@@ -63,7 +66,7 @@ def filter_clauses(terms: Iterable[Term | str], where: Names, let: Mapping[str, 
     return clauses + [(name, (to_bytes(key),)) for name, key in bounds.items() if key is not None]
 
 
-def output_clauses(select: Names, limit: int | None, plan: Plan | None) -> list[Clause]:
+def output_clauses(select: Names | None, limit: int | None, plan: Plan | None) -> list[Clause]:
     clauses: list[Clause] = [("select", (attr,)) for attr in to_names(select)]
     if limit is not None:
         clauses.append(("limit", (to_count("limit", limit),)))

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, overload
 
 from . import _native
 from ._arguments import (Data, Expiry, Names, Path, to_absolute, to_bytes, to_choice, to_count,
-                         to_flags, to_names, to_patch, to_ttl)
+                         to_flags, to_names, to_patch, to_step, to_ttl)
 from ._files import OnProgress, Source, Writable, descriptor_of, replacing, reporter, writer_of
 from .batch import Batch
 from .errors import AlreadyExists, KeyExists, NoSuchKey, ValueDiffers, make_error
@@ -196,7 +196,7 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
              if_absent: bool = False, if_present: bool = False, sync: bool = False) -> int:
         """Add to the value or its attr, in one step, and return the sum. What is absent is 0."""
         if ttl is None:
-            return self._incr(key, attr, by, to_flags(if_absent, if_present, sync))
+            return self._incr(key, attr, to_step(by), to_flags(if_absent, if_present, sync))
         batch = self.batch(sync=sync)
         batch.incr(key, by, attr=attr, ttl=ttl, if_absent=if_absent, if_present=if_present)
         numbers = batch._write(key)
@@ -250,11 +250,13 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
 
     # Queries
 
-    def find(self, *terms: Term | str, where: Names = (), let: Mapping[str, str] | None = None,
+    def find(self, *terms: Term | str, where: Names | None = None,
+             let: Mapping[str, str] | None = None,
              among: Mapping[str, Iterable[Scalar]] | None = None, join: Join | Iterable[Join] = (),
              prefix: Data | None = None, start: Data | None = None, stop: Data | None = None,
-             after: Data | None = None, sort: Order = (), then: Order = (), desc: bool = False,
-             select: Names = (), limit: int | None = None, plan: Plan | None = None) -> Query:
+             after: Data | None = None, sort: Order | None = None, then: Order | None = None,
+             desc: bool = False, select: Names | None = None, limit: int | None = None,
+             plan: Plan | None = None) -> Query:
         """The records that satisfy all terms, as for kvctl find.
 
         among is its --in, start its --from, and stop its --to, which is excluded. Without a sort,
@@ -265,10 +267,11 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
         return Query(self, filters + order_clauses(sort, then, desc, by_key=False)
                      + output_clauses(select, limit, plan))
 
-    def scan(self, *terms: Term | str, where: Names = (), let: Mapping[str, str] | None = None,
+    def scan(self, *terms: Term | str, where: Names | None = None,
+             let: Mapping[str, str] | None = None,
              among: Mapping[str, Iterable[Scalar]] | None = None, join: Join | Iterable[Join] = (),
              prefix: Data | None = None, start: Data | None = None, stop: Data | None = None,
-             after: Data | None = None, desc: bool = False, select: Names = (),
+             after: Data | None = None, desc: bool = False, select: Names | None = None,
              limit: int | None = None, plan: Plan | None = None) -> Query:
         """As find(), in key order. To get the next page, set after to the last key of this one."""
         filters = filter_clauses(terms, where, let, among, join, key_prefix=prefix, key_from=start,
