@@ -82,8 +82,15 @@ static bool proves(const struct column *column, const struct reading *reading,
 	       (are_rare(column, reading->others.count) || column->forced);
 }
 
-/* Returns the column's decimal mark, or 0 if "1,234" could be either number. */
-static char choose_decimal(const struct column *column, const struct columns *file)
+/* Whether the column's only fractions are such as "1.234", whose point may mark thousands. */
+static bool points_may_group(const struct column *column)
+{
+	return column->point.has_fractions && !column->comma.has_fractions &&
+	       column->comma.grouped.count;
+}
+
+/* Returns the column's decimal mark, or 0 if "1,234" or "1.234" could be either number. */
+static char choose_decimal(const struct column *column, const struct columns *file, char delimiter)
 {
 	const struct reading *point = &column->point, *comma = &column->comma;
 
@@ -95,6 +102,8 @@ static char choose_decimal(const struct column *column, const struct columns *fi
 	}
 	if (file->commas != file->points)
 		return file->commas ? ',' : '.';
+	if (delimiter == ';' && points_may_group(column))
+		return 0;
 	return comma->has_fractions && point->grouped.count ? 0 : '.';
 }
 
@@ -161,12 +170,14 @@ static void choose_type(struct column *column, const struct reading *reading, bo
 static int decide(struct column *column, const struct columns *file, struct load *load,
 		  char delimiter)
 {
-	const int decimal = load->decimal ?: choose_decimal(column, file);
-	const struct reading *reading = decimal == ',' ? &column->comma : &column->point;
+	const int decimal = load->decimal ?: choose_decimal(column, file, delimiter);
+	/* Cells that could be either number keep their text, as those that a reading finds grouped. */
+	const bool by_comma = decimal ? decimal == ',' : points_may_group(column);
+	const struct reading *reading = by_comma ? &column->comma : &column->point;
 	struct input *input = &load->input;
 	const char *marks;
 
-	column->decimal = decimal == ',' ? ',' : '.';
+	column->decimal = by_comma ? ',' : '.';
 	if (column->forced && !decimal)
 		return input_refuse(
 			input, reading->grouped.line,

@@ -94,6 +94,17 @@ PLACES=$'{"id":1,"name":"Zürich","price":1234.5}\n{"id":2,"name":"Bern, Alt","p
 	refuses '--decimal settles it' 'a;n\nx;1,234\n' --auto-key --number n
 }
 
+@test "load: nor is 1.234 between semicolons" {
+	values_are $'{"a":"x","n":"1.234"}\n{"a":"y","n":"12"}' 'a;n\r\nx;1.234\r\ny;12' --auto-key
+	said '--decimal settles it'
+	refuses '--decimal settles it' 'a;n\nx;1.234\n' --auto-key --number n
+	values_are '{"a":"x","n":1234}' 'a;n\nx;1.234\n' --auto-key --decimal ,
+	values_are '{"a":"x","n":1.234}' 'a;n\nx;1.234\n' --auto-key --decimal .
+	values_are $'{"a":"x","n":1.234}\n{"a":"y","n":1.5}' 'a;n\nx;1.234\ny;1.5\n' --auto-key
+	values_are '{"a":0.5,"n":1.234}' 'a;n\n0.5;1.234\n' --auto-key
+	values_are '{"a":"x","n":1.234}' 'a,n\nx,1.234\n' --auto-key
+}
+
 @test "load: an ambiguous separator or encoding names its option" {
 	refuses '--delimiter settles it' 'a,b;c\n1,2;3\n' --auto-key
 	values_are '{"a,b":"x,y","c":3}' 'a,b;c\nx,y;3\n' --auto-key --delimiter ';'
