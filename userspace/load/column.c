@@ -171,7 +171,7 @@ static int decide(struct column *column, const struct columns *file, struct load
 		  char delimiter)
 {
 	const int decimal = load->decimal ?: choose_decimal(column, file, delimiter);
-	/* Cells that could be either number keep their text, as those that a reading finds grouped. */
+	/* Ambiguous cells keep their text. They are those that this reading finds grouped. */
 	const bool by_comma = decimal ? decimal == ',' : points_may_group(column);
 	const struct reading *reading = by_comma ? &column->comma : &column->point;
 	struct input *input = &load->input;
