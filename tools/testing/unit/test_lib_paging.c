@@ -75,7 +75,8 @@ static void page_through(struct kvssd *kv, const char *term, bool descending)
 		assert_ok(started ? kvssd_query_key_after(query, key_of(last), 7) : 0);
 		cursor = bed_find(kv, query);
 		for (rows = 0; must(kvssd_cursor_next(cursor, &row)); rows++) {
-			assert_true(!started || (descending ? number_of(&row) < last : number_of(&row) > last));
+			assert_true(!started ||
+				    (descending ? number_of(&row) < last : number_of(&row) > last));
 			last = number_of(&row);
 			started = true;
 			times[last]++;
@@ -119,18 +120,21 @@ static void wander(struct kvssd *kv, bool descending)
 
 		if (!draw(4)) {
 			assert_ok(kvssd_cursor_seek(cursor, key_of(key), key ? 7 : 0));
-			place = !key ? -1 : 2 * (descending ? count - (key + 2) / 3 : (key + 1) / 3);
+			place = !key ? -1 :
+				       2 * (descending ? count - (key + 2) / 3 : (key + 1) / 3);
 		}
 		for (unsigned int n = draw(6); n--;) {
-			int found = must((step > 0 ? kvssd_cursor_next : kvssd_cursor_prev)(cursor, &row));
+			int found = must(
+				(step > 0 ? kvssd_cursor_next : kvssd_cursor_prev)(cursor, &row));
 
 			if (place < 0)
 				place = step > 0 ? 0 : 2 * count;
 			place = CLAMP(place + step * (1 + place % 2), 0, 2 * count);
 			assert_int_equal(found, place % 2);
 			if (found)
-				assert_int_equal(number_of(&row),
-						 1 + 3 * (descending ? count - 1 - place / 2 : place / 2));
+				assert_int_equal(
+					number_of(&row),
+					1 + 3 * (descending ? count - 1 - place / 2 : place / 2));
 		}
 	}
 	assert_ok(kvssd_cursor_close(cursor));
@@ -208,7 +212,8 @@ static void matches_are_deleted_and_counted(void **state)
 	assert_int_equal(delete_by(rig->kv, QUERY("m=1"), 0), KEYS / 3);
 	for (unsigned int key = 0; key < KEYS; key++)
 		assert_int_equal(kvssd_exists(rig->kv, key_of(key), 7) < 0,
-				 key % 3 == 1 || key == 0 || key == 3 || (key % 3 == 2 && key > KEYS - 9));
+				 key % 3 == 1 || key == 0 || key == 3 ||
+					 (key % 3 == 2 && key > KEYS - 9));
 	assert_int_equal(delete_by(rig->kv, QUERY("prefix 000001"), 0), 6);
 	assert_int_equal(delete_by(rig->kv, QUERY("keys"), KVSSD_FORCE), KEYS / 3 * 2 - 11);
 	assert_counts(rig->kv, 0, 0);

@@ -91,7 +91,8 @@ static void add_groups(struct kvssd_query *query, const struct spec *spec)
 	for (size_t i = 0; i < spec->group_by_count; i++)
 		must(kvssd_query_group_by(query, spec->group_by[i]));
 	for (size_t i = 0; i < spec->aggregate_count; i++)
-		must(kvssd_query_aggregate(query, spec->aggregates[i].aggregate, spec->aggregates[i].attr));
+		must(kvssd_query_aggregate(query, spec->aggregates[i].aggregate,
+					   spec->aggregates[i].attr));
 }
 
 static void add_order(struct kvssd_query *query, const struct spec *spec)
@@ -99,11 +100,14 @@ static void add_order(struct kvssd_query *query, const struct spec *spec)
 	const char *sort = spec->sort_cell >= 0 ? cell_name(spec, spec->sort_cell) : spec->sort;
 
 	if (spec->key_order)
-		must((spec->descending ? kvssd_query_key_order_desc : kvssd_query_key_order)(query));
+		must((spec->descending ? kvssd_query_key_order_desc :
+					 kvssd_query_key_order)(query));
 	must(spec->after ? kvssd_query_key_after(query, spec->after, strlen(spec->after)) : 0);
 	must(sort ? kvssd_query_sort(query, sort, spec->descending ? KVSSD_Q_DESC : 0) : 0);
-	for (const struct spec_then *then = spec->thens; then < spec->thens + spec->then_count; then++)
-		must(kvssd_query_then(query, spec->grouped ? cell_name(spec, then->cell) : then->attr,
+	for (const struct spec_then *then = spec->thens; then < spec->thens + spec->then_count;
+	     then++)
+		must(kvssd_query_then(query,
+				      spec->grouped ? cell_name(spec, then->cell) : then->attr,
 				      then->descending ? KVSSD_Q_DESC : 0));
 	must(spec->any_order ? kvssd_query_any_order(query) : 0);
 }
@@ -112,10 +116,12 @@ static struct kvssd_query *build(const struct spec *spec)
 {
 	struct kvssd_query *query;
 
-	snprintf(description, sizeof(description),
-		 "sort %s/%d desc %d, limit %ld, key order %d, keys %d, by %s, plan %d, after %s, thens %zu:",
-		 spec->sort ?: "-", spec->sort_cell, spec->descending, spec->limit, spec->key_order,
-		 spec->keys_only, spec->group_by[0] ?: "-", spec->plan, spec->after ?: "-", spec->then_count);
+	snprintf(
+		description, sizeof(description),
+		"sort %s/%d desc %d, limit %ld, key order %d, keys %d, by %s, plan %d, after %s, thens %zu:",
+		spec->sort ?: "-", spec->sort_cell, spec->descending, spec->limit, spec->key_order,
+		spec->keys_only, spec->group_by[0] ?: "-", spec->plan, spec->after ?: "-",
+		spec->then_count);
 	must(kvssd_query_new(&query));
 	for (size_t i = 0; i < spec->condition_count; i++)
 		add_condition(query, &spec->conditions[i]);
@@ -196,7 +202,8 @@ static void check_rows(const char *name, const struct spec *spec, json_object *r
 		       json_object *expected)
 {
 	size_t all = json_object_array_length(expected), count = json_object_array_length(rows);
-	bool any_order = !spec->grouped && !spec->sort && !spec->key_order && !spec->after && (spec->limit < 0 || spec->any_order);
+	bool any_order = !spec->grouped && !spec->sort && !spec->key_order && !spec->after &&
+			 (spec->limit < 0 || spec->any_order);
 
 	if (count != (spec->limit < 0 ? all : MIN(all, (size_t)spec->limit)))
 		fail_msg("%s: %zu rows of %zu for %s", name, count, all, description);
