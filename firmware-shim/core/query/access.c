@@ -41,6 +41,8 @@ static uint64_t helped_conditions(const struct query_run *run, const struct inde
 	const struct attr *attr = index_usable_attr(run, index);
 	uint64_t helped = 0;
 
+	if (!attr)
+		return 0;
 	for_each_bit(i, group) {
 		const struct condition *condition = &run->query->conditions[i];
 
