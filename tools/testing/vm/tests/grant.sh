@@ -159,7 +159,8 @@ test_figures_that_cannot_be_had_are_not_made_up() {
 	with_failing_stats kvctl list "$CONTROL" | grep -E "^$tenant +lsm +\? +\? .* unknown"
 	with_failing_stats kvctl top "$CONTROL" --interval 0.1 | grep -E "^$tenant( +\?){8} +[0-9]"
 	with_failing_stats kvctl stat "$CONTROL" --format prometheus | grep "tenant=\"$tenant\"" >metrics
-	equal "$(sed 's/^kvssd_tenant_//; s/{.*//' metrics | xargs)" 'up quota_bytes reserve_bytes weight nsid'
+	equal "$(sed 's/^kvssd_tenant_//; s/{.*//' metrics | xargs)" \
+		'up quota_bytes reserve_bytes weight ttl_ms nsid'
 	grep '^kvssd_tenant_up.* 0$' metrics
 }
 
