@@ -147,22 +147,29 @@ static void unsorted_value_is_damaged(uint64_t seed, struct totals *totals)
 	finish(&oracle);
 }
 
+/* Damages a synced record of the tail, which was then deleted. The device is left unmounted. */
+static void lose_a_deleted_record(struct oracle *oracle, struct bench *bench)
+{
+	struct value lost;
+
+	bench_crash(bench);
+	oracle_put(oracle, HARMED_KEY, value_len(bench));
+	lost = oracle->values[HARMED_KEY];
+	oracle_delete(oracle, HARMED_KEY);
+	require(!oracle_call(oracle, KVSSD_IOC_SYNC), "sync fails");
+	rig_idle(&bench->rig, MARK_WINDOW_NS);
+	rig_power_cycle(&bench->rig);
+	harm_value(bench, &lost, -1);
+}
+
 /* The delete names a record that is lost, and so not the one that the key falls back on. */
 static void put_before_a_delete_is_lost(uint64_t seed, struct totals *totals)
 {
 	struct oracle oracle;
 	struct bench bench;
-	struct value lost;
 
 	fill(&oracle, &bench, seed, totals);
-	bench_crash(&bench);
-	oracle_put(&oracle, HARMED_KEY, value_len(&bench));
-	lost = oracle.values[HARMED_KEY];
-	oracle_delete(&oracle, HARMED_KEY);
-	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
-	rig_idle(&bench.rig, MARK_WINDOW_NS);
-	rig_power_cycle(&bench.rig);
-	harm_value(&bench, &lost, -1);
+	lose_a_deleted_record(&oracle, &bench);
 	rig_mount(&bench.rig);
 	require(run_fsck(&oracle, KVSSD_REPAIR).counts[KVSSD_DAMAGE_TAIL] == 1,
 		"repair does not report the lost write");
@@ -174,7 +181,6 @@ static void a_record_falls_due_after_a_loss(uint64_t seed, struct totals *totals
 {
 	struct oracle oracle;
 	struct bench bench;
-	struct value lost;
 	uint64_t written;
 
 	fill(&oracle, &bench, seed, totals);
@@ -182,14 +188,7 @@ static void a_record_falls_due_after_a_loss(uint64_t seed, struct totals *totals
 	oracle.buffer.len = 0;
 	add_op_with_ttl(&oracle, KVSSD_OP_APPEND, 0, 0, MS_PER_HOUR, 0);
 	require_done(write_ops(&oracle, KVSSD_SYNC), "a new ttl");
-	bench_crash(&bench);
-	oracle_put(&oracle, HARMED_KEY, value_len(&bench));
-	lost = oracle.values[HARMED_KEY];
-	oracle_delete(&oracle, HARMED_KEY);
-	require(!oracle_call(&oracle, KVSSD_IOC_SYNC), "sync fails");
-	rig_idle(&bench.rig, MARK_WINDOW_NS);
-	rig_power_cycle(&bench.rig);
-	harm_value(&bench, &lost, -1);
+	lose_a_deleted_record(&oracle, &bench);
 	calendar_jump(&bench, 2 * MS_PER_HOUR);
 	calendar_mount(&bench);
 	rig_idle(&bench.rig, 60 * NS_PER_SECOND);

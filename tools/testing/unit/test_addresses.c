@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Whatever the address table holds, a get gives the key's own current value. */
-#include <poll.h>
 
 #include "drive.h"
 #include "fw.h"
 #include "query_bed.h"
 #include "read/hot.h"
+#include "turn.h"
 
 #define RECORDS 5000
 #define MANY_RECORDS 345000 /* their index is larger than the cache */
@@ -54,15 +54,8 @@ static int send_once(struct tenant *tenant, uint8_t opcode, unsigned int key, ch
 	request.command.flags = opcode == KVSSD_CMD_BATCH ? KVSSD_BULK : 0;
 	answered = false;
 	fw_submit(drive.fw, &request);
-	while (!answered) {
-		struct pollfd event = { .fd = drive_fd(&drive), .events = POLLIN };
-		bool ready = fw_run(drive.fw);
-
-		drive_flush(&drive);
-		if (poll(&event, 1, !ready) > 0)
-			drive_acknowledge(&drive);
-		drive_reap(&drive);
-	}
+	while (!answered)
+		take_turn(&drive);
 	return request.status;
 }
 

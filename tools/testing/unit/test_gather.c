@@ -1,11 +1,11 @@
 // SPDX-License-Identifier: MIT
 /* Synced writes that come one after another share a flush, if their threads were expected. */
-#include <poll.h>
 
 #include "drive.h"
 #include "fw.h"
 #include "gather.h"
 #include "query_bed.h"
+#include "turn.h"
 
 #define THREADS 4U
 
@@ -18,17 +18,6 @@ static void note_answer(struct fw_request *request)
 {
 	assert_int_equal(request->status, 0);
 	answers++;
-}
-
-static void turn(void)
-{
-	struct pollfd event = { .fd = drive_fd(&drive), .events = POLLIN };
-	bool ready = fw_run(drive.fw);
-
-	drive_flush(&drive);
-	if (poll(&event, 1, !ready) > 0)
-		drive_acknowledge(&drive);
-	drive_reap(&drive);
 }
 
 static void start_put(unsigned int thread)
@@ -60,14 +49,14 @@ static void no_flush_starts_until_all_are_back(void **state)
 	expect_threads(THREADS);
 	for (unsigned int i = 0; i < THREADS; i++) {
 		for (int turns = 0; turns < 20; turns++)
-			turn();
+			take_turn(&drive);
 		assert_int_equal(answers, 0);
 		assert_int_equal(gather_arrive(&gather, drive.fw, 0), i == THREADS - 1);
 		start_put(i);
 	}
 	assert_int_equal(drive.fw->logs.syncs_started, rounds);
 	while (answers < THREADS)
-		turn();
+		take_turn(&drive);
 }
 
 static void threads_that_stay_away_hold_nobody_for_long(void **state)
@@ -80,7 +69,7 @@ static void threads_that_stay_away_hold_nobody_for_long(void **state)
 	assert_int_equal(gather_limit_sleep(&gather, -1), 0);
 	assert_true(gather_review(&gather, drive.fw));
 	while (!answers)
-		turn();
+		take_turn(&drive);
 	expect_threads(THREADS);
 	assert_false(drive.fw->logs.syncs_held);
 }
@@ -97,7 +86,7 @@ static int setup(void **state)
 	gather = (struct gather){ 0 };
 	answers = 0;
 	for (start_put(0); !answers || drive.fw->logs.syncing;)
-		turn();
+		take_turn(&drive);
 	answers = 0;
 	return 0;
 }

@@ -1,10 +1,10 @@
 // SPDX-License-Identifier: MIT
 /* What a reader answers, and what it leaves to the owner. The simulator interleaves the two. */
-#include <poll.h>
 
 #include "fw.h"
 #include "query_bed.h"
 #include "reader.h"
+#include "turn.h"
 
 #define KEYS 3000U
 #define LARGE_KEYS 12U
@@ -47,15 +47,8 @@ static int ask_owner(const struct tenant *tenant, uint8_t opcode, uint32_t key, 
 	do {
 		answered = false;
 		fw_submit(drive.fw, &request);
-		while (!answered) {
-			struct pollfd event = { .fd = drive_fd(&drive), .events = POLLIN };
-			bool ready = fw_run(drive.fw);
-
-			drive_flush(&drive);
-			if (poll(&event, 1, !ready) > 0)
-				drive_acknowledge(&drive);
-			drive_reap(&drive);
-		}
+		while (!answered)
+			take_turn(&drive);
 	} while (request.status == KVSSD_SC_IN_PROGRESS);
 	return request.status ? -request.status : (int)request.result;
 }
