@@ -15,6 +15,7 @@
 #define KVSSD_ATTR_MAX 255
 #define KVSSD_TENANTS_MAX 4096
 #define KVSSD_INDEXES_MAX 16
+#define KVSSD_SNAPSHOTS_MAX 64 /* named ones, per tenant */
 #define KVSSD_CURSORS_MAX 64 /* per tenant; one more drops the longest idle */
 #define KVSSD_REQUEST_MAX (8U << 20) /* a batch, a multi-get or a query */
 #define KVSSD_BATCH_OPS_MAX 16384
@@ -36,6 +37,10 @@
 #define KVSSD_IF_NEW_SERIAL (1U << 5)
 /* A put or an edit in a batch: its value starts with a __u64 ttl. A query: see ROW_EXPIRY. */
 #define KVSSD_EXPIRY (1U << 6)
+/* Get, exists, get ttl, multi-get and query take one of these: see struct kvssd_snapshot. */
+#define KVSSD_AT_SNAPSHOT (1U << 10) /* reads the named snapshot of this id */
+#define KVSSD_AT_CURSOR (1U << 11) /* reads the unnamed one that this cursor holds */
+#define KVSSD_AT (KVSSD_AT_SNAPSHOT | KVSSD_AT_CURSOR)
 
 /* A ttl is a number of milliseconds, or one of these. Times are in milliseconds since 1970. */
 #define KVSSD_TTL_DEFAULT 0ULL /* a put takes the tenant's, and an edit is KEEP */
@@ -112,7 +117,7 @@ struct kvssd_tenant {
 	__u32 mode;
 	__u32 weight; /* create: 0 is KVSSD_WEIGHT_DEFAULT */
 	__u32 set;
-	__u64 quota; /* live key and value bytes; 0 is none */
+	__u64 quota; /* on the bytes and snapshot_bytes of its stat; 0 is none */
 	__u64 reserve; /* of used_bytes, which no other tenant can take; 0 is none */
 	__u64 ttl; /* in milliseconds, of the records that are put without their own; 0 is none */
 	__u64 reserved[3];
@@ -130,6 +135,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_EDITS (1U << 3) /* append, patch and incr; UPDATE and GET_PART */
 #define KVSSD_HAS_EXPRESSIONS (1U << 4) /* LET, WHERE, and indexes on expressions */
 #define KVSSD_HAS_EXPIRY (1U << 5)
+#define KVSSD_HAS_SNAPSHOTS (1U << 6)
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
@@ -178,7 +184,9 @@ struct kvssd_tenant_stat {
 	__u64 last_serial;
 	struct kvssd_latency get_latency;
 	struct kvssd_latency write_latency; /* puts, deletes and whole batches */
-	__u64 reserved[3];
+	__u64 snapshots; /* named ones */
+	__u64 snapshot_bytes; /* keys and values that only they hold; the quota counts these too */
+	__u64 reserved[1];
 	__u64 expiring; /* of the keys, those that have an expiry */
 	__u64 features; /* KVSSD_HAS_* */
 };
@@ -246,6 +254,37 @@ struct kvssd_index {
 	__u32 program_len;
 	__u64 reserved[3];
 	char attr[KVSSD_ATTR_MAX + 1];
+};
+
+/*
+ * A named snapshot keeps a tenant's records as they were, until it is dropped. Create, drop and
+ * rollback take the name, which is spelled as a tenant's, with all else zero. Each is atomic, and
+ * durable on return with all the writes before it. A list gives every field, in the order of ids.
+ *
+ * Create fails with EEXIST, with EMLINK at KVSSD_SNAPSHOTS_MAX, or with ENOSPC. Drop and rollback
+ * fail with ENOENT, and never for space or quota. A rollback gives the tenant the snapshot's
+ * records. It leaves settings, indexes, last_serial, open cursors and all snapshots as they are.
+ *
+ * A read with KVSSD_AT_SNAPSHOT uses the tenant's present indexes. It fails with EIDRM if there is
+ * no such id, and a drop ends its cursor with ESTALE. Records expire in a named snapshot too.
+ *
+ * An unnamed snapshot is a cursor that has no rows. It is closed, counted and dropped like any
+ * other, and like any other it keeps the records that expire meanwhile. Once it is gone, reads with
+ * KVSSD_AT_CURSOR fail with ESTALE, as may those of their cursors that are still open.
+ */
+struct kvssd_snapshot {
+	__u32 id; /* from 1 to INT_MAX, rising; a tenant never uses one again */
+	__u32 reserved0;
+	__u64 time; /* when it was made; 0 if the device did not know */
+	__u64 keys;
+	__u64 bytes; /* keys and values that it sees */
+	/*
+	 * Of those, what a drop would free. After a drop or a rollback this and the tenant's
+	 * snapshot_bytes are counted again in the background. SETTLE waits for that.
+	 */
+	__u64 own_bytes;
+	__u64 reserved[3];
+	char name[KVSSD_NAME_MAX + 1];
 };
 
 enum kvssd_damage_kind {

@@ -89,6 +89,7 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		GETTER = READER | KVSSD_TAKES_KEY | KVSSD_GIVES_VALUE,
 		INDEX = sizeof(struct kvssd_index),
 		TENANT = sizeof(struct kvssd_tenant),
+		SNAPSHOT = sizeof(struct kvssd_snapshot),
 		ROOM = 0x7fffffff,
 	};
 	/* In the order of the ioctls' numbers. */
@@ -98,13 +99,14 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_CLOSE, ANY | KVSSD_TAKES_CURSOR, 0, 0, 0 },
 		{ KVSSD_CMD_PUT, STORER | KVSSD_TAKES_KEY,
 		  KVSSD_IF_PRESENT | KVSSD_IF_ABSENT | KVSSD_SYNC, 0, KVSSD_VALUE_MAX },
-		{ KVSSD_CMD_GET, GETTER, 0, 0, ROOM },
+		{ KVSSD_CMD_GET, GETTER, KVSSD_AT, 0, ROOM },
 		{ KVSSD_CMD_DELETE, STORER | KVSSD_TAKES_KEY, KVSSD_IF_PRESENT | KVSSD_SYNC, 0, 0 },
-		{ KVSSD_CMD_EXISTS, GETTER, 0, 0, 0 },
+		{ KVSSD_CMD_EXISTS, GETTER, KVSSD_AT, 0, 0 },
 		{ KVSSD_CMD_BATCH, STORER, KVSSD_SYNC | KVSSD_BULK, 0, KVSSD_REQUEST_MAX },
-		{ KVSSD_CMD_QUERY, READER | KVSSD_OPENS_CURSOR, KVSSD_EXPIRY, 0,
+		{ KVSSD_CMD_QUERY, READER | KVSSD_OPENS_CURSOR, KVSSD_EXPIRY | KVSSD_AT, 0,
 		  KVSSD_REQUEST_MAX },
-		{ KVSSD_CMD_MULTI_GET, READER | KVSSD_OPENS_CURSOR, 0, 0, KVSSD_REQUEST_MAX },
+		{ KVSSD_CMD_MULTI_GET, READER | KVSSD_OPENS_CURSOR, KVSSD_AT, 0,
+		  KVSSD_REQUEST_MAX },
 		{ KVSSD_CMD_STAT, READER, 0, sizeof(struct kvssd_tenant_stat), ROOM },
 		{ KVSSD_CMD_INDEX_CREATE, WRITER, 0, INDEX, INDEX + KVSSD_INDEX_EXPR_MAX },
 		{ KVSSD_CMD_INDEX_DROP, WRITER, 0, INDEX, INDEX },
@@ -125,12 +127,18 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_UPDATE, STORER | KVSSD_TAKES_NUMBER, KVSSD_SYNC, 0,
 		  KVSSD_REQUEST_MAX + KVSSD_NUMBERS_MAX * sizeof(__s64) },
 		{ KVSSD_CMD_INDEX_TEXT, READER | KVSSD_TAKES_KEY, 0, KVSSD_INDEX_EXPR_MAX, ROOM },
-		{ KVSSD_CMD_GET_TTL, READER | KVSSD_TAKES_KEY, 0, sizeof(__u64), sizeof(__u64) },
+		{ KVSSD_CMD_GET_TTL, READER | KVSSD_TAKES_KEY, KVSSD_AT, sizeof(__u64),
+		  sizeof(__u64) },
 		{ KVSSD_CMD_SET_TIME, ADMIN, 0, sizeof(__u64), sizeof(__u64) },
+		[0x20] = { KVSSD_CMD_SNAPSHOT_CREATE, WRITER, 0, SNAPSHOT, SNAPSHOT },
+		{ KVSSD_CMD_SNAPSHOT_DROP, WRITER, 0, SNAPSHOT, SNAPSHOT },
+		{ KVSSD_CMD_SNAPSHOT_ROLLBACK, WRITER, 0, SNAPSHOT, SNAPSHOT },
+		{ KVSSD_CMD_SNAPSHOT_LIST, READER | KVSSD_TAKES_NUMBER, 0, SNAPSHOT, ROOM },
+		{ KVSSD_CMD_SNAPSHOT_OPEN, READER | KVSSD_OPENS_CURSOR, 0, 0, 0 },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 
-	if (ioctl != KVSSD_IOC(nr) || nr >= sizeof(types) / sizeof(types[0]))
+	if (ioctl != KVSSD_IOC(nr) || nr >= sizeof(types) / sizeof(types[0]) || !types[nr].traits)
 		return (void *)0;
 	return &types[nr];
 }
@@ -184,6 +192,8 @@ static inline int kvssd_status_errno(__u32 status)
 		return -EILSEQ;
 	case KVSSD_SC_NO_TIME:
 		return -ETIME;
+	case KVSSD_SC_NO_SNAPSHOT:
+		return -EIDRM;
 	case KVSSD_SC_FOREIGN:
 		return -EMEDIUMTYPE;
 	case KVSSD_SC_NEWER:
@@ -203,6 +213,8 @@ static inline void kvssd_call_rewind(struct kvssd_call *call)
 
 static inline int kvssd_id_is_valid(__u32 ioctl, __u16 traits, const struct kvssd_io *io)
 {
+	if (io->flags & KVSSD_AT)
+		return (__s32)io->id > 0 && (io->flags & KVSSD_AT) != KVSSD_AT;
 	if (ioctl == KVSSD_IOC_TENANT_STAT)
 		return (__s32)io->id > KVSSD_ANCHOR_NSID;
 	if (ioctl == KVSSD_IOC_UPDATE)
@@ -225,7 +237,8 @@ static inline int kvssd_call_init(struct kvssd_call *call, __u32 ioctl, const st
 	if (type->traits & KVSSD_TAKES_KEY ? !io->key_len || io->key_len > KVSSD_KEY_MAX :
 					     io->key_len || io->key)
 		return -EINVAL;
-	if ((io->id || type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER)) &&
+	if ((io->id || io->flags & KVSSD_AT ||
+	     type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER)) &&
 	    !kvssd_id_is_valid(ioctl, type->traits, io))
 		return -EINVAL;
 	if (io->data_len < type->data_min || (!type->data_max && io->data))
@@ -252,7 +265,7 @@ static inline int kvssd_call_uses_handle(const struct kvssd_call *call)
 	const struct kvssd_call_type *type = call->type;
 
 	if (type->traits & (KVSSD_TAKES_CURSOR | KVSSD_OPENS_CURSOR | KVSSD_TAKES_NUMBER) ||
-	    call->io.key_len > KVSSD_INLINE_KEY_MAX)
+	    call->io.key_len > KVSSD_INLINE_KEY_MAX || call->io.flags & KVSSD_AT)
 		return 1;
 	return call->io.data_len > call->max_transfer &&
 	       (type->opcode & 1 || type->opcode == KVSSD_CMD_GET);
@@ -261,7 +274,9 @@ static inline int kvssd_call_uses_handle(const struct kvssd_call *call)
 /* The bytes of a get's value, from its offset on. */
 static inline __u32 kvssd_call_offered(const struct kvssd_call *call)
 {
-	return (__u32)call->result > call->io.id ? (__u32)call->result - call->io.id : 0;
+	__u32 offset = call->io.flags & KVSSD_AT ? 0 : call->io.id;
+
+	return (__u32)call->result > offset ? (__u32)call->result - offset : 0;
 }
 
 /* Whether more of them are to come, and the caller has room. */
@@ -336,7 +351,8 @@ static inline void kvssd_call_send(const struct kvssd_call *call, struct kvssd_s
 	/* TENANT_STAT is a tenant's own STAT, which a device's node may send to any of them. */
 	if (call->type->traits & KVSSD_TAKES_NSID && cmd->opcode == KVSSD_CMD_STAT)
 		cmd->nsid = io->id;
-	else if (call->type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER))
+	else if (call->type->traits & (KVSSD_TAKES_NSID | KVSSD_TAKES_NUMBER) ||
+		 io->flags & KVSSD_AT)
 		cmd->total_len = io->id;
 	else if (cmd->opcode == KVSSD_CMD_INDEX_LIST)
 		cmd->total_len = call->moved / sizeof(struct kvssd_index);
@@ -443,6 +459,8 @@ static inline int kvssd_call_complete(struct kvssd_call *call, __u32 status, __u
 	if (opcode == KVSSD_CMD_TENANT_CREATE)
 		return kvssd_call_end(call,
 				      (__s32)result > KVSSD_ANCHOR_NSID ? (__s32)result : -EPROTO);
+	if (opcode == KVSSD_CMD_SNAPSHOT_CREATE)
+		return kvssd_call_end(call, (__s32)result > 0 ? (__s32)result : -EPROTO);
 	call->epoch = result;
 	return 0;
 }

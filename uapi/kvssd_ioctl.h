@@ -64,4 +64,11 @@ struct kvssd_io {
 /* On /dev/kvssdN. */
 #define KVSSD_IOC_DELETE_MATCHES KVSSD_IOC(0x17) /* a cursor */
 
+/* On /dev/kvssdN; see struct kvssd_snapshot. A read at one has its id, or its cursor, in id. */
+#define KVSSD_IOC_SNAPSHOT_CREATE KVSSD_IOC(0x20) /* its id */
+#define KVSSD_IOC_SNAPSHOT_DROP KVSSD_IOC(0x21)
+#define KVSSD_IOC_SNAPSHOT_ROLLBACK KVSSD_IOC(0x22)
+#define KVSSD_IOC_SNAPSHOT_LIST KVSSD_IOC(0x23) /* some with ids above id; bytes, 0 at the end */
+#define KVSSD_IOC_SNAPSHOT_OPEN KVSSD_IOC(0x24) /* a cursor, which is an unnamed snapshot */
+
 #endif

@@ -7,6 +7,9 @@
  * commands, under a handle. The host picks handles; they are private to its
  * controller and to the namespace, and starting one anew drops the old use.
  * The final command frees the staged bytes, unless it answers IN_PROGRESS.
+ *
+ * A read with a flag of KVSSD_AT has a handle of its own. Its total_len is the
+ * named snapshot's id, or the unnamed one's handle.
  */
 #ifndef _UAPI_KVSSD_NVME_H
 #define _UAPI_KVSSD_NVME_H
@@ -65,6 +68,13 @@ enum kvssd_opcode {
 	KVSSD_CMD_UPDATE = 0xd6, /* a staged batch; gives its increments' results; result: epoch */
 	KVSSD_CMD_GET_TTL = 0xda, /* result: bytes */
 
+	/* On a tenant. The first three take a struct kvssd_snapshot, and a list gives them. */
+	KVSSD_CMD_SNAPSHOT_CREATE = 0xb1, /* result: its id */
+	KVSSD_CMD_SNAPSHOT_DROP = 0xb5,
+	KVSSD_CMD_SNAPSHOT_ROLLBACK = 0xb9,
+	KVSSD_CMD_SNAPSHOT_LIST = 0xb2, /* ids above total_len; result: bytes */
+	KVSSD_CMD_SNAPSHOT_OPEN = 0xb0, /* the handle becomes an unnamed snapshot */
+
 	/* On the anchor. */
 	KVSSD_CMD_TENANT_CREATE = 0xe1, /* result: nsid */
 	KVSSD_CMD_TENANT_DESTROY = 0xe5,
@@ -88,8 +98,8 @@ enum kvssd_status {
 	KVSSD_SC_NO_SPACE = 0x081,
 	KVSSD_SC_VALUE_SIZE = 0x085,
 	KVSSD_SC_KEY_SIZE = 0x086,
-	KVSSD_SC_NO_KEY = 0x087, /* or no such index */
-	KVSSD_SC_EXISTS = 0x089, /* a key, a tenant or an index */
+	KVSSD_SC_NO_KEY = 0x087, /* or no index or snapshot of that name */
+	KVSSD_SC_EXISTS = 0x089, /* a key, a tenant, an index or a snapshot */
 	KVSSD_SC_MEDIA = 0x280, /* the media failed a read, write or flush */
 	KVSSD_SC_DAMAGED = 0x281, /* a checksum is wrong */
 	KVSSD_SC_ECHO = 0x7c0,
@@ -99,7 +109,7 @@ enum kvssd_status {
 	KVSSD_SC_NO_MEMORY = 0x7c4,
 	KVSSD_SC_MISMATCH = 0x7c5, /* KVSSD_OP_EXPECT */
 	KVSSD_SC_TOO_BIG = 0x7c6, /* a request past a stated limit */
-	KVSSD_SC_TOO_MANY = 0x7c7, /* tenants or indexes */
+	KVSSD_SC_TOO_MANY = 0x7c7, /* tenants, indexes or snapshots */
 	KVSSD_SC_BAD_QUERY = 0x7c8,
 	KVSSD_SC_BAD_ATTR = 0x7c9,
 	KVSSD_SC_FOREIGN = 0x7ca, /* mount: not a kvssd */
@@ -109,6 +119,7 @@ enum kvssd_status {
 	KVSSD_SC_NOT_JSON = 0x7d2, /* the value that a patch or an attribute's increment met */
 	KVSSD_SC_BAD_PATCH = 0x7d3,
 	KVSSD_SC_NO_TIME = 0x7d4, /* no host has told the device the time since it started */
+	KVSSD_SC_NO_SNAPSHOT = 0x7d8, /* of the id that KVSSD_AT_SNAPSHOT gave */
 };
 
 /* kvssd_command.flags, above the flags of kvssd_data.h. */

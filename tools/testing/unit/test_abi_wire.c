@@ -165,6 +165,15 @@ static void a_list_of_indexes_goes_on_past_a_full_transfer(void **state)
 	assert_ends(0, size, (fit + 1) * size);
 }
 
+static void a_read_at_a_snapshot_names_it_in_dword_12(void **state)
+{
+	(void)state;
+	begin(KVSSD_IOC_QUERY,
+	      (struct kvssd_io){ .data_len = 8, .flags = KVSSD_AT_SNAPSHOT, .id = 7 });
+	assert_sends(0xcd, [10] = 8, [11] = HAS_HANDLE | 0x400 << 8, [12] = 7, [13] = HANDLE);
+	assert_ends(0x7d8, 0, -EIDRM);
+}
+
 static void each_ioctl_keeps_its_opcode(void **state)
 {
 	static const uint8_t opcodes[] = { 0xd4, 0xc6, 0xcc, 0xc1, 0xc2, 0xc4, 0xc8, 0xc9,
@@ -187,6 +196,7 @@ int main(void)
 		cmocka_unit_test(a_handle_becomes_a_cursor_which_never_starts_again),
 		cmocka_unit_test(a_list_of_tenants_starts_above_dword_12),
 		cmocka_unit_test(a_list_of_indexes_goes_on_past_a_full_transfer),
+		cmocka_unit_test(a_read_at_a_snapshot_names_it_in_dword_12),
 		cmocka_unit_test(each_ioctl_keeps_its_opcode),
 	};
 
