@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The dump format, which Documentation/operating.md gives byte by byte: a header,
+ * The dump format, which Documentation/dump-format.md gives byte by byte: a header,
  * then frames of index definitions, frames of records, and an end frame. Each
  * checksum is seeded with the one before, so no frame can be dropped or moved.
  */

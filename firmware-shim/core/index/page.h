@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * What a summary knows of one page of the log (a digest of the attribute's values), and how a row
- * of such pages is packed into the key of one tree entry. Documentation/indexes.md gives the
+ * of such pages is packed into the key of one tree entry. Documentation/index-format.md gives the
  * bytes. Nothing here waits.
  *
  * Invariant: a digest may admit values that no record in its page has, but never leaves one out.

@@ -27,7 +27,7 @@ import_table() {
 		instruct, mode, comment'
 	import_table orders 'orderkey INT, custkey, status, price, date, priority, clerk, ship, comment'
 	import_table part 'partkey INT, name, mfgr, brand, type, size, container, price, comment'
-	awk '/^```/ { shell = /^```sh$/; next } shell' "$ROOT/Documentation/queries.md" >manual.bash
+	awk '/^```/ { shell = /^```sh$/; next } shell' "$ROOT/Documentation/query-examples.md" >manual.bash
 	# shellcheck disable=SC1091
 	source manual.bash
 
