@@ -15,11 +15,11 @@ struct segment_copy {
 	uint64_t birth;
 };
 
-static void *scan_alloc(struct log_scan *scan, size_t size)
+static void *scan_alloc(struct log_scan *scan, size_t size, void *(*borrow)(struct sched *, size_t))
 {
 	struct sched *sched = scan->log->sched;
 
-	return scan->for_upkeep ? heap_alloc(&sched->heap, size) : mem_borrow_firmly(sched, size);
+	return scan->for_upkeep ? heap_alloc(&sched->heap, size) : borrow(sched, size);
 }
 
 static void scan_free(struct log_scan *scan, void *p)
@@ -220,7 +220,7 @@ static int read_large(struct log_scan *scan, const struct segment_copy *copy, st
 	const struct segment *segment;
 	int wanted;
 
-	scan->large = scan_alloc(scan, record->ref.size);
+	scan->large = scan_alloc(scan, record->ref.size, mem_overdraw_firmly);
 	if (!scan->large)
 		return -KVSSD_SC_NO_MEMORY;
 	wanted = is_wanted(scan, record->ref.number);
@@ -354,7 +354,8 @@ static bool get_buffer(struct log_scan *scan)
 
 	if (!scan->buffer)
 		scan->buffer =
-			scan_alloc(scan, sched->limits.read_bytes + sched->geometry.page_size);
+			scan_alloc(scan, sched->limits.read_bytes + sched->geometry.page_size,
+				   mem_borrow_firmly);
 	return scan->buffer;
 }
 
