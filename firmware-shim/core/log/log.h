@@ -60,7 +60,7 @@ struct log {
 	struct list snapshots; /* oldest first */
 	uint64_t snapshot_limit; /* on the dead bytes that they may keep; 0 is none */
 	uint64_t snapshots_ended; /* that kept any */
-	uint64_t doubted_at; /* that count, at the last segments_doubt_held() */
+	uint64_t doubted_at; /* that count, when segments were last marked as doubted */
 };
 
 /* About what the live records take on flash, but for their expiries. */

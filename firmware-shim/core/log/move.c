@@ -225,10 +225,15 @@ static int copy_range(struct move *move)
 /* Takes the range out of a segment. False if nothing is left of it. */
 static bool cut_range_from(const struct move *move, struct segment *segment)
 {
-	if (segment->first > move->first && segment->first <= move->end)
+	bool loses_carry = segment->first > move->first && segment->first <= move->end;
+	bool loses_records = segment->first < move->end && segment_end(segment) > move->first;
+
+	if (loses_carry)
 		segment->carry = 0;
-	if (segment->first < move->end && segment_end(segment) > move->first)
+	if (loses_records)
 		segment->count = (uint32_t)(move->first - MIN(move->first, segment->first));
+	/* The record that has left may be among its held bytes. */
+	segment->doubted |= segment->held && move->spanning && (loses_carry || loses_records);
 	return segment->count || segment->carry;
 }
 

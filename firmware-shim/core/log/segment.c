@@ -186,19 +186,6 @@ void segments_trim(struct log *log)
 	segments->count = kept;
 }
 
-bool segments_doubt_held(struct log *log)
-{
-	if (!log->snapshots.first || log->doubted_at == log->snapshots_ended)
-		return false;
-	log->doubted_at = log->snapshots_ended;
-	for (uint32_t i = 0; i < log->segments.count; i++) {
-		struct segment *segment = &log->segments.at[i];
-
-		segment_account(log, segment, segment->live, segment->excess, 0);
-	}
-	return true;
-}
-
 void segments_free(struct log *log, struct segments *segments)
 {
 	for (uint32_t i = 0; i < segments->count; i++)

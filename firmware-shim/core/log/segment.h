@@ -37,6 +37,7 @@ struct segment {
 	uint32_t held; /* about the bytes of dead records that snapshots see */
 	uint32_t recount; /* a repair's tally of live */
 	bool packed;
+	bool doubted; /* held may be too high; see log/held.h */
 	bool unmovable; /* a move has met damage here, which only a repair gets past */
 };
 
@@ -85,11 +86,6 @@ void segments_release(struct log *log, struct segments *segments, const struct r
 		      uint64_t needed_by);
 /* Lets go of what neither is live nor can be seen. */
 void segments_trim(struct log *log);
-/*
- * held can be too high once one of several snapshots has ended. This clears it, and leaves it to
- * a move to find out. False if there is no reason to.
- */
-bool segments_doubt_held(struct log *log);
 void segments_free(struct log *log, struct segments *segments);
 
 /* segment_codec.c: the segments' part of a checkpoint. */

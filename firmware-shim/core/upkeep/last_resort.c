@@ -4,6 +4,7 @@
  * Only the last step harms anybody: it ends a cursor that keeps dead records which no longer
  * fit beside the live ones.
  */
+#include "log/held.h"
 #include "log/snapshot.h"
 #include "upkeep/upkeep.h"
 
@@ -65,13 +66,18 @@ static bool await_sorting(struct fw *fw)
 	return sorting_progress(fw) != before;
 }
 
-static bool doubt_held_bytes(struct fw *fw)
+static bool recount_held_bytes(struct fw *fw)
 {
-	bool doubted = false;
+	struct tenant *tenant;
+	bool won = false;
 
-	for (uint32_t i = 0; i < fw->tenants.count; i++)
-		doubted |= segments_doubt_held(&fw->tenants.table[i]->log);
-	return doubted;
+	for (uint32_t nsid = 0; !won && (tenant = tenant_from(&fw->tenants, nsid + 1));) {
+		nsid = tenant->info.nsid;
+		tenant_hold(tenant);
+		won = log_recount_held(&tenant->log);
+		tenant_put(tenant);
+	}
+	return won;
 }
 
 /* A query that began before an index was dropped keeps all of that index. */
@@ -158,5 +164,5 @@ bool collector_last_resort(struct fw *fw, uint64_t stuck_since)
 		return false;
 	forest_review(&fw->forest, true);
 	return flush_memtables(fw) || forest_purge_next(&fw->forest, true) || await_sorting(fw) ||
-	       doubt_held_bytes(fw) || get_past_cursors(fw, stuck_since);
+	       recount_held_bytes(fw) || get_past_cursors(fw, stuck_since);
 }

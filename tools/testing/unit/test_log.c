@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* log/ against a list of all the records that were ever appended, wherever they have moved. */
 #include "layers/bed.h"
+#include "log/held.h"
 #include "log/scan.h"
 
 #define ITEMS_MAX 8192
@@ -44,7 +45,7 @@ static uint8_t buffer[RECORD_HEAD_MAX + VALUE_MAX + RECORD_MOVED_GROWTH];
 
 /* What the seeds have brought about. A test fails if they miss what it is there for. */
 static struct {
-	uint32_t deaths_in_moves, packed_spans, held_moves, wide_segments;
+	uint32_t deaths_in_moves, packed_spans, held_moves, wide_segments, recounts;
 } met;
 
 static void start(struct mix chosen)
@@ -307,6 +308,28 @@ static void check_segments(const struct segments *segments)
 	}
 }
 
+/* Too low a count would have a move reserve too few zones, and too high a one hides garbage. */
+static void check_held(struct model *model)
+{
+	const struct segments *segments = &model->log->segments;
+	uint64_t least = 0, most = 0, held = 0;
+
+	while (log_recount_held(model->log))
+		met.recounts++;
+	for (uint32_t i = 0; i < model->count; i++) {
+		const struct item *item = &model->items[i];
+
+		if (item->died_at != ALIVE && is_needed(model, i)) {
+			least += item->key_len + item->value_len;
+			most += item->ref.size + RECORD_MOVED_GROWTH;
+		}
+	}
+	for (uint32_t i = 0; i < segments->count; i++)
+		held += segments->at[i].held;
+	if (model->log->snapshots.first)
+		assert_in_range(held, least, most);
+}
+
 static void check_all(void)
 {
 	for (struct model *model = models; model < models + BED_LOGS; model++) {
@@ -437,6 +460,7 @@ static void churn(uint32_t appends)
 		toggle_view(model, &model->views[pick(0, VIEWS - 1)]);
 		end_some(&models[0], pick(10, 80));
 		end_some(&models[1], pick(10, 80));
+		check_held(model);
 		empty_zones(pick(40, 100), empty_zone_amid_changes);
 		check_all();
 	}
@@ -477,7 +501,7 @@ static void tiny_records_survive_moves(void **state)
 {
 	(void)state;
 	run(SMALL_ZONE, 8, 6, churn_tiny);
-	assert_true(met.deaths_in_moves && met.held_moves);
+	assert_true(met.deaths_in_moves && met.held_moves && met.recounts);
 }
 
 static void records_across_pages_and_zones_survive_moves(void **state)
