@@ -36,7 +36,7 @@ int blank_plan(struct media *media, uint64_t size, struct cause *cause)
 {
 	if (media->read_only)
 		return cause_set(cause, -EROFS, "the device is read-only");
-	if (media->kind != MEDIA_FILE && size > media->size)
+	if (!media->resizable && size > media->size)
 		return cause_set(cause, -EINVAL, "the device has only %llu bytes",
 				 (unsigned long long)media->size);
 	if (!size)
@@ -189,16 +189,19 @@ static int erase_zones(struct media *media, struct cause *cause)
 	return 0;
 }
 
-static int erase_file(struct media *media, struct cause *cause)
+static int erase_thin(struct media *media, struct cause *cause)
 {
-	off_t size = (off_t)media->planned_size;
-
+	uint64_t size = media->planned_size;
 	/* Growing it first finds a size that cannot be had while the old data is whole. */
-	if ((media->planned_size > media->size && ftruncate(media->fd, size)) ||
-	    (media->size && (ftruncate(media->fd, 0) || ftruncate(media->fd, size))))
-		return cause_errno(cause, "cannot give the image its size");
-	media->size = media->planned_size;
-	make_private(media->fd);
+	int err = size > media->size ? media->ops->resize(media, size, cause) : 0;
+
+	if (!err && media->size)
+		err = media->ops->resize(media, 0, cause) ?: media->ops->resize(media, size, cause);
+	if (err)
+		return err;
+	media->size = size;
+	if (media->kind == MEDIA_FILE)
+		make_private(media->fd);
 	return 0;
 }
 
@@ -206,8 +209,8 @@ int blank_erase(struct media *media, struct cause *cause)
 {
 	int err;
 
-	if (media->kind == MEDIA_FILE)
-		return erase_file(media, cause);
+	if (media->resizable)
+		return erase_thin(media, cause);
 	if (media->kind == MEDIA_ZONED)
 		return erase_zones(media, cause);
 	/* The old tenants go as far as a discard can promise. Zeroing a whole drive takes hours. */

@@ -1,9 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/eventfd.h>
 #include <sys/mman.h>
 #include <unistd.h>
@@ -87,21 +85,6 @@ static void dispose(struct drive *drive)
 	*drive = (struct drive){ 0 };
 }
 
-static int sync_folder_of(const char *path, struct cause *cause)
-{
-	char *copy = strdup(path);
-	int fd = copy ? open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC) : -1;
-	int err = 0;
-
-	if (fd >= 0) {
-		if (fsync(fd) && errno != EINVAL)
-			err = cause_errno(cause, "cannot sync its folder");
-		close(fd);
-	}
-	free(copy);
-	return err;
-}
-
 static int format_media(struct drive *drive, uint64_t size, bool force, struct cause *cause)
 {
 	struct fw_config config = { .arena = drive->arena, .arena_size = drive->arena_size };
@@ -137,11 +120,10 @@ int drive_format(const char *path, uint64_t size, bool force, struct cause *caus
 		err = media_open(media, path, O_RDWR, NULL, cause);
 	if (!err) {
 		err = format_media(&drive, size, force, cause);
-		if (!err && created)
-			err = sync_folder_of(path, cause);
-		if (err && created)
-			unlink(path);
-		media_close(media);
+		if (created)
+			err = media->ops->close_new(media, path, err, cause);
+		else
+			media_close(media);
 	}
 	dispose(&drive);
 	return err;
@@ -177,6 +159,7 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 int drive_open(struct drive *drive, const char *path, const struct drive_options *options,
 	       struct cause *cause)
 {
+	const struct media_opener opener = { options->server, options->stand_by };
 	struct media *media;
 	int err;
 
@@ -185,9 +168,9 @@ int drive_open(struct drive *drive, const char *path, const struct drive_options
 	if (err)
 		return err;
 	media = &drive->host_port->media;
-	err = options->read_only ? -EROFS : media_open(media, path, O_RDWR, options->server, cause);
+	err = options->read_only ? -EROFS : media_open(media, path, O_RDWR, &opener, cause);
 	if (err == -EROFS || err == -EACCES || err == -EPERM)
-		err = media_open(media, path, O_RDONLY, options->server, cause);
+		err = media_open(media, path, O_RDONLY, &opener, cause);
 	if (!err) {
 		err = mount_media(drive, options, cause);
 		if (err)
@@ -216,7 +199,9 @@ int drive_close(struct drive *drive, struct cause *cause)
 
 void drive_abandon(struct drive *drive)
 {
-	media_abandon(&drive->host_port->media);
+	struct media *media = &drive->host_port->media;
+
+	media->ops->abandon(media);
 }
 
 void drive_flush(struct drive *drive)

@@ -32,6 +32,8 @@ struct drive_options {
 	 * "kvssdd at 127.0.0.1:4420". They then fail soon rather than queue.
 	 */
 	const char *server;
+	/* If set, opening waits for as long as another has the image, and calls this to say who. */
+	void (*stand_by)(const char *holder);
 	/* Never wait for the media in the core: all slow I/O goes to workers or io_uring. */
 	bool never_block;
 	/* Even if the file is writable. One that is not is always read-only. */

@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: MIT */
-/* Zones on a sparse file, a block device or a zoned one. All calls here block. */
+/*
+ * The storage that holds the zones. Each kind has a backend, struct media_ops: media_local.c for
+ * a sparse file, a block device or a zoned one. All calls here block.
+ */
 #ifndef KVSSD_HOSTED_MEDIA_H
 #define KVSSD_HOSTED_MEDIA_H
 
@@ -22,10 +25,12 @@ struct media_zone {
 };
 
 struct media {
+	const struct media_ops *ops;
 	enum media_kind kind;
 	int fd;
 	struct image_lock lock;
 	bool read_only;
+	bool resizable; /* it is thin, and takes the size that it is given */
 	bool overwrites_in_place; /* so a file's old blocks are room for new data */
 	bool marks_unwritten; /* see prewrite.h */
 	bool erase_is_slow; /* it may have no way but to write zeros */
@@ -39,12 +44,38 @@ struct media {
 	uint32_t write_max; /* likewise: the bytes of one request */
 };
 
-/* Opens and locks. flags: O_RDONLY or O_RDWR, and O_CREAT | O_EXCL. */
-int media_open(struct media *media, const char *path, int flags, const char *server,
+struct media_opener {
+	const char *server; /* see struct drive_options */
+	void (*stand_by)(const char *holder); /* likewise */
+};
+
+/* Those with a cause return a negative errno. The others are described below, by their callers. */
+struct media_ops {
+	int (*open)(struct media *media, const char *path, int flags,
+		    const struct media_opener *opener, struct cause *cause);
+	void (*close)(struct media *media);
+	/* For media that open() has created. After the error err they go; otherwise they last. */
+	int (*close_new)(struct media *media, const char *path, int err, struct cause *cause);
+	/* In a forked child: closes the descriptors, and leaves the lock to the parent. */
+	void (*abandon)(struct media *media);
+	/* Only if resizable. What it adds reads as zeros. It leaves media->size to the caller. */
+	int (*resize)(const struct media *media, uint64_t size, struct cause *cause);
+	int (*read)(const struct media *media, void *buf, size_t len, uint64_t offset);
+	bool (*ignores)(const struct media *media, const struct fw_io *io);
+	int (*perform)(const struct media *media, const struct fw_io *io);
+};
+
+extern const struct media_ops media_local_ops;
+
+/* Opens and locks. flags: O_RDONLY or O_RDWR, and O_CREAT | O_EXCL. opener may be NULL. */
+int media_open(struct media *media, const char *path, int flags, const struct media_opener *opener,
 	       struct cause *cause);
-void media_close(struct media *media);
-/* In a forked child: closes the descriptors, and leaves the lock to the parent. */
-void media_abandon(struct media *media);
+
+static inline void media_close(struct media *media)
+{
+	media->ops->close(media);
+}
+
 /* Takes the geometry from what format wrote. */
 int media_probe(struct media *media, struct cause *cause);
 /* Later reads give what is on the disk. */
@@ -65,15 +96,27 @@ static inline bool media_is_aligned(const struct media *media, const void *buf, 
 
 /* These return a negated KVSSD_SC_* value, and any thread may call them. */
 
-int media_read(const struct media *media, void *buf, size_t len, uint64_t offset);
+static inline int media_read(const struct media *media, void *buf, size_t len, uint64_t offset)
+{
+	return media->ops->read(media, buf, len, offset);
+}
+
 /*
- * Appends that follow each other in the zone, from first on. It uses up pieces. Zeros
- * follow them as far as zeros_to; see prewrite.h.
+ * For local media: appends that follow each other in the zone, from first on. It uses up
+ * pieces. Zeros follow them as far as zeros_to; see prewrite.h.
  */
 int media_append(const struct media *media, const struct fw_io *first, struct iovec *pieces,
 		 int count, uint32_t zeros_to);
+
 /* Whether there is nothing to do for it. */
-bool media_ignores(const struct media *media, const struct fw_io *io);
-int media_perform(const struct media *media, const struct fw_io *io);
+static inline bool media_ignores(const struct media *media, const struct fw_io *io)
+{
+	return media->ops->ignores(media, io);
+}
+
+static inline int media_perform(const struct media *media, const struct fw_io *io)
+{
+	return media->ops->perform(media, io);
+}
 
 #endif
