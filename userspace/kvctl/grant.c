@@ -265,7 +265,7 @@ COMMAND(grant) = {
 		"place of their groups'. Grants last through reboots, as a rule in\n"
 		"/etc/udev/rules.d, and do not pass to a new tenant. Descriptors that are\n"
 		"already open keep the access that they have. A DEVICE takes only --read-only,\n"
-		"which gives the figures of all its tenants, and none of their data.\n",
+		"which gives the statistics of its tenants, and none of their data.\n",
 	.examples = "kvctl grant /dev/kvssd/by-name/alice --user alice\n"
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --read-only\n"
 		    "kvctl grant /dev/kvssd/by-name/alice --group staff --revoke\n"

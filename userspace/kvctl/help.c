@@ -95,7 +95,8 @@ static int overview(void)
 {
 	heading("Usage");
 	buffer_add_string(&output, " kvctl COMMAND [ARGUMENT...] [OPTION...]\n\n"
-				   "Store and query records on a multi-tenant key-value SSD.\n");
+				   "Store and query records on a key-value SSD. A device holds\n"
+				   "tenants, and each tenant is a separate store of records.\n");
 	for (size_t group = 0; group < ARRAY_SIZE(group_titles); group++) {
 		section(group_titles[group], "");
 		for (const struct command *each = next_by_name(NULL); each;

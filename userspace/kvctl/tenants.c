@@ -202,7 +202,7 @@ static int run_compact(const struct args *args)
 }
 
 static const struct command_option share_options[] = {
-	{ "quota", "SIZE", .help = "the most live key and value bytes, or none" },
+	{ "quota", "SIZE", .help = "the most bytes of keys and values, or none" },
 	{ "reserve", "SIZE", .help = "space that no other tenant can take, or none" },
 	{ "weight", "N", .help = "its share of a busy device, 1 to 10000" },
 	{ "ttl", "DURATION", .help = "when the records put from now on expire, or none" },
@@ -212,7 +212,7 @@ static const struct command_option share_options[] = {
 
 static const struct command_option create_options[] = {
 	{ "key", "ATTR", .help = "the attribute that load takes keys from" },
-	{ "mode", "lsm|hash", .help = "hash trades cheap scans for flat latency" },
+	{ "mode", "lsm|hash", .help = "keep keys sorted, or hashed: scans are then slow" },
 	{ "if-absent", .help = "succeed, and change nothing, if it exists" },
 	{}
 };

@@ -41,3 +41,29 @@ broken_links() {
 		grep -qF "]($page" README.md || { echo "$page" && false; }
 	done
 }
+
+# Prints each source file that the page names and that is absent, and each name in a row of a table
+# that is in none of that row's files.
+stale_steps() {
+	local line files name
+
+	# shellcheck disable=SC2016 # backquotes of Markdown
+	while read -r line; do
+		mapfile -t files < <(grep -oP '`\K(uapi|firmware-shim|userspace|tools)/[^`]+' <<<"$line")
+		((${#files[@]})) || continue
+		{ ls "${files[@]}" >/dev/null; } 2>&1
+		[[ $line == '|'* ]] || continue
+		grep -oP '`\K\w+(?=(\(\))?`)' <<<"$line" | while read -r name; do
+			grep -qsF "$name" "${files[@]}" || echo "$name"
+		done
+	done <"$1"
+}
+
+@test "the steps for contributors name code that exists" {
+	run -0 stale_steps Documentation/extending.md
+	[[ -z $output ]]
+
+	# shellcheck disable=SC2016 # backquotes of Markdown
+	echo '| `uapi/kvssd_nvme.h` | `KVSSD_CMD_PUT`, `gone()` |' >"$BATS_TEST_TMPDIR/page.md"
+	[[ $(stale_steps "$BATS_TEST_TMPDIR/page.md") == gone ]]
+}

@@ -131,7 +131,7 @@ static const struct command_option find_options[] = {
 	{ "compare", "'A<B'", .help = "compare two attributes", .repeats = true },
 	{ "in", "ATTR=FILE", .help = "ATTR equals a line of FILE; - is stdin", .repeats = true },
 	{ "join", "A=B", .help = "A equals the B of some record", .repeats = true },
-	{ "with", "TERM", .help = "that other record satisfies TERM", .repeats = true },
+	{ "with", "TERM", .help = "the other record of --join satisfies TERM", .repeats = true },
 	{}
 };
 

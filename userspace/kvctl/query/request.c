@@ -7,7 +7,7 @@
 
 const struct command_option request_options[] = {
 	{ "where", "EXPR", .help = "only records for which EXPR is true", .repeats = true },
-	{ "let", "NAME=EXPR", .help = "NAME then serves as an attribute", .repeats = true },
+	{ "let", "NAME=EXPR", .help = "use EXPR as an attribute called NAME", .repeats = true },
 	{ "prefix", "P", .help = "only keys that start with P" },
 	{ "from", "K", .help = "only keys from K on" },
 	{ "to", "K", .help = "only keys before K" },

@@ -220,7 +220,7 @@ static const struct command_option options[] = {
 COMMAND(stat) = {
 	.name = "stat",
 	.operands = "DEVICE|TENANT",
-	.summary = "print the figures of a device or a tenant",
+	.summary = "print the sizes and counters of a device or a tenant",
 	.details =
 		"A tenant's \"bytes\" is its live keys plus values, which is what a quota counts.\n",
 	.examples = "kvctl stat data.img\n"

@@ -48,3 +48,27 @@ test_it_does_not_reach_a_new_tenant_of_the_same_name() {
 	kvctl destroy "$CONTROL" boxed --force
 	umount $BOUND
 }
+
+# A container's root folder, with only kvctl and its libraries.
+make_root() {
+	ROOT=$(mktemp -d -p /dev/shm)
+	chmod 755 "$ROOT"
+	mkdir "$ROOT/dev"
+	install -D "$BUILD/bin/kvctl" "$ROOT/usr/bin/kvctl"
+	ldd "$BUILD/bin/kvctl" | grep -o '/[^ ]*' | xargs cp --parents -Lt "$ROOT"
+}
+
+test_the_manuals_recipe_works_as_printed() {
+	make_root
+	ROOT=$ROOT works_as_printed containers.md
+	umount "$ROOT/dev/kv"
+
+	# What Docker's --device makes.
+	rm "$ROOT/dev/kv"
+	# shellcheck disable=SC2046 # two numbers
+	mknod -m 660 "$ROOT/dev/kv" c $(stat -Lc '%Hr %Lr' "$BY_NAME/web")
+	equal "$(chroot "$ROOT" kvctl get /dev/kv greeting)" hello
+	refused 'Permission denied' chroot --userspec=$TENANT:$TENANT "$ROOT" kvctl get /dev/kv greeting
+	kvctl destroy "$CONTROL" web --force
+	rm -r "$ROOT"
+}

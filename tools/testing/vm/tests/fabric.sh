@@ -40,17 +40,7 @@ test_nvme_list_and_identify() {
 }
 
 test_the_manuals_passthru_lines_work_as_printed() {
-	local line
-
-	# shellcheck disable=SC2016 # backquotes of Markdown
-	sed -n '/^```shell-session$/,/^```$/{/^```/!p}' "$TOP/Documentation/nvme.md" >printed
-	grep -q io-passthru printed
-	while IFS= read -r line; do
-		[[ $line == '$ '* ]] || continue
-		echo "$line"
-		bash -c "${line#??}" 2>&1 </dev/null || true
-	done <printed >actual
-	diff printed actual
+	works_as_printed nvme.md
 }
 
 test_smart_log_counts_the_traffic() {
