@@ -92,19 +92,22 @@ static void renew_permit(struct fw_reader *reader, uint32_t nsid)
 		permit->skip_limit = 1;
 	permit->nsid = nsid;
 	permit->hashed = tenant->primary.hashed;
+	permit->stream = (uint8_t)tenant->log.stream->id;
 	permit->layout = tenant->primary.addresses.layout;
 	permit->account = &tenant->account;
 }
 
-static void grant_wish(struct fw_reader *reader)
+static void grant_wishes(struct fw_reader *reader)
 {
-	struct tenant *tenant = tenant_find(&reader->fw->tenants, reader->reading.permit->nsid);
+	struct tenant *tenant = NULL;
 
-	if (reader->wish == WISH_LOG_PAGE)
-		cache_admit_next_log_page(&reader->fw->zones);
-	else if (tenant)
+	if (reader->wishes_hot_record)
+		tenant = tenant_find(&reader->fw->tenants, reader->reading.permit->nsid);
+	if (tenant)
 		addresses_promise_hot(&tenant->primary.addresses, reader->reading.hash);
-	reader->wish = WISH_NOTHING;
+	reader->fw->zones.cache.wished = reader->wished_pages;
+	reader->wishes_hot_record = false;
+	reader->wished_pages = 0;
 }
 
 static void take_news(struct fw_reader *reader)
@@ -127,8 +130,7 @@ static void take_news(struct fw_reader *reader)
 
 void fw_reader_report(struct fw_reader *reader, uint32_t nsid)
 {
-	if (reader->wish)
-		grant_wish(reader);
+	grant_wishes(reader);
 	if (reader->gets >= GETS_PER_REPORT || reader->has_timings || fw_reader_has_news(reader))
 		take_news(reader);
 	reader->cache_has_spare = cache_has_spare(&reader->fw->zones.cache);

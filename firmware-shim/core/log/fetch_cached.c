@@ -8,7 +8,7 @@
 
 #define BATCH 64U
 #define BATCH_BYTES 16384U
-#define RECORD_MAX 1024U
+#define RECORD_MAX BLOB_PAGE
 #define CACHE_LINE 64U
 
 struct cached {

@@ -66,7 +66,8 @@ void record_encode(struct record *record, uint8_t *head)
 
 	head[AT_TYPE] = (uint8_t)(record->type | (replaced->number ? REPLACES : 0) |
 				  (record->batch_goes_on ? GOES_ON : 0));
-	store32(head + AT_VALUE_CRC, fw_crc32c(0, record->value, record->value_len));
+	record->value_crc = fw_crc32c(0, record->value, record->value_len);
+	store32(head + AT_VALUE_CRC, record->value_crc);
 	p = varint_put(p, record->nsid);
 	p = varint_put(p, record->ref.number);
 	p = varint_put(p, record->value_len);

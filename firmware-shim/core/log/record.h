@@ -88,7 +88,7 @@ static inline void record_widen_number(struct record *record, uint64_t base)
 
 /* Gives a record that is yet to be encoded an expiry, in place of any options. */
 void record_set_expiry(struct record *record, uint64_t time);
-/* Writes all but the first checksum, and sets head_len and ref.size. */
+/* Writes all but the first checksum, and sets value_crc, head_len and ref.size. */
 void record_encode(struct record *record, uint8_t *head);
 /* The same for a record that has been read, and is to move. */
 void record_encode_moved(struct record *record, uint8_t *head);

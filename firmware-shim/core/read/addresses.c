@@ -2,6 +2,7 @@
 #include "read/addresses.h"
 
 #include "lsm/run.h"
+#include "read/hot.h"
 #include "read/popularity.h"
 
 #define BATCH 16U /* entries whose sets are fetched together */
@@ -158,10 +159,11 @@ void addresses_enter(struct addresses *addresses, uint64_t hash, const struct re
 void addresses_replace(struct addresses *addresses, uint64_t hash, const struct record *record)
 {
 	struct sets sets = sets_of(addresses, hash, TO_UPDATE);
-	uint64_t *way = way_in(addresses, &sets), entry = 0;
+	uint64_t *way = way_in(addresses, &sets), entry = 0, before;
 
 	if (!way)
 		return;
+	before = *way;
 	/* A key that took over a neighbour's way with its tag is there twice. */
 	for (uint64_t *old = way; old; old = way_in(addresses, &sets))
 		shared_store(*old, 0);
@@ -169,6 +171,8 @@ void addresses_replace(struct addresses *addresses, uint64_t hash, const struct 
 		entry = numbered_entry(addresses, sets.home.tag, &record->ref);
 	else if (record->type != RECORD_DELETE)
 		entry = entry_for(addresses, sets.home.tag, &record->ref);
+	if (entry && record->type == RECORD_PUT && entry_kind(before) == ADDRESS_HOT)
+		entry = hot_overwrite(addresses, before, entry, hash, record);
 	shared_store(*way, entry);
 }
 

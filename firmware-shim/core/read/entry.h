@@ -130,12 +130,16 @@ static inline uint64_t entry_pack(const struct address_layout *layout, const str
 	       low_bits(place << layout->tag_bits, ADDRESS_PLACE_BITS);
 }
 
+static inline enum address_kind entry_kind(uint64_t entry)
+{
+	return (enum address_kind)(entry >> ADDRESS_PLACE_BITS >> ADDRESS_SIZE_BITS);
+}
+
 /* number gets only its low bits. */
 static inline struct address entry_unpack(const struct address_layout *layout, uint64_t entry)
 {
 	uint64_t place = low_bits(entry, ADDRESS_PLACE_BITS) >> layout->tag_bits;
-	struct address at = { (enum address_kind)(entry >> ADDRESS_PLACE_BITS >> ADDRESS_SIZE_BITS),
-			      .number = place };
+	struct address at = { entry_kind(entry), .number = place };
 
 	if (at.kind == ADDRESS_ON_MEDIA) {
 		at.zone = (uint32_t)low_bits(place, layout->zone_bits);

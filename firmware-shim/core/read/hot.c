@@ -43,7 +43,7 @@ void hot_admit(struct addresses *addresses, uint64_t hash, const struct record *
 	if (header.size > HOT_RECORD_MAX || !find_room(addresses, header.size, &at))
 		return;
 	way = addresses_way(addresses, hash);
-	if (!way || entry_unpack(&addresses->layout, *way).kind == ADDRESS_HOT)
+	if (!way || entry_kind(*way) == ADDRESS_HOT)
 		return;
 	header.fallback = *way;
 	copy = cache_frame_bytes(addresses->zones, at.zone) + at.offset;
@@ -52,6 +52,27 @@ void hot_admit(struct addresses *addresses, uint64_t hash, const struct record *
 	record_seal(copy, record->head_len, hot_salt(&addresses->layout, &at));
 	addresses->hot_end += footprint(header.size);
 	shared_store(*way, hot_entry(addresses, hash, &at));
+}
+
+uint64_t hot_overwrite(struct addresses *addresses, uint64_t entry, uint64_t fallback,
+		       uint64_t hash, const struct record *record)
+{
+	struct address at = entry_unpack(&addresses->layout, entry);
+	uint8_t *copy = cache_frame_bytes(addresses->zones, at.zone) + at.offset;
+	struct record shorter = *record;
+	struct hot_header header;
+
+	memcpy(&header, copy - HEADER, HEADER);
+	if (!record->value || record->options_len || record_moved_size(&record->ref) > header.size)
+		return fallback;
+	header = (struct hot_header){ hash, fallback, record->ref.number, header.size, 0 };
+	fence_before_writes();
+	memcpy(copy - HEADER, &header, HEADER);
+	record_encode_moved(&shorter, copy);
+	record_seal(copy, shorter.head_len, hot_salt(&addresses->layout, &at));
+	memcpy(copy + shorter.head_len, record->value, record->value_len);
+	cache_note_change(addresses->zones, at.zone);
+	return entry;
 }
 
 bool hot_read(struct addresses *addresses, const struct address *at, uint8_t *buf,

@@ -50,54 +50,72 @@ STEP find(struct fw_reader *reader, struct reading *reading, const struct fw_get
 	return glance_holds(&reader->cache, reading->table) && reading->entry;
 }
 
+static inline __attribute__((always_inline)) void prefetch_lines(const uint8_t *bytes, uint32_t len)
+{
+	for (uint32_t line = 0; line < len; line += CACHE_LINE)
+		__builtin_prefetch(bytes + line);
+}
+
 STEP copy_hot(struct fw_reader *reader, struct reading *reading)
 {
 	const struct address_layout *layout = &reading->permit->layout;
 	const struct address *at = &reading->at;
 	const uint8_t *bytes = glance_bytes(&reader->cache, at->zone) + at->offset;
-	struct glance page;
 	bool is_hot;
 
-	for (uint32_t line = 0; line < at->size; line += CACHE_LINE)
-		__builtin_prefetch(bytes + line);
-	is_hot = glance_at(&reader->cache, at->zone, CACHE_HOT_ID(layout->id), &page);
+	prefetch_lines(bytes, at->size);
+	is_hot = glance_at(&reader->cache, at->zone, CACHE_HOT_ID(layout->id), &reading->hot_page);
 	racy_copy(reader->buffer, bytes, at->size);
 	reading->salt = hot_salt(layout, at);
 	reading->frame = at->zone + 1;
-	return is_hot && glance_holds(&reader->cache, page);
+	return is_hot && glance_holds(&reader->cache, reading->hot_page);
 }
 
+/* The record is no larger than a page, so it lies in one or two. */
 STEP copy_from_log_pages(struct fw_reader *reader, struct reading *reading)
 {
 	const struct address *at = &reading->at;
+	const struct cache_map *cache = &reader->cache;
+	uint32_t page = at->offset / BLOB_PAGE, skip = at->offset % BLOB_PAGE;
+	uint32_t part = MIN(at->size, BLOB_PAGE - skip), rest = at->size - part;
+	uint64_t id = CACHE_LOG_ID(reading->birth);
+	struct glance first, second;
 
-	for (uint32_t done = 0, part; done < at->size; done += part) {
-		uint32_t skip = (at->offset + done) % BLOB_PAGE;
-		struct glance page;
-
-		part = MIN(at->size - done, BLOB_PAGE - skip);
-		if (!glance_find(&reader->cache, CACHE_LOG_ID(reading->birth),
-				 (at->offset + done) / BLOB_PAGE, skip, skip + part - 1, &page))
+	if (!glance_find(cache, id, page, skip, skip + part - 1, &first))
+		return false;
+	if (part > 2 * CACHE_LINE)
+		prefetch_lines(glance_bytes(cache, first.frame) + skip, part);
+	if (rest) {
+		if (!glance_find(cache, id, page + 1, 0, rest - 1, &second))
 			return false;
-		racy_copy(reader->buffer + done, glance_bytes(&reader->cache, page.frame) + skip,
-			  part);
-		if (!glance_holds(&reader->cache, page))
+		racy_copy(reader->buffer + part, glance_bytes(cache, second.frame), rest);
+		if (!glance_holds(cache, second))
 			return false;
-		reading->frame = page.frame + 1;
 	}
-	return true;
+	racy_copy(reader->buffer, glance_bytes(cache, first.frame) + skip, part);
+	reading->frame = first.frame + 1;
+	return glance_holds(cache, first);
 }
 
 /* Only the owner can put anything into the cache, so it gets the reads that should. */
-static enum reader_wish wish_for(struct fw_reader *reader, uint64_t hash, uint32_t size)
+static bool wishes_it_cached(struct fw_reader *reader, const struct reading *reading)
 {
-	if (size <= CACHE_SMALL_RECORD &&
-	    (reader->cache_has_spare || !(++reader->small_reads % SMALL_READS_PER_PAGE)))
-		return WISH_LOG_PAGE;
-	if (size <= HOT_RECORD_MAX &&
-	    popularity_note(popularity_slot(reader->sightings, POPULARITY_SLOTS, hash), hash))
-		return WISH_HOT_RECORD;
-	return WISH_NOTHING;
+	uint32_t size = reading->at.size;
+
+	if (size > HOT_RECORD_MAX)
+		return false;
+	if (reader->cache_has_spare ||
+	    (size <= CACHE_SMALL_RECORD && !(++reader->small_reads % SMALL_READS_PER_PAGE))) {
+		reader->wished_pages++;
+		return true;
+	}
+	if (!popularity_note(popularity_slot(reader->sightings, POPULARITY_SLOTS, reading->hash),
+			     reading->hash))
+		return false;
+	reader->wishes_hot_record = true;
+	reader->reading.permit = reading->permit;
+	reader->reading.hash = reading->hash;
+	return true;
 }
 
 /* The record may not be written yet, or the zone no longer its own. Then it does not verify. */
@@ -105,20 +123,14 @@ STEP copy_from_media(struct fw_reader *reader, struct reading *reading)
 {
 	struct permit *permit = reading->permit;
 	struct address *at = &reading->at;
-	enum reader_wish wish;
 	uint32_t pages;
 
 	at->size = MIN(at->size, reader->zone_size - at->offset);
 	if (!reader->config.read || at->size > READER_BUFFER ||
-	    shared_load(reader->bulletin->sole_user) != permit->account)
+	    shared_load(reader->bulletin->sole_user) != permit->account ||
+	    frontier_is_before(reader->bulletin, permit->stream, at->zone, at->offset + at->size) ||
+	    wishes_it_cached(reader, reading))
 		return false;
-	wish = wish_for(reader, reading->hash, at->size);
-	if (unlikely(wish)) {
-		reader->wish = wish;
-		reader->reading.permit = permit;
-		reader->reading.hash = reading->hash;
-		return false;
-	}
 	if (!reader->config.read(reader->config.context, at->zone, at->offset, at->size,
 				 reader->buffer))
 		return false;
@@ -139,7 +151,7 @@ STEP copy(struct fw_reader *reader, struct reading *reading)
 		return false;
 	reading->birth = shared_load(reader->births[at->zone]);
 	reading->salt = zone_salt(reader->seed[0], reading->birth) + at->offset;
-	return (at->size <= CACHE_SMALL_RECORD && copy_from_log_pages(reader, reading)) ||
+	return (at->size <= HOT_RECORD_MAX && copy_from_log_pages(reader, reading)) ||
 	       copy_from_media(reader, reading);
 }
 
@@ -162,8 +174,9 @@ STEP validate(const struct fw_reader *reader, const struct reading *reading, uin
 	fence_after_reads();
 	return racy_load(reading->way) == reading->entry &&
 	       glance_holds(&reader->cache, reading->table) &&
-	       (reading->at.kind == ADDRESS_HOT ||
-		shared_load(reader->births[reading->at.zone]) == reading->birth) &&
+	       (reading->at.kind == ADDRESS_HOT ?
+			glance_holds(&reader->cache, reading->hot_page) :
+			shared_load(reader->births[reading->at.zone]) == reading->birth) &&
 	       shared_load(reader->bulletin->gates[nsid % GATES]) == reading->gate;
 }
 
@@ -191,6 +204,7 @@ static bool take_all_steps(struct fw_reader *reader, struct fw_get *get)
 	struct reading reading;
 
 	reading.birth = 0;
+	reading.hot_page = (struct glance){ 0 };
 	reading.frame = 0;
 	return find(reader, &reading, get) && copy(reader, &reading) &&
 	       verify(reader, &reading, get) && validate(reader, &reading, get->nsid) &&

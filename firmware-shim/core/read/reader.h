@@ -9,8 +9,8 @@
  *   find      Look up the key's entry in the address table.
  *   copy      Copy the record from a hot page, a cached page of the log, or the media.
  *   verify    Check both checksums of the copy, and its key.
- *   validate  Check that the entry, its page, the zone's birth and the tenant's gate are all as
- *             they were. The record is then the key's current one at this instant.
+ *   validate  Check that the entry, its page, the hot page or the zone's birth, and the tenant's
+ *             gate are all as they were. The record is then the key's current one at this instant.
  *
  * Invariants:
  * 1. A reader follows no pointer into the heap. It looks only at the cache, the zones' births and
@@ -51,6 +51,7 @@ struct timing {
 struct permit {
 	uint32_t nsid; /* 0: none */
 	bool hashed;
+	uint8_t stream; /* of its log */
 	struct address_layout layout;
 	const struct account *account; /* compared, never followed */
 	struct reader_counts counts;
@@ -60,19 +61,12 @@ struct permit {
 	struct timing timings[READER_TIMINGS]; /* the newest, in a ring */
 };
 
-/* Why a reader has left a get to the owner that it could have answered. */
-enum reader_wish {
-	WISH_NOTHING,
-	WISH_HOT_RECORD,
-	WISH_LOG_PAGE,
-};
-
 /* A get between its steps. */
 struct reading {
 	struct permit *permit;
 	uint64_t hash, gate, entry, birth;
 	const uint64_t *way;
-	struct glance table;
+	struct glance table, hot_page;
 	struct address at;
 	uint32_t salt;
 	uint32_t frame; /* 1 + the one that the record came from; 0 for the media */
@@ -99,7 +93,9 @@ struct fw_reader {
 	uint32_t cache_period;
 	bool has_timings;
 	bool cache_has_spare;
-	enum reader_wish wish;
+	/* Why it has left gets to the owner that it could have answered. */
+	bool wishes_hot_record; /* that of reading's permit and hash */
+	uint32_t wished_pages;
 	uint32_t small_reads;
 	uint32_t touch_count;
 	uint32_t touched[READER_TOUCHES]; /* a sample of the frames that it has used */

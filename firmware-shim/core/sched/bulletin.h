@@ -17,6 +17,7 @@
 #include "base/shared.h"
 
 #define GATES 512U
+#define FRONTIERS 16U
 
 struct account;
 
@@ -27,6 +28,8 @@ struct bulletin {
 	uint32_t cache_period;
 	uint8_t apart_from_gates[CACHE_LINE];
 	uint64_t gates[GATES];
+	uint8_t apart_from_frontiers[CACHE_LINE];
+	uint64_t frontiers[FRONTIERS]; /* how far each write stream has reached the media */
 	uint8_t apart_from_next[CACHE_LINE];
 };
 
@@ -45,6 +48,21 @@ static inline void gate_unbar(struct bulletin *bulletin, uint32_t nsid)
 {
 	fw_assert(!gate_is_open(bulletin->gates[nsid % GATES]));
 	shared_store(bulletin->gates[nsid % GATES], bulletin->gates[nsid % GATES] - 1);
+}
+
+static inline void frontier_post(struct bulletin *bulletin, uint32_t stream, uint32_t zone,
+				 uint32_t offset)
+{
+	shared_store(bulletin->frontiers[stream], (uint64_t)zone << 32 | offset);
+}
+
+/* Only a hint, which spares a reader the read of a record that is still in the stream's buffer. */
+static inline bool frontier_is_before(const struct bulletin *bulletin, uint32_t stream,
+				      uint32_t zone, uint32_t end)
+{
+	uint64_t frontier = shared_load(bulletin->frontiers[stream]);
+
+	return frontier >> 32 == zone && (uint32_t)frontier < end;
 }
 
 #endif

@@ -62,6 +62,7 @@ static void describe(const struct write *write, uint32_t i, struct record *recor
 	record->key_len = change->key_len;
 	record->value = change->value;
 	record->value_len = change->value_len;
+	record->value_crc = change->value_crc;
 	record->replaced = change->replaced;
 	record->ref = change->ref;
 	record->options_len = 0;
@@ -91,6 +92,7 @@ static int append_all(struct write *write)
 		if (err)
 			return err;
 		change->ref = record.ref;
+		change->value_crc = record.value_crc;
 		fiber_tick(tenant->sched, 60 + change->value_len / 8);
 	}
 	tenant->log.next_number = number;

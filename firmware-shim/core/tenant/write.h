@@ -24,6 +24,7 @@ struct change {
 	/* The write path's own. */
 	bool skipped;
 	uint32_t earlier; /* 1 + the last change before it that wrote its key */
+	uint32_t value_crc;
 	struct record_ref replaced, ref;
 };
 

@@ -298,11 +298,6 @@ bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t
 		++zones->cache.log_misses % LOG_SAMPLE == 0);
 }
 
-void cache_admit_next_log_page(struct zones *zones)
-{
-	zones->cache.log_misses |= LOG_SAMPLE - 1;
-}
-
 static int load_log_page(struct zones *zones, uint32_t zone, uint32_t page, enum cache_rank rank,
 			 const uint8_t **data)
 {
@@ -333,6 +328,28 @@ int cache_log_page(struct zones *zones, uint32_t zone, uint32_t page, const uint
 	return load_log_page(zones, zone, page, CACHE_HOT, data);
 }
 
+/* With one read, also if the range lies in two pages. */
+static int read_and_keep(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
+			 uint8_t *buf)
+{
+	uint32_t skip = offset % BLOB_PAGE, whole = ROUND_UP(skip + len, BLOB_PAGE);
+	uint8_t *pages;
+	int err;
+
+	if (cache_peek_log(zones, zone, offset, len, buf))
+		return 0;
+	pages = is_written(zones, zone, offset + len) ? mem_borrow(zones->sched, whole) : NULL;
+	if (!pages)
+		return zone_read(zones, zone, offset, len, buf);
+	err = zone_read(zones, zone, offset - skip, whole, pages);
+	if (!err) {
+		cache_offer_log(zones, zone, offset - skip, whole, pages);
+		memcpy(buf, pages + skip, len);
+	}
+	mem_return(zones->sched, pages);
+	return err;
+}
+
 int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		   uint32_t record_size, bool cold, uint8_t *buf)
 {
@@ -341,6 +358,10 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 	bool admitted = false;
 
 	note_use(zones);
+	if (cache->wished && cold && len <= BLOB_PAGE) {
+		cache->wished--;
+		return read_and_keep(zones, zone, offset, len, buf);
+	}
 	/* Looking for it in vain would cost a tenth of the read. */
 	if (record_size > (cold ? CACHE_SMALL_RECORD : BLOB_PAGE))
 		return zone_read(zones, zone, offset, len, buf);
@@ -493,6 +514,13 @@ void cache_new_hot_page(struct zones *zones, struct account *account)
 uint8_t *cache_frame_bytes(const struct zones *zones, uint32_t frame)
 {
 	return data_of(&zones->cache, &zones->cache.frames[frame]);
+}
+
+void cache_note_change(struct zones *zones, uint32_t number)
+{
+	struct cache_frame *frame = &zones->cache.frames[number];
+
+	shared_store(frame->sequence, frame->sequence + 1);
 }
 
 void cache_touch(struct zones *zones, uint32_t number)

@@ -52,6 +52,7 @@ struct cache {
 	uint32_t count, used, hand, bucket_mask;
 	uint32_t vacant; /* 1 + the first of a chain */
 	uint32_t log_misses;
+	uint32_t wished; /* so many cold reads of the log are to keep their pages, for a reader */
 	uint32_t period; /* ends after a second or more, to tell which accounts are idle */
 	uint64_t period_began;
 	uint64_t weights; /* of the accounts that hold pages */
@@ -102,8 +103,6 @@ bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_
 bool cache_admits_log(struct zones *zones, uint32_t zone, uint32_t end, uint32_t record_size);
 void cache_offer_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t len,
 		     const uint8_t *data);
-/* Makes cache_admits_log() say yes to the next small record. Never waits. */
-void cache_admit_next_log_page(struct zones *zones);
 /* A page of a log zone, or NULL if it is not in the cache. Never waits. */
 const uint8_t *cache_find_log(struct zones *zones, uint32_t zone, uint32_t page);
 /* Enters a page that has just been written, if it is hot or there is room. Never waits. */
@@ -126,6 +125,8 @@ void *cache_new_scratch(struct zones *zones, struct account *account, uint32_t p
  */
 void cache_new_hot_page(struct zones *zones, struct account *account);
 uint8_t *cache_frame_bytes(const struct zones *zones, uint32_t frame);
+/* Some bytes of a hot page are new. Tells the readers who have looked at it before. */
+void cache_note_change(struct zones *zones, uint32_t number);
 /* Whatever the frame with this number holds has been used. */
 void cache_touch(struct zones *zones, uint32_t number);
 /* Whether, for the next second or two, other pages leave first. */

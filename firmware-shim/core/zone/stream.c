@@ -3,6 +3,8 @@
 
 #define COVER_PART 32U /* of a zone */
 
+_Static_assert(STREAMS_MAX <= FRONTIERS, "each stream has one");
+
 /* Its zones hold records, and start with a header. */
 static bool is_log(const struct stream *stream)
 {
@@ -80,6 +82,12 @@ int stream_reserve(struct stream *stream, uint64_t bytes, enum space_class who)
 	return err;
 }
 
+static void set_written(struct stream *stream, uint32_t written)
+{
+	stream->written = written;
+	frontier_post(&stream->sched->bulletin, stream->id, stream->at.zone, written);
+}
+
 static void write_finished(struct io *io, int status)
 {
 	struct stream *stream = io->owner;
@@ -95,7 +103,7 @@ static void write_finished(struct io *io, int status)
 			break;
 		stream->writes_ended++;
 		if (!stream->sched->write_error)
-			stream->written += write->io.request.len;
+			set_written(stream, stream->written + write->io.request.len);
 	}
 	wake_all(&stream->progress);
 }
@@ -248,7 +256,7 @@ int stream_next_zone(struct stream *stream)
 	stream->ahead--;
 	stream->at = (struct stream_position){ .zone = number };
 	stream->submitted = 0;
-	stream->written = 0;
+	set_written(stream, 0);
 	zone->writer = (uint8_t)(stream->id + 1);
 	zone->state = is_log(stream) ? ZONE_LOG : ZONE_BLOB;
 	if (!is_log(stream))
@@ -330,7 +338,7 @@ bool stream_resume(struct stream *stream, const struct stream_position *at)
 	}
 	stream->at.zone = at->zone;
 	stream->submitted = at->offset;
-	stream->written = at->offset;
+	set_written(stream, at->offset);
 	zones->table[at->zone].writer = (uint8_t)(stream->id + 1);
 	return true;
 }

@@ -99,6 +99,23 @@ static void make_hot(const struct tenant *tenant, uint32_t key)
 		get_by_owner(tenant, key, 1);
 }
 
+static void get_by_either(const struct tenant *tenant, uint32_t key)
+{
+	if (reader_answers(tenant, key))
+		return;
+	fw_reader_report(reader->core, 0);
+	get_by_owner(tenant, key, 1);
+}
+
+/* Until then, a reader leaves each read of the media to the owner, who keeps its pages. */
+static void fill_cache(void)
+{
+	get_by_owner(ours, 1500, KEYS - 1500);
+	for (uint32_t key = 1500; key < KEYS; key++)
+		get_by_either(ours, key);
+	assert_false(cache_has_spare(&drive.fw->zones.cache));
+}
+
 static struct kvssd_tenant_stat stat_of(const struct tenant *tenant)
 {
 	struct kvssd_tenant_stat stat;
@@ -113,6 +130,7 @@ static void its_gets_count_in_stat(void **state)
 	uint32_t answers;
 
 	(void)state;
+	fill_cache();
 	get_by_owner(ours, 0, 300);
 	before = stat_of(ours);
 	answers = count_answers(ours, 0, 300);
@@ -135,6 +153,7 @@ static void it_reads_no_tenant_that_its_host_may_not(void **state)
 static void it_leaves_the_media_alone_while_tenants_compete(void **state)
 {
 	(void)state;
+	fill_cache();
 	get_by_owner(ours, 0, 300);
 	make_hot(ours, 1000);
 	assert_int_not_equal(count_answers(ours, 0, 50), 0);
@@ -160,6 +179,93 @@ static void hot_records_share_pages(void **state)
 	for (uint32_t key = 0; key < KEYS; key += 100)
 		(void)reader_answers(ours, key);
 	assert_int_equal(stat_of(ours).flash_page_reads, reads);
+}
+
+static void spare_memory_keeps_the_pages_of_the_log(void **state)
+{
+	uint64_t reads;
+
+	(void)state;
+	get_by_owner(ours, 0, 300);
+	reads = stat_of(ours).flash_page_reads;
+	for (uint32_t key = 0; key < 300; key += 2)
+		get_by_either(ours, key);
+	assert_in_range(stat_of(ours).flash_page_reads - reads, 300 / 5, 150 + 10);
+	reads = stat_of(ours).flash_page_reads;
+	assert_in_range(count_answers(ours, 0, 298), 290, 298);
+	assert_int_equal(stat_of(ours).flash_page_reads, reads);
+}
+
+static void put_bytes(uint32_t key, uint8_t byte, uint32_t len)
+{
+	memset(value, byte, len);
+	must(ask_owner(ours, KVSSD_CMD_PUT, key, len));
+}
+
+static void put_back(uint32_t key)
+{
+	put_bytes(key, (uint8_t)(key + ours->info.nsid), VALUE_LEN);
+}
+
+static struct fw_get get_of(const uint32_t *key)
+{
+	fw_reader_report(reader->core, ours->info.nsid);
+	return (struct fw_get){ ours->info.nsid, (const uint8_t *)key, sizeof(*key),
+				value,		 sizeof(value),	       .whole = true };
+}
+
+static void a_put_leaves_a_hot_key_hot(void **state)
+{
+	const uint32_t key = 700;
+	struct fw_get get;
+
+	(void)state;
+	get_by_owner(ours, 600, 300);
+	make_hot(ours, key);
+	for (uint32_t len = VALUE_LEN - 2; len > 10; len /= 2) {
+		put_bytes(key, (uint8_t)len, len);
+		get = get_of(&key);
+		memset(value, 0, len);
+		assert_true(fw_reader_get(reader->core, &get));
+		assert_int_equal(get.value_len, len);
+		assert_memory_equal(value, memset(expected, (int)len, len), len);
+	}
+	put_bytes(key, 1, 2 * VALUE_LEN);
+	get = get_of(&key);
+	assert_false(fw_reader_get(reader->core, &get));
+	assert_int_equal(ask_owner(ours, KVSSD_CMD_GET, key, KVSSD_CHUNK_MAX), 2 * VALUE_LEN);
+	put_back(key);
+}
+
+/* The entry is then the same as before, so only the page's sequence count tells. */
+static void a_copy_that_was_overwritten_meanwhile_is_dropped(void **state)
+{
+	const uint32_t key = 701;
+	struct fw_get get;
+
+	(void)state;
+	get_by_owner(ours, 600, 300);
+	make_hot(ours, key);
+	get = get_of(&key);
+	for (enum fw_read_step next = FW_READ_COPY; next <= FW_READ_VALIDATE; next++)
+		assert_int_equal(fw_reader_step(reader->core, &get), next);
+	put_bytes(key, 1, VALUE_LEN / 2);
+	assert_int_equal(fw_reader_step(reader->core, &get), FW_READ_ASK_OWNER);
+	put_back(key);
+}
+
+static void it_seeks_no_buffered_record_on_the_media(void **state)
+{
+	uint64_t reads;
+
+	(void)state;
+	fill_cache();
+	get_by_owner(ours, 600, 300);
+	put_back(702);
+	reads = reader->media_reads;
+	assert_false(reader_answers(ours, 702));
+	assert_int_equal(reader->media_reads, reads);
+	get_by_owner(ours, 702, 1);
 }
 
 static void an_evicted_hot_record_keeps_its_address(void **state)
@@ -301,6 +407,10 @@ int main(void)
 		MOUNTED(it_reads_no_tenant_that_its_host_may_not),
 		MOUNTED(it_leaves_the_media_alone_while_tenants_compete),
 		MOUNTED(hot_records_share_pages),
+		MOUNTED(spare_memory_keeps_the_pages_of_the_log),
+		MOUNTED(a_put_leaves_a_hot_key_hot),
+		MOUNTED(a_copy_that_was_overwritten_meanwhile_is_dropped),
+		MOUNTED(it_seeks_no_buffered_record_on_the_media),
 		MOUNTED(an_evicted_hot_record_keeps_its_address),
 		MOUNTED(a_damaged_hot_record_is_not_served),
 		MOUNTED(a_large_value_costs_one_read),
