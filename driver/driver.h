@@ -24,6 +24,7 @@
 
 #include "compat.h"
 #include "kvssd_encode.h"
+#include "kvssd_lineage.h"
 
 #define KVSSD_INLINE_PAGES 4
 
@@ -82,10 +83,12 @@ struct kvssd_node {
 	struct kref ref;
 	struct kvssd_device *dev;
 	u32 nsid;
-	char name[KVSSD_NAME_MAX + 1];
+	char name[KVSSD_NAME_MAX + 1]; /* changes to these two take the device's lock, and ours */
+	u64 lineage;
 	u32 mode;
 	u32 weight;
 	u64 quota;
+	bool read_only;
 	bool denied; /* the tenant exists, but this host may no longer use it */
 	bool destroyed;
 
@@ -96,7 +99,7 @@ struct kvssd_node {
 	struct xarray handles; /* see cursor.c */
 	u32 next_handle;
 
-	spinlock_t lock; /* active and backlog; taken in interrupts */
+	spinlock_t lock; /* active, backlog, name and lineage; taken in interrupts */
 	unsigned int active; /* requests that may send commands */
 	struct list_head backlog; /* requests that wait to become active */
 

@@ -4,22 +4,42 @@
 
 #include "driver.h"
 
+/* A rename changes these together. */
+struct kvssd_identity {
+	char name[KVSSD_NAME_MAX + 1];
+	u64 lineage;
+};
+
+static struct kvssd_identity kvssd_identity_of(struct kvssd_node *node)
+{
+	struct kvssd_identity identity;
+
+	spin_lock_irq(&node->lock);
+	memcpy(identity.name, node->name, sizeof(identity.name));
+	identity.lineage = node->lineage;
+	spin_unlock_irq(&node->lock);
+	return identity;
+}
+
 int kvssd_uevent(kvssd_uevent_const struct device *device, struct kobj_uevent_env *env)
 {
-	const struct kvssd_node *node = dev_get_drvdata(device);
+	struct kvssd_node *node = dev_get_drvdata(device);
+	const struct kvssd_identity identity = kvssd_identity_of(node);
 
 	if (add_uevent_var(env, "KVSSD_UUID=%pU", &node->dev->uuid))
 		return -ENOMEM;
 	if (kvssd_node_is_control(node))
 		return 0;
 	if (add_uevent_var(env, "KVSSD_NSID=%u", node->nsid) ||
-	    add_uevent_var(env, "KVSSD_NAME=%s", node->name))
+	    add_uevent_var(env, "KVSSD_NAME=%s", identity.name))
+		return -ENOMEM;
+	if (identity.lineage && add_uevent_var(env, "KVSSD_LINEAGE=%llu", identity.lineage))
 		return -ENOMEM;
 	/* A node is also removed when its device leaves, and udev must then keep its name. */
 	return READ_ONCE(node->destroyed) ? add_uevent_var(env, "KVSSD_DESTROYED=1") : 0;
 }
 
-static const struct kvssd_node *node_of(struct device *device)
+static struct kvssd_node *node_of(struct device *device)
 {
 	return dev_get_drvdata(device);
 }
@@ -42,11 +62,20 @@ KVSSD_ATTR(tenants, "%u",
 		   READ_ONCE(node_of(device)->dev->denied_count));
 KVSSD_ATTR(max_transfer, "%u", node_of(device)->dev->max_transfer);
 
-KVSSD_ATTR(name, "%s", node_of(device)->name);
+static ssize_t name_show(struct device *device, struct device_attribute *attr, char *buf)
+{
+	const struct kvssd_identity identity = kvssd_identity_of(node_of(device));
+
+	return sysfs_emit(buf, "%s\n", identity.name);
+}
+static DEVICE_ATTR_RO(name);
+
+KVSSD_ATTR(lineage, "%llu", kvssd_identity_of(node_of(device)).lineage);
 KVSSD_ATTR(nsid, "%u", node_of(device)->nsid);
 KVSSD_ATTR(mode, "%s", READ_ONCE(node_of(device)->mode) == KVSSD_MODE_HASH ? "hash" : "lsm");
 KVSSD_ATTR(quota, "%llu", READ_ONCE(node_of(device)->quota));
 KVSSD_ATTR(weight, "%u", READ_ONCE(node_of(device)->weight));
+KVSSD_ATTR(read_only, "%d", READ_ONCE(node_of(device)->read_only));
 
 /* clang-format off */
 static struct attribute *kvssd_control_attrs[] = {
@@ -62,10 +91,12 @@ static struct attribute *kvssd_control_attrs[] = {
 static struct attribute *kvssd_tenant_attrs[] = {
 	&dev_attr_uuid.attr,
 	&dev_attr_name.attr,
+	&dev_attr_lineage.attr,
 	&dev_attr_nsid.attr,
 	&dev_attr_mode.attr,
 	&dev_attr_quota.attr,
 	&dev_attr_weight.attr,
+	&dev_attr_read_only.attr,
 	NULL,
 };
 

@@ -109,6 +109,7 @@ static struct kvssd_node *kvssd_tenant_add(struct kvssd_device *dev,
 	if (!node)
 		return ERR_PTR(-ENOMEM);
 	strscpy(node->name, tenant->name, sizeof(node->name));
+	node->lineage = kvssd_lineage(tenant);
 	err = xa_insert(&dev->tenants, tenant->nsid, node, GFP_KERNEL);
 	if (err) {
 		kvssd_node_remove(node);
@@ -118,12 +119,24 @@ static struct kvssd_node *kvssd_tenant_add(struct kvssd_device *dev,
 	return node;
 }
 
+/* The node stays, and so do its open files. udev moves its links. */
+static void kvssd_tenant_rename(struct kvssd_node *node, const struct kvssd_tenant *tenant)
+{
+	spin_lock_irq(&node->lock);
+	strscpy(node->name, tenant->name, sizeof(node->name));
+	node->lineage = kvssd_lineage(tenant);
+	spin_unlock_irq(&node->lock);
+	if (node->device)
+		kobject_uevent(&node->device->kobj, KOBJ_CHANGE);
+}
+
 static int kvssd_tenant_found(struct kvssd_device *dev, const struct kvssd_tenant *tenant)
 {
 	struct kvssd_node *node = xa_load(&dev->tenants, tenant->nsid);
+	u64 lineage = kvssd_lineage(tenant);
 
 	/* A device restored from an older image may have given the nsid out again. */
-	if (node && strcmp(node->name, tenant->name)) {
+	if (node && !kvssd_is_same_tenant(node->name, node->lineage, tenant->name, lineage)) {
 		kvssd_tenant_remove(dev, node);
 		node = NULL;
 	}
@@ -131,11 +144,14 @@ static int kvssd_tenant_found(struct kvssd_device *dev, const struct kvssd_tenan
 		node = kvssd_tenant_add(dev, tenant);
 		if (IS_ERR(node))
 			return PTR_ERR(node);
+	} else if (strcmp(node->name, tenant->name) || node->lineage != lineage) {
+		kvssd_tenant_rename(node, tenant);
 	}
 	kvssd_tenant_set_denied(node, false);
 	WRITE_ONCE(node->mode, tenant->mode);
 	WRITE_ONCE(node->weight, tenant->weight);
 	WRITE_ONCE(node->quota, tenant->quota);
+	WRITE_ONCE(node->read_only, tenant->read_only);
 	return node->device ? 0 : kvssd_node_register(node);
 }
 

@@ -107,10 +107,12 @@ enum kvssd_mode {
 #define KVSSD_SET_WEIGHT (1U << 1)
 #define KVSSD_SET_RESERVE (1U << 2)
 #define KVSSD_SET_TTL (1U << 3)
+#define KVSSD_SET_NAME (1U << 4) /* fails with EEXIST if another tenant has it */
+#define KVSSD_SET_READ_ONLY (1U << 5)
 
 /*
- * Create takes all but nsid and set. Destroy takes nsid. Set takes nsid and the
- * fields that set names. A list gives all but set.
+ * Create takes mode to ttl, but for set, and the two texts. Destroy takes nsid. Set takes nsid and
+ * the fields that set names. A list gives all but set.
  */
 struct kvssd_tenant {
 	__u32 nsid; /* never reused */
@@ -120,7 +122,11 @@ struct kvssd_tenant {
 	__u64 quota; /* on the bytes and snapshot_bytes of its stat; 0 is none */
 	__u64 reserve; /* of used_bytes, which no other tenant can take; 0 is none */
 	__u64 ttl; /* in milliseconds, of the records that are put without their own; 0 is none */
-	__u64 reserved[3];
+	__u8 read_only; /* 1: changes to its records and indexes fail with EROFS */
+	__u8 reserved0;
+	__u16 rename_id; /* these two are 0 until its first rename; see kvssd_lineage.h */
+	__u32 first_name_hash;
+	__u64 reserved[2];
 	char name[KVSSD_NAME_MAX + 1];
 	char key_attr[KVSSD_ATTR_MAX + 1]; /* the default key of a load */
 };
@@ -136,6 +142,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_EXPRESSIONS (1U << 4) /* LET, WHERE, and indexes on expressions */
 #define KVSSD_HAS_EXPIRY (1U << 5)
 #define KVSSD_HAS_SNAPSHOTS (1U << 6)
+#define KVSSD_HAS_RENAME (1U << 7) /* KVSSD_SET_NAME and KVSSD_SET_READ_ONLY */
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */

@@ -40,7 +40,7 @@ struct fw_config {
 /* Whoever sends commands: an NVMe controller. It owns its handles. */
 struct fw_host {
 	bool manages; /* may create, destroy, set and fsck */
-	/* NULL grants all. Other tenants are not listed, and answer DENIED. */
+	/* NULL grants all. Other tenants are not listed, and answer DENIED. A rename asks again. */
 	bool (*granted)(const struct fw_host *host, const struct kvssd_tenant *tenant);
 	bool absent_delete_fails; /* the key-value command set's feature 20h */
 	bool only_reads; /* so its scans must not make the device write */

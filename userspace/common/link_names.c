@@ -56,6 +56,35 @@ static bool has_entry(const char *name, const char *uuid)
 	return result != GLOB_NOMATCH;
 }
 
+/* The entries of one tenant, under any name. The caller frees them, also after a failure. */
+static int find_entries(glob_t *found, const char *uuid, unsigned int nsid)
+{
+	char pattern[PATH_MAX];
+
+	(void)snprintf(pattern, sizeof(pattern), LINK_NAMES_FOLDER "/*/%s-%u", uuid, nsid);
+	return glob(pattern, 0, NULL, found) == GLOB_NOSPACE ? fail_plainly(-ENOMEM) : 0;
+}
+
+/* Cuts an entry's path down to its name. */
+static const char *name_in(char *path)
+{
+	*strrchr(path, '/') = '\0';
+	return path + strlen(LINK_NAMES_FOLDER "/");
+}
+
+void link_name_latest(char name[KVSSD_NAME_MAX + 1], const char *uuid, unsigned int nsid)
+{
+	char path[PATH_MAX];
+	glob_t found = {};
+
+	(void)snprintf(path, sizeof(path), LINK_NAMES_FOLDER "/%s/%s-%u", name, uuid, nsid);
+	if (!access(path, F_OK))
+		return;
+	if (!find_entries(&found, uuid, nsid) && found.gl_pathc)
+		(void)snprintf(name, KVSSD_NAME_MAX + 1, "%s", name_in(found.gl_pathv[0]));
+	globfree(&found);
+}
+
 /* The functions from here to run() return true, or false with the cause in errno. */
 
 static bool set_owner(const struct change *change)
@@ -133,6 +162,21 @@ int link_name_add(const char *name, const char *uuid, unsigned int nsid)
 int link_name_remove(const char *name, const char *uuid, unsigned int nsid)
 {
 	return run(remove_entry, name, uuid, nsid);
+}
+
+int link_name_remove_others(const char *name, const char *uuid, unsigned int nsid)
+{
+	glob_t found = {};
+	int err = find_entries(&found, uuid, nsid);
+
+	for (size_t i = 0; !err && i < found.gl_pathc; i++) {
+		const char *other = name_in(found.gl_pathv[i]);
+
+		if (strcmp(other, name) != 0)
+			err = link_name_remove(other, uuid, nsid);
+	}
+	globfree(&found);
+	return err;
 }
 
 int link_name_claim(const char *name, const char *uuid, unsigned int nsid)

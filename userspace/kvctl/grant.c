@@ -42,7 +42,9 @@ static int identify(struct node *node, const char *path)
 
 static struct grants no_grants(const struct node *node)
 {
-	struct grants grants = { .nsid = node->id.nsid, .name = node->id.name };
+	struct grants grants = { .nsid = node->id.nsid,
+				 .name = node->id.name,
+				 .lineage = node->id.lineage };
 
 	memcpy(grants.uuid, node->id.uuid, sizeof(grants.uuid));
 	return grants;

@@ -32,7 +32,7 @@ static void read_attribute(const struct node *node, const char *name, char *text
 
 bool node_identify(struct node *node, const char *path)
 {
-	char subsystem[PATH_MAX], link[sizeof(node->sysfs) + 16], nsid[16];
+	char subsystem[PATH_MAX], link[sizeof(node->sysfs) + 16], nsid[16], lineage[24];
 	struct stat st;
 
 	if (stat(path, &st) || !S_ISCHR(st.st_mode))
@@ -46,6 +46,8 @@ bool node_identify(struct node *node, const char *path)
 	read_attribute(node, "name", node->id.name, sizeof(node->id.name));
 	read_attribute(node, "nsid", nsid, sizeof(nsid));
 	node->id.nsid = (unsigned int)strtoul(nsid, NULL, 10);
+	read_attribute(node, "lineage", lineage, sizeof(lineage));
+	node->id.lineage = strtoull(lineage, NULL, 10);
 	if (minor(st.st_rdev) < KVSSD_CONTROL_MINORS)
 		node->id.nsid = KVSSD_ANCHOR_NSID;
 	return *node->id.uuid && node->id.nsid;

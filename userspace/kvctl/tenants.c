@@ -116,16 +116,21 @@ static int run_set(const struct args *args)
 {
 	struct kvssd_tenant change = {}, found;
 	struct device device;
+	const char *name = args_value(args, "name");
 	int status = check_name(args->operands[1]) ?: parse_shares(args, &change);
 	int err;
 
+	if (!status && name && !(status = check_name(name)))
+		memcpy(change.name, name, strlen(name));
+	change.read_only = !strcmp(args_value(args, "read-only") ?: "", "yes");
 	change.set = (args_flag(args, "quota") ? KVSSD_SET_QUOTA : 0) |
 		     (args_flag(args, "reserve") ? KVSSD_SET_RESERVE : 0) |
 		     (args_flag(args, "weight") ? KVSSD_SET_WEIGHT : 0) |
-		     (args_flag(args, "ttl") ? KVSSD_SET_TTL : 0);
+		     (args_flag(args, "ttl") ? KVSSD_SET_TTL : 0) | (name ? KVSSD_SET_NAME : 0) |
+		     (args_flag(args, "read-only") ? KVSSD_SET_READ_ONLY : 0);
 	if (!status && !change.set)
 		status = usage_error(
-			"set needs --quota, --reserve or --weight, or --ttl; kvctl put stores a value");
+			"set needs --quota, --reserve or --weight, or --ttl, --name or --read-only; kvctl put stores a value");
 	if (status || (status = device_open(&device, args->operands[0], O_RDWR)))
 		return status;
 	status = device_find_tenant(&device, args->operands[1], &found);
@@ -133,6 +138,8 @@ static int run_set(const struct args *args)
 		return device_close(&device, status);
 	change.nsid = found.nsid;
 	err = kvssd_tenant_set(device.dev, &change);
+	if (!err && name)
+		note_missing_link(device.name, name);
 	if (!err && change.quota)
 		note_overcommitted_quotas(&device);
 	return device_finish(&device, err);
@@ -232,14 +239,24 @@ COMMAND(create) = {
 	.run = run_create,
 };
 
+static const struct command_option set_options[] = {
+	{ "name", "NEW", .help = "rename it; its node, grants and open descriptors stay" },
+	{ "read-only", "yes|no", .help = "refuse all changes to its records and indexes" },
+	{}
+};
+
 COMMAND(set) = {
 	.name = "set",
 	.operands = "DEVICE NAME",
-	.summary = "change a tenant's quota, reserve, weight or ttl",
-	.details = "The change applies at once. A quota below what is stored deletes nothing.\n",
+	.summary = "change a tenant's settings or its name",
+	.details = "The change applies at once. A quota below what is stored deletes nothing.\n"
+		   "When --read-only yes returns, each write that succeeded can be read, and no\n"
+		   "other will succeed.\n",
 	.examples = "kvctl set data.img alice --quota 2G --reserve 16M\n"
-		    "kvctl set data.img alice --quota none --weight 50\n",
-	.options = share_options,
+		    "kvctl set data.img alice --quota none --weight 50\n"
+		    "kvctl set data.img alice --name alice-old --read-only yes\n",
+	.options = set_options,
+	.shared_options = share_options,
 	.group = GROUP_TENANTS,
 	.run = run_set,
 };

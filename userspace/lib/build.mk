@@ -13,7 +13,8 @@ LIB_LIBS := $(HOSTED_LIBS)
 LIB_ARCHIVE := $(B)/obj/libkvssd-internal.a
 LIB_SONAME := libkvssd.so.1
 LIB_SHARED := $(B)/lib/$(LIB_SONAME).$(VERSION:0.%=%)
-LIB_HEADERS := userspace/lib/kvssd.h $(addprefix uapi/kvssd_,types.h data.h query.h ioctl.h nvme.h)
+LIB_HEADERS := userspace/lib/kvssd.h $(addprefix uapi/kvssd_,types.h data.h query.h ioctl.h nvme.h \
+	lineage.h)
 
 PRODUCTS += $(B)/lib/libkvssd.so $(B)/lib/pkgconfig/kvssd.pc \
 	$(addprefix $(B)/include/,$(notdir $(LIB_HEADERS)))

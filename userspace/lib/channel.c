@@ -147,6 +147,16 @@ static int describe_quota(struct channel *channel)
 		    rounded, units[unit], quota, (unsigned long long)stat.bytes);
 }
 
+static int describe_read_only(struct channel *channel)
+{
+	struct kvssd_tenant_stat stat = { 0 };
+	struct request request = request_with(KVSSD_IOC_STAT, &stat, sizeof(stat));
+
+	if (run(channel, &request) >= 0 && stat.tenant.read_only)
+		return fail(-EROFS, "the tenant is read-only; kvctl set --read-only no ends that");
+	return fail(-EROFS, "the device is read-only, or only a newer release may write it");
+}
+
 /* Through the driver only the errno arrives, so the cause comes from the state. */
 bool channel_storage_is_full(struct channel *channel)
 {
@@ -177,6 +187,8 @@ int channel_run(struct channel *channel, struct request *request)
 		result = run(channel, request);
 	if (result == -ENOSPC)
 		return channel_describe_no_space(channel);
+	if (result == -EROFS)
+		return describe_read_only(channel);
 	return result == -EDQUOT ? describe_quota(channel) : result;
 }
 

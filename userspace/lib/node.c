@@ -294,3 +294,38 @@ void node_await_removal(const struct channel *control, const struct kvssd_tenant
 	if (udev_runs() && !describe_wanted(&wanted, control, tenant))
 		(void)await(has_no_links, &wanted);
 }
+
+int node_check_renaming(const struct channel *control, const struct kvssd_tenant *tenant)
+{
+	char path[PATH_SIZE], lineage[24];
+	struct wanted wanted;
+	struct stat st;
+	int err = describe_wanted(&wanted, control, tenant);
+
+	if (err || !find_node(&wanted, path) || stat(path, &st))
+		return err;
+	node_attribute(st.st_rdev, "lineage", lineage, sizeof(lineage));
+	return *lineage ? 0 :
+			  fail(-EOPNOTSUPP, "the kvssd module that is loaded is too old for this");
+}
+
+static bool has_lost_links(const struct wanted *wanted)
+{
+	return !leads_to(wanted, wanted->by_device) && !leads_to(wanted, wanted->by_name);
+}
+
+int node_await_rename(const struct channel *control, const struct kvssd_tenant *old,
+		      const struct kvssd_tenant *renamed)
+{
+	struct wanted before, after;
+	int err =
+		describe_wanted(&before, control, old) ?: describe_wanted(&after, control, renamed);
+
+	if (err || !*after.uuid || !udev_runs() || !strcmp(old->name, renamed->name) ||
+	    (await(has_links, &after) && await(has_lost_links, &before)))
+		return err;
+	return fail(
+		-ETIMEDOUT,
+		"the tenant was renamed, but udev has not moved %s; is 60-kvssd.rules installed?",
+		before.by_name);
+}

@@ -24,5 +24,10 @@ int node_open_tenant(struct channel *channel, const struct channel *control,
 /* These wait until the node and udev's links to it are there, or gone. */
 int node_await(const struct channel *control, const struct kvssd_tenant *tenant);
 void node_await_removal(const struct channel *control, const struct kvssd_tenant *tenant);
+/* Fails if the module would take the renamed tenant for another, and end its open files. */
+int node_check_renaming(const struct channel *control, const struct kvssd_tenant *tenant);
+/* Waits until the links have moved. */
+int node_await_rename(const struct channel *control, const struct kvssd_tenant *old,
+		      const struct kvssd_tenant *renamed);
 
 #endif

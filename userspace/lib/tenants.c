@@ -12,6 +12,9 @@
 #include "units.h"
 
 #define PAGE_TENANTS 128
+#define SETTINGS                                                                                   \
+	(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL | KVSSD_SET_NAME | \
+	 KVSSD_SET_READ_ONLY)
 
 int kvssd_device_stat(struct kvssd_device *dev, struct kvssd_device_stat *stat)
 {
@@ -133,8 +136,10 @@ static int check_ttl(uint64_t ttl)
 /* All else in sent has been checked, so the reserve is to blame for a refusal. */
 static int send_settings(struct kvssd_device *dev, uint32_t ioctl, const struct kvssd_tenant *sent)
 {
-	uint64_t needs = (sent->reserve || sent->set & KVSSD_SET_RESERVE ? KVSSD_HAS_RESERVES : 0) |
-			 (sent->ttl || sent->set & KVSSD_SET_TTL ? KVSSD_HAS_EXPIRY : 0);
+	uint64_t needs =
+		(sent->reserve || sent->set & KVSSD_SET_RESERVE ? KVSSD_HAS_RESERVES : 0) |
+		(sent->ttl || sent->set & KVSSD_SET_TTL ? KVSSD_HAS_EXPIRY : 0) |
+		(sent->set & (KVSSD_SET_NAME | KVSSD_SET_READ_ONLY) ? KVSSD_HAS_RENAME : 0);
 	int result = check_ttl(sent->ttl)			   ?:
 			     channel_require(&dev->channel, needs) ?:
 			     channel_call(&dev->channel, ioctl, sent, sizeof(*sent));
@@ -194,6 +199,24 @@ int kvssd_tenant_create(struct kvssd_device *dev, struct kvssd_tenant *tenant)
 	return dev->channel.transport ? 0 : node_await(&dev->channel, tenant);
 }
 
+/* Through the driver, it returns when the links have moved. */
+static int send_rename(struct kvssd_device *dev, const struct kvssd_tenant *sent)
+{
+	struct kvssd_tenant old = { 0 };
+	bool has_node = !dev->channel.transport && list_page(dev, sent->nsid - 1, &old, 1) == 1 &&
+			old.nsid == sent->nsid;
+	int err = has_node ? node_check_renaming(&dev->channel, &old) : 0;
+
+	err = err ?: send_settings(dev, KVSSD_IOC_TENANT_SET, sent);
+	if (err == -EEXIST)
+		return fail(err, "the tenant '%s' exists", sent->name);
+	if (err == -EACCES)
+		return fail(
+			err,
+			"permission denied; to rename a tenant, a host must manage the device, and be granted both names");
+	return err || !has_node ? err : node_await_rename(&dev->channel, &old, sent);
+}
+
 int kvssd_tenant_set(struct kvssd_device *dev, const struct kvssd_tenant *tenant)
 {
 	struct kvssd_tenant sent = {
@@ -203,13 +226,23 @@ int kvssd_tenant_set(struct kvssd_device *dev, const struct kvssd_tenant *tenant
 		.reserve = tenant->set & KVSSD_SET_RESERVE ? tenant->reserve : 0,
 		.weight = tenant->set & KVSSD_SET_WEIGHT ? tenant->weight : 0,
 		.ttl = tenant->set & KVSSD_SET_TTL ? tenant->ttl : 0,
+		.read_only = tenant->set & KVSSD_SET_READ_ONLY && tenant->read_only,
 	};
+	int err;
 
-	if (sent.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL))
-		return fail(-EINVAL, "only a tenant's quota, reserve, weight and ttl can be set");
+	if (sent.set & ~SETTINGS)
+		return fail(
+			-EINVAL,
+			"only a tenant's name, quota, reserve, weight, ttl and read_only can be set");
 	if (sent.set & KVSSD_SET_WEIGHT && (!sent.weight || sent.weight > KVSSD_WEIGHT_MAX))
 		return bad_weight();
-	return send_settings(dev, KVSSD_IOC_TENANT_SET, &sent);
+	if (!(sent.set & KVSSD_SET_NAME))
+		return send_settings(dev, KVSSD_IOC_TENANT_SET, &sent);
+	err = check_tenant_name(tenant->name);
+	if (err)
+		return err;
+	memcpy(sent.name, tenant->name, strlen(tenant->name));
+	return send_rename(dev, &sent);
 }
 
 int kvssd_tenant_destroy(struct kvssd_device *dev, uint32_t nsid)

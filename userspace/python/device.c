@@ -79,9 +79,12 @@ static PyObject *device_create(struct handle *self, PyObject *args)
 static PyObject *device_set(struct handle *self, PyObject *args)
 {
 	struct kvssd_tenant tenant = { 0 };
+	const char *name;
 
-	if (!PyArg_ParseTuple(args, "IIIKKK", &tenant.nsid, &tenant.set, &tenant.weight,
-			      &tenant.quota, &tenant.reserve, &tenant.ttl))
+	if (!PyArg_ParseTuple(args, "IIIKKKsb", &tenant.nsid, &tenant.set, &tenant.weight,
+			      &tenant.quota, &tenant.reserve, &tenant.ttl, &name,
+			      &tenant.read_only) ||
+	    !copy_text(tenant.name, sizeof(tenant.name), name, "a tenant's name"))
 		return NULL;
 	return handle_result(self, CALL(self, kvssd_tenant_set(self->dev, &tenant)), NULL);
 }

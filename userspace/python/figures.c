@@ -33,6 +33,7 @@ static const struct field tenant_fields[] = { FIELD(name, TEXT, NULL),
 					      N(quota),
 					      N(reserve),
 					      N(ttl),
+					      N(read_only),
 					      { 0 } };
 #undef OF
 

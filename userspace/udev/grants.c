@@ -13,8 +13,10 @@
 
 #include "error.h"
 #include "grants.h"
+#include "kvssd_lineage.h"
 #include "kvssd_nvme.h"
 #include "lazy.h"
+#include "link_names.h"
 
 #define RULES_FOLDER "/etc/udev/rules.d"
 #define DRAFT RULES_FOLDER "/.kvssd-grant" /* udev reads only names that end in .rules */
@@ -25,6 +27,7 @@
 #define GRANT_LINE "# grant "
 #define TITLE "# Who may open the "
 #define TITLE_END ". Change this with kvctl grant.\n"
+#define LINEAGE_LINE "# lineage "
 
 static struct {
 	LAZY_POINTER(acl_cmp);
@@ -88,15 +91,17 @@ static bool parse_grant(const char *text, struct grant *grant)
 	return end != text + 2 && id < UINT_MAX && (grant->writes || !strcmp(end, ":r"));
 }
 
-static bool names_another_tenant(const struct grants *grants, const char *line)
+/* Notes what a line says of the tenant that its rule was written for. */
+static void parse_subject(struct granted_node *subject, const char *line)
 {
-	const char *name, *end = strstr(line, TITLE_END);
+	const size_t start = strlen(TITLE "tenant ");
+	const char *end = strstr(line, TITLE_END);
 
-	if (!grants->name || !end || strncmp(line, TITLE "tenant ", strlen(TITLE "tenant ")) != 0)
-		return false;
-	name = line + strlen(TITLE "tenant ");
-	return end != name + strlen(grants->name) ||
-	       strncmp(name, grants->name, (size_t)(end - name)) != 0;
+	if (end && !strncmp(line, TITLE "tenant ", start))
+		(void)snprintf(subject->name, sizeof(subject->name), "%.*s",
+			       (int)(end - line - start), line + start);
+	else if (!strncmp(line, LINEAGE_LINE, strlen(LINEAGE_LINE)))
+		subject->lineage = strtoull(line + strlen(LINEAGE_LINE), NULL, 10);
 }
 
 /* Adds the grants that a line holds, if any. */
@@ -122,6 +127,7 @@ static bool parse_line(struct grants *grants, char *line)
 int grants_read(struct grants *grants)
 {
 	char path[PATH_SIZE], *line = NULL;
+	struct granted_node subject = {};
 	size_t size = 0;
 	int err = 0;
 	FILE *file;
@@ -133,12 +139,15 @@ int grants_read(struct grants *grants)
 	if (!file)
 		return errno == ENOENT ? 0 : fail_errno(path);
 	while (!err && getline(&line, &size, file) > 0) {
-		grants->stale |= names_another_tenant(grants, line);
+		parse_subject(&subject, line);
 		if (!parse_line(grants, line))
 			err = fail(-EBADMSG, "%s was edited; remove it and grant again", path);
 	}
 	if (!err && ferror(file))
 		err = fail_errno(path);
+	grants->stale =
+		grants->name && *subject.name &&
+		!kvssd_is_same_tenant(subject.name, subject.lineage, grants->name, grants->lineage);
 	if (err || grants->stale)
 		grants->count = 0;
 	free(line);
@@ -162,13 +171,10 @@ static bool read_absent_node(const char *file, struct granted_node *node)
 		return false;
 	(void)snprintf(path, sizeof(path), RULES_FOLDER "/%s", file);
 	rule = fopen(path, "re");
-	while (rule && !*node->name && fgets(path, sizeof(path), rule)) {
-		const char *name = path + strlen(TITLE "tenant "), *stop = strstr(path, TITLE_END);
-
-		if (stop && !strncmp(path, TITLE "tenant ", strlen(TITLE "tenant ")))
-			(void)snprintf(node->name, sizeof(node->name), "%.*s", (int)(stop - name),
-				       name);
-	}
+	while (rule && fgets(path, sizeof(path), rule))
+		parse_subject(node, path);
+	if (*node->name)
+		link_name_latest(node->name, node->uuid, node->nsid);
 	return rule && !fclose(rule);
 }
 
@@ -191,6 +197,8 @@ static bool print_rule(int fd, const struct grants *grants)
 {
 	char text[GRANTS_TEXT_SIZE], nsid[12] = "";
 
+	if (grants->lineage && dprintf(fd, LINEAGE_LINE "%llu\n", grants->lineage) < 0)
+		return false;
 	print_grants(grants, text);
 	if (grants->nsid != KVSSD_ANCHOR_NSID)
 		(void)snprintf(nsid, sizeof(nsid), "%u", grants->nsid);

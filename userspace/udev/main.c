@@ -41,6 +41,7 @@ struct event {
 	const char *uuid;
 	unsigned int nsid;
 	const char *name; /* NULL for a control node */
+	unsigned long long lineage; /* 0 unless the tenant has been renamed */
 	char inode[PATH_MAX]; /* our hard link */
 };
 
@@ -58,6 +59,7 @@ static bool read_event(struct event *event)
 	event->uuid = getenv("KVSSD_UUID");
 	event->nsid = number_in("KVSSD_NSID", KVSSD_ANCHOR_NSID);
 	event->name = getenv("KVSSD_NAME");
+	event->lineage = strtoull(getenv("KVSSD_LINEAGE") ?: "", NULL, 10);
 	if (!event->node || !event->uuid)
 		return false;
 	(void)snprintf(event->inode, sizeof(event->inode), INODES_FOLDER "/%s-%u-%u:%u",
@@ -103,7 +105,9 @@ static int restore_inode(const struct event *event)
 
 static void set_access(const struct event *event)
 {
-	struct grants grants = { .nsid = event->nsid, .name = event->name };
+	struct grants grants = { .nsid = event->nsid,
+				 .name = event->name,
+				 .lineage = event->lineage };
 	int err = restore_inode(event);
 
 	if (err == -ENODEV)
@@ -123,6 +127,10 @@ static void set_access(const struct event *event)
 static void node_present(const struct event *event)
 {
 	set_access(event);
+	/* The rename may have come while the device was away, so no event need name the old name. */
+	if (event->name && event->lineage)
+		(void)succeeded(event,
+				link_name_remove_others(event->name, event->uuid, event->nsid));
 	if (event->name && succeeded(event, link_name_add(event->name, event->uuid, event->nsid)) &&
 	    link_name_is_owned_by(event->name, event->uuid))
 		puts("KVSSD_OWNS_NAME=1");

@@ -1,8 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* Tenants and indexes come and go. A checkpoint makes each change durable. */
 #include "cmd/command.h"
+#include "kvssd_lineage.h"
 #include "tenant/room.h"
 #include "upkeep/upkeep.h"
+
+#define SETTINGS                                                                                   \
+	(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL | KVSSD_SET_NAME | \
+	 KVSSD_SET_READ_ONLY)
 
 static int take_argument(const struct command *command, void *argument, size_t size)
 {
@@ -26,15 +31,23 @@ static int check_reserve(struct command *command, const struct tenant *tenant, u
 	return err;
 }
 
+/* Those being created too. */
+static struct tenant *tenant_named(const struct tenants *tenants, const struct kvssd_tenant *info)
+{
+	for (uint32_t i = 0; i < tenants->count; i++)
+		if (!memcmp(tenants->table[i]->info.name, info->name, sizeof(info->name)))
+			return tenants->table[i];
+	return NULL;
+}
+
 static int create(struct fw *fw, struct kvssd_tenant *info, bool own_stream)
 {
 	struct tenants *tenants = &fw->tenants;
 	struct tenant *tenant;
 	int err;
 
-	for (uint32_t i = 0; i < tenants->count; i++)
-		if (!memcmp(tenants->table[i]->info.name, info->name, sizeof(info->name)))
-			return -KVSSD_SC_EXISTS;
+	if (tenant_named(tenants, info))
+		return -KVSSD_SC_EXISTS;
 	if (tenants->next_nsid == INT32_MAX)
 		return -KVSSD_SC_TOO_MANY;
 	info->nsid = tenants->next_nsid;
@@ -63,7 +76,7 @@ int cmd_tenant_create(struct command *command)
 		return err;
 	if (!info.weight)
 		info.weight = KVSSD_WEIGHT_DEFAULT;
-	if (tenant_check_info(&info))
+	if (tenant_check_info(&info) || info.read_only || kvssd_lineage(&info))
 		return -KVSSD_SC_INVALID;
 	own_stream = room_for_stream(&command->fw->tenants, info.reserve);
 	err = check_reserve(command, NULL, info.reserve) ?: create(command->fw, &info, own_stream);
@@ -78,7 +91,7 @@ static int find_named(const struct command *command, struct kvssd_tenant *info,
 
 	if (err)
 		return err;
-	if (!bytes_are_zero(info->reserved, sizeof(info->reserved)))
+	if (info->reserved0 || !bytes_are_zero(info->reserved, sizeof(info->reserved)))
 		return -KVSSD_SC_INVALID;
 	*tenant = tenant_find(&command->fw->tenants, info->nsid);
 	if (!*tenant)
@@ -164,12 +177,63 @@ int cmd_tenant_destroy(struct command *command)
 	return err ?: finish_destroy(command, info.nsid, ticket);
 }
 
+/* Hosts are granted tenants by name, so some may have lost this one. */
+static void revoke_by_name(struct fw *fw, struct tenant *tenant)
+{
+	/* A reader's permit ends with the address table, and the next one is checked anew. */
+	primary_forget(&tenant->primary);
+	for (struct link *link = tenant->handles.first, *next; link; link = next) {
+		struct handle *handle = container_of(link, struct handle, link);
+
+		next = link->next;
+		if (!host_may_use(handle->host, tenant))
+			handle_drop(fw, handle);
+	}
+}
+
+static int rename_tenant(struct command *command, struct tenant *tenant,
+			 const struct kvssd_tenant *info)
+{
+	const struct tenant *holder = tenant_named(tenant->tenants, info);
+	const struct fw_host *host = command->request->host;
+	struct fw_port *port = tenant->sched->port;
+	struct kvssd_tenant renamed = tenant->info;
+
+	if (holder == tenant)
+		return 0;
+	memcpy(renamed.name, info->name, sizeof(renamed.name));
+	if (tenant_check_info(&renamed))
+		return -KVSSD_SC_INVALID;
+	if (!kvssd_lineage(&renamed)) {
+		renamed.first_name_hash = kvssd_name_hash(tenant->info.name);
+		renamed.rename_id = (uint16_t)(1 + port->random(port) % UINT16_MAX);
+	}
+	/* It would hand the tenant to other hosts, and could not take it back. */
+	if (host->granted && !host->granted(host, &renamed))
+		return -KVSSD_SC_DENIED;
+	if (holder)
+		return -KVSSD_SC_EXISTS;
+	tenant->info = renamed;
+	revoke_by_name(command->fw, tenant);
+	return 0;
+}
+
+/* A change looks at read_only under the tenant's lock. One that has looked already is let finish. */
+static void drain_changes(struct tenant *tenant)
+{
+	lock_take(tenant->sched, &tenant->lock);
+	lock_give(&tenant->lock);
+}
+
 static int configure(struct command *command, struct tenant *tenant, struct kvssd_tenant *info)
 {
 	int err = info->set & KVSSD_SET_RESERVE ? check_reserve(command, tenant, info->reserve) : 0;
 
 	if (err || tenant->destroyed)
 		return err ?: -KVSSD_SC_NO_TENANT;
+	err = info->set & KVSSD_SET_NAME ? rename_tenant(command, tenant, info) : 0;
+	if (err)
+		return err;
 	if (!(info->set & KVSSD_SET_QUOTA))
 		info->quota = tenant->info.quota;
 	if (!(info->set & KVSSD_SET_WEIGHT))
@@ -178,9 +242,13 @@ static int configure(struct command *command, struct tenant *tenant, struct kvss
 		info->reserve = tenant->info.reserve;
 	if (!(info->set & KVSSD_SET_TTL))
 		info->ttl = tenant->info.ttl;
+	if (!(info->set & KVSSD_SET_READ_ONLY))
+		info->read_only = tenant->info.read_only;
 	tenant_configure(tenant, info);
 	job_retry_builds(tenant);
 	command->fw->tenants.generation++;
+	if (info->set & KVSSD_SET_READ_ONLY)
+		drain_changes(tenant);
 	return 0;
 }
 
@@ -192,7 +260,7 @@ int cmd_tenant_set(struct command *command)
 
 	if (err)
 		return err;
-	if (info.set & ~(KVSSD_SET_QUOTA | KVSSD_SET_WEIGHT | KVSSD_SET_RESERVE | KVSSD_SET_TTL) ||
+	if (info.set & ~SETTINGS || (info.set & KVSSD_SET_READ_ONLY && info.read_only > 1) ||
 	    (info.set & KVSSD_SET_TTL && info.ttl > KVSSD_TTL_MAX) ||
 	    (info.set & KVSSD_SET_WEIGHT && (!info.weight || info.weight > KVSSD_WEIGHT_MAX)))
 		return -KVSSD_SC_INVALID;

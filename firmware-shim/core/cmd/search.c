@@ -120,7 +120,9 @@ int cmd_query(struct command *command)
 
 int cmd_delete_matches(struct command *command)
 {
-	return device_begin_writing(&command->fw->dev) ?: start_query(command, true);
+	return tenant_check_writable(command->tenant)	       ?:
+		       device_begin_writing(&command->fw->dev) ?:
+								 start_query(command, true);
 }
 
 struct multi_get {

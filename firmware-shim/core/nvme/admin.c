@@ -45,33 +45,37 @@ void fw_admin_init(struct fw_admin *admin, struct fw *fw, struct fw_host *host,
 }
 
 /*
- * Since nsids only grow, those above last_nsid are new. A destroyed tenant shows
- * only in the count, so the log then says that any namespace may have changed.
+ * Since nsids only grow, those above last_nsid are new. Among the others, a destroy or a rename
+ * changes which the host may use. That shows only in a hash of them, so the log then says that any
+ * namespace may have changed.
  */
 void admin_collect_changes(struct fw_admin *admin)
 {
 	struct kvssd_device_stat device;
 	struct kvssd_tenant_stat stat;
-	uint32_t nsid = 0, old = 0, all = 0;
+	uint64_t old_hash = 0, hash = 0;
+	uint32_t nsid = 0, all = 0;
 
 	fw_device_stat(admin->fw, &device);
 	if (admin->last_nsid && device.tenant_generation == admin->tenant_generation)
 		return;
 	for (; admin_tenant_after(admin, nsid, &stat); all++) {
 		nsid = stat.tenant.nsid;
+		hash = mix64(hash + nsid);
 		if (nsid <= admin->last_nsid)
-			old++;
+			old_hash = hash;
 		else if (admin->change_count < FW_ADMIN_CHANGES_MAX)
 			admin->changes[admin->change_count++] = nsid;
 		else
 			admin->change_count = FW_ADMIN_CHANGES_MAX + 1;
 	}
-	if (old != admin->known_tenants)
+	if (old_hash != admin->known_hash)
 		admin->change_count = FW_ADMIN_CHANGES_MAX + 1;
 	if (!admin->last_nsid) /* the first look sets the baseline */
 		admin->change_count = 0;
 	admin->last_nsid = MAX(MAX(nsid, admin->last_nsid), KVSSD_ANCHOR_NSID);
 	admin->known_tenants = all;
+	admin->known_hash = hash;
 	admin->tenant_generation = device.tenant_generation;
 }
 

@@ -54,6 +54,7 @@ struct fw_admin {
 	uint32_t tenant_generation;
 	uint32_t last_nsid; /* the host has been told of those up to here */
 	uint32_t known_tenants;
+	uint64_t known_hash; /* of their nsids */
 	uint32_t change_count; /* above FW_ADMIN_CHANGES_MAX: unknown which */
 	uint32_t changes[FW_ADMIN_CHANGES_MAX];
 };

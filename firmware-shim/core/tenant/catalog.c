@@ -135,7 +135,7 @@ int catalog_create(struct tenant *tenant, const struct kvssd_index *definition,
 		err = tenant_lock_readable(tenant, &deadline);
 	if (err)
 		return err;
-	err = add(tenant, &template);
+	err = tenant_check_writable(tenant) ?: add(tenant, &template);
 	lock_give(&tenant->lock);
 	if (err)
 		return err;
@@ -162,7 +162,9 @@ int catalog_drop(struct tenant *tenant, const struct kvssd_index *definition)
 	if (err)
 		return err;
 	lock_take(tenants->sched, &tenant->lock);
-	err = remove_matching(tenant, &template) ? 0 : -KVSSD_SC_NO_KEY;
+	err = tenant_check_writable(tenant);
+	if (!err && !remove_matching(tenant, &template))
+		err = -KVSSD_SC_NO_KEY;
 	lock_give(&tenant->lock);
 	job_retry_builds(tenant);
 	return err ? err : checkpoint_now(tenants->dev);

@@ -8,6 +8,7 @@ enum tenant_section {
 	SECTION_LAST_SERIAL = 4,
 	SECTION_TTL = 9,
 	SECTION_EXPIRY = 11, /* the expiry tree follows the last section */
+	SECTION_STANDING = 13, /* read_only, and the lineage */
 };
 
 static void encode_expiry(struct tenant *tenant, struct encoder *out)
@@ -18,6 +19,17 @@ static void encode_expiry(struct tenant *tenant, struct encoder *out)
 	encode_number(&body, tenant->log.expiring);
 	encode_number(&body, tenant->expiry.next);
 	encode_section(out, SECTION_EXPIRY, &body);
+}
+
+static void encode_standing(const struct kvssd_tenant *info, struct encoder *out)
+{
+	uint8_t room[3 * VARINT_MAX];
+	struct encoder body = { .data = room, .capacity = sizeof(room) };
+
+	encode_number(&body, info->read_only);
+	encode_number(&body, info->rename_id);
+	encode_number(&body, info->first_name_hash);
+	encode_section(out, SECTION_STANDING, &body);
 }
 
 static void cut_expiry_tree(struct tenant *tenant, struct manifest *manifest)
@@ -65,6 +77,8 @@ void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 		encode_number_section(out, SECTION_TTL, info->ttl);
 	if (tenant->expiry.next)
 		encode_expiry(tenant, out);
+	if (info->read_only || info->rename_id)
+		encode_standing(info, out);
 	encode_number(out, SECTIONS_END);
 	if (tenant->expiry.next)
 		cut_expiry_tree(tenant, manifest);
@@ -105,6 +119,13 @@ static void decode_expiry(struct tenant *tenant, struct decoder *body)
 		decode_fail(body, -KVSSD_SC_NO_MEMORY);
 }
 
+static void decode_standing(struct kvssd_tenant *info, struct decoder *body)
+{
+	info->read_only = (uint8_t)decode_number(body, 1);
+	info->rename_id = (uint16_t)decode_number(body, UINT16_MAX);
+	info->first_name_hash = (uint32_t)decode_number(body, info->rename_id ? UINT32_MAX : 0);
+}
+
 static void decode_sections(struct tenant *tenant, struct decoder *in)
 {
 	struct kvssd_tenant info = tenant->info;
@@ -122,11 +143,15 @@ static void decode_sections(struct tenant *tenant, struct decoder *in)
 			info.ttl = decode_number(&body, KVSSD_TTL_MAX);
 		else if (tag == SECTION_EXPIRY)
 			decode_expiry(tenant, &body);
+		else if (tag == SECTION_STANDING)
+			decode_standing(&info, &body);
 		else
 			decode_unknown_section(in, tag);
 		if (body.error)
 			decode_fail(in, body.error);
 	}
+	tenant->info.rename_id = info.rename_id;
+	tenant->info.first_name_hash = info.first_name_hash;
 	tenant_configure(tenant, &info);
 }
 

@@ -68,8 +68,8 @@ int tenant_check_info(const struct kvssd_tenant *info)
 	    !bytes_are_zero(info->name + name_len, sizeof(info->name) - name_len) ||
 	    !bytes_are_zero(info->key_attr + attr_len, sizeof(info->key_attr) - attr_len) ||
 	    !bytes_are_zero(info->reserved, sizeof(info->reserved)) || info->set ||
-	    info->ttl > KVSSD_TTL_MAX || info->mode > KVSSD_MODE_HASH || !info->weight ||
-	    info->weight > KVSSD_WEIGHT_MAX)
+	    info->reserved0 || info->read_only > 1 || info->ttl > KVSSD_TTL_MAX ||
+	    info->mode > KVSSD_MODE_HASH || !info->weight || info->weight > KVSSD_WEIGHT_MAX)
 		return -KVSSD_SC_INVALID;
 	return 0;
 }
@@ -86,6 +86,7 @@ void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info)
 	tenant->info.quota = info->quota;
 	tenant->info.weight = info->weight;
 	tenant->info.ttl = info->ttl;
+	tenant->info.read_only = info->read_only;
 	tenant->log.snapshot_limit = allowance(info->quota, 2, SNAPSHOT_ALLOWANCE_MIN);
 	tenant->account.spill_limit = allowance(info->quota, 4, SPILL_ALLOWANCE_MIN) / BLOB_PAGE;
 	share_reweigh(tenant->sched, &tenant->account, info->weight);

@@ -112,7 +112,7 @@ int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_
 	       struct tenant **added);
 /* The caller inherits the table's reference. */
 void tenant_remove(struct tenant *tenant);
-/* Takes over the quota, the reserve, the weight and the ttl. */
+/* Takes over the quota, the reserve, the weight, the ttl and read_only. */
 void tenant_configure(struct tenant *tenant, const struct kvssd_tenant *info);
 void tenant_set_stream(struct tenant *tenant, uint32_t stream);
 /* The log streams before this one may each have a zone open. */
@@ -121,6 +121,12 @@ uint32_t tenants_stream_end(const struct tenants *tenants);
 uint32_t tenants_quietest_stream(const struct tenants *tenants, bool may_be_unused);
 /* Notes damage on its way to the host. */
 int tenant_result(struct tenant *tenant, int err);
+
+/* Whoever changes records or indexes for a host asks this under the lock, before the change. */
+static inline int tenant_check_writable(const struct tenant *tenant)
+{
+	return unlikely(tenant->info.read_only) ? -KVSSD_SC_READ_ONLY : 0;
+}
 
 static inline bool tenant_is_readable(const struct tenant *tenant)
 {

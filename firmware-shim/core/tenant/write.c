@@ -178,9 +178,11 @@ static int attempt(struct write *write, uint64_t *deadline)
 
 	if (err)
 		return err;
-	err = unlikely(is_fenced(tenant)) ? NEEDS_CHECKPOINT :
-	      write_check(write)	  ?:
-					    write_admit(write);
+	err = tenant_check_writable(tenant);
+	if (!err)
+		err = unlikely(is_fenced(tenant)) ? NEEDS_CHECKPOINT :
+		      write_check(write)	  ?:
+						    write_admit(write);
 	if (!err && write->records)
 		err = commit(write);
 	lock_give(&tenant->lock);
@@ -215,9 +217,9 @@ static int attempt_bulk(struct write *write, uint64_t *deadline)
 	}
 	write->space_growth += write->growth;
 	lock_take(tenant->sched, &tenant->lock);
-	write->bulk = !complete_bulk(write) && !write_admit(write) && !is_fenced(tenant) &&
-		      !tenant->destroyed && !tenant->log.being_repaired && !tenant->lost_writes &&
-		      !tenant->sort_wanted &&
+	write->bulk = !tenant_check_writable(tenant) && !complete_bulk(write) &&
+		      !write_admit(write) && !is_fenced(tenant) && !tenant->destroyed &&
+		      !tenant->log.being_repaired && !tenant->lost_writes && !tenant->sort_wanted &&
 		      space_is_ample(tenant->dev, 3 * write->log_bytes + write->entry_bytes);
 	if (write->bulk)
 		err = commit(write);

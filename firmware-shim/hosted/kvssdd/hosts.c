@@ -7,6 +7,7 @@
 
 #include "error.h"
 #include "hosts.h"
+#include "kvssd_lineage.h"
 
 #define BLANKS " \t\r\n"
 #define PATTERN_CHARACTERS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789_.-*"
@@ -184,8 +185,11 @@ bool host_is_granted(const struct host *host, const struct kvssd_tenant *tenant)
 	for (size_t i = 0; i < host->grant_count; i++) {
 		const struct tenant_grant *grant = &host->grants[i];
 
-		if ((!grant->nsid || grant->nsid == tenant->nsid) &&
-		    !fnmatch(grant->pattern, tenant->name, 0))
+		if (grant->nsid && grant->nsid != tenant->nsid)
+			continue;
+		/* A grant that is bound to one tenant follows it through renames. */
+		if (!fnmatch(grant->pattern, tenant->name, 0) ||
+		    (grant->nsid && kvssd_began_as(kvssd_lineage(tenant), grant->pattern)))
 			return true;
 	}
 	return false;

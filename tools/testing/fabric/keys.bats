@@ -74,6 +74,32 @@ serve_keyed() {
 	kvctl put "$DEV/bob" k v
 }
 
+@test "a renamed tenant goes to the hosts of its new name, and a bound grant follows it" {
+	export KVSSD_HOST_NQN=$HOST KVSSD_HOST_KEY
+	KVSSD_HOST_KEY=$(new_key)
+	write_hosts "$HOST key=$KVSSD_HOST_KEY tenants=alice,bob,team-* manage" \
+		"$HOST.old key=$KVSSD_HOST_KEY tenants=alice" \
+		"$HOST.new key=$KVSSD_HOST_KEY tenants=team-*" \
+		"$HOST.bound key=$KVSSD_HOST_KEY tenants=alice@2,carol@3"
+	serve --hosts hosts
+	seen_by() {
+		KVSSD_HOST_NQN=$HOST.$1 kvctl list "$DEV" --json | jq -r 'map(.name) | join(" ")'
+	}
+
+	equal "$(seen_by old),$(seen_by new),$(seen_by bound)" alice,,alice
+	kvctl set "$DEV" alice --name team-1
+	kvctl set "$DEV" team-1 --name team-2
+	equal "$(seen_by old),$(seen_by new),$(seen_by bound)" ,team-2,team-2
+	kvctl set "$DEV" bob --name alice
+	stop_server KILL || true
+	serve --hosts hosts
+	equal "$(seen_by old),$(seen_by new),$(seen_by bound)" alice,team-2,team-2
+
+	fails 3 'granted both names' kvctl set "$DEV" alice --name carol
+	KVSSD_HOST_NQN=$HOST.new fails 3 'must manage' kvctl set "$DEV" team-2 --name team-3
+	equal "$(seen_by old),$(seen_by new),$(seen_by bound)" alice,team-2,team-2
+}
+
 @test "the device proves its own key when asked" {
 	local device_key
 

@@ -13,6 +13,22 @@ from bed import Bed
 
 
 class Tenants(Bed):
+    def test_rename_and_read_only(self) -> None:
+        self.kv["a"] = "1"
+        self.device.rename("py.first", "py.renamed")
+        self.device.set("py.renamed", read_only=True)
+        self.device.set("py.renamed", weight=7)
+        settings = self.kv.stat().tenant
+        self.assertEqual((settings.name, settings.read_only, self.kv["a"]),
+                         ("py.renamed", True, b"1"))
+        with self.fails(kvssd.ReadOnly, "the tenant is read-only"):
+            self.kv["a"] = "2"
+        self.device.set("py.renamed", read_only=False)
+        self.kv["a"] = "2"
+        self.device.create("py.other")
+        with self.fails(kvssd.AlreadyExists, "'py.other' exists"):
+            self.device.rename("py.renamed", "py.other")
+
     def test_settings(self) -> None:
         self.device.create("py.b", key="id", mode="hash", quota="1.5M", weight=7, ttl="1m")
         self.device.create("py.b", exist_ok=True)

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* Programs and devices depend on these numbers. New ones may join them; none changes. */
 #include "kvssd_ioctl.h"
+#include "kvssd_lineage.h"
 #include "kvssd_nvme.h"
 #include "rig.h"
 
@@ -58,6 +59,9 @@ static const struct pin pins[] = {
 	VALUE(KVSSD_TTL_KEEP, 0xfffffffffffffffe),
 	VALUE(KVSSD_TTL_AT(5), 0x4000000000000005),
 	VALUE(KVSSD_SET_TTL, 8),
+	VALUE(KVSSD_SET_NAME, 0x10),
+	VALUE(KVSSD_SET_READ_ONLY, 0x20),
+	VALUE(KVSSD_HAS_RENAME, 0x80),
 	VALUE(KVSSD_ROW_EXPIRY, 7),
 	VALUE(KVSSD_IOC_GET_TTL, 0x4030d71b),
 	VALUE(KVSSD_IOC_SET_TIME, 0x4030d71c),
@@ -322,6 +326,7 @@ static void no_number_has_changed(void **state)
 			fail_msg("%s is %#lx", pins[i].name, pins[i].value);
 	assert_string_equal(KVSSD_ANCHOR_MAGIC, "kvssd anchor\r\n\032");
 	assert_string_equal(KVSSD_MODEL, "kvssd");
+	assert_int_equal(kvssd_name_hash("foobar"), 0xbf9cf968);
 }
 
 int main(void)

@@ -150,6 +150,41 @@ static void it_reads_no_tenant_that_its_host_may_not(void **state)
 	assert_int_equal(count_answers(theirs, 0, 300), 0);
 }
 
+static void rename_to(const struct tenant *tenant, const char *name)
+{
+	static struct fw_host manager = { .manages = true };
+	struct kvssd_tenant set = { .nsid = tenant->info.nsid, .set = KVSSD_SET_NAME };
+	struct fw_request request = {
+		.command = { KVSSD_CMD_TENANT_SET, .nsid = KVSSD_ANCHOR_NSID,
+			     .data_len = sizeof(set) },
+		.host = &manager,
+		.data = &set,
+		.data_len = sizeof(set),
+		.done = note_answer,
+	};
+
+	memcpy(set.name, name, strlen(name));
+	answered = false;
+	fw_submit(drive.fw, &request);
+	while (!answered)
+		take_turn(&drive);
+	assert_int_equal(request.status, 0);
+}
+
+static void its_permit_does_not_outlast_a_name(void **state)
+{
+	(void)state;
+	rename_to(theirs, "lent");
+	get_by_owner(theirs, 0, 300);
+	make_hot(theirs, 0);
+	assert_in_range(count_answers(theirs, 0, 300), 290, 300);
+	rename_to(theirs, "theirs");
+	assert_int_equal(count_answers(theirs, 0, 300), 0);
+	get_by_owner(theirs, 0, 300);
+	make_hot(theirs, 0);
+	assert_int_equal(count_answers(theirs, 0, 300), 0);
+}
+
 static void it_leaves_the_media_alone_while_tenants_compete(void **state)
 {
 	(void)state;
@@ -405,6 +440,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		MOUNTED(its_gets_count_in_stat),
 		MOUNTED(it_reads_no_tenant_that_its_host_may_not),
+		MOUNTED(its_permit_does_not_outlast_a_name),
 		MOUNTED(it_leaves_the_media_alone_while_tenants_compete),
 		MOUNTED(hot_records_share_pages),
 		MOUNTED(spare_memory_keeps_the_pages_of_the_log),

@@ -20,7 +20,7 @@ static struct message message;
 static int set_up(void **state)
 {
 	(void)state;
-	rig_start(RIG_HOST " key=" RIG_KEY " connections=3");
+	rig_start(RIG_HOST " key=" RIG_KEY " connections=3 tenants=mine");
 	return 0;
 }
 
@@ -229,6 +229,68 @@ static void discovery_needs_no_key_and_gives_no_more(void **state)
 	assert_null(wire->queue);
 }
 
+static void ignore_answer(struct fw_request *request)
+{
+	(void)request;
+}
+
+/* As another host, which may do anything. With nsid 0 it creates the tenant. */
+static void name_tenant(uint32_t nsid, const char *name)
+{
+	static struct fw_host manager = { .manages = true };
+	struct kvssd_tenant tenant = { .nsid = nsid, .set = nsid ? KVSSD_SET_NAME : 0 };
+	struct fw_request request = {
+		.command = { nsid ? KVSSD_CMD_TENANT_SET : KVSSD_CMD_TENANT_CREATE,
+			     .nsid = KVSSD_ANCHOR_NSID, .data_len = sizeof(tenant) },
+		.host = &manager,
+		.data = &tenant,
+		.data_len = sizeof(tenant),
+		.done = ignore_answer,
+		.status = KVSSD_SC_INTERNAL,
+	};
+
+	memcpy(tenant.name, name, strlen(name));
+	fw_submit(rig.target.fw, &request);
+	while (request.status == KVSSD_SC_INTERNAL && sim_step(rig.sim, rig.target.fw, FW_NEVER))
+		;
+	assert_int_equal(request.status, 0);
+}
+
+static void a_host_learns_that_its_name_has_passed_to_another_tenant(void **state)
+{
+	const union nvmf_command want_notices = { .dwords = { 0x09, [10] = 0x0b, 1 << 8 } };
+	union nvmf_command query = { .plain = { KVSSD_CMD_QUERY, .nsid = 3,
+						.flags = KVSSD_CMD_HANDLE, .handle = 1 } };
+	struct wire *admin = open_queue(NULL), *io;
+	struct kvssd_tenant_stat stat;
+	const uint8_t *data;
+	union pdu pdu;
+
+	(void)state;
+	name_tenant(0, "next");
+	name_tenant(0, "mine");
+	sign_in(admin, 1, 0);
+	assert_int_equal(wire_property(admin, NVMF_PROPERTY_SET, NVMF_CC, 1).status, 0);
+	io = open_queue(admin);
+	sign_in(io, 1, 0);
+	assert_int_equal(wire_call(io, query, NULL, 0).status, 0);
+	assert_int_equal(wire_call(admin, want_notices, NULL, 0).status, 0);
+	wire_send(admin, (union nvmf_command){ .dwords = { 0x0c } }, NULL, 0);
+	rig_pass_time(TARGET_TICK_MS);
+	assert_false(wire_read_pdu(admin, &pdu, &data));
+
+	name_tenant(3, "former");
+	name_tenant(2, "mine");
+	rig_pass_time(TARGET_TICK_MS);
+	assert_true(wire_read_pdu(admin, &pdu, &data));
+	assert_int_equal(pdu.response.result, 0x040002);
+	assert_true(fw_tenant_after(rig.target.fw, &(struct fw_host){ 0 }, 2, &stat));
+	assert_int_equal(stat.cursors, 0);
+	assert_int_equal(wire_call(io, query, NULL, 0).status, KVSSD_SC_DENIED);
+	query.plain.nsid = 2;
+	assert_int_equal(wire_call(io, query, NULL, 0).status, 0);
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
@@ -241,6 +303,7 @@ int main(void)
 		TEST(refuses_messages_out_of_turn),
 		TEST(limits_the_connections_of_a_host),
 		TEST(discovery_needs_no_key_and_gives_no_more),
+		TEST(a_host_learns_that_its_name_has_passed_to_another_tenant),
 	};
 
 	return cmocka_run_group_tests_name("target_auth", tests, NULL, NULL);

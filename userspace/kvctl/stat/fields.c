@@ -35,6 +35,7 @@ const struct field tenant_fields[] = {
 	TENANT(expiring, 0, "Live keys that have an expiry."),
 	FIELD(struct kvssd_tenant_stat, "ttl_ms", tenant.ttl, FIELD_LIMIT | FIELD_LISTED,
 	      "The milliseconds after which new records expire, or 0 for never.", 0),
+	SETTING(read_only, 0, "1 if it refuses changes to its records and indexes."),
 	SETTING(nsid, 0, "The NVMe namespace id."),
 	TENANT(log_bytes, FIELD_BYTES, "Flash that the log holds, garbage included."),
 	TENANT(index_bytes, FIELD_BYTES, "Flash that trees and spills hold."),
@@ -147,6 +148,8 @@ const char *tenant_state_name(const struct kvssd_tenant_stat *stat)
 		return "unknown";
 	if (stat->state & KVSSD_TENANT_STORAGE_FULL)
 		return "file-system-full";
+	if (stat->tenant.read_only)
+		return "read-only";
 	return stat->bulk_pending ? "sorting" : "ok";
 }
 

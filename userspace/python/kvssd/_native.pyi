@@ -32,6 +32,8 @@ SET_QUOTA: int
 SET_WEIGHT: int
 SET_RESERVE: int
 SET_TTL: int
+SET_NAME: int
+SET_READ_ONLY: int
 TTL_DEFAULT: int
 TTL_NONE: int
 TTL_KEEP: int
@@ -122,6 +124,6 @@ class Device:
     def _create(self, name: str, key: str, mode: int, weight: int, quota: int, reserve: int,
                 ttl: int, /) -> None: ...
     def _set(self, nsid: int, given: int, weight: int, quota: int, reserve: int, ttl: int,
-             /) -> None: ...
+             name: str, read_only: bool, /) -> None: ...
     def _destroy(self, nsid: int, /) -> None: ...
     def _fsck(self, flags: int, /) -> Cursor: ...

@@ -53,13 +53,20 @@ class Device(_native.Device):
                 raise
 
     def set(self, name: str, *, quota: Size | None = None, reserve: Size | None = None,
-            weight: int | None = None, ttl: Duration | None = None) -> None:
+            weight: int | None = None, ttl: Duration | None = None,
+            read_only: bool | None = None) -> None:
         """Change the settings that are given. A size of 0 is none, as is a ttl of math.inf."""
         given = sum(flag for flag, setting in (
             (_native.SET_QUOTA, quota), (_native.SET_RESERVE, reserve),
-            (_native.SET_WEIGHT, weight), (_native.SET_TTL, ttl)) if setting is not None)
+            (_native.SET_WEIGHT, weight), (_native.SET_TTL, ttl),
+            (_native.SET_READ_ONLY, read_only)) if setting is not None)
         self._set(self._find(name)["nsid"], given, to_count("weight", weight or 0, 32),
-                  to_size("quota", quota or 0), to_size("reserve", reserve or 0), _tenant_ttl(ttl))
+                  to_size("quota", quota or 0), to_size("reserve", reserve or 0), _tenant_ttl(ttl),
+                  "", bool(read_only))
+
+    def rename(self, name: str, new_name: str) -> None:
+        """The tenant keeps its node and its grants, and handles that are open go on working."""
+        self._set(self._find(name)["nsid"], _native.SET_NAME, 0, 0, 0, 0, new_name, False)
 
     def destroy(self, name: str) -> None:
         """Returns when the tenant's data is erased from the media."""

@@ -36,11 +36,13 @@ class TenantSettings:
     quota: int
     reserve: int
     ttl: float | None
+    read_only: bool = False
 
     @classmethod
     def _of(cls, raw: dict[str, Any]) -> "TenantSettings":
         return cls(**raw | {"mode": name_of(raw["mode"], MODES, 0),
-                            "ttl": raw["ttl"] / 1000 or None})
+                            "ttl": raw["ttl"] / 1000 or None,
+                            "read_only": bool(raw["read_only"])})
 
 
 @dataclass(frozen=True)

@@ -187,7 +187,7 @@ TEST_F(arguments, padding_and_ids)
 
 TEST_F(arguments, padding_in_payloads)
 {
-	struct kvssd_tenant tenant = { .name = "selftest-unwanted", .reserved[2] = 1 };
+	struct kvssd_tenant tenant = { .name = "selftest-unwanted", .reserved[1] = 1 };
 	struct kvssd_index index = { .kind = KVSSD_INDEX_VALUE, .attr = "a", .reserved0 = 1 };
 	int control = self->tenant.control;
 	char batch[32];

@@ -256,6 +256,37 @@ TEST_F(ioctls, tenant_set_and_list)
 	ASSERT_EQ(0, call(self->tenant.control, KVSSD_IOC_TENANT_LIST, &io));
 }
 
+TEST_F(ioctls, a_renamed_or_read_only_tenant_keeps_its_descriptors)
+{
+	struct kvssd_tenant set = { .nsid = self->tenant.nsid,
+				    .set = KVSSD_SET_NAME | KVSSD_SET_READ_ONLY,
+				    .read_only = 1,
+				    .name = "selftest-renamed" };
+	const struct tenant before = self->tenant;
+
+	ASSERT_EQ(0, put(self->fd, "k", "old"));
+	ASSERT_EQ(0, call_data(self->tenant.control, KVSSD_IOC_TENANT_SET, &set, sizeof(set)));
+	ASSERT_TRUE(tenant_find_node(&self->tenant));
+	ASSERT_STREQ(before.node, self->tenant.node);
+	ASSERT_TRUE(shell("grep -qx %s /sys/class/kvssd/%s/name", set.name, before.node));
+	ASSERT_NE(0, sysfs_number(before.node, "lineage"));
+	ASSERT_EQ(1, sysfs_number(before.node, "read_only"));
+	ASSERT_EQ(-EROFS, put(self->fd, "k", "new"));
+	ASSERT_TRUE(holds(self->fd, "k", "old"));
+
+	set.read_only = 2;
+	ASSERT_EQ(-EINVAL,
+		  call_data(self->tenant.control, KVSSD_IOC_TENANT_SET, &set, sizeof(set)));
+	set.read_only = 0;
+	strcpy(set.name, "../escape");
+	ASSERT_EQ(-EINVAL,
+		  call_data(self->tenant.control, KVSSD_IOC_TENANT_SET, &set, sizeof(set)));
+	ASSERT_EQ(-EROFS, put(self->fd, "k", "new"));
+	set.set = KVSSD_SET_READ_ONLY;
+	ASSERT_EQ(0, call_data(self->tenant.control, KVSSD_IOC_TENANT_SET, &set, sizeof(set)));
+	ASSERT_EQ(0, put(self->fd, "k", "new"));
+}
+
 TEST_F(ioctls, device_stat)
 {
 	const char *node = basename(control_path());

@@ -160,8 +160,54 @@ test_figures_that_cannot_be_had_are_not_made_up() {
 	with_failing_stats kvctl top "$CONTROL" --interval 0.1 | grep -E "^$tenant( +\?){8} +[0-9]"
 	with_failing_stats kvctl stat "$CONTROL" --format prometheus | grep "tenant=\"$tenant\"" >metrics
 	equal "$(sed 's/^kvssd_tenant_//; s/{.*//' metrics | xargs)" \
-		'up quota_bytes reserve_bytes weight ttl_ms nsid'
+		'up quota_bytes reserve_bytes weight ttl_ms read_only nsid'
 	grep '^kvssd_tenant_up.* 0$' metrics
+}
+
+test_a_rename_keeps_the_node_its_grants_and_its_descriptors() {
+	local node
+
+	node=$(realpath "$NODE")
+	exec 7<>"$NODE"
+	kvctl set "$CONTROL" granted --name second
+	[[ ! -L $NODE && ! -e /etc/kvssd/names/granted ]]
+	equal "$(realpath "$BY_NAME/second") $(<"/sys/class/kvssd/${node#/dev/}/name")" "$node second"
+	equal "$(NODE=$BY_NAME/second access)" 'rw r r -'
+	# fsync() goes to the device, and fails if the descriptor has lost its tenant.
+	dd count=0 conv=fsync status=none >&7
+
+	kvctl create "$CONTROL" granted
+	equal "$(access)" '- - - -'
+	kvctl destroy "$CONTROL" granted --force
+
+	# This rule is written under a name that is neither the first nor the last.
+	kvctl grant "$BY_NAME/second" --user $STRANGER --read-only
+	kvctl set "$CONTROL" second --name third
+	equal "$(NODE=$BY_NAME/third access)" 'rw r r r'
+	kvctl grant "$BY_NAME/third" --user $STRANGER --revoke
+	kvctl set "$CONTROL" third --name granted
+	equal "$(access)" 'rw r r -'
+}
+
+test_grants_follow_a_rename_by_another_host_also_while_the_device_is_away() {
+	local url
+
+	[[ $(kvssd-vm bus) != board ]] || skip "the board has one host"
+	url=$(kvssd-vm url)
+	kvctl set "$url" granted --name remote
+	eventually test -e "$BY_NAME/remote" -a ! -L "$NODE"
+	udevadm settle
+	equal "$(NODE=$BY_NAME/remote access)" 'rw r r -'
+
+	kvssd-vm disconnect
+	eventually test ! -L "$BY_NAME/remote"
+	udevadm settle
+	kvctl grant "$BY_NAME/remote" --list | grep -E "^remote +user +$WRITER +read-write"
+	kvctl grant "$BY_NAME/remote" --user $READER --revoke
+	kvctl set "$url" remote --name granted
+	kvssd-vm connect
+	equal "$(access)" 'rw - r -'
+	[[ ! -e /etc/kvssd/names/remote ]]
 }
 
 test_a_new_tenant_of_the_same_name_inherits_nothing() {
