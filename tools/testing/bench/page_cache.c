@@ -39,6 +39,8 @@ static int hold_file(const char *path, const struct stat *st, int type, struct F
 		void *pages;
 
 		end = lseek(fd, start, SEEK_HOLE);
+		/* A server's log may have grown beyond what was its end. */
+		start -= start % getpagesize();
 		pages = mmap(NULL, (size_t)(end - start), PROT_READ, MAP_SHARED, fd, start);
 		if (pages == MAP_FAILED)
 			die("%s: %m", path);
