@@ -141,6 +141,7 @@ struct shortcut {
 	size_t passed; /* the bytes that have been looked at */
 	size_t kept; /* of those, the gets that are left to the owner, which now lie first */
 	uint32_t missed_nsid; /* of the last such get */
+	bool sends_early; /* the first half of the answers, for the host to work on meanwhile */
 	uint64_t answers;
 	uint32_t output_len;
 	uint8_t output[SHORTCUT_BATCH + SHORTCUT_VALUE_MAX + 2 * FRAME_MAX + PDU_DIGEST_SIZE];

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <errno.h>
 #include <poll.h>
+#include <sched.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
 #include <sys/socket.h>
@@ -13,6 +14,7 @@
 #include "workers.h"
 
 #define GETS_FOR_THREAD 256U
+#define GETS_FOR_EARLY_SEND 8U
 #define FRUITLESS_TURNS_MAX 256U
 
 struct queue_thread {
@@ -99,6 +101,16 @@ static size_t receive(struct queue_thread *thread, struct iovec room)
 	return got < 0 ? 0 : (size_t)got;
 }
 
+/* A host on loopback may share our CPU, and then cannot work while we do. */
+static bool host_runs_beside(const struct queue_thread *thread)
+{
+	socklen_t len = sizeof(int);
+	int cpu;
+
+	return getsockopt(thread->socket, SOL_SOCKET, SO_INCOMING_CPU, &cpu, &len) ||
+	       cpu != sched_getcpu();
+}
+
 /* Returns the bytes that are left in the room, for the owner. */
 static size_t answer_gets(struct queue_thread *thread, struct iovec room, size_t len)
 {
@@ -107,6 +119,8 @@ static size_t answer_gets(struct queue_thread *thread, struct iovec room, size_t
 	shortcut->input = room.iov_base;
 	shortcut->input_len = len;
 	shortcut->passed = shortcut->kept = 0;
+	shortcut->sends_early =
+		len >= GETS_FOR_EARLY_SEND * sizeof(struct pdu_command) && host_runs_beside(thread);
 	while (queue_take_shortcut(thread->queue, shortcut)) {
 		transmit(thread, NULL, 0);
 		if (shortcut->output_len)

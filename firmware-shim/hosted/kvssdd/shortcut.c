@@ -59,6 +59,13 @@ static bool answer(struct queue *queue, struct shortcut *shortcut, uint16_t comm
 	return true;
 }
 
+static bool is_worth_sending(const struct shortcut *shortcut)
+{
+	bool is_early = shortcut->sends_early && shortcut->passed <= shortcut->input_len / 2;
+
+	return shortcut->output_len >= (is_early ? SHORTCUT_BATCH / 4 : SHORTCUT_BATCH);
+}
+
 /* No get passes a command of another kind, so one that follows a put of its key sees it. */
 bool queue_take_shortcut(struct queue *queue, struct shortcut *shortcut)
 {
@@ -70,7 +77,7 @@ bool queue_take_shortcut(struct queue *queue, struct shortcut *shortcut)
 	while ((len = bare_capsule(queue, bytes + shortcut->passed,
 				   shortcut->input_len - shortcut->passed, &command)) &&
 	       has_room_for_data(&command) && fw_get_from(&command.plain, key, &get)) {
-		if (shortcut->output_len >= SHORTCUT_BATCH)
+		if (is_worth_sending(shortcut))
 			return true;
 		if (!answer(queue, shortcut, command.plain.command_id, &get)) {
 			memmove(bytes + shortcut->kept, bytes + shortcut->passed, len);
