@@ -88,6 +88,8 @@ enum kvssd_row_type {
 	KVSSD_ROW_DELETED = 6, /* a __u64: how many matches have been deleted so far */
 	/* A __u64: when the next row's record expires. An empty one comes first, if any does. */
 	KVSSD_ROW_EXPIRY = 7,
+	KVSSD_ROW_SKETCH = 9, /* backup: the next bytes of an estimator or a sketch */
+	KVSSD_ROW_TOTALS = 10, /* ends a step of a backup: struct kvssd_backup_totals */
 };
 
 /* What a cursor yields is a list of these, each followed by key and value. */
@@ -143,6 +145,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_EXPIRY (1U << 5)
 #define KVSSD_HAS_SNAPSHOTS (1U << 6)
 #define KVSSD_HAS_RENAME (1U << 7) /* KVSSD_SET_NAME and KVSSD_SET_READ_ONLY */
+#define KVSSD_HAS_BACKUP (1U << 8)
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
@@ -311,6 +314,54 @@ struct kvssd_damage {
 	__u32 repaired; /* 1 if the store is consistent again */
 	__u32 reserved;
 	__u64 count;
+};
+
+#define KVSSD_BACKUP_COUNTERS 1024 /* of an estimator, each a __u16 */
+#define KVSSD_BACKUP_SKETCH_MAX (32U << 20) /* bytes */
+#define KVSSD_BACKUP_PROBES_MAX 32
+#define KVSSD_BACKUP_STEP_MAX 4096 /* bytes, with those of a filter */
+
+/*
+ * Opens a cursor on the tenant as it is now, which has rows only in answer to steps. By those a
+ * host learns how its copy of the tenant differs. Documentation/nvme.md defines the terms.
+ */
+struct kvssd_backup {
+	__u64 seed[2]; /* the key of the fingerprints */
+	__u64 reserved[2];
+};
+
+/*
+ * The rows of each step but FILTER end with a KVSSD_ROW_TOTALS, which must be read before the next
+ * step. The first also has a KVSSD_ROW_DAMAGE for each damaged record whose key is known.
+ */
+enum kvssd_backup_step_type {
+	KVSSD_BACKUP_ALL = 1, /* every record, after a KVSSD_ROW_EXPIRY if it has one */
+	KVSSD_BACKUP_ESTIMATE = 2, /* the estimator */
+	KVSSD_BACKUP_SKETCH = 3, /* a part's sketch, with size cells in each array */
+	/* The bytes that follow are the filter's, from offset size. It must fit the last sketch. */
+	KVSSD_BACKUP_FILTER = 4,
+	KVSSD_BACKUP_SOME = 5, /* as ALL, for a part's records that a filter of size bytes has */
+};
+
+struct kvssd_backup_step {
+	__u8 type;
+	__u8 id_len; /* 1 to 8 bytes */
+	__u8 probes; /* the bits that an id has in the filter */
+	__u8 reserved0;
+	__u16 part; /* from 0 */
+	__u16 parts;
+	__u32 size;
+	__u32 reserved;
+};
+
+/* Of all the cursor's records, whatever the step. */
+struct kvssd_backup_totals {
+	__u64 records;
+	__u64 bytes; /* their keys and values */
+	__u64 digest[2];
+	__u64 damaged; /* further records, which cannot be read */
+	__u32 sketch_room; /* the bytes that the device can spare for a sketch */
+	__u32 reserved;
 };
 
 #endif

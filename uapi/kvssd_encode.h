@@ -135,6 +135,10 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 		{ KVSSD_CMD_SNAPSHOT_ROLLBACK, WRITER, 0, SNAPSHOT, SNAPSHOT },
 		{ KVSSD_CMD_SNAPSHOT_LIST, READER | KVSSD_TAKES_NUMBER, 0, SNAPSHOT, ROOM },
 		{ KVSSD_CMD_SNAPSHOT_OPEN, READER | KVSSD_OPENS_CURSOR, 0, 0, 0 },
+		[0x28] = { KVSSD_CMD_BACKUP, READER | KVSSD_OPENS_CURSOR, 0,
+			   sizeof(struct kvssd_backup), sizeof(struct kvssd_backup) },
+		{ KVSSD_CMD_BACKUP_STEP, READER | KVSSD_TAKES_CURSOR, 0,
+		  sizeof(struct kvssd_backup_step), KVSSD_BACKUP_STEP_MAX },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 

@@ -71,4 +71,8 @@ struct kvssd_io {
 #define KVSSD_IOC_SNAPSHOT_LIST KVSSD_IOC(0x23) /* some with ids above id; bytes, 0 at the end */
 #define KVSSD_IOC_SNAPSHOT_OPEN KVSSD_IOC(0x24) /* a cursor, which is an unnamed snapshot */
 
+/* On /dev/kvssdN; see struct kvssd_backup. */
+#define KVSSD_IOC_BACKUP KVSSD_IOC(0x28) /* a cursor */
+#define KVSSD_IOC_BACKUP_STEP KVSSD_IOC(0x29) /* of the cursor in id */
+
 #endif

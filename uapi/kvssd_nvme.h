@@ -75,6 +75,10 @@ enum kvssd_opcode {
 	KVSSD_CMD_SNAPSHOT_LIST = 0xb2, /* ids above total_len; result: bytes */
 	KVSSD_CMD_SNAPSHOT_OPEN = 0xb0, /* the handle becomes an unnamed snapshot */
 
+	/* On a tenant; see struct kvssd_backup. */
+	KVSSD_CMD_BACKUP = 0xa1, /* the handle becomes a cursor */
+	KVSSD_CMD_BACKUP_STEP = 0xa5, /* the handle is that cursor's */
+
 	/* On the anchor. */
 	KVSSD_CMD_TENANT_CREATE = 0xe1, /* result: nsid */
 	KVSSD_CMD_TENANT_DESTROY = 0xe5,

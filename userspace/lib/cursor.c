@@ -93,6 +93,14 @@ int cursor_open_query(struct kvssd *kv, const void *clauses, size_t len,
 	return send_clauses(kv, KVSSD_IOC_QUERY, clauses, len, cursor);
 }
 
+int cursor_send(struct kvssd_cursor *cursor, uint32_t ioctl, const void *data, size_t len)
+{
+	struct request request = request_with(ioctl, data, len);
+
+	request.io.id = cursor->id;
+	return channel_run(cursor->channel, &request);
+}
+
 void cursor_take_bookmark(struct kvssd_cursor *cursor, struct bookmark *bookmark)
 {
 	cursor->bookmark = bookmark;
@@ -182,7 +190,7 @@ static inline int take_row(struct kvssd_cursor *cursor, struct kvssd_row *row)
 	if (held < sizeof(header))
 		return 0;
 	memcpy(&header, cursor->buffer + cursor->start, sizeof(header));
-	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_EXPIRY ||
+	if (header.type < KVSSD_ROW_RECORD || header.type > KVSSD_ROW_TOTALS ||
 	    header.value_len > ROW_VALUE_MAX ||
 	    (header.type == KVSSD_ROW_REPORT &&
 	     header.value_len < sizeof(struct kvssd_query_report)) ||

@@ -13,6 +13,7 @@ static const struct {
 } names[] = {
 	{ KVSSD_HAS_RESERVES, "reserves" },
 	{ KVSSD_HAS_PAGING, "descending key order, start after a key, or second sort order" },
+	{ KVSSD_HAS_BACKUP, "backups (kvctl dump saves a tenant)" },
 	{ KVSSD_HAS_DELETE_MATCHES, "command to delete the matches of a query" },
 	{ KVSSD_HAS_EDITS, "increments, patches, appends or reads of a part" },
 	{ KVSSD_HAS_EXPRESSIONS, "expressions" },

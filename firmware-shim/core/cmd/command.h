@@ -57,6 +57,12 @@ command_handler cmd_batch, cmd_update;
 const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *op);
 /* search.c */
 command_handler cmd_query, cmd_delete_matches, cmd_multi_get, cmd_fsck;
+/* Makes a reply, which has the command's payload. May wait. */
+int command_open_reply(struct command *command, struct reply **opened);
+/* Makes the command's handle a cursor on the reply, or with an err, discards it. May wait. */
+int command_launch(struct command *command, struct reply *reply, int err);
+/* backup.c */
+command_handler cmd_backup, cmd_backup_step;
 /* standard.c */
 command_handler cmd_anchor_read, cmd_kv_store, cmd_kv_delete, cmd_kv_list;
 /* manage.c */

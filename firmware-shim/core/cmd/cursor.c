@@ -10,7 +10,7 @@ static int reply_tick(struct query_sink *sink, uint32_t work)
 	return reply->abandoned || reply->snapshot.stale ? -KVSSD_SC_STALE : 0;
 }
 
-static int wait_for_reader(struct reply *reply)
+int cursor_wait_for_reader(struct reply *reply)
 {
 	struct sched *sched = &reply->fw->sched;
 	struct snapshot *snapshot = &reply->snapshot;
@@ -33,7 +33,7 @@ static int reply_write(struct reply *reply, const void *data, uint32_t len)
 	while (len && !reply->abandoned) {
 		uint32_t part = MIN(len, reply->room_left);
 
-		if (!part && wait_for_reader(reply))
+		if (!part && cursor_wait_for_reader(reply))
 			return -KVSSD_SC_STALE;
 		if (!part)
 			continue;

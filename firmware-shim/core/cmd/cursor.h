@@ -42,6 +42,8 @@ int cursor_start(struct reply *reply);
 void cursor_discard(struct reply *reply);
 /* Its handle has gone. Never waits. */
 void cursor_abandon(struct reply *reply);
+/* For the producer: ends the READ under way, and sleeps until the next or the handle's end. */
+int cursor_wait_for_reader(struct reply *reply);
 /* Serves one READ command. May wait, for rows. */
 int cursor_read(struct reply *reply, struct fw_request *request);
 /* Whether it has more to give, and no READ has come for that. Never waits. */

@@ -9,7 +9,7 @@
 #include "upkeep/upkeep.h"
 
 /* The reply outlives the command, so it takes the payload or a copy. */
-static int open_reply(struct command *command, struct reply **opened)
+int command_open_reply(struct command *command, struct reply **opened)
 {
 	struct reply *reply = cursor_create(command->fw, command->tenant);
 
@@ -30,7 +30,7 @@ static int open_reply(struct command *command, struct reply **opened)
 	return -KVSSD_SC_NO_MEMORY;
 }
 
-static int launch(struct command *command, struct reply *reply, int err)
+int command_launch(struct command *command, struct reply *reply, int err)
 {
 	const struct fw_request *request = command->request;
 	struct fw *fw = command->fw;
@@ -93,7 +93,7 @@ static int start_query(struct command *command, bool deletes)
 	struct tenant *tenant = command->tenant;
 	struct query *query;
 	struct reply *reply;
-	int err = open_reply(command, &reply);
+	int err = command_open_reply(command, &reply);
 
 	if (err)
 		return err;
@@ -110,7 +110,7 @@ static int start_query(struct command *command, bool deletes)
 		err = err ?: take_snapshot(reply, &command->deadline);
 	}
 	tenant->counters.queries += !err;
-	return launch(command, reply, err);
+	return command_launch(command, reply, err);
 }
 
 int cmd_query(struct command *command)
@@ -207,7 +207,7 @@ int cmd_multi_get(struct command *command)
 {
 	struct multi_get *get = NULL;
 	struct reply *reply;
-	int err = open_reply(command, &reply), count;
+	int err = command_open_reply(command, &reply), count;
 
 	if (err)
 		return err;
@@ -216,7 +216,7 @@ int cmd_multi_get(struct command *command)
 		get = mem_borrow_firmly(&command->fw->sched,
 					sizeof(*get) + (size_t)count * (sizeof(*get->refs) + 1));
 	if (!get)
-		return launch(command, reply, count < 0 ? count : -KVSSD_SC_NO_MEMORY);
+		return command_launch(command, reply, count < 0 ? count : -KVSSD_SC_NO_MEMORY);
 	*get = (struct multi_get){ .next = reply->payload,
 				   .end = reply->payload + command->data_len,
 				   .count = (uint32_t)count,
@@ -224,7 +224,7 @@ int cmd_multi_get(struct command *command)
 	reply->context = get;
 	reply->produce = run_multi_get;
 	reply->release = free_context;
-	return launch(command, reply, look_up_all(command, reply, get));
+	return command_launch(command, reply, look_up_all(command, reply, get));
 }
 
 static int run_check(struct reply *reply)
@@ -240,10 +240,10 @@ static int run_repair(struct reply *reply)
 int cmd_fsck(struct command *command)
 {
 	struct reply *reply;
-	int err = device_check_media(&command->fw->dev) ?: open_reply(command, &reply);
+	int err = device_check_media(&command->fw->dev) ?: command_open_reply(command, &reply);
 
 	if (err)
 		return err;
 	reply->produce = command->flags & KVSSD_REPAIR ? run_repair : run_check;
-	return launch(command, reply, 0);
+	return command_launch(command, reply, 0);
 }

@@ -63,6 +63,8 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_INDEX_TEXT,
 	KVSSD_CMD_GET_TTL,
 	KVSSD_CMD_SET_TIME,
+	KVSSD_CMD_BACKUP,
+	KVSSD_CMD_BACKUP_STEP,
 };
 
 static const uint16_t flag_sets[] = {
