@@ -13,6 +13,7 @@
 #define VECTORS_MAX 128
 #define DIRECT_RECEIVE_MIN 4096 /* less is read along with what follows it */
 #define STATUS_MASK 0x7ff
+#define OPCODE_FIRST_VENDOR 0x80
 
 /* A command's progress. It has at most one PDU in the output. */
 struct __attribute__((may_alias)) progress {
@@ -221,7 +222,7 @@ static uint32_t bytes_promised(struct transport_command *command)
 
 	if (progress->to_device || opcode == NVMF_OPCODE)
 		return 0;
-	if (opcode < KVSSD_CMD_ECHO)
+	if (opcode < OPCODE_FIRST_VENDOR)
 		return progress->len;
 	return MIN(kvssd_bytes_returned(&command->command, command->result), progress->len);
 }

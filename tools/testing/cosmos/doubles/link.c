@@ -9,6 +9,7 @@
 #define FIRST_WINDOW 16
 #define TOP_DATA_PAGE 600U
 #define LIST_PAGE 1000U /* and the page that it chains to is two above */
+#define OPCODE_FIRST_VENDOR 0x80U
 
 struct slot {
 	struct link_command *command; /* NULL once the host has given up on it */
@@ -42,8 +43,8 @@ static uint32_t pages_of(const struct link_command *command)
 /* The driver pads the buffers of its own commands. */
 static uint32_t padded_len(const struct link_command *command)
 {
-	return command->command.opcode >= KVSSD_CMD_ECHO ? ROUND_UP(command->len, 16) :
-							   command->len;
+	return command->command.opcode >= OPCODE_FIRST_VENDOR ? ROUND_UP(command->len, 16) :
+								command->len;
 }
 
 static uint64_t list_entry_at(uint32_t slot, uint32_t page, uint32_t offset)
