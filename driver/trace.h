@@ -16,7 +16,7 @@
 	each(EXISTS) each(BATCH) each(QUERY) each(MULTI_GET) each(STAT)			\
 	each(INDEX_CREATE) each(INDEX_DROP) each(INDEX_LIST) each(COMPACT) each(SETTLE)	\
 	each(TENANT_CREATE) each(TENANT_DESTROY) each(TENANT_SET) each(TENANT_LIST)	\
-	each(DEVICE_STAT) each(FSCK) each(INDEX_TEXT)
+	each(DEVICE_STAT) each(FSCK) each(GROW) each(INDEX_TEXT)
 
 #define KVSSD_DEFINE_OPCODE(name) TRACE_DEFINE_ENUM(KVSSD_CMD_##name);
 #define KVSSD_NAME_OPCODE(name) { KVSSD_CMD_##name, #name },

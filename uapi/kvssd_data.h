@@ -146,6 +146,7 @@ struct kvssd_tenant {
 #define KVSSD_HAS_SNAPSHOTS (1U << 6)
 #define KVSSD_HAS_RENAME (1U << 7) /* KVSSD_SET_NAME and KVSSD_SET_READ_ONLY */
 #define KVSSD_HAS_BACKUP (1U << 8)
+#define KVSSD_HAS_GROW (1U << 9)
 
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
@@ -238,6 +239,21 @@ struct kvssd_device_stat {
 	__u64 replayed_records;
 	__u64 reserved[11];
 	__u64 features; /* KVSSD_HAS_* */
+};
+
+/*
+ * A grow takes the number of zones that the device is to have, and is durable on return. With 0, or
+ * the number that it has, it changes nothing and only gives this. A smaller number fails with
+ * EINVAL, and one past any of the three limits with EFBIG. All but zone_size count zones.
+ */
+struct kvssd_growth {
+	__u32 zone_size;
+	__u32 zones;
+	__u32 media_zones; /* that fit the file or the block device, at its present size */
+	__u32 media_limit; /* that the media could hold; 0 if they cannot grow */
+	__u32 memory_limit; /* that the device's memory can keep track of */
+	__u32 format_limit;
+	__u32 reserved[10];
 };
 
 enum kvssd_index_kind {

@@ -139,6 +139,8 @@ static inline const struct kvssd_call_type *kvssd_call_type_of(__u32 ioctl)
 			   sizeof(struct kvssd_backup), sizeof(struct kvssd_backup) },
 		{ KVSSD_CMD_BACKUP_STEP, READER | KVSSD_TAKES_CURSOR, 0,
 		  sizeof(struct kvssd_backup_step), KVSSD_BACKUP_STEP_MAX },
+		[0x2c] = { KVSSD_CMD_GROW, ADMIN | KVSSD_TAKES_NUMBER, 0,
+			   sizeof(struct kvssd_growth), ROOM },
 	};
 	__u32 nr = _IOC_NR(ioctl);
 
@@ -198,6 +200,8 @@ static inline int kvssd_status_errno(__u32 status)
 		return -ETIME;
 	case KVSSD_SC_NO_SNAPSHOT:
 		return -EIDRM;
+	case KVSSD_SC_CANNOT_GROW:
+		return -EFBIG;
 	case KVSSD_SC_FOREIGN:
 		return -EMEDIUMTYPE;
 	case KVSSD_SC_NEWER:

@@ -60,6 +60,7 @@ struct kvssd_io {
 #define KVSSD_IOC_FSCK KVSSD_IOC(0x15) /* a cursor */
 #define KVSSD_IOC_TENANT_STAT KVSSD_IOC(0x16) /* bytes */
 #define KVSSD_IOC_SET_TIME KVSSD_IOC(0x1c) /* a __u64 */
+#define KVSSD_IOC_GROW KVSSD_IOC(0x2c) /* to id zones; gives a struct kvssd_growth; bytes */
 
 /* On /dev/kvssdN. */
 #define KVSSD_IOC_DELETE_MATCHES KVSSD_IOC(0x17) /* a cursor */

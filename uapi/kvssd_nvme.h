@@ -87,6 +87,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_DEVICE_STAT = 0xe6, /* result: bytes */
 	KVSSD_CMD_SET_TIME = 0xed,
 	KVSSD_CMD_FSCK = 0xe0, /* the handle becomes a cursor */
+	KVSSD_CMD_GROW = 0xf2, /* total_len: the zones to have, or 0; result: bytes */
 };
 
 /* Status code type << 8 | status code. */
@@ -124,6 +125,7 @@ enum kvssd_status {
 	KVSSD_SC_BAD_PATCH = 0x7d3,
 	KVSSD_SC_NO_TIME = 0x7d4, /* no host has told the device the time since it started */
 	KVSSD_SC_NO_SNAPSHOT = 0x7d8, /* of the id that KVSSD_AT_SNAPSHOT gave */
+	KVSSD_SC_CANNOT_GROW = 0x7e8, /* that far; struct kvssd_growth says why */
 };
 
 /* kvssd_command.flags, above the flags of kvssd_data.h. */

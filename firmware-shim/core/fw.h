@@ -30,6 +30,13 @@ struct erasure {
 	struct waitq done;
 };
 
+/* upkeep/grow.c */
+struct growth {
+	struct lock lock; /* one grow at a time */
+	bool rewriting; /* the superblock's copies may differ, or one may be missing */
+	uint32_t cleared_to; /* no new zone below this one has old bytes that could mislead */
+};
+
 struct fw {
 	struct fw_config config;
 	struct sched sched;
@@ -44,6 +51,8 @@ struct fw {
 	struct blob *checkpoint_blobs[2];
 	struct stream_position move_stream_at; /* where a clean unmount left it */
 	bool has_far_superblock, superblock_damaged;
+	struct lock superblock_lock; /* of its copies on the media */
+	struct growth growth;
 	struct erasure erasure;
 	uint32_t workers; /* started so far */
 	uint64_t replayed_records;

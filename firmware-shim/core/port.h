@@ -16,7 +16,7 @@
 
 #define FW_ZONES_MIN 48
 #define FW_ZONES_SEARCHED 5 /* the first ones; see write_pointer() */
-#define FW_ZONES_MAX 65536
+#define FW_ZONES_MAX 262144
 #define FW_ZONE_SIZE_MIN (64U << 10)
 #define FW_ZONE_SIZE_MAX (2048U << 20)
 #define FW_OPEN_ZONES_MIN 6
@@ -31,6 +31,12 @@ struct fw_geometry {
 	uint32_t parallelism; /* pages that the media works on at once; 0 is unknown */
 };
 
+/* How many zones the media could hold. */
+struct fw_room {
+	uint64_t present; /* at the size that they have now */
+	uint64_t most; /* if the port enlarges them as far as it can */
+};
+
 enum fw_io_op {
 	/*
 	 * Any range, to any address. What was never written may hold anything.
@@ -42,7 +48,7 @@ enum fw_io_op {
 	 * be under way, and the port keeps those of one zone in order. After a
 	 * failure the core writes nothing more until it is mounted again. Media
 	 * that can be overwritten also take a page in place of one that a power
-	 * cut tore, of a damaged superblock, or of one that no root names.
+	 * cut tore, of a superblock, or of one that no root names.
 	 */
 	FW_IO_APPEND,
 	/* Makes every append and reset that has completed durable. */
@@ -93,6 +99,8 @@ struct fw_port {
 	struct fw_geometry geometry;
 	/* A reset without len may have to overwrite the zone, so only a destroy asks for one. */
 	bool erase_is_slow;
+	/* The zones that grow() adds hold no old bytes. */
+	bool grows_blank;
 
 	/* Returns the outcome, or FW_IO_PENDING and calls fw_io_done() later. */
 	int (*submit)(struct fw_port *port, struct fw_io *io);
@@ -121,6 +129,13 @@ struct fw_port {
 	 * NULL unless other programs can delete or overwrite the media, as they can a file.
 	 */
 	bool (*still_holds)(struct fw_port *port, uint32_t zone, uint32_t offset, uint64_t bytes);
+	/* These two may block. Both are NULL if the media cannot grow. */
+	struct fw_room (*room)(struct fw_port *port);
+	/*
+	 * Raises geometry.zone_count to this, which room() allows. The next flush makes that durable.
+	 * After a power cut, the port may have more zones than the superblock counts.
+	 */
+	int (*grow)(struct fw_port *port, uint32_t zone_count);
 	uint64_t (*now_ns)(struct fw_port *port); /* monotonic; may be coarse */
 	/* Times commands, on any thread. NULL if now_ns() is precise. */
 	uint64_t (*precise_ns)(struct fw_port *port);

@@ -247,6 +247,20 @@ static bool port_still_holds(struct fw_port *port, uint32_t zone, uint32_t offse
 	return storage_holds(media, zone * media->zone_stride + offset, bytes);
 }
 
+static struct fw_room port_room(struct fw_port *port)
+{
+	return media_room(&port_of(port)->media);
+}
+
+static int port_grow(struct fw_port *port, uint32_t zone_count)
+{
+	struct media *media = &port_of(port)->media;
+	int status = media_grow(media, zone_count);
+
+	port->geometry.zone_count = media->geometry.zone_count;
+	return status;
+}
+
 static uint64_t port_random(struct fw_port *port)
 {
 	struct timespec now;
@@ -268,11 +282,14 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 	port->port = (struct fw_port){
 		.geometry = port->media.geometry,
 		.erase_is_slow = port->media.erase_is_slow,
+		.grows_blank = port->media.kind == MEDIA_FILE,
 		.submit = port_submit,
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,
 		.storage_left = port_storage_left,
 		.drop_cache = port_drop_cache,
+		.room = port_room,
+		.grow = port_grow,
 		.now_ns = port_now_ns,
 		.precise_ns = port_precise_ns,
 		.calendar_ms = port_calendar_ms,

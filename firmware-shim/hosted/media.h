@@ -82,6 +82,9 @@ int media_probe(struct media *media, struct cause *cause);
 void media_drop_cache(const struct media *media);
 /* What a sparse file could still allocate. */
 uint64_t media_storage_left(const struct media *media);
+/* grow.c: room() and grow() of port.h, for the core's thread. */
+struct fw_room media_room(const struct media *media);
+int media_grow(struct media *media, uint32_t zone_count);
 
 static inline uint64_t media_offset(const struct media *media, const struct fw_io *io)
 {

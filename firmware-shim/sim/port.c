@@ -224,6 +224,19 @@ static void drop_cache(struct fw_port *port)
 	sim_drop_cache(sim_of(port));
 }
 
+static struct fw_room room(struct fw_port *port)
+{
+	return (struct fw_room){ sim_of(port)->zone_count, sim_of(port)->zone_count };
+}
+
+static int grow(struct fw_port *port, uint32_t zone_count)
+{
+	if (zone_count <= port->geometry.zone_count || zone_count > sim_of(port)->zone_count)
+		sim_broken_rule(sim_of(port), NULL, "it grows to a size that it cannot have");
+	port->geometry.zone_count = zone_count;
+	return 0;
+}
+
 static uint64_t now_ns(struct fw_port *port)
 {
 	return sim_of(port)->time.now;
@@ -245,12 +258,15 @@ struct sim *sim_create(const struct sim_config *config)
 		.wait = wait,
 		.write_pointer = write_pointer,
 		.drop_cache = config->flavour == SIM_OVERWRITABLE ? drop_cache : NULL,
+		.room = config->spare_zones ? room : NULL,
+		.grow = config->spare_zones ? grow : NULL,
 		.now_ns = now_ns,
 		.random = next_random,
 	};
 	sim->random = config->seed;
 	sim->core_random = random_next(&sim->random);
-	sim->zones = sim_zalloc(config->geometry.zone_count * sizeof(*sim->zones));
+	sim->zone_count = config->geometry.zone_count + config->spare_zones;
+	sim->zones = sim_zalloc(sim->zone_count * sizeof(*sim->zones));
 	if (config->nand) {
 		if (config->nand->page_size != config->geometry.page_size)
 			sim_broken_rule(sim, NULL, "the geometry's pages are not the NAND's");
@@ -263,7 +279,8 @@ struct sim *sim_clone(const struct sim *original)
 {
 	struct sim *sim = sim_create(&original->config);
 
-	for (uint32_t i = 0; i < sim->port.geometry.zone_count; i++) {
+	sim->port.geometry = original->port.geometry;
+	for (uint32_t i = 0; i < sim->zone_count; i++) {
 		const struct sim_view *view = &original->zones[i].current;
 
 		sim_view_copy(sim, &sim->zones[i].current, view);
@@ -278,7 +295,7 @@ void sim_destroy(struct sim *sim)
 {
 	sim_restart(sim);
 	sim_make_durable(sim, sim->change_serial);
-	for (uint32_t i = 0; i < sim->port.geometry.zone_count; i++) {
+	for (uint32_t i = 0; i < sim->zone_count; i++) {
 		sim_view_erase(&sim->zones[i].current, 0);
 		sim_view_erase(&sim->zones[i].durable, 0);
 		free(sim->zones[i].current.pages);

@@ -130,7 +130,7 @@ static bool forget_stranded(struct sim *sim)
 {
 	bool found = false;
 
-	for (uint32_t i = 0; i < sim->port.geometry.zone_count; i++) {
+	for (uint32_t i = 0; i < sim->zone_count; i++) {
 		if (!sim->zones[i].stranded)
 			continue;
 		roll_back(sim, &sim->zones[i]);

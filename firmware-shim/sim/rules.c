@@ -44,16 +44,22 @@ static bool ends_torn_at(const struct sim *sim, const struct sim_zone *zone, uin
 	       view->pages[index] && view->pages[index]->torn;
 }
 
+static bool replaces_superblock(const struct sim *sim, const struct fw_io *io)
+{
+	bool is_far = io->zone == FW_FAR_SUPERBLOCK_ZONE && !io->offset;
+
+	return sim->config.flavour == SIM_OVERWRITABLE && (!io->zone || is_far) &&
+	       io->len == sim->port.geometry.page_size && io->offset < sim->zones[io->zone].pointer;
+}
+
 static void check_append(struct sim *sim, const struct fw_io *io, struct sim_zone *zone)
 {
 	const struct fw_geometry *geometry = &sim->port.geometry;
 
 	require(sim, io, io->len && io->len % geometry->page_size == 0, "not whole pages");
 	require(sim, io, (uintptr_t)io->buf % FW_PAGE_SIZE_MIN == 0, "the buffer is not aligned");
-	if (sim->config.flavour == SIM_OVERWRITABLE && !io->zone && zone->finished) {
-		require(sim, io, io->offset + io->len <= zone->pointer, "the zone is finished");
+	if (replaces_superblock(sim, io))
 		return;
-	}
 	require(sim, io, !zone->finished, "the zone is finished");
 	if (sim->config.flavour == SIM_OVERWRITABLE && ends_torn_at(sim, zone, io->offset))
 		zone->pointer = io->offset;
@@ -141,7 +147,7 @@ void sim_rules_restart(struct sim *sim)
 
 	sim->write_failed = false;
 	sim->open_zones = 0;
-	for (uint32_t i = 0; i < geometry->zone_count; i++) {
+	for (uint32_t i = 0; i < sim->zone_count; i++) {
 		struct sim_zone *zone = &sim->zones[i];
 		struct sim_view *view = &zone->current;
 		bool open = view->end && view->end < geometry->zone_size && !view->finished;

@@ -33,6 +33,7 @@ enum sim_flavour {
 
 struct sim_config {
 	struct fw_geometry geometry;
+	uint32_t spare_zones; /* that it can grow by. They keep their bytes, as a drive's do. */
 	enum sim_flavour flavour;
 	uint64_t seed;
 	/* With NULL, each I/O takes a seeded time, so that completions overtake each other. */

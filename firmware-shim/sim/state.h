@@ -70,6 +70,7 @@ struct sim {
 	struct timeline time;
 
 	struct sim_zone *zones;
+	uint32_t zone_count; /* with the spare ones */
 	uint32_t open_zones;
 	struct list ops, changes;
 	uint64_t change_serial;

@@ -23,6 +23,7 @@ static const char *const synonyms[][2] = {
 	{ "query", "find" },  { "select", "find" }, { "search", "find" }, { "import", "load" },
 	{ "export", "dump" }, { "backup", "dump" }, { "init", "format" }, { "mkfs", "format" },
 	{ "info", "stat" },   { "check", "fsck" },  { "cat", "get" },	  { "insert", "put" },
+	{ "resize", "grow" },
 };
 
 static void heading(const char *title)

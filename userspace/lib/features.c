@@ -19,6 +19,7 @@ static const struct {
 	{ KVSSD_HAS_EXPRESSIONS, "expressions" },
 	{ KVSSD_HAS_EXPIRY, "expiry" },
 	{ KVSSD_HAS_RENAME, "renames or read-only tenants" },
+	{ KVSSD_HAS_GROW, "command to grow" },
 };
 
 static int ask(struct channel *channel, uint64_t *features)

@@ -347,6 +347,8 @@ int kvssd_format(const char *path, uint64_t size, unsigned int flags /* KVSSD_FO
 int kvssd_device_open(const char *device, int flags, struct kvssd_device **dev);
 int kvssd_device_close(struct kvssd_device *dev);
 int kvssd_device_stat(struct kvssd_device *dev, struct kvssd_device_stat *stat);
+/* Rounds down to whole zones. size 0 takes all of a file or a block device that was enlarged. */
+int kvssd_device_grow(struct kvssd_device *dev, uint64_t size);
 /* Fills in tenant->nsid. */
 int kvssd_tenant_create(struct kvssd_device *dev, struct kvssd_tenant *tenant);
 int kvssd_tenant_find(struct kvssd_device *dev, const char *name, struct kvssd_tenant *tenant);

@@ -98,6 +98,15 @@ static PyObject *device_destroy(struct handle *self, PyObject *args)
 	return handle_result(self, CALL(self, kvssd_tenant_destroy(self->dev, nsid)), NULL);
 }
 
+static PyObject *device_grow(struct handle *self, PyObject *args)
+{
+	unsigned long long size;
+
+	if (!PyArg_ParseTuple(args, "K", &size))
+		return NULL;
+	return handle_result(self, CALL(self, kvssd_device_grow(self->dev, size)), NULL);
+}
+
 static PyObject *device_fsck(struct handle *self, PyObject *args)
 {
 	struct cursor *cursor;
@@ -121,6 +130,7 @@ static PyMethodDef methods[] = {
 	{ "_create", (PyCFunction)device_create, METH_VARARGS, NULL },
 	{ "_set", (PyCFunction)device_set, METH_VARARGS, NULL },
 	{ "_destroy", (PyCFunction)device_destroy, METH_VARARGS, NULL },
+	{ "_grow", (PyCFunction)device_grow, METH_VARARGS, NULL },
 	{ "_fsck", (PyCFunction)device_fsck, METH_VARARGS, NULL },
 	{ 0 },
 };

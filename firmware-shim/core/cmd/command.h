@@ -68,6 +68,7 @@ command_handler cmd_anchor_read, cmd_kv_store, cmd_kv_delete, cmd_kv_list;
 /* manage.c */
 command_handler cmd_tenant_create, cmd_tenant_destroy, cmd_tenant_set;
 command_handler cmd_index_create, cmd_index_drop, cmd_compact, cmd_settle;
+command_handler cmd_grow;
 /* readers.c: adds the readers' gets to the counts of a tenant, or with nsid 0, of all. */
 void readers_collect(struct fw *fw, uint32_t nsid);
 /* stat.c */

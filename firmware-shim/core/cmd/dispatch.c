@@ -73,6 +73,7 @@ static const struct command_type types[256] = {
 	[KVSSD_CMD_DEVICE_STAT] = { cmd_device_stat, ON_ANCHOR, 0 },
 	[KVSSD_CMD_FSCK] = { cmd_fsck, ON_ANCHOR | MANAGES | NEEDS_HANDLE,
 			     KVSSD_CMD_HANDLE | KVSSD_REPAIR },
+	[KVSSD_CMD_GROW] = { cmd_grow, ON_ANCHOR | MANAGES | NEEDS_HANDLE, KVSSD_CMD_HANDLE },
 };
 
 static bool is_block_io(const struct kvssd_command *command)

@@ -270,6 +270,19 @@ int cmd_tenant_set(struct command *command)
 	return err ?: checkpoint_now(&command->fw->dev);
 }
 
+int cmd_grow(struct command *command)
+{
+	uint32_t count = command->request->command.total_len;
+	int err = count ? grow_to(command->fw, count, &command->deadline) : 0;
+	struct kvssd_growth growth;
+
+	if (err)
+		return err;
+	grow_describe(command->fw, &growth);
+	command_return(command, &growth, sizeof(growth));
+	return 0;
+}
+
 int cmd_index_create(struct command *command)
 {
 	struct kvssd_index definition;

@@ -16,7 +16,6 @@ void fw_reader_open(struct fw *fw, struct fw_reader *reader, const struct fw_rea
 	reader->config = *config;
 	reader->cache = cache_map_of(&fw->zones.cache);
 	reader->bulletin = &fw->sched.bulletin;
-	reader->births = fw->zones.births;
 	memcpy(reader->seed, fw->dev.super.seed, sizeof(reader->seed));
 	reader->zone_size = fw->sched.geometry.zone_size;
 	reader->page_shift = fw->sched.page_shift;

@@ -5,7 +5,8 @@
 
 #define FEATURES                                                                              \
 	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS | \
-	 KVSSD_HAS_EXPRESSIONS | KVSSD_HAS_EXPIRY | KVSSD_HAS_RENAME | KVSSD_HAS_BACKUP)
+	 KVSSD_HAS_EXPRESSIONS | KVSSD_HAS_EXPIRY | KVSSD_HAS_RENAME | KVSSD_HAS_BACKUP |     \
+	 KVSSD_HAS_GROW)
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {

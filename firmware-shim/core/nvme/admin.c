@@ -47,7 +47,8 @@ void fw_admin_init(struct fw_admin *admin, struct fw *fw, struct fw_host *host,
 /*
  * Since nsids only grow, those above last_nsid are new. Among the others, a destroy or a rename
  * changes which the host may use. That shows only in a hash of them, so the log then says that any
- * namespace may have changed.
+ * namespace may have changed. So it does after a grow, since a tenant without a quota is as large
+ * as the device.
  */
 void admin_collect_changes(struct fw_admin *admin)
 {
@@ -57,7 +58,8 @@ void admin_collect_changes(struct fw_admin *admin)
 	uint32_t nsid = 0, all = 0;
 
 	fw_device_stat(admin->fw, &device);
-	if (admin->last_nsid && device.tenant_generation == admin->tenant_generation)
+	if (admin->last_nsid && device.tenant_generation == admin->tenant_generation &&
+	    device.zones == admin->zones)
 		return;
 	for (; admin_tenant_after(admin, nsid, &stat); all++) {
 		nsid = stat.tenant.nsid;
@@ -69,7 +71,7 @@ void admin_collect_changes(struct fw_admin *admin)
 		else
 			admin->change_count = FW_ADMIN_CHANGES_MAX + 1;
 	}
-	if (old_hash != admin->known_hash)
+	if (old_hash != admin->known_hash || device.zones != admin->zones)
 		admin->change_count = FW_ADMIN_CHANGES_MAX + 1;
 	if (!admin->last_nsid) /* the first look sets the baseline */
 		admin->change_count = 0;
@@ -77,6 +79,7 @@ void admin_collect_changes(struct fw_admin *admin)
 	admin->known_tenants = all;
 	admin->known_hash = hash;
 	admin->tenant_generation = device.tenant_generation;
+	admin->zones = device.zones;
 }
 
 bool fw_admin_next_event(struct fw_admin *admin, uint64_t now_ms, uint16_t *command_id,

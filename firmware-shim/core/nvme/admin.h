@@ -52,6 +52,7 @@ struct fw_admin {
 	bool notice_sent; /* and the host has yet to read the log */
 	uint64_t next_notice_ms;
 	uint32_t tenant_generation;
+	uint32_t zones;
 	uint32_t last_nsid; /* the host has been told of those up to here */
 	uint32_t known_tenants;
 	uint64_t known_hash; /* of their nsids */

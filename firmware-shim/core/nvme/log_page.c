@@ -94,7 +94,7 @@ static uint16_t log_effects(bool fabrics, uint8_t csi, struct page *page)
 	static const uint8_t anchor[] = { KVSSD_CMD_TENANT_CREATE, KVSSD_CMD_TENANT_DESTROY,
 					  KVSSD_CMD_TENANT_SET,	   KVSSD_CMD_TENANT_LIST,
 					  KVSSD_CMD_DEVICE_STAT,   KVSSD_CMD_FSCK,
-					  KVSSD_CMD_SET_TIME };
+					  KVSSD_CMD_SET_TIME,	   KVSSD_CMD_GROW };
 	static const uint8_t readers[] = {
 		KVSSD_CMD_KV_LIST,    KVSSD_CMD_KV_EXIST,   KVSSD_CMD_BACKUP, KVSSD_CMD_BACKUP_STEP,
 		KVSSD_CMD_GET,	      KVSSD_CMD_EXISTS,	    KVSSD_CMD_QUERY,  KVSSD_CMD_MULTI_GET,

@@ -22,6 +22,14 @@ static uint64_t hash_of(const struct fw_reader *reader, bool hashed, const struc
 	return bytes_hash(reader->seed[1], digest, sizeof(digest));
 }
 
+/* The entry that names the zone has been read, so the array that is posted now has that zone. */
+static inline uint64_t birth_of(const struct fw_reader *reader, uint32_t zone)
+{
+	const uint64_t *births = shared_load(reader->bulletin->births);
+
+	return shared_load(births[zone]);
+}
+
 STEP find(struct fw_reader *reader, struct reading *reading, const struct fw_get *get)
 {
 	struct permit *permit = reader_permit(reader, get->nsid);
@@ -149,7 +157,7 @@ STEP copy(struct fw_reader *reader, struct reading *reading)
 		return copy_hot(reader, reading);
 	if (unlikely(at->kind != ADDRESS_ON_MEDIA))
 		return false;
-	reading->birth = shared_load(reader->births[at->zone]);
+	reading->birth = birth_of(reader, at->zone);
 	reading->salt = zone_salt(reader->seed[0], reading->birth) + at->offset;
 	return (at->size <= HOT_RECORD_MAX && copy_from_log_pages(reader, reading)) ||
 	       copy_from_media(reader, reading);
@@ -176,7 +184,7 @@ STEP validate(const struct fw_reader *reader, const struct reading *reading, uin
 	       glance_holds(&reader->cache, reading->table) &&
 	       (reading->at.kind == ADDRESS_HOT ?
 			glance_holds(&reader->cache, reading->hot_page) :
-			shared_load(reader->births[reading->at.zone]) == reading->birth) &&
+			birth_of(reader, reading->at.zone) == reading->birth) &&
 	       shared_load(reader->bulletin->gates[nsid % GATES]) == reading->gate;
 }
 

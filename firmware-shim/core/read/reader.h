@@ -81,7 +81,6 @@ struct fw_reader {
 	struct fw_reader_config config;
 	struct cache_map cache;
 	const struct bulletin *bulletin;
-	const uint64_t *births;
 	uint64_t seed[2];
 	uint32_t zone_size, page_shift;
 

@@ -25,6 +25,8 @@ struct bulletin {
 	uint8_t apart[CACHE_LINE];
 	/* The account that has the media to itself, or NULL. Compared, never followed. */
 	const struct account *sole_user;
+	/* Of each zone. A grow posts a larger array, and the old one stays as it was then. */
+	const uint64_t *births;
 	uint32_t cache_period;
 	uint8_t apart_from_gates[CACHE_LINE];
 	uint64_t gates[GATES];

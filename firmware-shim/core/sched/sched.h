@@ -20,7 +20,7 @@
 #include "sched/memory.h"
 #include "sched/share.h"
 
-/* How the arena is shared out. These never change during a mount. */
+/* How the arena is shared out. Only a grow changes any of these during a mount. */
 struct limits {
 	size_t borrow_bytes;
 	size_t memtable_bytes;

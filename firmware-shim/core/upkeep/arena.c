@@ -10,6 +10,8 @@
 #define MEMTABLE_ENTRY_BYTES 80U
 #define MEMTABLE_ENTRIES_MAX 262144U
 #define CHECKPOINT_BYTES_MAX (64U << 20)
+#define ZONE_BYTES 128U /* of the heap: a zone's entry in the table, its birth and a segment */
+#define ZONES_PART 4U /* of the heap, at most */
 
 static uint32_t power_of_two_below(uint64_t n)
 {
@@ -39,6 +41,17 @@ static void set_limits(struct fw *fw)
 	limits->table_blocks = (uint32_t)CLAMP(heap >> 19, 8, TABLE_BLOCKS_MAX);
 	limits->read_bytes = power_of_two_below(CLAMP(heap / 256, 16384, 262144));
 	limits->requests = (uint32_t)CLAMP(heap / 12 / FW_STACK_SIZE, 4, 256);
+}
+
+uint32_t arena_zones_max(const struct fw *fw)
+{
+	return (uint32_t)(fw->sched.heap.size / ZONES_PART / ZONE_BYTES);
+}
+
+void arena_set_zone_count(struct fw *fw, uint32_t count)
+{
+	zones_resize(&fw->zones, count);
+	set_limits(fw);
 }
 
 static void connect_layers(struct fw *fw)

@@ -85,7 +85,7 @@ int device_start(struct fw *fw)
 		err = clear_debris(fw);
 	else if (fw->roots.current->flags & ROOT_CLEAN)
 		err = leave_clean_state(fw);
-	err = err ?: start_workers(fw);
+	err = err ?: superblock_end_growth(fw) ?: start_workers(fw);
 	if (err)
 		return err;
 	device_set_state(fw, fw->dev.state == DEVICE_MOUNTING ? DEVICE_REPLAYING : DEVICE_WRITING);
@@ -169,7 +169,12 @@ int device_mount(struct fw *fw)
 	bool owed;
 	int err = superblock_read(fw) ?: start_checkpointer(fw) ?: read_durable_root(fw);
 
-	err = err ?: checkpoint_load(fw);
+	if (err)
+		return err;
+	arena_set_zone_count(fw, dev->super.zone_count);
+	if (fw->roots.current->flags & ROOT_GROWING)
+		superblock_resume_growth(fw);
+	err = checkpoint_load(fw);
 	if (err)
 		return err;
 	err = fw->roots.current->flags & ROOT_CLEAN && !has_surplus_stream(fw) ?
@@ -179,7 +184,7 @@ int device_mount(struct fw *fw)
 		return err;
 	device_set_state(fw, dev->state == DEVICE_MOUNTING ? DEVICE_READING : DEVICE_WRITING);
 	/* If these fail, the device still serves reads, and writes try again. */
-	if (device_is_recovering(dev) || fw->roots.mirror_lost)
+	if (device_is_recovering(dev) || fw->roots.mirror_lost || fw->growth.rewriting)
 		checkpoint_now(dev);
 	clock_keep_promise(dev);
 	reaper_kick(&fw->tenants);

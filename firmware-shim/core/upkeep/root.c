@@ -190,6 +190,7 @@ int root_write(struct fw *fw)
 		mark = clock_mark(&fw->dev, root->flags & ROOT_CLEAN);
 		memcpy(root->data + ROOT_MARK_AT, &mark, sizeof(mark));
 	}
+	root->flags = (root->flags & ~ROOT_GROWING) | (fw->growth.rewriting ? ROOT_GROWING : 0);
 	root->sequence++;
 	root->crc = crc_of(fw, root);
 	err = on_both(fw, FW_IO_APPEND, roots->pair, roots->slot++ << fw->sched.page_shift,

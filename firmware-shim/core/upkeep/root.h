@@ -15,6 +15,7 @@ struct fw;
 
 #define ROOT_CLEAN (1U << 0) /* nothing was written after it */
 #define ROOT_NUMBERS_PARTIAL (1U << 1) /* some tenants' durable record numbers did not fit */
+#define ROOT_GROWING (1U << 2) /* the superblock's copies are being rewritten */
 #define ROOT_SIZE 4096U
 #define ROOT_DATA_MAX 3752U
 /* From format 2 on, data ends with the mark of the clock. */

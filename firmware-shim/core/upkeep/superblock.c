@@ -157,12 +157,22 @@ static int refill_zone(struct fw *fw, uint32_t zone)
 	return err;
 }
 
+static uint32_t zone_of(uint32_t copy)
+{
+	return copy == FAR_COPY ? FW_FAR_SUPERBLOCK_ZONE : 0;
+}
+
+static uint32_t page_of(uint32_t copy)
+{
+	return copy == FAR_COPY ? 0 : copy;
+}
+
 static int read_copy(struct fw *fw, uint32_t copy, struct superblock *super)
 {
 	struct fw_geometry stored;
-	int err = io_salvage(&fw->sched, copy == FAR_COPY ? FW_FAR_SUPERBLOCK_ZONE : 0,
-			     copy == FAR_COPY ? 0 : copy * fw->sched.geometry.page_size,
-			     sizeof(*super), (uint8_t *)super);
+	int err =
+		io_salvage(&fw->sched, zone_of(copy), page_of(copy) * fw->sched.geometry.page_size,
+			   sizeof(*super), (uint8_t *)super);
 
 	if (err)
 		return err;
@@ -202,8 +212,9 @@ int superblock_read(struct fw *fw)
 
 	if (err)
 		return err;
-	if (super->zone_count != geometry->zone_count || super->zone_size != geometry->zone_size ||
-	    super->page_size != geometry->page_size)
+	if (super->zone_count > geometry->zone_count ||
+	    (super->zone_count < geometry->zone_count && !fw->sched.port->grow) ||
+	    super->zone_size != geometry->zone_size || super->page_size != geometry->page_size)
 		return -KVSSD_SC_FOREIGN;
 	if (super->write_features)
 		fw->dev.write_refusal = -KVSSD_SC_READ_ONLY;
@@ -235,13 +246,13 @@ static int survey(struct fw *fw, uint32_t *damaged, uint32_t *stale)
 }
 
 /* One at a time, so that a power cut tears no more than one. */
-static int overwrite_near(struct fw *fw, uint32_t copies)
+static int overwrite(struct fw *fw, uint32_t copies)
 {
 	int err = 0;
 
-	for (uint32_t copy = 0; !err && copy < FAR_COPY; copy++)
+	for (uint32_t copy = 0; !err && copy < FAR_COPY + fw->has_far_superblock; copy++)
 		if (copies >> copy & 1)
-			err = write_page(fw, 0, copy) ?: flush(fw);
+			err = write_page(fw, zone_of(copy), page_of(copy)) ?: flush(fw);
 	return err;
 }
 
@@ -256,18 +267,20 @@ static int raise_version(struct fw *fw)
 
 	fw->dev.super.version = FW_FORMAT_VERSION;
 	fw->dev.super.crc = crc_of(&fw->dev.super);
-	return survey(fw, &damaged, &stale)	   ?:
-		       overwrite_near(fw, damaged) ?:
-						     overwrite_near(fw, stale);
+	return survey(fw, &damaged, &stale) ?: overwrite(fw, damaged) ?: overwrite(fw, stale);
 }
 
 int superblock_upgrade(struct fw *fw)
 {
-	int err = fw->dev.format < FW_FORMAT_VERSION && is_overwritable(fw) ? raise_version(fw) : 0;
+	int err = 0;
 
+	lock_take(&fw->sched, &fw->superblock_lock);
+	if (fw->dev.format < FW_FORMAT_VERSION && is_overwritable(fw))
+		err = raise_version(fw);
 	if (!err && !fw->has_far_superblock &&
 	    fw->zones.table[FW_FAR_SUPERBLOCK_ZONE].state == ZONE_SUPERBLOCK)
 		fw->has_far_superblock = !refill_zone(fw, FW_FAR_SUPERBLOCK_ZONE);
+	lock_give(&fw->superblock_lock);
 	/* Unless a write has failed, the checkpoint can go on, and the next one tries again. */
 	return fw->sched.write_error ? device_fail(&fw->dev, fw->sched.write_error) : 0;
 }
@@ -278,7 +291,7 @@ static int rewrite(struct fw *fw, uint32_t damaged)
 	int err = 0;
 
 	if (near && is_overwritable(fw))
-		err = overwrite_near(fw, near);
+		err = overwrite(fw, near);
 	if (!err && damaged >> FAR_COPY)
 		err = refill_zone(fw, FW_FAR_SUPERBLOCK_ZONE);
 	if (!err && near && !is_overwritable(fw))
@@ -289,14 +302,97 @@ static int rewrite(struct fw *fw, uint32_t damaged)
 int superblock_check(struct fw *fw, bool repair, bool *repaired)
 {
 	uint32_t damaged, stale;
-	int err = survey(fw, &damaged, &stale);
+	int err;
 
+	lock_take(&fw->sched, &fw->superblock_lock);
+	err = survey(fw, &damaged, &stale);
 	*repaired = repair && (is_overwritable(fw) || fw->has_far_superblock);
 	if (!err && *repaired)
 		err = rewrite(fw, damaged);
+	lock_give(&fw->superblock_lock);
 	if (!err && fw->superblock_damaged != (damaged && !*repaired)) {
 		fw->superblock_damaged = !fw->superblock_damaged;
 		checkpoint_soon(&fw->dev);
 	}
 	return err ?: __builtin_popcount(damaged);
+}
+
+/* The damaged ones come first. On zoned media, even a whole copy may have left its zone open. */
+static int rewrite_all(struct fw *fw)
+{
+	uint32_t damaged, stale;
+	int err = survey(fw, &damaged, &stale);
+
+	if (err)
+		return err;
+	if (is_overwritable(fw))
+		return overwrite(fw, damaged) ?: overwrite(fw, ~damaged);
+	if (damaged >> FAR_COPY)
+		return refill_zone(fw, FW_FAR_SUPERBLOCK_ZONE) ?: refill_zone(fw, 0);
+	return refill_zone(fw, 0) ?: refill_zone(fw, FW_FAR_SUPERBLOCK_ZONE);
+}
+
+/* A root takes no free zone, so a device that has none can still grow. */
+static int set_rewriting(struct fw *fw, bool rewriting)
+{
+	int err;
+
+	lock_take(&fw->sched, &fw->roots.lock);
+	fw->growth.rewriting = rewriting;
+	err = root_write(fw);
+	lock_give(&fw->roots.lock);
+	return err;
+}
+
+static int end_growth(struct fw *fw)
+{
+	int err = rewrite_all(fw);
+
+	if (err)
+		return fw->sched.write_error ? device_fail(&fw->dev, err) : err;
+	fw->superblock_damaged = false;
+	return set_rewriting(fw, false);
+}
+
+/* Zoned media must reset zone 0, so they need the far copy, and a checkpoint that knows of it. */
+static int secure_far_copy(struct fw *fw)
+{
+	int err = fw->has_far_superblock ? 0 : checkpoint_now(&fw->dev);
+
+	return err ?: fw->has_far_superblock ? checkpoint_now(&fw->dev) : -KVSSD_SC_NO_SPACE;
+}
+
+int superblock_grow(struct fw *fw, uint32_t zone_count)
+{
+	int err = is_overwritable(fw) ? 0 : secure_far_copy(fw);
+
+	if (err)
+		return err;
+	lock_take(&fw->sched, &fw->superblock_lock);
+	err = set_rewriting(fw, true);
+	if (!err) {
+		fw->dev.super.zone_count = zone_count;
+		fw->dev.super.crc = crc_of(&fw->dev.super);
+		err = end_growth(fw);
+	}
+	lock_give(&fw->superblock_lock);
+	return err;
+}
+
+void superblock_resume_growth(struct fw *fw)
+{
+	fw->growth.rewriting = true;
+	/* If only the far copy is left, it was the grow that took the others. */
+	if (fw->dev.write_refusal == -KVSSD_SC_DAMAGED)
+		fw->dev.write_refusal = 0;
+}
+
+int superblock_end_growth(struct fw *fw)
+{
+	int err;
+
+	lock_take(&fw->sched, &fw->superblock_lock);
+	err = fw->growth.rewriting ? end_growth(fw) : 0;
+	lock_give(&fw->superblock_lock);
+	return err;
 }

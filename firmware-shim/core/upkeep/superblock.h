@@ -4,7 +4,12 @@
  * from them. If only that one is left, somebody may have reused the drive, so the device is read
  * but not written until a repair has restored the others.
  *
- * Invariant: a copy is rewritten only while another is whole and durable.
+ * A grow rewrites all three, under a root that says so. A mount that finds such a root goes by the
+ * first whole copy, whichever that is, and rewrites all three again.
+ *
+ * Invariants:
+ * 1. A copy is rewritten only while another is whole and durable.
+ * 2. A zone is used only once every copy counts it.
  */
 #ifndef KVSSD_UPKEEP_SUPERBLOCK_H
 #define KVSSD_UPKEEP_SUPERBLOCK_H
@@ -22,5 +27,12 @@ int superblock_read(struct fw *fw);
 int superblock_upgrade(struct fw *fw);
 /* Returns the number of damaged copies, or an error. *repaired says whether all are whole again. */
 int superblock_check(struct fw *fw, bool repair, bool *repaired);
+
+/* Makes every copy count this many zones. After a failure, a later mount may have either count. */
+int superblock_grow(struct fw *fw, uint32_t zone_count);
+/* Mount: the root says that a grow was cut short. Never waits. */
+void superblock_resume_growth(struct fw *fw);
+/* Finishes the rewriting, if any is owed. */
+int superblock_end_growth(struct fw *fw);
 
 #endif

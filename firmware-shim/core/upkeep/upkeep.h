@@ -18,8 +18,13 @@ enum device_section {
 	SECTION_SUPERBLOCK_DAMAGED = 12,
 };
 
-/* arena.c: lays out an empty device at the start of the arena. Never waits. */
+/* arena.c. None of these waits. */
+/* Lays out an empty device at the start of the arena. */
 int arena_lay_out(struct fw_port *port, const struct fw_config *config, struct fw **made);
+/* How many zones a grow may ask this arena to keep track of. */
+uint32_t arena_zones_max(const struct fw *fw);
+/* zones_resize(), and the limits that follow from the count. */
+void arena_set_zone_count(struct fw *fw, uint32_t count);
 
 /* mount.c */
 int device_format(struct fw *fw);
@@ -61,6 +66,12 @@ uint64_t erase_owe(struct fw *fw, const struct tenant *tenant);
 void erase_start(struct fw *fw);
 /* Waits until that tenant's bytes are gone from the media. See wait_briefly(). */
 int erase_wait(struct fw *fw, uint32_t nsid, uint64_t ticket, uint64_t *deadline);
+
+/* grow.c */
+/* Never waits. */
+void grow_describe(struct fw *fw, struct kvssd_growth *growth);
+/* Gives the device this many zones, durably. See wait_briefly(). */
+int grow_to(struct fw *fw, uint32_t count, uint64_t *deadline);
 
 /* compact.c */
 /* The compact command. See wait_briefly(). */

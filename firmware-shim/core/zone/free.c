@@ -21,10 +21,10 @@ void zone_want_reset(struct zones *zones, uint32_t number)
 static int reset(struct zones *zones, uint32_t number, bool keep_storage)
 {
 	struct fw_port *port = zones->sched->port;
-	struct zone *zone = &zones->table[number];
-	bool keeps = (keep_storage || port->erase_is_slow) && !zone->doomed;
+	bool keeps = (keep_storage || port->erase_is_slow) && !zones->table[number].doomed;
 	int err = io_run(zones->sched, FW_IO_RESET, number, 0,
 			 keeps ? zones->sched->geometry.zone_size : 0, NULL);
+	struct zone *zone = &zones->table[number];
 
 	zone->spent = false;
 	zone->blank = !err;
@@ -57,9 +57,9 @@ static int allocate(struct zones *zones, uint32_t number)
 	return err;
 }
 
-static void set_busy(struct zones *zones, struct zone *zone, bool busy)
+static void set_busy(struct zones *zones, uint32_t number, bool busy)
 {
-	zone->state = busy ? ZONE_BUSY : ZONE_FREE;
+	zones->table[number].state = busy ? ZONE_BUSY : ZONE_FREE;
 	zones->busy += busy ? 1 : UINT32_MAX;
 	if (!busy)
 		wake_all(&zones->unbusied);
@@ -68,13 +68,12 @@ static void set_busy(struct zones *zones, struct zone *zone, bool busy)
 /* A failure may have allocated a part, which the eraser then gives back. */
 static int back(struct zones *zones, uint32_t number)
 {
-	struct zone *zone = &zones->table[number];
 	int err;
 
-	set_busy(zones, zone, true);
+	set_busy(zones, number, true);
 	err = allocate(zones, number);
-	zone_set_backed(zones, zone, !err);
-	set_busy(zones, zone, false);
+	zone_set_backed(zones, &zones->table[number], !err);
+	set_busy(zones, number, false);
 	if (err)
 		zone_want_reset(zones, number);
 	else
@@ -157,6 +156,7 @@ static int take(struct zones *zones, uint32_t number)
 	/* Even a backed zone is allocated again: a file system may have dropped its old blocks. */
 	err = (zone->blank && !zone->doomed ? 0 : reset(zones, number, true)) ?:
 		      allocate(zones, number);
+	zone = &zones->table[number];
 	if (!err) {
 		*zone = (struct zone){ .state = ZONE_AHEAD,
 				       .refs = 1,
@@ -226,13 +226,14 @@ int zones_wait(struct zones *zones, uint64_t bytes, enum space_class who, uint64
 
 static void erase(struct zones *zones, uint32_t number)
 {
-	struct zone *zone = &zones->table[number];
+	set_busy(zones, number, true);
+	if (!reset(zones, number, zones->table[number].backed) && zones->table[number].backed) {
+		int err = allocate(zones, number);
 
-	set_busy(zones, zone, true);
-	if (!reset(zones, number, zone->backed) && zone->backed)
-		zone_set_backed(zones, zone, !allocate(zones, number));
-	cancel_reset(zones, zone);
-	set_busy(zones, zone, false);
+		zone_set_backed(zones, &zones->table[number], !err);
+	}
+	cancel_reset(zones, &zones->table[number]);
+	set_busy(zones, number, false);
 }
 
 void zones_eraser(void *arg)

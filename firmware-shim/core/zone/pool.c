@@ -151,6 +151,9 @@ void zones_decode_owners(struct zones *zones, struct decoder *in)
 		for (; run; run--)
 			zones->table[i++].owners |= owners;
 	}
+	/* The device has grown since the cut, and the checkpoint's own tables may have gone there. */
+	while (i < count)
+		zones->table[i++].owners = ALL_OWNERS;
 }
 
 void zones_doubt_unbacked(struct zones *zones)

@@ -206,12 +206,12 @@ int stream_drain(struct stream *stream)
 /* A zone that was not erased has old bytes beyond the new ones. A few are worth writing over. */
 static void cover_old_bytes(struct stream *stream)
 {
-	struct zone *zone = &stream->zones->table[stream->at.zone];
+	uint32_t zone = stream->at.zone;
 
-	if (zone->old_owners &&
+	if (stream->zones->table[zone].old_owners &&
 	    stream_room(stream) <= stream->sched->geometry.zone_size / COVER_PART) {
 		buffer(stream, NULL, stream_room(stream));
-		zone->old_owners = 0;
+		stream->zones->table[zone].old_owners = 0;
 	}
 }
 
@@ -247,11 +247,12 @@ int stream_next_zone(struct stream *stream)
 					  .previous_end = stream->at.offset,
 					  .stream = stream->id };
 	uint32_t number = stream->first_ahead;
-	struct zone *zone = &zones->table[number];
+	struct zone *zone;
 
 	fw_assert(stream->ahead);
 	if (stream_close(stream))
 		return zones->sched->write_error;
+	zone = &zones->table[number];
 	stream->first_ahead = zone->next;
 	stream->ahead--;
 	stream->at = (struct stream_position){ .zone = number };

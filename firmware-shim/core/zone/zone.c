@@ -13,9 +13,59 @@ int zones_init(struct zones *zones, struct device *dev)
 	dev->space.free_zones = count - ZONE_FIRST_DATA;
 	dev->space.unbacked_zones = count - ZONE_FIRST_DATA;
 	dev->space.data_zones = count - ZONE_FIRST_DATA - 1;
-	zones->table = heap_zalloc(&sched->heap, count * sizeof(struct zone));
-	zones->births = heap_zalloc(&sched->heap, count * sizeof(*zones->births));
-	return zones->table && zones->births ? 0 : -KVSSD_SC_NO_MEMORY;
+	return zones_make_room(zones, count);
+}
+
+static int enlarge_table(struct zones *zones, uint32_t count)
+{
+	struct zone *table = heap_zalloc(&zones->sched->heap, count * sizeof(*table));
+
+	if (!table)
+		return -KVSSD_SC_NO_MEMORY;
+	if (zones->table)
+		memcpy(table, zones->table, zones->table_capacity * sizeof(*table));
+	heap_free(&zones->sched->heap, zones->table);
+	zones->table = table;
+	zones->table_capacity = count;
+	return 0;
+}
+
+/*
+ * A reader may still be looking at the old array, so that is never freed. Each is at least twice
+ * as large as the one before, so all the old ones take less memory than the newest.
+ */
+static int enlarge_births(struct zones *zones, uint32_t count)
+{
+	uint32_t capacity = MAX(count, 2 * zones->births_capacity);
+	uint64_t *births = heap_zalloc(&zones->sched->heap, capacity * sizeof(*births));
+
+	if (!births)
+		return -KVSSD_SC_NO_MEMORY;
+	if (zones->births)
+		memcpy(births, zones->births, zones->births_capacity * sizeof(*births));
+	zones->births = births;
+	zones->births_capacity = capacity;
+	shared_store(zones->sched->bulletin.births, births);
+	return 0;
+}
+
+int zones_make_room(struct zones *zones, uint32_t count)
+{
+	int err = count > zones->table_capacity ? enlarge_table(zones, count) : 0;
+
+	return !err && count > zones->births_capacity ? enlarge_births(zones, count) : err;
+}
+
+void zones_resize(struct zones *zones, uint32_t count)
+{
+	struct space *space = &zones->dev->space;
+	uint32_t change = count - zones->sched->geometry.zone_count;
+
+	fw_assert(count <= zones->table_capacity && count <= zones->births_capacity);
+	zones->sched->geometry.zone_count = count;
+	space->free_zones += change;
+	space->unbacked_zones += change;
+	space->data_zones += change;
 }
 
 void zone_set_pooled(struct zones *zones, struct zone *zone, bool pooled)

@@ -10,6 +10,7 @@
  * Invariants:
  * 1. A zone has references exactly while it is AHEAD, LOG or BLOB.
  * 2. Whoever reads a zone holds it, or something that holds it, until the read has ended.
+ * 3. A grow moves the table, so a pointer into it holds only until the next wait.
  */
 #ifndef KVSSD_ZONE_ZONE_H
 #define KVSSD_ZONE_ZONE_H
@@ -61,6 +62,7 @@ struct zones {
 	struct device *dev;
 	struct zone *table;
 	uint64_t *births; /* again, for readers on other threads */
+	uint32_t table_capacity, births_capacity;
 	uint32_t pooled, busy, resets_owed;
 	uint64_t next_birth;
 	struct waitq eraser, unbusied;
@@ -76,6 +78,10 @@ struct zones {
 /* zone.c. None of these waits, but for the reads. */
 
 int zones_init(struct zones *zones, struct device *dev);
+/* Takes the memory for so many zones, so that zones_resize() cannot fail. */
+int zones_make_room(struct zones *zones, uint32_t count);
+/* Sets the geometry's count. The zones that come or go are free, and not backed. */
+void zones_resize(struct zones *zones, uint32_t count);
 void zone_set_birth(struct zones *zones, uint32_t zone, uint64_t birth);
 
 static inline uint32_t zone_salt(uint64_t seed, uint64_t birth)

@@ -220,6 +220,34 @@ static bool still_holds(struct fw_port *port, uint32_t zone, uint32_t offset, ui
 	return media->still_holds(media, zone, offset, bytes);
 }
 
+static struct fw_room room(struct fw_port *port)
+{
+	struct fw_port *media = flash_of(port)->media;
+
+	return media->room(media);
+}
+
+/* An image does not say how much a zone holds, so its first reset erases it whole. */
+static void add_zones(struct flash *flash, uint32_t from)
+{
+	const struct fw_geometry *geometry = &flash->media->geometry;
+
+	flash->zones =
+		or_exit(reallocarray(flash->zones, geometry->zone_count, sizeof(*flash->zones)));
+	for (uint32_t i = from; i < geometry->zone_count; i++)
+		flash->zones[i] = (struct flash_zone){ .written = geometry->zone_size };
+	flash->port.geometry.zone_count = geometry->zone_count;
+}
+
+static int grow(struct fw_port *port, uint32_t zone_count)
+{
+	struct flash *flash = flash_of(port);
+	int status = flash->media->grow(flash->media, zone_count);
+
+	add_zones(flash, port->geometry.zone_count);
+	return status;
+}
+
 struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 {
 	struct flash *flash = arg;
@@ -229,12 +257,15 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 	flash->media = media;
 	flash->port = (struct fw_port){
 		.geometry = *geometry,
+		.grows_blank = media->grows_blank,
 		.submit = submit,
 		.wait = wait,
 		.write_pointer = write_pointer,
 		.storage_left = media->storage_left ? storage_left : NULL,
 		.drop_cache = media->drop_cache ? drop_cache : NULL,
 		.still_holds = media->still_holds ? still_holds : NULL,
+		.room = media->room ? room : NULL,
+		.grow = media->grow ? grow : NULL,
 		.now_ns = now_ns,
 		.precise_ns = precise_ns,
 		.calendar_ms = media->calendar_ms ? calendar_ms : NULL,
@@ -244,10 +275,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 	flash->port.geometry.parallelism =
 		timing->channels * timing->ways * MAX(timing->page_size / geometry->page_size, 1);
 	flash->dies = sim_dies_create(timing, &flash->timeline, &flash->usage);
-	flash->zones = sim_zalloc(geometry->zone_count * sizeof(*flash->zones));
-	/* An image does not say how much a zone holds, so its first reset erases it whole. */
-	for (uint32_t i = 0; i < geometry->zone_count; i++)
-		flash->zones[i].written = geometry->zone_size;
+	add_zones(flash, 0);
 	return &flash->port;
 }
 

@@ -37,6 +37,7 @@ void rig_start(const char *hosts)
 
 	memset(&rig, 0, sizeof(rig));
 	must(!fw_geometry_for(DEVICE_SIZE, &media.geometry));
+	media.spare_zones = media.geometry.zone_count;
 	rig.sim = sim_create(&media);
 	config = fresh_arena();
 	must(!fw_format(sim_port(rig.sim), &config));

@@ -65,6 +65,7 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_SET_TIME,
 	KVSSD_CMD_BACKUP,
 	KVSSD_CMD_BACKUP_STEP,
+	KVSSD_CMD_GROW,
 };
 
 static const uint16_t flag_sets[] = {
@@ -99,7 +100,8 @@ static void check_grant(const struct fw_request *request)
 	require(command->nsid <= SPECIMEN_INDEXED || command->nsid == UINT32_MAX,
 		"the guest has used namespace %u", command->nsid);
 	require(opcode != KVSSD_CMD_TENANT_CREATE && opcode != KVSSD_CMD_TENANT_DESTROY &&
-			opcode != KVSSD_CMD_TENANT_SET && opcode != KVSSD_CMD_FSCK,
+			opcode != KVSSD_CMD_TENANT_SET && opcode != KVSSD_CMD_FSCK &&
+			opcode != KVSSD_CMD_GROW,
 		"the guest has managed the device");
 	if (opcode == KVSSD_CMD_TENANT_LIST && request->returned)
 		require(request->returned == sizeof(*listed) && listed->nsid == SPECIMEN_INDEXED,

@@ -29,6 +29,15 @@ class Tenants(Bed):
         with self.fails(kvssd.AlreadyExists, "'py.other' exists"):
             self.device.rename("py.renamed", "py.other")
 
+    def test_grow(self) -> None:
+        before = self.device.stat()
+        self.device.grow(before.capacity + before.zone_size)
+        self.assertEqual(self.device.stat().capacity, before.capacity + before.zone_size)
+        with self.fails(kvssd.InvalidArgument, "cannot shrink"):
+            self.device.grow(before.capacity)
+        with self.fails(kvssd.TooLarge, "the largest size possible"):
+            self.device.grow("1000T")
+
     def test_settings(self) -> None:
         self.device.create("py.b", key="id", mode="hash", quota="1.5M", weight=7, ttl="1m")
         self.device.create("py.b", exist_ok=True)

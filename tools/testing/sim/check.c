@@ -248,12 +248,26 @@ static void check_tenant(struct world *world, struct sim_tenant *tenant,
 			check_index(world, tenant, index);
 }
 
+/* Only a restart shows what became of a grow that has failed. */
+static void check_size(struct world *world)
+{
+	struct kvssd_device_stat stat;
+
+	fw_device_stat(world->rig.fw, &stat);
+	require(stat.zones == world->zones || stat.zones == world->next_zones,
+		"the device has %u zones, and not %u or %u", stat.zones, world->zones,
+		world->next_zones);
+	if (world->after_cut)
+		world->zones = world->next_zones = stat.zones;
+}
+
 void world_check(struct world *world)
 {
 	struct call_args fsck = { .nsid = KVSSD_ANCHOR_NSID, .ioctl = KVSSD_IOC_FSCK };
 	struct kvssd_device_stat sum = { 0 }, stat;
 
 	trace("check");
+	check_size(world);
 	world_check_catalogue(world);
 	for (int i = 0; i < WORLD_TENANTS; i++)
 		if (world->tenants[i].presence.may_exist)

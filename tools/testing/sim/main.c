@@ -32,6 +32,7 @@ static void run_world(uint64_t seed, bool faults, struct totals *totals)
 	struct sim_config config = sim_media_pick(seed, &shape);
 	struct sim_media media;
 
+	config.spare_zones = seed % 3 ? 0 : config.geometry.zone_count;
 	sim_media_open(&media, &config);
 	world_run(&media.media, &plan, totals);
 	sim_media_close(&media);
@@ -80,6 +81,7 @@ static const struct scenario scenarios[] = {
 	{ "clock", "nothing expires early, or comes back, whatever the clock does", scenario_clock,
 	  4 },
 	{ "lapse", "a device full of expired records empties unasked", scenario_lapse, 2 },
+	{ "grow", "a device grows in use or full, through a cut at each write", scenario_grow, 2 },
 	{ "mount", "ten times the data takes no more reads to mount", scenario_mount, 1 },
 };
 
@@ -95,6 +97,7 @@ static void print_totals(const struct totals *totals)
 	print_count(totals->cuts_in_mount, "  of them during a mount");
 	print_count(totals->cuts_in_background, "  of them with background work owed");
 	print_count(totals->cuts_in_bulk, "  of them with a bulk load unsorted");
+	print_count(totals->cuts_in_grow, "  of them during a grow");
 	print_count(totals->kills, "kills");
 	print_count(totals->restarts, "clean restarts");
 	print_count(totals->faults, "I/O faults");
@@ -108,6 +111,7 @@ static void print_totals(const struct totals *totals)
 	print_count(totals->fscks, "clean fscks");
 	print_count(totals->compactions, "compactions");
 	print_count(totals->checkpoints, "checkpoints");
+	print_count(totals->grows, "grows");
 	print_count(totals->collected_bytes, "bytes collected");
 	print_count(totals->over_quota, "refusals: quota");
 	print_count(totals->no_space, "refusals: space");

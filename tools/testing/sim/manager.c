@@ -205,3 +205,33 @@ void start_compact(struct client *client)
 
 	client_call(client, (struct call_args){ .ioctl = ioctl }, compacted);
 }
+
+static void grown(struct client *client)
+{
+	struct world *world = client->world;
+
+	if (client_excused(client)) {
+		outcome_is_open(client);
+		return;
+	}
+	world->zones = world->next_zones;
+	world->totals->grows++;
+}
+
+/* By a few zones, so that a device that is full stays nearly so. */
+void start_grow(struct client *client)
+{
+	struct world *world = client->world;
+	struct fw_port *port = world->rig.media->port;
+	uint32_t zones = world->zones + 1 + pick(world, 4), len = sizeof(struct kvssd_growth);
+
+	if (!port->room || zones > port->room(port).most || world->zones != world->next_zones)
+		return;
+	world->next_zones = zones;
+	trace("  grow to %u zones", zones);
+	client_call(client,
+		    (struct call_args){ KVSSD_ANCHOR_NSID, KVSSD_IOC_GROW, .len = len,
+					.data = buffer_extend(&client->data, len),
+					.cursor = zones },
+		    grown);
+}

@@ -36,6 +36,7 @@ static void count_background_work(struct world *world, bool cut)
 	fw_device_stat(fw, &device);
 	totals->checkpoints += device.checkpoints;
 	totals->cuts_in_bulk += cut && bulk;
+	totals->cuts_in_grow += cut && world->zones != world->next_zones;
 	totals->cuts_in_background += cut && !fw_is_settled(fw);
 }
 
@@ -121,6 +122,14 @@ static void cut_round(struct world *world)
 		arm_cut(world, pick_scaled(world, 6));
 		rig_while_powered(&world->rig, endings[pick(world, ARRAY_SIZE(endings))], world);
 	}
+	crash(world);
+	recover(world);
+}
+
+void world_cut_at(struct world *world, uint64_t nth, void (*action)(void *world))
+{
+	arm_cut(world, nth);
+	rig_while_powered(&world->rig, action, world);
 	crash(world);
 	recover(world);
 }

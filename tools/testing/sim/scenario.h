@@ -38,6 +38,7 @@ void scenario_edits(uint64_t seed, struct totals *totals);
 void scenario_expiry(uint64_t seed, struct totals *totals);
 void scenario_clock(uint64_t seed, struct totals *totals);
 void scenario_lapse(uint64_t seed, struct totals *totals);
+void scenario_grow(uint64_t seed, struct totals *totals);
 void scenario_mount(uint64_t seed, struct totals *totals);
 
 #endif

@@ -30,7 +30,7 @@ static const struct {
 	[DO_SYNC] = { start_sync, 20 },	   [DO_PAUSE] = { start_pause, 15 },
 	[DO_INDEX] = { start_index, 10 },  [DO_COMPACT] = { start_compact, 3 },
 	[DO_SET] = { start_set, 2 },	   [DO_DESTROY] = { start_destroy, 1 },
-	[DO_FSCK] = { start_fsck, 1 },
+	[DO_FSCK] = { start_fsck, 1 },	   [DO_GROW] = { start_grow, 3 },
 };
 
 struct shape world_shape(uint64_t seed)
@@ -108,6 +108,7 @@ struct world *world_open(struct media *media, const struct world_plan *plan, str
 	rig_mount(&world->rig);
 	fw_device_stat(world->rig.fw, &stat);
 	pick_profile(world, stat.available_bytes);
+	world->zones = world->next_zones = stat.zones;
 	return world;
 }
 

@@ -28,6 +28,7 @@ enum action {
 	DO_SET,
 	DO_DESTROY,
 	DO_FSCK,
+	DO_GROW,
 	ACTIONS,
 };
 
@@ -61,11 +62,11 @@ struct sim_tenant {
 };
 
 struct totals {
-	uint64_t cuts, cuts_in_mount, cuts_in_background, cuts_in_bulk;
+	uint64_t cuts, cuts_in_mount, cuts_in_background, cuts_in_bulk, cuts_in_grow;
 	uint64_t kills, restarts, faults, damages, damages_found;
 	uint64_t writes, reads, reader_answers, cursors, index_checks, fscks;
 	uint64_t over_quota, no_space, no_memory, stale, repeats;
-	uint64_t compactions, collected_bytes, checkpoints;
+	uint64_t compactions, collected_bytes, checkpoints, grows;
 };
 
 /* One operation of a write. */
@@ -120,6 +121,7 @@ struct world {
 	struct client clients[WORLD_CLIENTS];
 	uint64_t last_id;
 	uint32_t last_nsid;
+	uint32_t zones, next_zones; /* they differ while the outcome of a grow is open */
 	uint32_t actions_left;
 	bool faulty; /* I/O errors are to be expected */
 	bool catalogue_unsure;
@@ -152,6 +154,8 @@ static inline bool surely_exists(const struct presence *presence)
 void world_run(struct media *media, const struct world_plan *plan, struct totals *totals);
 /* The same on a world that is open and mounted. It ends with an unmount. */
 void world_play(struct world *world, const struct world_plan *plan);
+/* The power goes at the nth write of the action, or else after it. Then it recovers and checks. */
+void world_cut_at(struct world *world, uint64_t nth, void (*action)(void *world));
 
 /* world.c */
 /* The shape that world_open() starts from, for those who can size the media to it. */
@@ -186,6 +190,7 @@ void start_destroy(struct client *client);
 void start_set(struct client *client);
 void start_index(struct client *client);
 void start_compact(struct client *client);
+void start_grow(struct client *client);
 /* Each takes the next step of a preload. False if it has none left. */
 bool preload_index(struct client *client);
 bool preload_keys(struct client *client);

@@ -226,14 +226,40 @@ static void tells_of_tenants_at_a_pace(void **state)
 	assert_false(notice_came(60000));
 }
 
+static void tells_that_a_grow_has_enlarged_the_namespaces(void **state)
+{
+	union nvmf_command grow =
+		command_of(KVSSD_CMD_GROW, 1, sizeof(struct kvssd_growth), KVSSD_CMD_HANDLE << 8);
+	uint32_t nsid = wire_create_tenant(io, "alice");
+	struct kvssd_growth growth;
+
+	(void)state;
+	feature(SET_FEATURES, 0x0b, 1 << 8);
+	wire_send(admin, command_of(EVENT, 0, 0, 0), NULL, 0);
+	while (notice_came(60000))
+		;
+	grow.dwords[12] = 600;
+	assert_int_equal(wire_call(io, grow, &growth, sizeof(growth)).status, 0);
+	assert_true(notice_came(TARGET_TICK_MS));
+	assert_int_equal(load32(page), UINT32_MAX);
+	assert_int_equal(identify(0x05, nsid, 1), 0);
+	assert_int_equal(load64(page), 600 * (128 << 10));
+	assert_int_equal(identify(0x01, 0, 0), 0);
+	assert_int_equal(load64(page + 280), 600 * (128 << 10));
+}
+
 #define TEST(name) cmocka_unit_test_setup_teardown(name, set_up, tear_down)
 
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
-		TEST(identifies_the_controller),       TEST(identifies_the_anchor_and_tenants),
-		TEST(over_pcie_only_the_anchor_shows), TEST(keeps_features),
-		TEST(serves_parts_of_log_pages),       TEST(tells_of_tenants_at_a_pace),
+		TEST(identifies_the_controller),
+		TEST(identifies_the_anchor_and_tenants),
+		TEST(over_pcie_only_the_anchor_shows),
+		TEST(keeps_features),
+		TEST(serves_parts_of_log_pages),
+		TEST(tells_of_tenants_at_a_pace),
+		TEST(tells_that_a_grow_has_enlarged_the_namespaces),
 	};
 
 	return cmocka_run_group_tests_name("target_admin", tests, NULL, NULL);

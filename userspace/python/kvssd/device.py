@@ -79,6 +79,10 @@ class Device(_native.Device):
         whole = f"{self.name.rstrip('/')}/{name}" if remote else f"{self.name}:{name}"
         return tenant.open(whole, readonly=readonly, sync=sync)
 
+    def grow(self, size: Size = 0) -> None:
+        """Raise the capacity, as kvctl grow does. Size 0 takes all of a block device."""
+        self._grow(to_size("size", size))
+
     def fsck(self, *, repair: bool = False) -> list[Damage]:
         """Check all that is stored. The list is empty if all is well."""
         cursor = self._fsck(_native.REPAIR * bool(repair))

@@ -57,7 +57,7 @@ class InvalidArgument(Error, ValueError):
 
 
 class TooLarge(InvalidArgument):
-    """A value, batch or query is past a limit, or there are too many tenants or indexes."""
+    """A value, batch, query or size is past a limit, or there are too many tenants or indexes."""
 
 
 class WrongValue(Error, ValueError):
@@ -114,7 +114,7 @@ _NUMBERS: dict[type[Error], tuple[int, ...]] = {
     NotFound: (errno.ENOENT, errno.ENODEV),
     AlreadyExists: (errno.EEXIST, errno.ENOTUNIQ),
     InvalidArgument: (errno.EINVAL, errno.EBADMSG, errno.EMEDIUMTYPE),
-    TooLarge: (errno.E2BIG, errno.EMLINK),
+    TooLarge: (errno.E2BIG, errno.EMLINK, errno.EFBIG),
     WrongValue: (errno.EDOM, errno.ERANGE, errno.EILSEQ),
     Closed: (errno.ESHUTDOWN,),
     PermissionDenied: (errno.EACCES, errno.EPERM, errno.EKEYREJECTED),

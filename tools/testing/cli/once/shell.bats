@@ -178,6 +178,7 @@ bash_offers() {
 	COMP_WORDBREAKS=$' \t\n=:'
 	bash_offers 'find format fsck' 'kvctl f'
 	bash_offers 'create drop list' 'kvctl index '
+	bash_offers '--size' "kvctl grow $DEV --s"
 	bash_offers '--select --sort --sum' "kvctl find $T a=1 --s"
 	bash_offers 'csv jsonl table' "kvctl scan $T --format "
 	bash_offers "$NAME" "kvctl get $DEV:te"

@@ -136,3 +136,57 @@ test_a_drive_with_conventional_zones_too() {
 		zone_max_active=8 memory_backed=1 queue_mode=2
 	KVSSD_TEST_SIZE_MIB=96 churn /dev/nullb0
 }
+
+capacity() {
+	kvctl stat "$1" --json | sed -E 's/.*"capacity":([0-9]+).*/\1/'
+}
+
+test_a_zns_drive_that_was_formatted_smaller_grows() {
+	local zoned
+
+	zoned=/dev/$(drive zoned)
+	kvctl format "$zoned" --size 64M --force
+	kvctl create "$zoned" t
+	kvctl put "$zoned:t" key value
+	refused 'the largest size possible is 96M' kvctl grow "$zoned" --size 97M
+	kvctl grow "$zoned"
+	equal "$(capacity "$zoned") $(kvctl get "$zoned:t" key)" "$((96 << 20)) value"
+	kvctl fsck "$zoned"
+}
+
+test_a_drive_grows_while_the_driver_uses_it() {
+	local address server loop node key tenant=$BY_NAME/growing
+
+	modprobe -a loop kvssd
+	truncate -s 64M disk
+	loop=$(losetup -f --show disk)
+	kvctl format "$loop"
+	mkfifo ready
+	kvssdd "$loop" --listen 127.0.0.1:0 --memory 32M >ready 5>&- &
+	server=$!
+	read -r _ _ address _ <ready
+	node=$(kvctl connect "nvme-tcp://$address")
+	kvctl create "$node" growing
+	refused 'cannot reserve' kvctl set "$node" growing --reserve 80M
+	exec 6<>"$tenant"
+	head -c 2000000 /dev/urandom >large
+	kvctl put "$tenant" before <large
+	refused 'the largest size possible is 64M' kvctl grow "$node" --size 128M
+
+	truncate -s 128M disk
+	losetup --set-capacity "$loop"
+	refused 'Permission denied' as 1000 kvctl grow "$node" --size 128M
+	kvctl grow "$node" --size 128M
+	equal "$(capacity "$node")" $((128 << 20))
+	kvctl set "$node" growing --reserve 80M
+	kvctl put /dev/fd/6 after <large
+	exec 6>&-
+	kvctl disconnect "$node"
+	kill "$server"
+	wait "$server"
+
+	equal "$(capacity "$loop")" $((128 << 20))
+	for key in before after; do kvctl get "$loop:growing" "$key" | cmp - large; done
+	kvctl fsck "$loop"
+	losetup -d "$loop"
+}

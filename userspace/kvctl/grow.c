@@ -1,0 +1,40 @@
+// SPDX-License-Identifier: MIT
+#include "command.h"
+#include "message.h"
+#include "target.h"
+
+static int run_grow(const struct args *args)
+{
+	struct device device;
+	uint64_t size = 0;
+	int status, err;
+
+	if (args_size(args, "size", &size))
+		return STATUS_USAGE;
+	if (!size && args_flag(args, "size"))
+		return usage_error("a device cannot shrink to a size of 0");
+	status = device_open(&device, args->operands[0], O_RDWR);
+	if (status)
+		return status;
+	err = kvssd_device_grow(device.dev, size);
+	return device_close(&device, err ? name_failure(device.name, err) : STATUS_OK);
+}
+
+static const struct command_option options[] = {
+	{ "size", "SIZE", .help = "the new capacity; all of a block device by default" }, {}
+};
+
+COMMAND(grow) = {
+	.name = "grow",
+	.operands = "DEVICE",
+	.summary = "raise a device's capacity, even while it is in use or full",
+	.details =
+		"An image file is made longer, and stays sparse. A block device must have the room\n"
+		"already. The size is rounded down to whole zones. A device never shrinks.\n",
+	.examples = "kvctl grow data.img --size 8G\n"
+		    "kvctl grow /dev/kvssdctl0 --size 1T\n",
+	.options = options,
+	.shared_options = durable_options,
+	.group = GROUP_DEVICES,
+	.run = run_grow,
+};
