@@ -290,6 +290,7 @@ struct kvssd_index {
  * Create fails with EEXIST, with EMLINK at KVSSD_SNAPSHOTS_MAX, or with ENOSPC. Drop and rollback
  * fail with ENOENT, and never for space or quota. A rollback gives the tenant the snapshot's
  * records. It leaves settings, indexes, last_serial, open cursors and all snapshots as they are.
+ * A read-only tenant refuses a rollback with EROFS, but not the other two.
  *
  * A read with KVSSD_AT_SNAPSHOT uses the tenant's present indexes. It fails with EIDRM if there is
  * no such id, and a drop ends its cursor with ESTALE. Records expire in a named snapshot too.
@@ -322,6 +323,7 @@ enum kvssd_damage_kind {
 	KVSSD_DAMAGE_TAIL = 6, /* synced writes that no checkpoint had seen */
 	KVSSD_DAMAGE_COPY = 7, /* one of two copies of metadata */
 	KVSSD_DAMAGE_COUNTERS = 8, /* keys or bytes disagree with the log */
+	KVSSD_DAMAGE_SNAPSHOT = 9, /* the one that the row's key names has lost count records */
 };
 
 struct kvssd_damage {

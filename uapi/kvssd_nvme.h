@@ -62,7 +62,7 @@ enum kvssd_opcode {
 	KVSSD_CMD_INDEX_LIST = 0xce, /* total_len: how many to skip; result: bytes */
 	KVSSD_CMD_INDEX_TEXT = 0xde, /* of the expression that the key names; result: bytes */
 	KVSSD_CMD_COMPACT = 0xd0,
-	KVSSD_CMD_SETTLE = 0xd8, /* waits for index builds and bulk sorting */
+	KVSSD_CMD_SETTLE = 0xd8, /* waits for index builds, bulk sorting and dropped snapshots */
 	KVSSD_CMD_DELETE_MATCHES = 0xdd, /* takes a query; the handle becomes a cursor */
 	KVSSD_CMD_GET_PART = 0xd2, /* total_len: the offset; result: the value's full length */
 	KVSSD_CMD_UPDATE = 0xd6, /* a staged batch; gives its increments' results; result: epoch */

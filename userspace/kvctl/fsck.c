@@ -31,6 +31,7 @@ static const struct {
 	[KVSSD_DAMAGE_COPY] = { .before = "one of two copies of metadata is damaged" },
 	[KVSSD_DAMAGE_COUNTERS] = { .before =
 					    "the counts of keys and bytes disagree with the log" },
+	[KVSSD_DAMAGE_SNAPSHOT] = { "the snapshot '", NULL, "' has lost records", true },
 };
 
 /* Returns whether this kind of damage costs data. */

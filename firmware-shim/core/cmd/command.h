@@ -18,6 +18,7 @@
 
 struct change;
 struct edit;
+struct snapshot;
 
 struct command {
 	struct fw *fw;
@@ -45,7 +46,7 @@ command_handler cmd_put, cmd_get, cmd_get_part, cmd_delete, cmd_exists, cmd_sync
 /* tenant_write() with the command's flags. It counts the changes, and answers the epoch. May wait. */
 int command_write(struct command *command, struct change *changes, struct edit *edits,
 		  uint32_t count);
-/* The key's live record. May wait. */
+/* The key's live record, or with a flag of KVSSD_AT, that of the snapshot. May wait. */
 int command_look_up(struct command *command, struct record_ref *ref);
 /* expiry.c */
 command_handler cmd_get_ttl, cmd_set_time;
@@ -56,13 +57,19 @@ command_handler cmd_batch, cmd_update;
 /* Reads one operation of a list. Returns where the next starts; NULL if malformed. */
 const uint8_t *op_parse(const uint8_t *at, const uint8_t *end, struct kvssd_op *op);
 /* search.c */
-command_handler cmd_query, cmd_delete_matches, cmd_multi_get, cmd_fsck;
+command_handler cmd_query, cmd_delete_matches, cmd_multi_get, cmd_snapshot_open, cmd_fsck;
 /* Makes a reply, which has the command's payload. May wait. */
 int command_open_reply(struct command *command, struct reply **opened);
 /* Makes the command's handle a cursor on the reply, or with an err, discards it. May wait. */
 int command_launch(struct command *command, struct reply *reply, int err);
 /* backup.c */
 command_handler cmd_backup, cmd_backup_step;
+/* snapshot.c */
+command_handler cmd_snapshot_create, cmd_snapshot_drop, cmd_snapshot_rollback, cmd_snapshot_list;
+/* Opens the one that the flags of KVSSD_AT choose. With none, hold the tenant's lock. */
+int command_open_snapshot(struct command *command, struct snapshot *snapshot);
+/* The key's record in the one that they choose: 1, 0 or an error. May wait. */
+int command_look_up_at(struct command *command, struct record_ref *ref);
 /* standard.c */
 command_handler cmd_anchor_read, cmd_kv_store, cmd_kv_delete, cmd_kv_list;
 /* manage.c */

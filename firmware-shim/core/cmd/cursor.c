@@ -26,6 +26,13 @@ int cursor_wait_for_reader(struct reply *reply)
 	return 0;
 }
 
+int cursor_hold(struct reply *reply)
+{
+	while (!cursor_wait_for_reader(reply))
+		;
+	return -KVSSD_SC_STALE;
+}
+
 static int reply_write(struct reply *reply, const void *data, uint32_t len)
 {
 	const uint8_t *bytes = data;
@@ -167,7 +174,7 @@ void cursor_abandon(struct reply *reply)
 
 bool cursor_is_waiting(const struct reply *reply)
 {
-	return reply->asleep && !reply->reading.held;
+	return reply->asleep && !reply->reading.held && !reply->snapshot.children.first;
 }
 
 /* Returns when the buffer is full and more is ready, at the end, or after a while. */
@@ -177,6 +184,8 @@ int cursor_read(struct reply *reply, struct fw_request *request)
 	uint64_t deadline = 0;
 	int err = 0;
 
+	if (reply->produce == cursor_hold)
+		return reply->snapshot.stale ? -KVSSD_SC_STALE : 0;
 	reply->refs++;
 	lock_take(&fw->sched, &reply->reading);
 	reply->room = request->data;

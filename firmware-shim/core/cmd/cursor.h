@@ -46,7 +46,9 @@ void cursor_abandon(struct reply *reply);
 int cursor_wait_for_reader(struct reply *reply);
 /* Serves one READ command. May wait, for rows. */
 int cursor_read(struct reply *reply, struct fw_request *request);
-/* Whether it has more to give, and no READ has come for that. Never waits. */
+/* A producer that gives no rows, and keeps the snapshot open for other commands to read. */
+int cursor_hold(struct reply *reply);
+/* Whether it has more to give, and no READ or other use has come. Never waits. */
 bool cursor_is_waiting(const struct reply *reply);
 
 #endif

@@ -43,14 +43,15 @@ static const struct command_type types[256] = {
 	[KVSSD_CMD_CLOSE] = { cmd_close, ON_ANY | NEEDS_HANDLE, KVSSD_CMD_HANDLE },
 	[KVSSD_CMD_SYNC] = { cmd_sync, ON_ANY, 0 },
 	[KVSSD_CMD_PUT] = { cmd_put, ON_TENANT | KEYED, CARRIES | CONDITIONS | KVSSD_SYNC },
-	[KVSSD_CMD_GET] = { cmd_get, ON_TENANT | KEYED, CARRIES | KVSSD_CMD_KEEP },
+	[KVSSD_CMD_GET] = { cmd_get, ON_TENANT | KEYED, CARRIES | KVSSD_CMD_KEEP | KVSSD_AT },
 	[KVSSD_CMD_DELETE] = { cmd_delete, ON_TENANT | KEYED,
 			       CARRIES | KVSSD_IF_PRESENT | KVSSD_SYNC },
-	[KVSSD_CMD_EXISTS] = { cmd_exists, ON_TENANT | KEYED, CARRIES },
+	[KVSSD_CMD_EXISTS] = { cmd_exists, ON_TENANT | KEYED, CARRIES | KVSSD_AT },
 	[KVSSD_CMD_BATCH] = { cmd_batch, ON_TENANT, CARRIES | KVSSD_SYNC | KVSSD_BULK },
-	[KVSSD_CMD_QUERY] = { cmd_query, ON_TENANT | NEEDS_HANDLE, CARRIES | KVSSD_EXPIRY },
+	[KVSSD_CMD_QUERY] = { cmd_query, ON_TENANT | NEEDS_HANDLE,
+			      CARRIES | KVSSD_EXPIRY | KVSSD_AT },
 	[KVSSD_CMD_DELETE_MATCHES] = { cmd_delete_matches, ON_TENANT | NEEDS_HANDLE, CARRIES },
-	[KVSSD_CMD_MULTI_GET] = { cmd_multi_get, ON_TENANT | NEEDS_HANDLE, CARRIES },
+	[KVSSD_CMD_MULTI_GET] = { cmd_multi_get, ON_TENANT | NEEDS_HANDLE, CARRIES | KVSSD_AT },
 	[KVSSD_CMD_BACKUP] = { cmd_backup, ON_TENANT | NEEDS_HANDLE, KVSSD_CMD_HANDLE },
 	[KVSSD_CMD_BACKUP_STEP] = { cmd_backup_step, ON_TENANT | SEES_NO_RECORD | NEEDS_HANDLE,
 				    KVSSD_CMD_HANDLE },
@@ -64,7 +65,14 @@ static const struct command_type types[256] = {
 	[KVSSD_CMD_GET_PART] = { cmd_get_part, ON_TENANT | KEYED | NEEDS_HANDLE,
 				 CARRIES | KVSSD_CMD_KEEP },
 	[KVSSD_CMD_UPDATE] = { cmd_update, ON_TENANT | NEEDS_HANDLE, CARRIES | KVSSD_SYNC },
-	[KVSSD_CMD_GET_TTL] = { cmd_get_ttl, ON_TENANT | KEYED, CARRIES },
+	[KVSSD_CMD_GET_TTL] = { cmd_get_ttl, ON_TENANT | KEYED, CARRIES | KVSSD_AT },
+	[KVSSD_CMD_SNAPSHOT_CREATE] = { cmd_snapshot_create, ON_TENANT, 0 },
+	[KVSSD_CMD_SNAPSHOT_DROP] = { cmd_snapshot_drop, ON_TENANT | SEES_NO_RECORD, 0 },
+	[KVSSD_CMD_SNAPSHOT_ROLLBACK] = { cmd_snapshot_rollback, ON_TENANT, 0 },
+	[KVSSD_CMD_SNAPSHOT_LIST] = { cmd_snapshot_list, ON_TENANT | SEES_NO_RECORD | NEEDS_HANDLE,
+				      KVSSD_CMD_HANDLE },
+	[KVSSD_CMD_SNAPSHOT_OPEN] = { cmd_snapshot_open, ON_TENANT | NEEDS_HANDLE,
+				      KVSSD_CMD_HANDLE },
 	[KVSSD_CMD_SET_TIME] = { cmd_set_time, ON_ANCHOR | MANAGES, 0 },
 	[KVSSD_CMD_TENANT_CREATE] = { cmd_tenant_create, ON_ANCHOR | MANAGES, 0 },
 	[KVSSD_CMD_TENANT_DESTROY] = { cmd_tenant_destroy, ON_ANCHOR | MANAGES, 0 },
@@ -193,9 +201,10 @@ static int execute(struct command *command)
 	else if (flags & ~(uint32_t)type->flags || sqe->reserved ||
 		 (!(type->traits & KEYED) && sqe->key_len))
 		return -KVSSD_SC_INVALID;
-	if ((flags & CONDITIONS) == CONDITIONS ||
+	if ((flags & CONDITIONS) == CONDITIONS || (flags & KVSSD_AT) == KVSSD_AT ||
 	    (!(flags & KVSSD_CMD_HANDLE) &&
-	     (type->traits & NEEDS_HANDLE || flags & (KVSSD_CMD_STAGED | KVSSD_CMD_KEEP))))
+	     (type->traits & NEEDS_HANDLE ||
+	      flags & (KVSSD_CMD_STAGED | KVSSD_CMD_KEEP | KVSSD_AT))))
 		return -KVSSD_SC_INVALID;
 	command->flags = flags & ~(uint32_t)CARRIES;
 	command->data = request->data;

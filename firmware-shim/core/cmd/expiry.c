@@ -64,42 +64,15 @@ struct expiry_sink {
 	struct reply *reply;
 };
 
-/* The key has been changed since the snapshot, but the tree has kept the entry that it sees. */
-static int find_older(struct reply *reply, const uint8_t *key, uint32_t len, struct record_ref *ref)
-{
-	struct primary *primary = &reply->tenant->primary;
-	uint8_t buf[SIPHASH_SIZE];
-	struct tree_entry entry;
-	struct tree_iter *iter;
-	int ret = tree_iter_open(primary->tree, false, &iter);
-
-	if (ret)
-		return ret;
-	key = primary_key(primary, key, &len, buf);
-	tree_iter_seek(iter, key, len);
-	while (!ret) {
-		ret = tree_iter_next(iter, &entry);
-		if (ret <= 0 || bytes_compare(entry.key, entry.key_len, key, len)) {
-			ret = ret < 0 ? ret : -KVSSD_SC_STALE;
-			break;
-		}
-		*ref = entry.ref;
-		ret = snapshot_sees(&reply->snapshot, ref->number);
-	}
-	tree_iter_close(iter);
-	return ret;
-}
-
 static int write_expiry(struct reply *reply, const uint8_t *key, uint32_t key_len)
 {
 	struct tenant *tenant = reply->tenant;
 	struct record_ref ref;
-	int ret = primary_lookup(&tenant->primary, key, key_len, &ref);
+	int ret = primary_lookup_at(&tenant->primary, &reply->snapshot, key, key_len, &ref) ?:
+			  -KVSSD_SC_STALE;
 	uint64_t time, lead;
 	uint8_t *buf;
 
-	if (!ret || (ret > 0 && ref.number >= reply->snapshot.end))
-		ret = find_older(reply, key, key_len, &ref);
 	if (ret < 0 || !ref.expires)
 		return MIN(ret, 0);
 	buf = mem_overdraw_firmly(tenant->sched, log_buffer_size(&ref));

@@ -44,7 +44,7 @@ int cmd_delete(struct command *command)
 }
 
 /* An answer found while a batch was going in might show a part of it. */
-static int look_up(struct command *command, bool for_get, struct record_ref *ref)
+static int look_up_live(struct command *command, bool for_get, struct record_ref *ref)
 {
 	struct tenant *tenant = command->tenant;
 	int found;
@@ -56,6 +56,14 @@ static int look_up(struct command *command, bool for_get, struct record_ref *ref
 		found = (for_get ? primary_get : primary_lookup)(&tenant->primary, command->key,
 								 command->key_len, ref);
 	} while (unlikely(tenant->applying || tenant->log.unsorted_from));
+	return found;
+}
+
+static int look_up(struct command *command, bool for_get, struct record_ref *ref)
+{
+	int found = unlikely(command->flags & KVSSD_AT) ? command_look_up_at(command, ref) :
+							  look_up_live(command, for_get, ref);
+
 	if (found <= 0)
 		return found ? found : -KVSSD_SC_NO_KEY;
 	if (ref->size > RECORD_SIZE_MAX || ref->size < ref->overhead + command->key_len)
@@ -103,7 +111,7 @@ static int guess(struct command *command, uint8_t *buf, uint32_t size, struct re
 	struct tenant *tenant = command->tenant;
 	int needed;
 
-	if (!tenant_is_readable(tenant))
+	if (!tenant_is_readable(tenant) || unlikely(command->flags & KVSSD_AT))
 		return -1;
 	needed = primary_guess(&tenant->primary, command->key, command->key_len, buf, size, record);
 	return tenant_is_readable(tenant) ? needed : -1;

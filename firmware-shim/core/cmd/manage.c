@@ -3,6 +3,7 @@
 #include "cmd/command.h"
 #include "kvssd_lineage.h"
 #include "tenant/room.h"
+#include "tenant/snapshots.h"
 #include "upkeep/upkeep.h"
 
 #define SETTINGS                                                                                   \
@@ -313,5 +314,5 @@ int cmd_compact(struct command *command)
 
 int cmd_settle(struct command *command)
 {
-	return job_settle(command->tenant);
+	return release_wait(command->tenant, &command->deadline) ?: job_settle(command->tenant);
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* The commands that open cursors: query, delete matches, multi-get and fsck. */
+/* The commands that open cursors: query, delete matches, multi-get, snapshot open and fsck. */
 #include "cmd/command.h"
 #include "cmd/cursor.h"
 #include "log/read.h"
@@ -56,16 +56,16 @@ int command_launch(struct command *command, struct reply *reply, int err)
 	return 0;
 }
 
-static int take_snapshot(struct reply *reply, uint64_t *deadline)
+static int take_snapshot(struct command *command, struct reply *reply)
 {
 	struct tenant *tenant = reply->tenant;
-	int err = tenant_lock_readable(tenant, deadline);
+	int err = tenant_lock_readable(tenant, &command->deadline);
 
 	if (err)
 		return err;
-	snapshot_open(&reply->snapshot, &tenant->log);
+	err = command_open_snapshot(command, &reply->snapshot);
 	lock_give(&tenant->lock);
-	return 0;
+	return err;
 }
 
 static int run_query(struct reply *reply)
@@ -107,7 +107,7 @@ static int start_query(struct command *command, bool deletes)
 			reply->produce = run_query_with_expiry;
 		reply->release = free_query;
 		err = deletes ? query_make_deleting(query) : 0;
-		err = err ?: take_snapshot(reply, &command->deadline);
+		err = err ?: take_snapshot(command, reply);
 	}
 	tenant->counters.queries += !err;
 	return command_launch(command, reply, err);
@@ -123,6 +123,17 @@ int cmd_delete_matches(struct command *command)
 	return tenant_check_writable(command->tenant)	       ?:
 		       device_begin_writing(&command->fw->dev) ?:
 								 start_query(command, true);
+}
+
+int cmd_snapshot_open(struct command *command)
+{
+	struct reply *reply;
+	int err = command_open_reply(command, &reply);
+
+	if (err)
+		return err;
+	reply->produce = cursor_hold;
+	return command_launch(command, reply, take_snapshot(command, reply));
 }
 
 struct multi_get {
@@ -187,17 +198,21 @@ static int look_up_all(struct command *command, struct reply *reply, struct mult
 
 	if (found)
 		return found;
+	found = command_open_snapshot(command, &reply->snapshot);
 	for (uint32_t i = 0; found >= 0 && i < get->count; i++) {
 		const uint8_t *key = at + sizeof(struct kvssd_op);
+		struct record_ref *ref = &get->refs[get->found];
 		struct kvssd_op op;
 
 		at = op_parse(at, get->end, &op);
-		found = primary_lookup(&tenant->primary, key, op.key_len, &get->refs[get->found]);
+		found = command->flags & KVSSD_AT ?
+				primary_lookup_at(&tenant->primary, &reply->snapshot, key,
+						  op.key_len, ref) :
+				primary_lookup(&tenant->primary, key, op.key_len, ref);
 		get->present[i] = found > 0;
 		get->found += found > 0;
 		fiber_tick(&command->fw->sched, 300);
 	}
-	snapshot_open(&reply->snapshot, &tenant->log);
 	lock_give(&tenant->lock);
 	tenant->counters.gets += get->count;
 	return MIN(found, 0);

@@ -89,7 +89,7 @@ static int list_keys(struct command *command, struct snapshot *snapshot, struct 
 		tree_iter_seek(iter, start, len);
 	while ((result = tree_iter_next(iter, &entry)) > 0) {
 		result = snapshot_sees(snapshot, entry.ref.number);
-		if (!result && entry.ref.number < snapshot->end)
+		if (!result && snapshot_proves_dead(snapshot, entry.ref.number))
 			tree_iter_pass_dead(iter, snapshot->id);
 		if (result > 0) {
 			result = primary_is_ordered(&tenant->primary) ?

@@ -6,7 +6,7 @@
 #define FEATURES                                                                              \
 	(KVSSD_HAS_RESERVES | KVSSD_HAS_PAGING | KVSSD_HAS_DELETE_MATCHES | KVSSD_HAS_EDITS | \
 	 KVSSD_HAS_EXPRESSIONS | KVSSD_HAS_EXPIRY | KVSSD_HAS_RENAME | KVSSD_HAS_BACKUP |     \
-	 KVSSD_HAS_GROW)
+	 KVSSD_HAS_GROW | KVSSD_HAS_SNAPSHOTS)
 
 bool host_may_use(const struct fw_host *host, const struct tenant *tenant)
 {
@@ -53,6 +53,8 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		.keys = tenant->log.keys,
 		.bytes = tenant->log.bytes,
 		.expiring = tenant->log.expiring,
+		.snapshots = tenant->log.savepoints.named,
+		.snapshot_bytes = tenant->log.savepoints.kept.bytes,
 		.bulk_pending = tenant->log.unsorted_from ?
 					tenant->log.next_number - tenant->log.unsorted_from :
 					0,

@@ -44,7 +44,7 @@ struct space {
 	uint64_t spill_pages;
 
 	/* log/ */
-	uint64_t record_bytes; /* of live records, as they are once moved */
+	uint64_t record_bytes; /* of live and kept records, as they are once moved */
 	uint64_t held_bytes; /* of dead ones that snapshots may see */
 	uint32_t largest_record;
 	uint64_t bitmap_pages; /* that are stored, beyond the first of each log */

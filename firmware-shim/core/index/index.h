@@ -74,7 +74,7 @@ uint64_t index_bytes_for(const struct index *index, uint32_t key_len, struct doc
 int index_prepare(struct index *index);
 /*
  * Records come in rising order on two tracks at once: new ones, which include those replayed
- * after a power cut, and those of the build, which skips dead ones. The record is in the log, and
+ * after a power cut, and those of the build, which skips the unretained. The record is in the log, and
  * its ref is final. After an error the index is built again from that record. All indexes share
  * the document of its value, so that it is parsed once. May wait.
  */

@@ -3,7 +3,8 @@
 #include "log/log.h"
 
 enum {
-	STORED = BITMAP_EDGES_MAX + 1
+	STORED = BITMAP_EDGES_MAX + 1,
+	SHARED
 };
 
 /* The first page at or above an index. Pages are seldom missing, so guess first. */
@@ -117,6 +118,34 @@ int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first)
 		count += (int)(i + 1 < page->edge_count ? page->edges[i + 1] : BITMAP_PAGE_BITS) -
 			 page->edges[i];
 	return count;
+}
+
+static uint64_t word_in(const struct bitmap_page *page, const uint8_t *stored, uint32_t place)
+{
+	uint64_t word = 0;
+
+	if (page->bits)
+		return page->bits[place];
+	if (page->copies[0])
+		return stored ? load64(stored + (size_t)8 * place) : 0;
+	for (uint32_t i = 0; i < page->edge_count && page->edges[i] / 64 <= place; i++)
+		word ^= ~0ULL << (page->edges[i] / 64 < place ? 0 : page->edges[i] % 64);
+	return word;
+}
+
+int bitmap_next_word(struct logs *logs, struct bitmap *bitmap, uint64_t *first, uint64_t *word)
+{
+	uint32_t place = page_from(bitmap, *first / BITMAP_PAGE_BITS);
+	const uint8_t *stored = NULL;
+	struct bitmap_page *page;
+	int err;
+
+	*first = place < bitmap->count ?
+			 MAX(*first / 64 * 64, bitmap->pages[place].index * BITMAP_PAGE_BITS) :
+			 UINT64_MAX;
+	err = load(logs, bitmap, *first, &page, &stored);
+	*word = err || !page ? 0 : word_in(page, stored, *first % BITMAP_PAGE_BITS / 64);
+	return err;
 }
 
 static void expand_edges(struct bitmap_page *page)
@@ -243,6 +272,50 @@ int bitmap_forfeit(struct logs *logs, struct bitmap *bitmap, uint64_t number)
 	return bitmap_prepare(logs, bitmap, number);
 }
 
+static void share_copies(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page,
+			 const struct bitmap_page *from)
+{
+	for (int i = 0; i < 2; i++) {
+		page->copies[i] = from->copies[i];
+		page->copies[i]->refs++;
+	}
+	count_stored(logs, bitmap, 1);
+}
+
+static int copy_page(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page,
+		     const struct bitmap_page *from)
+{
+	if (!from->dirty && !from->saving) {
+		if (from->copies[0]) {
+			share_copies(logs, bitmap, page, from);
+		} else {
+			memcpy(page->edges, from->edges, sizeof(page->edges));
+			page->edge_count = from->edge_count;
+		}
+		return 0;
+	}
+	page->bits = heap_alloc(&logs->sched->heap, BLOB_PAGE);
+	if (!page->bits)
+		return -KVSSD_SC_NO_MEMORY;
+	memcpy(page->bits, from->bits, BLOB_PAGE);
+	logs->bitmap_pages++;
+	set_dirty(logs, page, true);
+	return 0;
+}
+
+int bitmap_copy(struct logs *logs, struct bitmap *bitmap, const struct bitmap *from)
+{
+	int err = heap_grow(&logs->sched->heap, &bitmap->pages, &bitmap->capacity, from->count,
+			    sizeof(*bitmap->pages));
+
+	for (uint32_t i = 0; !err && i < from->count; i++) {
+		bitmap->pages[bitmap->count++] =
+			(struct bitmap_page){ .index = from->pages[i].index };
+		err = copy_page(logs, bitmap, &bitmap->pages[i], &from->pages[i]);
+	}
+	return err;
+}
+
 void bitmap_free(struct logs *logs, struct bitmap *bitmap)
 {
 	for (uint32_t i = 0; i < bitmap->count; i++) {
@@ -303,14 +376,36 @@ static void cut_page(struct logs *logs, struct bitmap *bitmap, struct bitmap_pag
 	page->copies[1]->refs += manifest_add(manifest, MANIFEST_BLOB, page->copies[1], frozen);
 }
 
-void bitmap_cut(struct logs *logs, struct bitmap *bitmap, struct manifest *manifest)
+/* Names an earlier bitmap that has the page's copies, if there is one. */
+static bool cut_shared_page(const struct bitmap_page *page, const struct bitmap *const *earlier,
+			    uint32_t count, struct encoder *out)
+{
+	if (page->dirty || !page->copies[0] || page->copies[0]->refs == 1)
+		return false;
+	while (count--) {
+		const struct bitmap_page *other =
+			find(earlier[count], page->index * BITMAP_PAGE_BITS);
+
+		if (!other || other->copies[0] != page->copies[0])
+			continue;
+		encode_number(out, SHARED);
+		encode_number(out, page->index);
+		encode_number(out, count);
+		return true;
+	}
+	return false;
+}
+
+void bitmap_cut(struct logs *logs, struct bitmap *bitmap, const struct bitmap *const *earlier,
+		uint32_t count, struct manifest *manifest)
 {
 	uint32_t kept = 0;
 
 	for (uint32_t i = 0; i < bitmap->count; i++) {
 		struct bitmap_page *page = &bitmap->pages[i];
 
-		cut_page(logs, bitmap, page, manifest);
+		if (!cut_shared_page(page, earlier, count, &manifest->state))
+			cut_page(logs, bitmap, page, manifest);
 		if (page->bits || page->copies[0] || page->edge_count)
 			bitmap->pages[kept++] = *page;
 	}
@@ -331,12 +426,23 @@ void bitmap_checkpoint_ended(struct logs *logs, struct bitmap *bitmap, bool dura
 	}
 }
 
-void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *state,
-		   struct decoder *objects)
+static void decode_shared_page(struct logs *logs, struct bitmap *bitmap, struct bitmap_page *page,
+			       const struct bitmap *earlier, struct decoder *in)
+{
+	const struct bitmap_page *other = find(earlier, page->index * BITMAP_PAGE_BITS);
+
+	if (other && other->copies[0] && other->copies[1])
+		share_copies(logs, bitmap, page, other);
+	else
+		decode_fail(in, -KVSSD_SC_DAMAGED);
+}
+
+void bitmap_decode(struct logs *logs, struct bitmap *bitmap, const struct bitmap *const *earlier,
+		   uint32_t count, struct decoder *state, struct decoder *objects)
 {
 	uint32_t form;
 
-	while ((form = (uint32_t)decode_number(state, STORED))) {
+	while ((form = (uint32_t)decode_number(state, count ? SHARED : STORED))) {
 		uint64_t index = decode_number(state, INT64_MAX / BITMAP_PAGE_BITS);
 		struct bitmap_page *page = NULL;
 
@@ -346,6 +452,9 @@ void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *sta
 			page = insert(logs, bitmap, index);
 		if (!page) {
 			decode_fail(state, -KVSSD_SC_NO_MEMORY);
+		} else if (form == SHARED) {
+			decode_shared_page(logs, bitmap, page,
+					   earlier[decode_number(state, count - 1)], state);
 		} else if (form == STORED) {
 			page->copies[0] = blob_decode(logs->zones, objects, BLOB_METADATA);
 			page->copies[1] = blob_decode(logs->zones, objects, BLOB_MIRROR);

@@ -8,7 +8,8 @@
  * Invariants:
  * 1. Pages are in order of their indexes, and all bits of a missing page are clear.
  * 2. A page that is dirty or saving has its bits in memory.
- * 3. A bit is set at most once, so one that has been cleared stays clear.
+ * 3. A bit is set at most once. Only a rollback, which replaces the whole bitmap, undoes a death.
+ * 4. Stored copies never change, so a savepoint's bitmap may share them with others of its log.
  */
 #ifndef KVSSD_LOG_BITMAP_H
 #define KVSSD_LOG_BITMAP_H
@@ -47,19 +48,29 @@ bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number
  * many of its bits are set, or an error. May wait.
  */
 int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first);
+/*
+ * Moves *first back to the start of its word of 64 bits, or if its page is missing, on to the next
+ * page or to UINT64_MAX. May wait.
+ */
+int bitmap_next_word(struct logs *logs, struct bitmap *bitmap, uint64_t *first, uint64_t *word);
 /* Loads a bit's page, so that bitmap_set() cannot fail until the next cut. May wait. */
 int bitmap_prepare(struct logs *logs, struct bitmap *bitmap, uint64_t number);
 /* The bit must have been prepared. Never waits. */
 void bitmap_set(struct bitmap *bitmap, uint64_t number, bool live);
 /* Gives up on a page whose copies are both damaged: its records are dead. May wait. */
 int bitmap_forfeit(struct logs *logs, struct bitmap *bitmap, uint64_t number);
-/* Never waits. */
+/* Fills an empty bitmap, which must be freed even after a failure. Neither waits. */
+int bitmap_copy(struct logs *logs, struct bitmap *bitmap, const struct bitmap *from);
 void bitmap_free(struct logs *logs, struct bitmap *bitmap);
 
-/* The bitmap's part of a checkpoint. None of these three waits. */
-void bitmap_cut(struct logs *logs, struct bitmap *bitmap, struct manifest *manifest);
+/*
+ * The bitmap's part of a checkpoint. It may share pages with the count earlier ones of its log.
+ * None of these three waits.
+ */
+void bitmap_cut(struct logs *logs, struct bitmap *bitmap, const struct bitmap *const *earlier,
+		uint32_t count, struct manifest *manifest);
 void bitmap_checkpoint_ended(struct logs *logs, struct bitmap *bitmap, bool durable);
-void bitmap_decode(struct logs *logs, struct bitmap *bitmap, struct decoder *state,
-		   struct decoder *objects);
+void bitmap_decode(struct logs *logs, struct bitmap *bitmap, const struct bitmap *const *earlier,
+		   uint32_t count, struct decoder *state, struct decoder *objects);
 
 #endif

@@ -2,6 +2,7 @@
 /* The life and death of records. */
 #include "log/log.h"
 
+#include "log/savepoint.h"
 #include "log/snapshot.h"
 
 void log_init(struct log *log, struct logs *logs, uint32_t nsid, struct stream *stream)
@@ -21,6 +22,7 @@ void log_free(struct log *log)
 	fw_assert(!log->snapshots.first && !log->move);
 	log_set_counts(log, 0, 0);
 	log_set_expiring(log, 0);
+	savepoints_free(log);
 	bitmap_free(log->logs, &log->live);
 	segments_free(log, &log->segments);
 }
@@ -39,6 +41,15 @@ void log_set_expiring(struct log *log, uint64_t count)
 {
 	log->logs->dev->space.record_bytes += (count - log->expiring) * RECORD_EXPIRY_BYTES;
 	log->expiring = count;
+}
+
+void log_set_kept(struct log *log, struct record_counts kept)
+{
+	struct space *space = &log->logs->dev->space;
+
+	space->record_bytes -= log_kept_bytes(log);
+	log->savepoints.kept = kept;
+	space->record_bytes += log_kept_bytes(log);
 }
 
 void log_note_damage(struct log *log)
@@ -75,14 +86,24 @@ void log_give_life(struct log *log, const struct record *record)
 	log_set_counts(log, log->keys + 1, log->bytes + record->key_len + record->value_len);
 }
 
-void log_end_record(struct log *log, const struct record_ref *ref)
+void log_release_record(struct log *log, const struct record_ref *ref)
 {
-	uint64_t needed_by = log->snapshots.first ? snapshots_note_death(log, ref) : 0;
+	uint64_t needed_by = log->snapshots.first ? snapshots_note_release(log, ref) : 0;
 
-	bitmap_set(&log->live, ref->number, false);
 	segments_release(log, &log->segments, ref, needed_by);
 	if (unlikely(log->move))
 		move_note_death(log->move, ref, needed_by);
+}
+
+void log_end_record(struct log *log, const struct record_ref *ref, int keeper)
+{
+	if (log->snapshots.first)
+		snapshots_note_death(log, NULL, ref->number);
+	bitmap_set(&log->live, ref->number, false);
+	if (unlikely(keeper))
+		record_hand_over(log, ref, KEEPER_NONE, keeper);
+	else
+		log_release_record(log, ref);
 	log_set_counts(log, log->keys - 1, log->bytes - record_payload(ref));
 	log->deaths++;
 }

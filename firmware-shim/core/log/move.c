@@ -147,7 +147,7 @@ static void count_record(struct move *move, uint32_t place, const struct record_
 		struct segment *segment = &move->packed.at[place + n];
 		uint32_t part = segment_part(move->log->sched, ref, n);
 
-		if (need == RECORD_LIVE) {
+		if (is_retained(need)) {
 			segment_account(move->log, segment, segment->live + part, 0, segment->held);
 		} else {
 			segment->needed_by = newest->id;
@@ -184,7 +184,7 @@ static int copy_record(struct move *move, const struct record *old)
 	if (need < 0)
 		return need;
 	count_record(move, place, &record.ref, need);
-	if (need == RECORD_LIVE && move->spanning)
+	if (is_retained(need) && move->spanning)
 		move->spanner = old->ref;
 	if (need == RECORD_LIVE && move->request->moved)
 		move->request->moved(move->request->context, &record);

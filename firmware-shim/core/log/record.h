@@ -48,6 +48,7 @@ struct record {
 	uint32_t options_len;
 	uint32_t head_len; /* all before the value */
 	struct record_ref replaced; /* the record that this one ends */
+	int keeper; /* of that one, when this is applied; see log/savepoint.h */
 	uint64_t expiry; /* valid only with ref.expires; see record_expiry() */
 	uint8_t own_options[RECORD_EXPIRY_OPTION];
 };

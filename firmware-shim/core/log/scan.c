@@ -208,7 +208,7 @@ static int is_wanted(struct log_scan *scan, uint64_t number)
 		return scan->snapshot ? snapshot_sees(scan->snapshot, number) :
 					bitmap_test(scan->log->logs, &scan->log->live, number);
 	need = scan->selects == SCAN_ALL ? RECORD_LIVE : record_need(scan->log, number);
-	return MIN(need, 1);
+	return scan->selects == SCAN_RETAINED && need == RECORD_HELD ? 0 : MIN(need, 1);
 }
 
 enum {

@@ -14,7 +14,8 @@
 
 enum scan_selects {
 	SCAN_VISIBLE, /* what the snapshot sees, or with none, what is live at each step */
-	SCAN_NEEDED, /* what is live, or seen by any snapshot */
+	SCAN_RETAINED, /* what is live, or kept by a savepoint */
+	SCAN_NEEDED, /* that, and what any snapshot sees */
 	SCAN_ALL,
 };
 

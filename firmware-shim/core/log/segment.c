@@ -131,8 +131,7 @@ static void release_part(struct log *log, struct segment *segment, uint32_t byte
 {
 	bytes = MIN(bytes, segment->live);
 	excess = MIN(excess, MIN(bytes, segment->excess));
-	if (needed_by)
-		segment->needed_by = needed_by;
+	segment->needed_by = MAX(segment->needed_by, needed_by);
 	segment_account(log, segment, segment->live - bytes, segment->excess - excess,
 			segment->held + (needed_by ? bytes - excess : 0));
 }

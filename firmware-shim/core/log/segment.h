@@ -12,7 +12,8 @@
  * Invariants:
  * 1. A log's segments are in order of their numbers, and their ranges do not overlap.
  * 2. Each holds a reference to its zone, and adds segment_cost() to the zone's live bytes.
- * 3. live is 0 only if no live record has a byte here.
+ * 3. live is 0 only if no retained record has a byte here. A segment does not tell the records
+ *    that savepoints keep from live ones (log/savepoint.h).
  *
  * Nothing here waits, and a pointer to a segment holds only until the next wait.
  */
@@ -81,7 +82,7 @@ void segment_account(struct log *log, struct segment *segment, uint32_t live, ui
 		     uint32_t held);
 /* Lets go of its zone. The caller takes it out of the array. */
 void segment_close(struct log *log, struct segment *segment);
-/* A record has died. needed_by is the newest snapshot that sees it, or 0. */
+/* A record is no longer retained. needed_by is the newest snapshot that sees it, or 0. */
 void segments_release(struct log *log, struct segments *segments, const struct record_ref *ref,
 		      uint64_t needed_by);
 /* Lets go of what neither is live nor can be seen. */

@@ -2,6 +2,7 @@
 #include "log/snapshot.h"
 
 #include "base/search.h"
+#include "log/savepoint.h"
 
 #define PAGE_BITS 8192U
 
@@ -25,6 +26,47 @@ void snapshot_open(struct snapshot *snapshot, struct log *log)
 	list_append(&log->snapshots, &snapshot->link);
 }
 
+void snapshot_open_at(struct snapshot *snapshot, struct log *log, struct savepoint *base)
+{
+	snapshot_open(snapshot, log);
+	snapshot->base = base;
+	snapshot->end = base->end;
+	snapshot->keys = base->counts.keys;
+	snapshot->bytes = base->counts.bytes;
+	snapshot->expiring = base->counts.expiring;
+	snapshot->log_bytes = snapshot->bytes + snapshot->keys * RECORD_MOVED_HEADER;
+	base->readers++;
+}
+
+void snapshot_open_within(struct snapshot *snapshot, struct snapshot *parent)
+{
+	*snapshot = (struct snapshot){
+		.log = parent->log,
+		.parent = parent,
+		.id = parent->id,
+		.end = parent->end,
+		.keys = parent->keys,
+		.bytes = parent->bytes,
+		.expiring = parent->expiring,
+		.log_bytes = parent->log_bytes,
+	};
+	list_append(&parent->children, &snapshot->link);
+}
+
+static void make_stale(struct snapshot *snapshot, struct list *list)
+{
+	snapshot->stale = true;
+	snapshot->parent = NULL;
+	list_remove(list, &snapshot->link);
+	if (snapshot->reader)
+		wake_all(snapshot->reader);
+}
+
+bool snapshot_has_dropped_base(const struct snapshot *snapshot)
+{
+	return snapshot->base && !snapshot->base->id;
+}
+
 void snapshot_drop(struct snapshot *snapshot)
 {
 	struct log *log = snapshot->log;
@@ -32,11 +74,17 @@ void snapshot_drop(struct snapshot *snapshot)
 
 	if (snapshot->stale)
 		return;
-	snapshot->stale = true;
-	list_remove(&log->snapshots, &snapshot->link);
-	if (snapshot->reader)
-		wake_all(snapshot->reader);
-	if (snapshot->page_count) {
+	if (snapshot->parent) {
+		snapshot->parent->idle_since = sched_now(log->sched) | 1;
+		make_stale(snapshot, &snapshot->parent->children);
+		return;
+	}
+	make_stale(snapshot, &log->snapshots);
+	list_for_each(struct snapshot, child, &snapshot->children, link)
+		make_stale(child, &snapshot->children);
+	if (snapshot->base)
+		snapshot->base->readers--;
+	if (snapshot->page_count || snapshot_has_dropped_base(snapshot)) {
 		log->snapshots_ended++;
 		dev->space.unpinned = true;
 		dev->space.drained = true;
@@ -60,26 +108,85 @@ static bool died_since(const struct snapshot *snapshot, uint64_t number)
 	       snapshot->pages[i]->bits[number % PAGE_BITS / 64] >> number % 64 & 1;
 }
 
+/* A rollback may give it a base during the read. */
+static __attribute__((noinline)) int sees_indirectly(struct snapshot *snapshot, uint64_t number)
+{
+	const struct snapshot *owner = snapshot->parent ?: snapshot;
+	struct log *log = snapshot->log;
+
+	while (!snapshot->stale) {
+		struct savepoint *base = owner->base;
+		int has = 0;
+
+		if (number < snapshot->end)
+			has = base ? savepoint_has(log, base, number) :
+				     bitmap_test(log->logs, &log->live, number);
+		if (!snapshot->stale && base == owner->base)
+			return has ?: died_since(owner, number);
+	}
+	return -KVSSD_SC_STALE;
+}
+
 int snapshot_sees(struct snapshot *snapshot, uint64_t number)
 {
 	struct log *log = snapshot->log;
-	int live = number < snapshot->end ? bitmap_test(log->logs, &log->live, number) : 0;
+	int live;
 
-	if (unlikely(snapshot->stale))
-		return -KVSSD_SC_STALE;
+	if (unlikely(snapshot->base || snapshot->parent))
+		return sees_indirectly(snapshot, number);
+	live = number < snapshot->end ? bitmap_test(log->logs, &log->live, number) : 0;
+	if (unlikely(snapshot->stale || snapshot->base))
+		return sees_indirectly(snapshot, number);
 	return live ?: died_since(snapshot, number);
 }
 
+/* For a record that was dead. Only a rollback changes that, and then the answer is void. */
+static int need_of_savepoints(struct log *log, uint64_t number)
+{
+	bool held = false;
+
+	for_each_savepoint(savepoint, log) {
+		int has = number >= savepoint->kept_from || savepoint->readers ?
+				  savepoint_has(log, savepoint, number) :
+				  0;
+
+		if (has < 0)
+			return has;
+		if (has && number >= savepoint->kept_from)
+			return RECORD_KEPT;
+		held |= has;
+	}
+	return held && log->snapshots.first ? RECORD_HELD : RECORD_UNNEEDED;
+}
+
+_Static_assert(RECORD_LIVE == 1 && !RECORD_UNNEEDED, "a live bit is an enum record_need");
+
 int record_need(struct log *log, uint64_t number)
 {
-	int live = bitmap_test(log->logs, &log->live, number);
+	uint64_t rollbacks;
+	int need;
 
-	if (live)
-		return live < 0 ? live : RECORD_LIVE;
+	do {
+		need = bitmap_test(log->logs, &log->live, number);
+		rollbacks = log->savepoints.rollbacks;
+		if (!need && unlikely(log->savepoints.list.first))
+			need = need_of_savepoints(log, number);
+	} while (unlikely(rollbacks != log->savepoints.rollbacks));
+	if (need)
+		return need;
 	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
 		if (died_since(snapshot, number))
 			return RECORD_HELD;
 	return RECORD_UNNEEDED;
+}
+
+uint64_t snapshot_idle_since(const struct snapshot *snapshot)
+{
+	uint64_t since = snapshot->idle_since;
+
+	list_for_each(struct snapshot, child, &snapshot->children, link)
+		since = since && child->idle_since ? MAX(since, child->idle_since) : 0;
+	return since;
 }
 
 static bool note(struct snapshot *snapshot, uint64_t number)
@@ -109,36 +216,61 @@ static bool note(struct snapshot *snapshot, uint64_t number)
 
 static void enforce_limit(struct log *log)
 {
-	while (log->snapshots.first) {
-		uint64_t held = 0;
+	uint64_t held = 0;
 
-		list_for_each(struct snapshot, snapshot, &log->snapshots, link)
-			held += snapshot->held_bytes;
-		if (held <= log->snapshot_limit)
-			break;
-		snapshot_drop(oldest_snapshot(log));
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
+		held += snapshot->held_bytes;
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
+		if (held > log->snapshot_limit && snapshot->held_bytes)
+			snapshot_drop(snapshot);
+		held -= snapshot->held_bytes;
 	}
 }
 
-uint64_t snapshots_note_death(struct log *log, const struct record_ref *ref)
+void snapshots_note_death(struct log *log, const struct savepoint *base, uint64_t number)
+{
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
+		if (number >= snapshot->end || snapshot->base != base)
+			continue;
+		if (unlikely(snapshot->deleter) && snapshot->deleter == log->sched->current)
+			snapshot->has_let_go = true;
+		else if (!note(snapshot, number))
+			snapshot_drop(snapshot);
+	}
+}
+
+/* A base's bit may take a read, so it is assumed to be set. */
+uint64_t snapshots_note_release(struct log *log, const struct record_ref *ref)
 {
 	uint64_t newest = 0;
 
 	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
-		if (ref->number >= snapshot->end)
+		if (ref->number >= snapshot->end ||
+		    (!snapshot_has_dropped_base(snapshot) && !died_since(snapshot, ref->number)))
 			continue;
-		if (unlikely(snapshot->deleter) && snapshot->deleter == log->sched->current) {
-			snapshot->has_let_go = true;
-			continue;
-		}
 		/* The oldest that sees it pays, so no record counts twice. */
 		if (!newest)
 			snapshot->held_bytes += ref->size;
 		newest = snapshot->id;
-		if (!note(snapshot, ref->number))
-			snapshot_drop(snapshot);
 	}
 	if (log->snapshot_limit)
 		enforce_limit(log);
 	return newest;
+}
+
+void snapshots_rebase(struct log *log, struct savepoint *base)
+{
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link) {
+		if (snapshot->base)
+			continue;
+		snapshot->base = base;
+		base->readers++;
+	}
+}
+
+void snapshots_drop_readers(struct log *log, const struct savepoint *base)
+{
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
+		if (snapshot->base == base)
+			snapshot_drop(snapshot);
 }

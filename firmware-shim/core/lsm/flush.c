@@ -15,6 +15,7 @@ struct flush {
 	 * stay: a checkpoint that was cut before they died may be waiting for them.
 	 */
 	bool drop_hidden;
+	uint64_t undone_end; /* entries before this may hide one that a rollback has revived */
 };
 
 static void sort_entries(void *arg)
@@ -22,11 +23,13 @@ static void sort_entries(void *arg)
 	memtable_sort_all(((struct flush *)arg)->memtable);
 }
 
-static bool is_hidden(const struct memtable *memtable, uint32_t i)
+static bool is_hidden(const struct flush *flush, uint32_t i)
 {
+	const struct memtable *memtable = flush->memtable;
 	struct tree_entry newer = memtable_at(memtable, i - 1), entry = memtable_at(memtable, i);
 
-	return !bytes_compare(newer.key, newer.key_len, entry.key, entry.key_len);
+	return !bytes_compare(newer.key, newer.key_len, entry.key, entry.key_len) &&
+	       newer.ref.number >= flush->undone_end;
 }
 
 static void fill_table(void *arg)
@@ -39,7 +42,7 @@ static void fill_table(void *arg)
 
 		memtable_prefetch_entry(
 			memtable->order[MIN(i + PREFETCH, memtable->count - 1)].item);
-		if (flush->drop_hidden && i && is_hidden(memtable, i))
+		if (flush->drop_hidden && i && is_hidden(flush, i))
 			continue;
 		if (!builder_add(flush->builder, &entry)) {
 			flush->next = i;
@@ -56,7 +59,9 @@ static int write_run(struct tree *tree, struct memtable *memtable, struct run *r
 	struct flush flush = {
 		.memtable = memtable,
 		.builder = builder_create(forest->zones, tree->type->unique),
-		.drop_hidden = tree->type->unique && !tree->log->snapshots.first,
+		.drop_hidden =
+			tree->type->unique && !tree->log->snapshots.first && !memtable->is_saved,
+		.undone_end = tree->log->savepoints.undone_end,
 	};
 	int err = flush.builder ? 0 : -KVSSD_SC_NO_MEMORY;
 

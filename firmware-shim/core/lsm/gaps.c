@@ -105,6 +105,7 @@ const struct gap_bound *gap_leap(struct tree *tree, struct gap *open, const stru
 
 	list_for_each(struct gap, gap, &tree->gaps, link) {
 		if (gap->learning || gap->snapshot > open->snapshot ||
+		    gap->snapshot < tree->log->savepoints.first_snapshot ||
 		    !contains(gap, at->key, at->key_len))
 			continue;
 		if (!best || (descending ? bound_compare(&gap->low, &best->low) < 0 :

@@ -6,6 +6,7 @@
  *
  * Invariants:
  * 1. No snapshot with at least the gap's id sees an entry whose key is strictly between its bounds.
+ *    A rollback voids all gaps, and a snapshot that has a base uses none.
  * 2. An insert into a gap splits it, or cuts it short if it is still being learnt.
  *
  * Nothing here waits. Gaps are not stored.

@@ -32,6 +32,7 @@ struct memtable {
 	struct memtable *older;
 	uint32_t refs;
 	bool hashed, frozen;
+	bool is_saved; /* a savepoint, which a checkpoint may hold, can need any entry */
 	bool sorting; /* on another core: order is off limits */
 	uint32_t count, capacity;
 	uint32_t long_end, short_end;

@@ -325,7 +325,7 @@ static int merge_window(struct tree *tree, const struct window *window)
 {
 	const struct snapshot *oldest = oldest_snapshot(tree->log);
 	struct spared spared = { 0, oldest ? oldest->id : 0, tree->log->snapshots_ended };
-	uint64_t deaths = tree->deaths, records = tree->log->keys + deaths;
+	uint64_t deaths = tree->deaths, records = log_retained_keys(tree->log) + deaths;
 	bool whole = window->count == tree->run_count;
 	struct merge *merge = merge_create(tree, window);
 	struct tree_size size;

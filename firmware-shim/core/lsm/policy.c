@@ -24,7 +24,7 @@ static uint64_t share(uint64_t part, uint64_t whole)
 
 uint64_t tree_dead_bytes(const struct tree *tree)
 {
-	uint64_t records = tree->log->keys + tree->deaths;
+	uint64_t records = log_retained_keys(tree->log) + tree->deaths;
 
 	if (!tree->deaths || tree->retired)
 		return 0;
@@ -55,7 +55,7 @@ static uint64_t room_left(const struct device *dev)
 static bool is_much_dead(const struct tree *tree)
 {
 	const struct device *dev = tree->forest->dev;
-	uint64_t keys = tree->log->keys;
+	uint64_t keys = log_retained_keys(tree->log);
 
 	if (tree->deaths <= keys / FEW_DEAD)
 		return false;
@@ -213,7 +213,7 @@ static bool is_worth_purging(struct tree *tree, bool any)
 	struct window window;
 	bool possible;
 
-	if (!any && tree->deaths <= tree->log->keys / WORTH_A_PUT)
+	if (!any && tree->deaths <= log_retained_keys(tree->log) / WORTH_A_PUT)
 		return false;
 	tree->purge_from = tree->turnover;
 	possible = choose(tree, &window);

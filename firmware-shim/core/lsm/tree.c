@@ -184,6 +184,7 @@ void tree_freeze(struct tree *tree)
 	tree->active = NULL;
 	memtable->older = tree->frozen;
 	memtable->frozen = true;
+	memtable->is_saved = tree->log->savepoints.list.first;
 	tree->frozen = memtable;
 	tree->frozen_count++;
 	tree->forest->frozen_bytes += memtable->bytes;
@@ -316,7 +317,7 @@ void tree_sort_memtables(struct tree *tree)
 void tree_cut(struct tree *tree, struct manifest *manifest)
 {
 	tree_freeze(tree);
-	/* No snapshot outlasts the mount. */
+	/* No snapshot outlasts the mount. What savepoints keep is not counted as dead. */
 	encode_number(&manifest->state, tree->deaths + tree->spared.records);
 	encode_number(&manifest->state, tree->frozen_count + tree->run_count);
 	tree->refs += manifest_add(manifest, MANIFEST_TREE, tree, NULL);

@@ -6,7 +6,8 @@
  *
  * Invariants:
  * 1. Memtables are newer than runs, and the runs are in order of age.
- * 2. In a unique tree, the first entry that a lookup meets is the key's live one, if it has one.
+ * 2. In a unique tree, the first entry that a lookup meets is the key's live one, if it has one,
+ *    unless a rollback has ended the record of that entry.
  * 3. The owner's account lasts as long as any flush or merge, and keeps the log alive.
  */
 #ifndef KVSSD_LSM_TREE_H

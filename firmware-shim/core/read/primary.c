@@ -2,7 +2,10 @@
 #include "read/primary.h"
 
 #include "log/read.h"
+#include "log/snapshot.h"
 #include "read/hot.h"
+
+#define ENTRY_WORK 50U
 
 static const struct tree_type key_tree_type = { .unique = true, .keep = tree_keep_record };
 
@@ -62,6 +65,49 @@ static int is_live(struct log *log, uint64_t number)
 	return bitmap_test(log->logs, &log->live, number);
 }
 
+/* One of a key's entries: that of a number, or else what a snapshot sees, or else the live one. */
+struct choice {
+	uint64_t number;
+	struct snapshot *snapshot;
+};
+
+static int is_chosen(struct log *log, struct choice choice, uint64_t number)
+{
+	if (choice.number)
+		return number == choice.number;
+	return choice.snapshot ? snapshot_sees(choice.snapshot, number) : is_live(log, number);
+}
+
+/* Slower than tree_find(), since no filter helps. The key is as the tree has it. */
+static int search_entries(struct primary *primary, const uint8_t *key, uint32_t key_len,
+			  struct choice choice, struct record_ref *ref)
+{
+	struct tree_entry entry;
+	struct tree_iter *iter;
+	int found = tree_iter_open(primary->tree, false, &iter);
+
+	if (found)
+		return found;
+	tree_iter_seek(iter, key, key_len);
+	while ((found = tree_iter_next(iter, &entry)) > 0) {
+		found = 0;
+		if (bytes_compare(entry.key, entry.key_len, key, key_len))
+			break;
+		fiber_tick(primary->log->sched, ENTRY_WORK);
+		*ref = entry.ref;
+		found = is_chosen(primary->log, choice, ref->number);
+		if (found)
+			break;
+	}
+	tree_iter_close(iter);
+	return found > 0 && ref->overhead >= ref->size ? -KVSSD_SC_DAMAGED : found;
+}
+
+static bool was_undone(const struct log *log, uint64_t number)
+{
+	return number < log->savepoints.undone_end && number >= log->savepoints.undone_from;
+}
+
 static int look_up(struct primary *primary, const uint8_t *key, uint32_t key_len, bool for_get,
 		   struct record_ref *ref)
 {
@@ -79,6 +125,8 @@ static int look_up(struct primary *primary, const uint8_t *key, uint32_t key_len
 		if (found <= 0)
 			return found;
 		found = is_live(primary->log, ref->number);
+		if (!found && unlikely(was_undone(primary->log, ref->number)))
+			found = search_entries(primary, key, key_len, (struct choice){ 0 }, ref);
 	} while (!found && deaths != primary->log->deaths);
 	if (found > 0 && for_get)
 		addresses_enter(&primary->addresses, tree_hash(primary->tree, key, key_len), ref);
@@ -95,6 +143,37 @@ int primary_get(struct primary *primary, const uint8_t *key, uint32_t key_len,
 		struct record_ref *ref)
 {
 	return look_up(primary, key, key_len, true, ref);
+}
+
+static int choose(struct primary *primary, const uint8_t *key, uint32_t key_len,
+		  struct choice choice, struct record_ref *ref)
+{
+	uint8_t buf[SIPHASH_SIZE];
+	int found;
+
+	key = primary_key(primary, key, &key_len, buf);
+	found = tree_find(primary->tree, key, key_len, NULL, ref);
+	if (found <= 0)
+		return found;
+	return is_chosen(primary->log, choice, ref->number) ?:
+		       search_entries(primary, key, key_len, choice, ref);
+}
+
+int primary_lookup_at(struct primary *primary, struct snapshot *snapshot, const uint8_t *key,
+		      uint32_t key_len, struct record_ref *ref)
+{
+	int found = choose(primary, key, key_len, (struct choice){ .snapshot = snapshot }, ref);
+
+	primary->log->sched->current->key_lookups++;
+	return snapshot->stale ? -KVSSD_SC_STALE : found;
+}
+
+int primary_has_entry(struct primary *primary, const struct record *record)
+{
+	struct record_ref ref;
+
+	return choose(primary, record->key, record->key_len,
+		      (struct choice){ .number = record->ref.number }, &ref);
 }
 
 /* The zone in which the record lies, as far as is known without a read; ZONE_NONE if none. */

@@ -4,7 +4,7 @@
  * table in front of it. A hash tenant's tree holds a keyed 128-bit hash in place of each key,
  * so its entries are small and evenly spread whatever the keys are.
  *
- * Invariant: each live record has an entry in the tree, except the bulk records that are yet
+ * Invariant: each needed record has an entry in the tree, except the bulk records that are yet
  * to be sorted in.
  */
 #ifndef KVSSD_READ_PRIMARY_H
@@ -13,6 +13,8 @@
 #include "base/siphash.h"
 #include "lsm/tree.h"
 #include "read/addresses.h"
+
+struct snapshot;
 
 struct primary {
 	struct tree *tree;
@@ -64,6 +66,11 @@ int primary_lookup(struct primary *primary, const uint8_t *key, uint32_t key_len
 /* The same for a get, which keeps the address table and the tree fit for more of them. */
 int primary_get(struct primary *primary, const uint8_t *key, uint32_t key_len,
 		struct record_ref *ref);
+/* The same for the record that a snapshot sees. */
+int primary_lookup_at(struct primary *primary, struct snapshot *snapshot, const uint8_t *key,
+		      uint32_t key_len, struct record_ref *ref);
+/* Whether the tree has this very record's entry: 1, 0 or an error. */
+int primary_has_entry(struct primary *primary, const struct record *record);
 /*
  * Reads the key's live record into buf, if the address table knows where it is: 0 if so. buf has
  * size bytes, and at least ADDRESS_BUFFER. If the record needs more, the result says how many.

@@ -1,7 +1,8 @@
 // SPDX-License-Identifier: MIT
 /*
  * Admission. A write that makes data grow must fit the quota and the device. One that does not
- * is never refused here: it leaves at least as much garbage as it takes room.
+ * is never refused here: it leaves at least as much garbage as it takes room. To replace a
+ * record that a savepoint keeps leaves none, so that counts as growth.
  */
 #include "log/read.h"
 #include "tenant/write.h"
@@ -65,7 +66,7 @@ static int64_t old_index_bytes_of(const struct write *write, const struct change
 			       (int64_t)catalog_bytes_for(tenant, earlier->key_len, earlier->value,
 							  earlier->value_len) :
 			       0;
-	if (!change->replaced.number)
+	if (!change->replaced.number || change->keeper)
 		return 0;
 	buf = mem_overdraw_firmly(tenant->sched, log_buffer_size(&change->replaced));
 	result = buf ? log_read(&tenant->log, &change->replaced, true, buf, &old) :
@@ -109,17 +110,27 @@ static int admit_rewrite(struct write *write, uint64_t index_bytes)
 	return in_quota ? NEEDS_ROOM : -KVSSD_SC_QUOTA;
 }
 
+/* What is kept may be about to fall. */
+static int check_quota(const struct tenant *tenant, uint64_t growth)
+{
+	uint64_t live = tenant->log.bytes + growth;
+
+	if (live + tenant->log.savepoints.kept.bytes <= tenant->info.quota)
+		return 0;
+	return tenant->releasing && live <= tenant->info.quota ? NEEDS_ROOM : -KVSSD_SC_QUOTA;
+}
+
 int write_admit(struct write *write)
 {
 	struct tenant *tenant = write->tenant;
 	uint64_t index_bytes = measure(write);
 	uint64_t growth = (uint64_t)MAX(write->space_growth, 0);
+	int err = write->growth > 0 && tenant->info.quota ?
+			  check_quota(tenant, (uint64_t)write->growth) :
+			  0;
 
-	if (write->growth > 0 && tenant->info.quota &&
-	    tenant->log.bytes + (uint64_t)write->growth > tenant->info.quota)
-		return -KVSSD_SC_QUOTA;
-	if (!write->entry_bytes)
-		return 0;
+	if (err || !write->entry_bytes)
+		return err;
 	/* The bound is far too high for most values, so where that matters, they are parsed twice. */
 	if (index_bytes && (!catalog_is_within_quota(tenant) ||
 			    !room_is_certain(tenant->dev, growth + index_bytes) ||

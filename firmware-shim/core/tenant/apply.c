@@ -1,22 +1,38 @@
 // SPDX-License-Identifier: MIT
 /* What a record does to a tenant, be it new, replayed or sorted in later. */
+#include "log/savepoint.h"
 #include "tenant/write.h"
 
-static inline void end(struct tenant *tenant, const struct record_ref *ref)
+static inline void note_dead_entries(struct tenant *tenant, const struct record_ref *ref)
 {
-	log_end_record(&tenant->log, ref);
-	tenant->primary.deaths++;
-	if (unlikely(ref->expires))
-		expiry_note_death(tenant);
+	if (unlikely(ref->expires) && tenant->expiry.tree)
+		tree_note_deaths(tenant->expiry.tree, 1);
 	tree_note_deaths(tenant->primary.tree, 1);
 	for (uint32_t i = 0; i < tenant->index_count; i++)
 		tree_note_deaths(tenant->indexes[i]->tree, 1);
 }
 
-void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash)
+static inline void end(struct tenant *tenant, const struct record_ref *ref, int keeper)
+{
+	log_end_record(&tenant->log, ref, keeper);
+	tenant->primary.deaths++;
+	if (unlikely(ref->expires))
+		expiry_note_death(tenant);
+	if (likely(!keeper))
+		note_dead_entries(tenant, ref);
+}
+
+void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash, int keeper)
 {
 	primary_unaddress(&tenant->primary, hash);
-	end(tenant, ref);
+	end(tenant, ref, keeper);
+}
+
+void record_change_keeper(struct tenant *tenant, const struct record_ref *ref, int from, int to)
+{
+	record_hand_over(&tenant->log, ref, from, to);
+	if (!to)
+		note_dead_entries(tenant, ref);
 }
 
 static void end_replaced(struct tenant *tenant, const struct record *record)
@@ -24,7 +40,7 @@ static void end_replaced(struct tenant *tenant, const struct record *record)
 	if (!record->replaced.number)
 		return;
 	primary_readdress(&tenant->primary, record);
-	end(tenant, &record->replaced);
+	end(tenant, &record->replaced, record->keeper);
 }
 
 static int enter(struct tenant *tenant, const struct record *record, bool is_new)

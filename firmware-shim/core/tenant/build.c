@@ -4,6 +4,7 @@
  * index. Memtables, runs and merges are the external sort, so memory is bounded,
  * and each checkpoint records how far it has come.
  */
+#include "log/savepoint.h"
 #include "log/scan.h"
 #include "tenant/write.h"
 
@@ -40,17 +41,30 @@ static int make_way(struct tenant *tenant, enum space_class who)
 	return tenant_throttle(tenant, &deadline);
 }
 
+/* 1 if it replaces a record, 0 or an error. After a repair the kept ones come too, and end none. */
+static int find_replaced(struct tenant *tenant, struct record *record)
+{
+	struct log *log = &tenant->log;
+	int found = log->savepoints.last_id ?
+			    bitmap_test(log->logs, &log->live, record->ref.number) :
+			    1;
+
+	if (found > 0)
+		found = primary_lookup(&tenant->primary, record->key, record->key_len,
+				       &record->replaced);
+	if (found <= 0 || record->replaced.number >= record->ref.number) {
+		record->replaced.number = 0;
+		return MIN(found, 0);
+	}
+	record->keeper = record_keeper(log, record->replaced.number);
+	return record->keeper < 0 ? record->keeper : 1;
+}
+
 static int sort_in(struct tenant *tenant, struct record *record)
 {
 	struct tenants *tenants = tenant->tenants;
-	int found =
-		primary_lookup(&tenant->primary, record->key, record->key_len, &record->replaced);
-	int err = MIN(found, 0);
+	int found = find_replaced(tenant, record), err = MIN(found, 0);
 
-	if (found > 0 && record->replaced.number >= record->ref.number)
-		found = 0;
-	if (!found)
-		record->replaced.number = 0;
 	/* What room is left goes to the keys. Without a value, the indexes are built later. */
 	if (tenant->index_count && !tenant->dev->write_refusal &&
 	    (!room_for_entries(tenant, 0) || !catalog_is_within_quota(tenant)))
@@ -100,6 +114,7 @@ int tenant_sort(struct tenant *tenant)
 	int err = 0, found;
 
 	log_scan_open(&scan, &tenant->log, NULL);
+	scan.selects = SCAN_RETAINED;
 	scan.for_upkeep = true;
 	log_scan_seek(&scan, tenant->log.unsorted_from, 0, UINT64_MAX, 0);
 	while (!err && (found = log_scan_next(&scan, &record))) {
@@ -182,6 +197,7 @@ int index_build(struct tenant *tenant, struct index *index)
 	if (err)
 		return err;
 	log_scan_open(&scan, &tenant->log, NULL);
+	scan.selects = SCAN_RETAINED;
 	scan.for_upkeep = true;
 	err = build_range(tenant, index, &scan);
 	log_scan_close(&scan);

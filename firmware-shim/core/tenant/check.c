@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What a batch would replace, and whether its conditions hold. */
 #include "log/read.h"
+#include "log/savepoint.h"
 #include "tenant/write.h"
 
 /* What a key holds at one point of a batch. */
@@ -81,6 +82,12 @@ static int check_one(struct write *write, struct change *change)
 		return expect(tenant, change, &now);
 	if (write_has_details(write) && (err = write_complete_put(write, change)))
 		return err;
+	change->keeper = now.ref.number ? record_keeper(&tenant->log, now.ref.number) : KEEPER_NONE;
+	if (unlikely(change->keeper < 0))
+		return change->keeper;
+	/* A record that is kept leaves no garbage. */
+	if (unlikely(change->keeper))
+		now = (struct holding){ 0 };
 	keys = (change->type == KVSSD_OP_PUT) - now.present;
 	growth = change->type == KVSSD_OP_PUT ? change->key_len + change->value_len : 0;
 	write->growth += growth - now.bytes;
@@ -107,6 +114,8 @@ static uint32_t *slot_of(const struct tenants *tenants, uint32_t *slots, uint32_
 	return &slots[at];
 }
 
+_Static_assert(KVSSD_BATCH_OPS_MAX <= UINT16_MAX, "a change can name an earlier one");
+
 int write_check(struct write *write)
 {
 	struct tenants *tenants = write->tenant->tenants;
@@ -128,7 +137,7 @@ int write_check(struct write *write)
 	for (uint32_t i = 0; !err && i < count; i++) {
 		uint32_t *slot = slot_of(tenants, slots, size - 1, changes, &changes[i]);
 
-		changes[i].earlier = *slot;
+		changes[i].earlier = (uint16_t)*slot;
 		err = check_one(write, &changes[i]);
 		if (!err && !changes[i].skipped)
 			*slot = i + 1;

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "log/savepoint.h"
 #include "log/snapshot.h"
 #include "tenant/write.h"
 
@@ -14,16 +15,16 @@
 #define LOOK_AHEAD 64U /* dead entries that are passed, to find when the next record expires */
 #define ENTRY_WORK 150U
 
-/* A snapshot never asks when a record expires, so only live ones keep their entries. */
-static int keep_live(struct log *log, struct tree_entry *entry)
+/* Nothing expires for a cursor, so only retained records keep their entries. */
+static int keep_retained(struct log *log, struct tree_entry *entry)
 {
+	int need = record_need(log, entry->ref.number);
+
 	entry->ref.offset = 0;
-	return bitmap_test(log->logs, &log->live, entry->ref.number);
+	return need == RECORD_HELD ? RECORD_UNNEEDED : need;
 }
 
-_Static_assert(RECORD_LIVE == 1 && !RECORD_UNNEEDED, "a live bit is an enum record_need");
-
-static const struct tree_type expiry_tree_type = { .keep = keep_live };
+static const struct tree_type expiry_tree_type = { .keep = keep_retained };
 
 static void make_key(uint8_t key[EXPIRY_KEY_LEN], uint64_t time, uint32_t group, uint64_t hash)
 {
@@ -69,16 +70,14 @@ void expiry_note_birth(struct tenant *tenant, const struct record *record)
 void expiry_note_death(struct tenant *tenant)
 {
 	log_set_expiring(&tenant->log, tenant->log.expiring - (tenant->log.expiring > 0));
-	if (tenant->expiry.tree)
-		tree_note_deaths(tenant->expiry.tree, 1);
 }
 
 void expiry_start_over(struct tenant *tenant, uint64_t expiring)
 {
 	if (tenant->expiry.tree)
 		tree_retire(tenant->expiry.tree);
-	tenant->expiry = (struct expiry){ .next = expiring > 0 };
 	log_set_expiring(&tenant->log, expiring);
+	tenant->expiry = (struct expiry){ .next = log_has_expiring(&tenant->log) };
 }
 
 int expiry_enter(struct tenant *tenant, const struct record *record)
@@ -91,18 +90,56 @@ int expiry_enter(struct tenant *tenant, const struct record *record)
 	return expiry_prepare(tenant) ?: tree_insert(tenant->expiry.tree, key, sizeof(key), &ref);
 }
 
-static int end_record(struct tenant *tenant, const struct tree_entry *entry)
+/* Takes a record out of a named snapshot that has it. */
+static int end_in_savepoint(struct tenant *tenant, struct savepoint *savepoint,
+			    const struct record_ref *ref, bool live)
+{
+	struct log *log = &tenant->log;
+	int keeper = live ? KEEPER_OTHER : savepoints_find_keeper(log, ref->number, savepoint);
+	int err = MIN(keeper, 0) ?: bitmap_prepare(log->logs, &savepoint->bitmap, ref->number);
+
+	if (err)
+		return err;
+	savepoint_end_record(log, savepoint, ref);
+	if (!live)
+		record_change_keeper(tenant, ref, keeper ? KEEPER_OTHER : (int)savepoint->id,
+				     keeper);
+	return 0;
+}
+
+static int end_everywhere(struct tenant *tenant, const struct tree_entry *entry)
 {
 	const struct record_ref *ref = &entry->ref;
+	struct log *log = &tenant->log;
+	int live = bitmap_test(log->logs, &log->live, ref->number), keeper, err;
+
+	if (live < 0)
+		return live;
+	for_each_savepoint(savepoint, log) {
+		err = savepoint->id ? savepoint_has(log, savepoint, ref->number) : 0;
+		if (err > 0)
+			err = end_in_savepoint(tenant, savepoint, ref, live);
+		if (err)
+			return err;
+	}
+	if (!live)
+		return 0;
+	keeper = record_keeper(log, ref->number);
+	err = MIN(keeper, 0) ?: bitmap_prepare(log->logs, &log->live, ref->number);
+	if (!err)
+		record_end(tenant, ref, load64(entry->key + HASH_AT), keeper);
+	tenant->counters.deletes += !err;
+	return err;
+}
+
+static int end_record(struct tenant *tenant, const struct tree_entry *entry)
+{
 	struct device *dev = tenant->dev;
 	int err;
 
 	change_begin(dev);
-	err = bitmap_prepare(tenant->log.logs, &tenant->log.live, ref->number);
-	if (!err)
-		record_end(tenant, ref, load64(entry->key + HASH_AT));
+	err = end_everywhere(tenant, entry);
 	change_end(dev);
-	tenant->counters.deletes += !err;
 	/* The log has not grown, so no checkpoint would come to free the zones. */
 	if (!dev->checkpoints.due)
 		checkpoint_schedule(dev);
@@ -133,11 +170,12 @@ static int walk(struct tenant *tenant, struct tree_iter *iter, uint64_t now)
 			return ret < 0 ? ret : -KVSSD_SC_DAMAGED;
 		expiry->next = MAX(bytes_head(entry.key, TIME_LEN) >> 8 * (8 - TIME_LEN), 1);
 		expiry->next_group = __builtin_bswap32(load32(entry.key + TIME_LEN));
-		ret = bitmap_test(tenant->log.logs, &tenant->log.live, entry.ref.number);
+		ret = record_need(&tenant->log, entry.ref.number);
+		ret = ret < 0 ? ret : is_retained(ret);
 		if (ret < 0 || (ret && expiry->next > now))
 			return MIN(ret, 0);
 		ahead += expiry->next > now;
-		if (ret && ((ret = end_record(tenant, &entry)) || !tenant->log.expiring ||
+		if (ret && ((ret = end_record(tenant, &entry)) || !log_has_expiring(&tenant->log) ||
 			    bitmap_is_due(tenant)))
 			return ret;
 		fiber_tick(tenant->sched, ENTRY_WORK);
@@ -147,7 +185,8 @@ static int walk(struct tenant *tenant, struct tree_iter *iter, uint64_t now)
 
 static bool is_due(const struct tenant *tenant, uint64_t now)
 {
-	return tenant->expiry.next && (tenant->expiry.next <= now || !tenant->log.expiring);
+	return tenant->expiry.next &&
+	       (tenant->expiry.next <= now || !log_has_expiring(&tenant->log));
 }
 
 /* Under the lock, with all records sorted in. */
@@ -156,12 +195,12 @@ static int step(struct tenant *tenant, uint64_t now)
 	struct tree_iter *iter = NULL;
 	int err = 0;
 
-	if (tenant->log.expiring && is_due(tenant, now))
+	if (log_has_expiring(&tenant->log) && is_due(tenant, now))
 		err = expiry_prepare(tenant)					?:
 			      tree_iter_open(tenant->expiry.tree, false, &iter) ?:
 			      walk(tenant, iter, now);
 	tree_iter_close(iter);
-	if (!tenant->log.expiring)
+	if (!log_has_expiring(&tenant->log))
 		expiry_start_over(tenant, 0);
 	return err;
 }
@@ -192,7 +231,7 @@ static int expire(struct tenant *tenant, bool insists, uint64_t *deadline)
 	int err = 0;
 
 	/* With no record to expire there is only a tree to drop, which is worth no wait. */
-	if (!tenant->log.expiring) {
+	if (!log_has_expiring(&tenant->log)) {
 		insists = false;
 		now = 0;
 	} else if (!insists && !tenant->applying && !tenant_is_readable(tenant)) {

@@ -3,11 +3,11 @@
  * Expiry. A record's header says when it expires, and the tenant's expiry tree has an entry for it
  * under that time. To expire a record is to clear its live bit, as a delete does, so no reader,
  * index or count knows of expiry. A command first expires what is due, and the reaper does so
- * for the tenants that get none.
+ * for the tenants that get none. A record that expires leaves the named snapshots too.
  *
  * Invariants:
- * 1. Each live record with an expiry has an entry, except the bulk records that are yet to be
- *    sorted in. None of them all expires before next.
+ * 1. Each retained record with an expiry has an entry, except the bulk records that are yet to be
+ *    sorted in. None that is live, or in a named snapshot, expires before next.
  * 2. An expiry is not logged. A replay may leave the record live, even beside a newer one of its
  *    key, but it is then due again (device/clock.h), and goes before any command sees it.
  */

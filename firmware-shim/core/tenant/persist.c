@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A tenant's part of a checkpoint. */
+#include "log/savepoint.h"
 #include "tenant/room.h"
 
 enum tenant_section {
@@ -9,6 +10,7 @@ enum tenant_section {
 	SECTION_TTL = 9,
 	SECTION_EXPIRY = 11, /* the expiry tree follows the last section */
 	SECTION_STANDING = 13, /* read_only, and the lineage */
+	SECTION_SAVEPOINTS = 21, /* and they follow that */
 };
 
 static void encode_expiry(struct tenant *tenant, struct encoder *out)
@@ -30,6 +32,15 @@ static void encode_standing(const struct kvssd_tenant *info, struct encoder *out
 	encode_number(&body, info->rename_id);
 	encode_number(&body, info->first_name_hash);
 	encode_section(out, SECTION_STANDING, &body);
+}
+
+static void encode_savepoints(struct tenant *tenant, struct encoder *out)
+{
+	uint8_t room[6 * VARINT_MAX];
+	struct encoder body = { .data = room, .capacity = sizeof(room) };
+
+	savepoints_encode_head(&tenant->log, &body);
+	encode_section(out, SECTION_SAVEPOINTS, &body);
 }
 
 static void cut_expiry_tree(struct tenant *tenant, struct manifest *manifest)
@@ -62,9 +73,10 @@ void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 	encode_number(out, tenant->log.unsorted_from);
 	encode_number(out, tenant->lost_writes);
 	encode_number(out, tenant->log.damaged);
+	savepoints_trim(&tenant->log);
 	segments_trim(&tenant->log);
 	segments_encode(&tenant->log, out);
-	bitmap_cut(tenant->tenants->logs, &tenant->log.live, manifest);
+	bitmap_cut(tenant->tenants->logs, &tenant->log.live, NULL, 0, manifest);
 	tree_cut(tenant->primary.tree, manifest);
 	catalog_cut(tenant, manifest);
 	if (info->reserve)
@@ -79,9 +91,13 @@ void tenant_cut(struct tenant *tenant, struct manifest *manifest)
 		encode_expiry(tenant, out);
 	if (info->read_only || info->rename_id)
 		encode_standing(info, out);
+	if (tenant->log.savepoints.last_id)
+		encode_savepoints(tenant, out);
 	encode_number(out, SECTIONS_END);
 	if (tenant->expiry.next)
 		cut_expiry_tree(tenant, manifest);
+	if (tenant->log.savepoints.last_id)
+		savepoints_cut(&tenant->log, manifest);
 	tenant->cut_number = tenant->log.next_number;
 }
 
@@ -145,6 +161,8 @@ static void decode_sections(struct tenant *tenant, struct decoder *in)
 			decode_expiry(tenant, &body);
 		else if (tag == SECTION_STANDING)
 			decode_standing(&info, &body);
+		else if (tag == SECTION_SAVEPOINTS)
+			savepoints_decode_head(&tenant->log, &body);
 		else
 			decode_unknown_section(in, tag);
 		if (body.error)
@@ -184,7 +202,7 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	tenant->lost_writes = decode_number(state, UINT64_MAX);
 	tenant->log.damaged = decode_number(state, 1);
 	segments_decode(&tenant->log, state);
-	bitmap_decode(tenants->logs, &tenant->log.live, state, objects);
+	bitmap_decode(tenants->logs, &tenant->log.live, NULL, 0, state, objects);
 	/* A table takes its owner from the fiber's account. */
 	payer = fiber_charge(tenants->sched, &tenant->account);
 	tree_decode(tenant->primary.tree, state, objects);
@@ -196,6 +214,8 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 	if (tenant->expiry.tree)
 		tree_decode(tenant->expiry.tree, state, objects);
 	fiber_charge(tenants->sched, payer);
+	if (tenant->log.savepoints.last_id)
+		savepoints_decode(&tenant->log, state, objects);
 	if (tenant->log.unsorted_from && !state->error)
 		room_hold_for_trees(tenant);
 }

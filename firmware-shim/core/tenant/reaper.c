@@ -3,6 +3,7 @@
  * The reaper is a fiber that runs while any record has an expiry. It expires the records of idle
  * tenants, and secures the time ahead of need, so that commands seldom wait for a flush.
  */
+#include "log/savepoint.h"
 #include "tenant/tenant.h"
 
 #define PAUSE_MIN_MS (CLOCK_LEASE_MS / 4)
@@ -19,6 +20,11 @@ static uint64_t earliest(const struct tenants *tenants)
 	return next;
 }
 
+static uint64_t count_expiring(const struct log *log)
+{
+	return log->expiring + log->savepoints.kept.expiring;
+}
+
 int tenants_expire(struct tenants *tenants, uint64_t *deadline)
 {
 	struct tenant *tenant;
@@ -28,7 +34,7 @@ int tenants_expire(struct tenants *tenants, uint64_t *deadline)
 	if (earliest(tenants) == FW_NEVER)
 		return 0;
 	for (uint32_t nsid = 0; !err && (tenant = tenant_from(tenants, nsid + 1));) {
-		uint64_t expiring = tenant->log.expiring;
+		uint64_t expiring = count_expiring(&tenant->log);
 		struct account *payer;
 
 		nsid = tenant->info.nsid;
@@ -37,7 +43,7 @@ int tenants_expire(struct tenants *tenants, uint64_t *deadline)
 		tenant_hold(tenant);
 		payer = fiber_charge(tenants->sched, &tenant->account);
 		err = tenant_try_expire(tenant, deadline);
-		some |= tenant->log.expiring < expiring;
+		some |= count_expiring(&tenant->log) < expiring;
 		fiber_charge(tenants->sched, payer);
 		tenant_put(tenant);
 	}
@@ -50,7 +56,7 @@ static bool needs_lease(const struct tenants *tenants, uint64_t until)
 	for (uint32_t i = 0; i < tenants->count; i++) {
 		const struct tenant *tenant = tenants->table[i];
 
-		if (tenant->log.expiring && tenant->expiry.next <= until &&
+		if (log_has_expiring(&tenant->log) && tenant->expiry.next <= until &&
 		    !tenant->expiry.damaged && tenant_is_readable(tenant))
 			return true;
 	}

@@ -2,6 +2,7 @@
 #include "tenant/room.h"
 
 #include "lsm/memtable.h"
+#include "tenant/snapshots.h"
 
 #define LARGEST_RECORD_PART 32U /* of a device, at most, is set aside for one */
 
@@ -28,7 +29,8 @@ uint64_t tenant_used_bytes(const struct tenant *tenant)
 		bytes += tree_used_bytes(tenant->indexes[i]->tree);
 	if (tenant->expiry.tree)
 		bytes += tree_used_bytes(tenant->expiry.tree);
-	return bytes + tenant->log.expiring * RECORD_EXPIRY_BYTES + tenant->sort_bytes;
+	return bytes + tenant->log.expiring * RECORD_EXPIRY_BYTES + tenant->sort_bytes +
+	       log_kept_bytes(&tenant->log);
 }
 
 uint64_t tenants_used_bytes(const struct tenants *tenants)
@@ -168,8 +170,15 @@ static bool merges_could_help(const struct tenants *tenants, uint64_t bytes)
 int room_wait(struct tenants *tenants, struct room_wait *wait, uint64_t *deadline)
 {
 	struct forest *forest = tenants->forest;
-	int expired = tenants_expire(tenants, deadline);
+	int expired;
 
+	/* What has made one fail may have passed. */
+	for (uint32_t i = 0; !wait->retried && i < tenants->count; i++)
+		release_kick(tenants->table[i]);
+	wait->retried = true;
+	if (tenants->releasing)
+		return wait_briefly(tenants->sched, &tenants->dev->space.freed, deadline);
+	expired = tenants_expire(tenants, deadline);
 	if (expired)
 		return MIN(expired, 0);
 	forest_review(forest, false);

@@ -10,7 +10,7 @@
 
 #include "tenant/tenant.h"
 
-/* Live records with their headers, their entries and the metadata. None of these three waits. */
+/* Retained records with their headers, their entries and the metadata. None of these three waits. */
 uint64_t tenant_used_bytes(const struct tenant *tenant);
 uint64_t tenants_used_bytes(const struct tenants *tenants);
 /* What that may still grow by, outside all reserves. */
@@ -46,7 +46,7 @@ bool room_for_stream(struct tenants *tenants, uint64_t reserve);
 
 struct room_wait {
 	uint64_t bytes;
-	bool flushed;
+	bool flushed, retried;
 };
 
 /*

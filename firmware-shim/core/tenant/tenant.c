@@ -47,8 +47,10 @@ static void destroy(struct account *account)
 	heap_free(&tenant->sched->heap, tenant);
 }
 
-static bool is_name(const char *name, uint32_t len)
+bool name_is_valid(const char *name)
 {
+	uint32_t len = text_length(name, KVSSD_NAME_MAX);
+
 	for (uint32_t i = 0; i < len; i++) {
 		char c = name[i];
 
@@ -56,16 +58,14 @@ static bool is_name(const char *name, uint32_t len)
 		    !(i && (c == '_' || c == '.' || c == '-')))
 			return false;
 	}
-	return len;
+	return len && bytes_are_zero(name + len, KVSSD_NAME_MAX + 1 - len);
 }
 
 int tenant_check_info(const struct kvssd_tenant *info)
 {
-	uint32_t name_len = text_length(info->name, KVSSD_NAME_MAX);
 	uint32_t attr_len = text_length(info->key_attr, KVSSD_ATTR_MAX);
 
-	if (!is_name(info->name, name_len) ||
-	    !bytes_are_zero(info->name + name_len, sizeof(info->name) - name_len) ||
+	if (!name_is_valid(info->name) ||
 	    !bytes_are_zero(info->key_attr + attr_len, sizeof(info->key_attr) - attr_len) ||
 	    !bytes_are_zero(info->reserved, sizeof(info->reserved)) || info->set ||
 	    info->reserved0 || info->read_only > 1 || info->ttl > KVSSD_TTL_MAX ||

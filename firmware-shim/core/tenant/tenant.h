@@ -50,7 +50,7 @@ struct tenant {
 	struct expiry expiry;
 
 	uint64_t sort_bytes; /* its part of the space's */
-	/* Sorting a bulk load is not logged, so writes wait until this checkpoint is durable. */
+	/* Sorts, rollbacks and drops are not logged, so writes wait until this checkpoint is durable. */
 	uint64_t sorted_at;
 	uint64_t lost_writes; /* synced, then damaged; reads are refused until repair */
 	uint64_t cut_number, checkpointed_number; /* next_number, at the last cut and durably */
@@ -65,6 +65,10 @@ struct tenant {
 	uint64_t last_bulk_ns;
 	uint64_t unsaved_bytes; /* of records sorted or indexed since it asked for a checkpoint */
 	struct waitq job_wanted;
+
+	/* release.c */
+	bool releasing;
+	int release_error;
 
 	struct compaction compaction;
 	struct list handles;
@@ -86,6 +90,7 @@ struct tenants {
 	uint32_t generation;
 	uint32_t lingering; /* destroyed, but still in use and so holding their zones */
 	uint32_t jobs; /* fibers that work for one tenant each */
+	uint32_t releasing; /* of those, the ones that let go of what dropped savepoints keep */
 	uint32_t stream_users[STREAMS_MAX];
 	struct reaper reaper;
 };
@@ -106,6 +111,8 @@ static inline void tenant_put(struct tenant *tenant)
 	account_put(&tenant->account);
 }
 
+/* Of a tenant or a snapshot, padded with NULs to KVSSD_NAME_MAX + 1 bytes. */
+bool name_is_valid(const char *name);
 int tenant_check_info(const struct kvssd_tenant *info);
 /* Enters a tenant into the table, in memory. Its nsid is the highest. */
 int tenant_add(struct tenants *tenants, const struct kvssd_tenant *info, uint32_t stream,

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "tenant/write.h"
 
+#include "log/savepoint.h"
+
 static inline int throttle(struct tree *tree, uint64_t *deadline)
 {
 	int err;
@@ -64,6 +66,7 @@ static void describe(const struct write *write, uint32_t i, struct record *recor
 	record->value_len = change->value_len;
 	record->value_crc = change->value_crc;
 	record->replaced = change->replaced;
+	record->keeper = change->keeper;
 	record->ref = change->ref;
 	record->options_len = 0;
 	record->batch_goes_on = i != write->last;
@@ -295,7 +298,7 @@ int tenant_write(struct tenant *tenant, struct change *changes, struct edit *edi
 }
 
 /* The log must name the record as the tree does: a moved copy has another size. */
-static int is_still_live(struct tenant *tenant, struct change *change)
+static int is_renumberable(struct tenant *tenant, struct change *change)
 {
 	struct record_ref now;
 	int found = primary_lookup(&tenant->primary, change->key, change->key_len, &now);
@@ -303,7 +306,9 @@ static int is_still_live(struct tenant *tenant, struct change *change)
 	if (found <= 0 || now.number != change->replaced.number)
 		return MIN(found, 0);
 	change->replaced = now;
-	return 1;
+	/* A copy would take the room twice. */
+	found = record_keeper(&tenant->log, now.number);
+	return found ? MIN(found, 0) : 1;
 }
 
 static int attempt_renumber(struct write *write)
@@ -317,7 +322,7 @@ static int attempt_renumber(struct write *write)
 		result = -KVSSD_SC_STALE;
 	else if (is_fenced(tenant))
 		result = NEEDS_CHECKPOINT;
-	else if ((result = is_still_live(tenant, write->changes)) > 0)
+	else if ((result = is_renumberable(tenant, write->changes)) > 0)
 		result = write_admit(write) ?: commit(write);
 	lock_give(&tenant->lock);
 	return result;

@@ -23,7 +23,8 @@ struct change {
 
 	/* The write path's own. */
 	bool skipped;
-	uint32_t earlier; /* 1 + the last change before it that wrote its key */
+	uint16_t earlier; /* 1 + the last change before it that wrote its key */
+	int keeper; /* of the replaced record; see log/savepoint.h */
 	uint32_t value_crc;
 	struct record_ref replaced, ref;
 };
@@ -57,7 +58,7 @@ struct write {
 	uint32_t largest; /* about the size of the largest record */
 	uint64_t log_bytes; /* at most */
 	uint64_t entry_bytes; /* likewise, for all the tenant's trees */
-	int64_t growth; /* of live keys and values */
+	int64_t growth; /* of retained keys and values */
 	int64_t space_growth; /* the same, with their headers and their entries in the key tree */
 	uint32_t edit_memory, edit_work; /* bytes of the values that edits hold, and have made */
 	uint64_t ttl; /* the tenant's, when the write began */
@@ -94,7 +95,7 @@ enum write_need {
  */
 int tenant_write(struct tenant *tenant, struct change *changes, struct edit *edits, uint32_t count,
 		 uint32_t flags);
-/* Gives a record a new number, by putting it again, unless it has died meanwhile. */
+/* Gives a record a new number, by putting it again, unless it has died or a savepoint has it. */
 int tenant_renumber(struct tenant *tenant, const struct record *record);
 /* Waits until memory allows more entries and dead records. See wait_briefly(). */
 int tenant_throttle(struct tenant *tenant, uint64_t *deadline);
@@ -116,6 +117,8 @@ int record_apply(struct tenant *tenant, const struct record *record);
 /* Enters a record into the trees, and ends the one that it replaces. A NULL value is damaged. */
 int record_enter(struct tenant *tenant, const struct record *record);
 /* Ends a live record, given its primary_hash(). Its bit has been prepared. Never waits. */
-void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash);
+void record_end(struct tenant *tenant, const struct record_ref *ref, uint64_t hash, int keeper);
+/* record_hand_over(), and if the record is let go, its entries count as dead. Never waits. */
+void record_change_keeper(struct tenant *tenant, const struct record_ref *ref, int from, int to);
 
 #endif

@@ -2,6 +2,7 @@
 /* Cutting and writing a checkpoint. device/checkpoint.h says what one is. */
 #include "lsm/memtable.h"
 #include "lsm/run.h"
+#include "tenant/snapshots.h"
 #include "upkeep/superblock.h"
 #include "upkeep/upkeep.h"
 
@@ -226,8 +227,10 @@ static void release_tenant(struct tenant *tenant, bool durable)
 /* Backwards, so that a tenant outlasts its trees. */
 static void release(struct fw *fw, struct manifest *manifest, bool durable)
 {
-	for (uint32_t i = 0; i < fw->tenants.count; i++)
+	for (uint32_t i = 0; i < fw->tenants.count; i++) {
 		bitmap_checkpoint_ended(&fw->logs, &fw->tenants.table[i]->log.live, durable);
+		savepoints_checkpoint_ended(&fw->tenants.table[i]->log, durable);
+	}
 	while (manifest->count--) {
 		struct manifest_object *object = &manifest->objects[manifest->count];
 
@@ -271,8 +274,10 @@ int checkpoint_write(struct fw *fw)
 		checkpoints->durable = checkpoints->cut;
 		checkpoints->committed++;
 		fw->dev.format = FW_FORMAT_VERSION;
-		for (uint32_t i = 0; i < fw->tenants.count; i++)
+		for (uint32_t i = 0; i < fw->tenants.count; i++) {
+			release_kick(fw->tenants.table[i]);
 			compact_if_due(fw->tenants.table[i]);
+		}
 		wake_all(&fw->forest.mergers);
 	}
 	/* Memory comes free by itself. Another try without zones would only use up the last. */

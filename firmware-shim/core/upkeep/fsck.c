@@ -6,6 +6,7 @@
  */
 #include "log/snapshot.h"
 #include "tenant/room.h"
+#include "tenant/snapshots.h"
 #include "upkeep/fsck.h"
 #include "upkeep/superblock.h"
 #include "upkeep/upkeep.h"
@@ -101,15 +102,15 @@ static int verify_tenant(struct fsck *fsck, struct snapshot *snapshot)
 	if (tenant->lost_writes)
 		err = fsck_report(fsck, KVSSD_DAMAGE_TAIL, tenant->lost_writes, NULL, 0);
 	if (!err)
-		err = verify_bitmap(fsck);
+		err = verify_bitmap(fsck, &tenant->log.live) ?: verify_savepoint_bitmaps(fsck);
 	if (!err)
 		err = verify_trees(fsck);
 	if (!err)
 		err = verify_log(fsck, snapshot);
-	if (err)
-		return err;
-	return snapshot ? verify_counts(fsck, snapshot->keys, snapshot->bytes) :
-			  verify_counts(fsck, tenant->log.keys, tenant->log.bytes);
+	if (!err)
+		err = snapshot ? verify_counts(fsck, snapshot->keys, snapshot->bytes) :
+				 verify_counts(fsck, tenant->log.keys, tenant->log.bytes);
+	return err ?: verify_savepoints(fsck);
 }
 
 static int check_tenant(struct fsck *fsck)
@@ -198,6 +199,7 @@ static int repair_tenant(struct fsck *fsck)
 	tenant->log.being_repaired = false;
 	wake_all(&tenant->changed);
 	job_kick(tenant);
+	release_kick(tenant);
 	return err ? err : job_wait_sorted(tenant, &deadline);
 }
 

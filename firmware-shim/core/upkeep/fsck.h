@@ -23,11 +23,18 @@ int fsck_report(struct fsck *fsck, enum kvssd_damage_kind kind, uint64_t count, 
 		uint32_t key_len);
 
 /* verify.c. A repair mends the live bits on the way, and tallies each segment. */
-int verify_bitmap(struct fsck *fsck);
+int verify_bitmap(struct fsck *fsck, struct bitmap *bitmap);
 int verify_tree(struct fsck *fsck, struct tree *tree, enum kvssd_damage_kind kind, const char *name,
 		uint32_t name_len);
 int verify_log(struct fsck *fsck, struct snapshot *snapshot);
 /* Whether each page of a blob is whole: 1, 0 or an error. */
 int verify_blob(struct fsck *fsck, struct blob *blob);
+/* For a repair: clears a record's bit; counts its bytes in its segments. */
+int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number);
+void verify_tally_segments(struct fsck *fsck, const struct record *record);
+
+/* verify_savepoints.c. A repair mends their bits likewise, and sets their counts. */
+int verify_savepoint_bitmaps(struct fsck *fsck);
+int verify_savepoints(struct fsck *fsck);
 
 #endif

@@ -84,7 +84,8 @@ static bool recount_held_bytes(struct fw *fw)
 static uint64_t bytes_kept_by(const struct fw *fw, const struct snapshot *snapshot)
 {
 	/* It may see records for which one that has since ended was charged. */
-	uint64_t bytes = snapshot->held_bytes + snapshot->page_count;
+	uint64_t bytes =
+		snapshot->held_bytes + snapshot->page_count + snapshot_has_dropped_base(snapshot);
 
 	if (snapshot == oldest_snapshot(snapshot->log))
 		list_for_each(struct tree, tree, &fw->forest.trees, link)
@@ -103,7 +104,8 @@ static struct snapshot *greediest_snapshot(const struct fw *fw, uint64_t idle_be
 			      link) {
 			uint64_t bytes = bytes_kept_by(fw, snapshot);
 
-			if (bytes > most && (snapshot->idle_since ?: FW_NEVER) <= idle_before) {
+			if (bytes > most &&
+			    (snapshot_idle_since(snapshot) ?: FW_NEVER) <= idle_before) {
 				most = bytes;
 				greediest = snapshot;
 			}

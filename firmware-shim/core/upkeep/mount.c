@@ -1,12 +1,15 @@
 // SPDX-License-Identifier: MIT
 /* A device's life: format, mount, the start of writing, and the last checkpoint. */
+#include "tenant/snapshots.h"
 #include "upkeep/superblock.h"
 #include "upkeep/upkeep.h"
 
 static void kick_jobs(struct fw *fw)
 {
-	for (uint32_t i = 0; i < fw->tenants.count; i++)
+	for (uint32_t i = 0; i < fw->tenants.count; i++) {
 		job_kick(fw->tenants.table[i]);
+		release_kick(fw->tenants.table[i]);
+	}
 }
 
 void device_set_state(struct fw *fw, enum device_state state)
@@ -190,7 +193,7 @@ int device_mount(struct fw *fw)
 	reaper_kick(&fw->tenants);
 	owed = fw->erasure.owed;
 	for (uint32_t i = 0; i < fw->tenants.count; i++)
-		owed |= job_is_owed(fw->tenants.table[i]);
+		owed |= job_is_owed(fw->tenants.table[i]) || release_is_owed(fw->tenants.table[i]);
 	if (owed && !device_begin_writing(dev)) {
 		kick_jobs(fw);
 		erase_start(fw);

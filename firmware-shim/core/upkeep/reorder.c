@@ -3,6 +3,7 @@
 
 #include "firmware.h"
 #include "log/read.h"
+#include "log/savepoint.h"
 #include "log/snapshot.h"
 #include "tenant/write.h"
 
@@ -33,7 +34,18 @@ bool renumbering_must_stop(struct tenant *tenant)
 	       space_limits(dev, space_size(dev)).live;
 }
 
-/* Takes the next live records, in key order. Returns how many, or an error. */
+/* A record that a savepoint has stays where it is, since a copy would take the room twice. */
+static int may_renumber(struct log *log, uint64_t number)
+{
+	int live = bitmap_test(log->logs, &log->live, number);
+
+	if (live <= 0)
+		return live;
+	live = record_keeper(log, number);
+	return live ? MIN(live, 0) : 1;
+}
+
+/* Takes the next records that may move, in key order. Returns how many, or an error. */
 static int next_refs(struct pass *pass)
 {
 	struct log *log = &pass->tenant->log;
@@ -47,7 +59,7 @@ static int next_refs(struct pass *pass)
 			break;
 		if (result > 0)
 			result = entry.ref.number < pass->end ?
-					 bitmap_test(log->logs, &log->live, entry.ref.number) :
+					 may_renumber(log, entry.ref.number) :
 					 0;
 		if (result < 0)
 			return result;
@@ -108,7 +120,7 @@ static bool must_give_way(const struct tenant *tenant)
 	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
 		held += snapshot->held_bytes;
 	return held > most || tenant->compaction.wanted || keeps_its_order(tenant) ||
-	       !space_is_ample(tenant->dev, 0);
+	       log->savepoints.list.first || !space_is_ample(tenant->dev, 0);
 }
 
 static int renumber(void *tenant, const struct record *record)
@@ -139,6 +151,9 @@ static int step(struct pass *pass)
 	snapshot_open(&snapshot, &tenant->log);
 	lock_give(&tenant->lock);
 	result = next_refs(pass);
+	/* A rollback may have brought records that the snapshot does not see. */
+	if (snapshot.base)
+		result = -KVSSD_SC_STALE;
 	if (result > 0 && (!pass->unasked || is_scattered(pass, (uint32_t)result)))
 		result = renumber_batch(pass, &snapshot, (uint32_t)result) ?: 1;
 	snapshot_drop(&snapshot);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* A record names the one that it ends, so replaying it needs no lookup. */
+#include "log/savepoint.h"
 #include "tenant/write.h"
 #include "upkeep/tail.h"
 #include "upkeep/upkeep.h"
@@ -41,6 +42,19 @@ static int find_replaced(struct tenant *tenant, struct record *record)
 	return found == -KVSSD_SC_DAMAGED ? 0 : MIN(found, 0);
 }
 
+/* If a savepoint's bit is lost, it is safe to count the record as kept until a repair. */
+static int find_keeper(struct log *log, struct record *record)
+{
+	int keeper = record->replaced.number ? record_keeper(log, record->replaced.number) : 0;
+
+	if (keeper == -KVSSD_SC_DAMAGED) {
+		log->damaged = true;
+		keeper = KEEPER_OTHER;
+	}
+	record->keeper = keeper;
+	return MIN(keeper, 0);
+}
+
 static int replay_record(struct fw *fw, struct tenant *tenant, struct record *record, uint32_t zone)
 {
 	struct log *log = &tenant->log;
@@ -54,7 +68,7 @@ static int replay_record(struct fw *fw, struct tenant *tenant, struct record *re
 	if (record->ref.number > log->next_number)
 		note_loss(tenant, record->ref.number - log->next_number);
 	if (!err)
-		err = find_replaced(tenant, record);
+		err = find_replaced(tenant, record) ?: find_keeper(log, record);
 	if (err)
 		return err;
 	tenant->log.damaged |= !record->value;

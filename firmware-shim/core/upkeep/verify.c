@@ -42,36 +42,35 @@ static int count_whole(struct fsck *fsck, const struct bitmap_page *page)
 	return second < 0 ? second : first + second;
 }
 
-static int mend_page(struct fsck *fsck, uint64_t number, bool *lost)
+static int mend_page(struct fsck *fsck, struct bitmap *bitmap, uint64_t number, bool *lost)
 {
-	struct bitmap *live = &fsck->tenant->log.live;
 	int err;
 
 	change_begin(&fsck->fw->dev);
-	err = bitmap_prepare(&fsck->fw->logs, live, number);
+	err = bitmap_prepare(&fsck->fw->logs, bitmap, number);
 	*lost = err == -KVSSD_SC_DAMAGED;
 	if (*lost)
-		err = bitmap_forfeit(&fsck->fw->logs, live, number);
+		err = bitmap_forfeit(&fsck->fw->logs, bitmap, number);
 	change_end(&fsck->fw->dev);
 	return err;
 }
 
-static const struct bitmap_page *stored_page_from(const struct bitmap *live, uint64_t index)
+static const struct bitmap_page *stored_page_from(const struct bitmap *bitmap, uint64_t index)
 {
-	for (uint32_t i = 0; i < live->count; i++)
-		if (live->pages[i].index >= index && live->pages[i].copies[0] &&
-		    !live->pages[i].saving)
-			return &live->pages[i];
+	for (uint32_t i = 0; i < bitmap->count; i++)
+		if (bitmap->pages[i].index >= index && bitmap->pages[i].copies[0] &&
+		    !bitmap->pages[i].saving)
+			return &bitmap->pages[i];
 	return NULL;
 }
 
-int verify_bitmap(struct fsck *fsck)
+int verify_bitmap(struct fsck *fsck, struct bitmap *bitmap)
 {
 	const struct log *log = &fsck->tenant->log;
 	const struct bitmap_page *page;
 	int err = 0;
 
-	for (uint64_t index = 0; !err && (page = stored_page_from(&log->live, index)); index++) {
+	for (uint64_t index = 0; !err && (page = stored_page_from(bitmap, index)); index++) {
 		uint64_t first = page->index * BITMAP_PAGE_BITS;
 		bool lost = !page->bits;
 		int whole;
@@ -84,7 +83,7 @@ int verify_bitmap(struct fsck *fsck)
 		}
 		lost &= !whole;
 		if (fsck->repair)
-			err = mend_page(fsck, first, &lost);
+			err = mend_page(fsck, bitmap, first, &lost);
 		fsck->rebuild |= lost;
 		if (!err && lost)
 			err = fsck_report(fsck, KVSSD_DAMAGE_BITMAP,
@@ -166,15 +165,14 @@ static int name_from_tree(struct fsck *fsck, struct nameless *nameless)
 	return err || !left ? err : fsck_report(fsck, KVSSD_DAMAGE_RECORDS, left, NULL, 0);
 }
 
-static int forget(struct fsck *fsck, uint64_t number)
+int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number)
 {
-	struct bitmap *live = &fsck->tenant->log.live;
 	int err;
 
 	change_begin(&fsck->fw->dev);
-	err = bitmap_prepare(&fsck->fw->logs, live, number);
+	err = bitmap_prepare(&fsck->fw->logs, bitmap, number);
 	if (!err)
-		bitmap_set(live, number, false);
+		bitmap_set(bitmap, number, false);
 	change_end(&fsck->fw->dev);
 	return err;
 }
@@ -186,7 +184,7 @@ static int report_nameless(struct fsck *fsck, struct nameless *nameless)
 	int err = name_from_tree(fsck, nameless);
 
 	for (uint32_t i = 0; !err && fsck->repair && i < count; i++)
-		err = forget(fsck, nameless->numbers[i]);
+		err = verify_forget(fsck, &fsck->tenant->log.live, nameless->numbers[i]);
 	return err;
 }
 
@@ -204,26 +202,34 @@ static int lose(struct fsck *fsck, const struct record *record, struct nameless 
 		return nameless->count == NAMELESS_MAX ? report_nameless(fsck, nameless) : 0;
 	}
 	err = fsck_report(fsck, KVSSD_DAMAGE_VALUE, 1, record->key, record->key_len);
-	return err || !fsck->repair ? err : forget(fsck, record->ref.number);
+	return err || !fsck->repair ?
+		       err :
+		       verify_forget(fsck, &fsck->tenant->log.live, record->ref.number);
 }
 
-static void tally(struct fsck *fsck, const struct record *record)
+void verify_tally_segments(struct fsck *fsck, const struct record *record)
 {
 	const struct segments *segments = &fsck->tenant->log.segments;
 	struct segment *segment = fsck->repair ? segment_of(segments, record->ref.number) : NULL;
 
-	fsck->keys++;
-	fsck->expiring += record->ref.expires;
-	fsck->bytes += record->key_len + record->value_len;
 	for (uint32_t n = 0; segment; n++) {
 		segment->recount += segment_part(&fsck->fw->sched, &record->ref, n);
 		segment = segment_sequel(segments, segment, record->ref.number);
 	}
 }
 
+static void tally(struct fsck *fsck, const struct record *record)
+{
+	fsck->keys++;
+	fsck->expiring += record->ref.expires;
+	fsck->bytes += record->key_len + record->value_len;
+	verify_tally_segments(fsck, record);
+}
+
 /* A record that is still live must be what its key leads to. */
 static int is_findable(struct tenant *tenant, const struct record *record)
 {
+	uint64_t rollbacks = tenant->log.savepoints.rollbacks;
 	struct record_ref ref;
 	int found = primary_lookup(&tenant->primary, record->key, record->key_len, &ref);
 
@@ -231,6 +237,8 @@ static int is_findable(struct tenant *tenant, const struct record *record)
 		return 1;
 	if (found >= 0)
 		found = bitmap_test(tenant->log.logs, &tenant->log.live, record->ref.number);
+	if (rollbacks != tenant->log.savepoints.rollbacks)
+		return 1;
 	return found == -KVSSD_SC_DAMAGED ? 0 : found < 0 ? found : !found;
 }
 

@@ -12,7 +12,7 @@
 #define INDEXES_MAX 3
 
 struct findings {
-	uint64_t counts[KVSSD_DAMAGE_COUNTERS + 1]; /* by kind */
+	uint64_t counts[KVSSD_DAMAGE_SNAPSHOT + 1]; /* by kind */
 	bool names_harmed_key;
 };
 

@@ -131,7 +131,7 @@ static void end_item(struct model *model, struct item *item)
 		return;
 	must(bitmap_prepare(&bed.logs, &model->log->live, item->ref.number));
 	met.deaths_in_moves += model->log->move != NULL;
-	log_end_record(model->log, &item->ref);
+	log_end_record(model->log, &item->ref, 0);
 	item->died_at = ++now;
 }
 

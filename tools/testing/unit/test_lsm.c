@@ -118,7 +118,7 @@ static void erase(uint32_t rank)
 	if (!ref.number)
 		return;
 	must(bitmap_prepare(&bed.logs, &values->live, ref.number));
-	log_end_record(values, &ref);
+	log_end_record(values, &ref, 0);
 	tree_note_deaths(tree, 1);
 	live[rank] = 0;
 }

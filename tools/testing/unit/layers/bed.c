@@ -59,7 +59,7 @@ void bed_checkpoint(void)
 
 	for (int i = 0; i < BED_LOGS; i++) {
 		segments_trim(&bed.log[i]);
-		bitmap_cut(&bed.logs, &bed.log[i].live, &manifest);
+		bitmap_cut(&bed.logs, &bed.log[i].live, NULL, 0, &manifest);
 	}
 	zones_encode_pool(&bed.zones, &manifest.state);
 	must(manifest.state.error);

@@ -1,0 +1,207 @@
+// SPDX-License-Identifier: MIT
+#include "tenant/snapshots.h"
+
+#include "log/snapshot.h"
+#include "tenant/write.h"
+
+#define MEMORY_PART 16U /* of the heap, for the savepoints of all tenants */
+#define UNSAVED_PAGES_MAX 8U /* of bitmaps; more are stored first, so that they can be shared */
+
+struct savepoint *tenant_snapshot_after(struct tenant *tenant, uint32_t id)
+{
+	for_each_savepoint(savepoint, &tenant->log)
+		if (savepoint->id > id && !savepoint->creating)
+			return savepoint;
+	return NULL;
+}
+
+static struct savepoint *find_named(struct tenant *tenant, const char *name)
+{
+	for_each_savepoint(savepoint, &tenant->log)
+		if (savepoint->id && !memcmp(savepoint->name, name, sizeof(savepoint->name)))
+			return savepoint;
+	return NULL;
+}
+
+static bool has_place(struct tenant *tenant)
+{
+	savepoints_trim(&tenant->log);
+	return tenant->log.savepoints.count < SAVEPOINTS_MAX;
+}
+
+/* Cursors that began before many rollbacks may hold the last places. */
+static int wait_for_place(struct tenant *tenant, uint64_t *deadline)
+{
+	int err = has_place(tenant) ? 0 : release_wait(tenant, deadline);
+
+	if (err || has_place(tenant))
+		return err;
+	for_each_savepoint(savepoint, &tenant->log) {
+		if (savepoint_is_spent(savepoint) && savepoint->readers) {
+			snapshots_drop_readers(&tenant->log, savepoint);
+			break;
+		}
+	}
+	/* Another command's checkpoint, or a read of a bitmap, is about to end. */
+	return has_place(tenant) ? 0 : checkpoint_wait(tenant->dev, deadline);
+}
+
+/* On success it holds the lock, and there is a place for one more savepoint. */
+static int lock_with_place(struct tenant *tenant, uint64_t *deadline)
+{
+	for (;;) {
+		int err =
+			wait_for_place(tenant, deadline) ?: tenant_lock_readable(tenant, deadline);
+
+		if (err || has_place(tenant))
+			return err;
+		lock_give(&tenant->lock);
+	}
+}
+
+static int check_limits(struct tenant *tenant, const char *name)
+{
+	const struct log *log = &tenant->log;
+	size_t memory = log->logs->savepoint_memory + log->live.count * sizeof(struct bitmap_page);
+
+	if (find_named(tenant, name))
+		return -KVSSD_SC_EXISTS;
+	if (log->savepoints.named == KVSSD_SNAPSHOTS_MAX ||
+	    log->savepoints.last_id == KEEPER_OTHER - 1 ||
+	    memory > tenant->sched->heap.size / MEMORY_PART)
+		return -KVSSD_SC_TOO_MANY;
+	return 0;
+}
+
+/* A delete may part any page that is shared now, and is never refused. So all are paid for here. */
+static int admit(struct tenant *tenant, uint64_t *deadline)
+{
+	struct room_wait wait = { .bytes = 2ULL * (tenant->log.live.stored + 1) * BLOB_PAGE };
+	int err = 0;
+
+	while (!err && !room_to_grow(tenant, wait.bytes, 0))
+		err = room_wait(tenant->tenants, &wait, deadline);
+	return err ?: zones_wait(tenant->tenants->zones, 0, SPACE_PUT, deadline);
+}
+
+static int prepare_create(struct tenant *tenant, const char *name, uint64_t *deadline)
+{
+	int err = check_limits(tenant, name) ?: tenant_readable(tenant, deadline);
+
+	if (!err && tenant->dev->space.dirty_bitmap_pages > UNSAVED_PAGES_MAX)
+		err = checkpoint_now(tenant->dev);
+	return err ?: admit(tenant, deadline) ?: tenant_throttle(tenant, deadline);
+}
+
+static uint64_t hosts_time(struct device *dev)
+{
+	uint64_t now = clock_now(dev);
+
+	return dev->clock.told ? now - MIN(now, clock_lead(dev)) : 0;
+}
+
+/* A repair works without the lock. */
+static int lock_outside_repair(struct tenant *tenant, uint64_t *deadline)
+{
+	for (;;) {
+		int err;
+
+		lock_take(tenant->sched, &tenant->lock);
+		if (!tenant->log.being_repaired)
+			return 0;
+		lock_give(&tenant->lock);
+		err = tenant->log.being_repaired ?
+			      wait_briefly(tenant->sched, &tenant->changed, deadline) :
+			      0;
+		if (err)
+			return err;
+	}
+}
+
+static int finish_create(struct tenant *tenant, struct savepoint *savepoint)
+{
+	uint64_t deadline = FW_NEVER;
+	int err = checkpoint_now(tenant->dev);
+
+	if (!err) {
+		savepoint->creating = false;
+		return (int)savepoint->id;
+	}
+	lock_outside_repair(tenant, &deadline);
+	savepoint_drop(&tenant->log, savepoint);
+	lock_give(&tenant->lock);
+	return err;
+}
+
+int tenant_create_snapshot(struct tenant *tenant, const char *name, uint64_t *deadline)
+{
+	struct savepoint *savepoint;
+	int err = prepare_create(tenant, name, deadline) ?: lock_with_place(tenant, deadline);
+
+	if (err)
+		return err;
+	err = check_limits(tenant, name);
+	savepoint = err ? NULL : savepoint_create(&tenant->log);
+	if (savepoint) {
+		memcpy(savepoint->name, name, sizeof(savepoint->name));
+		savepoint->time = hosts_time(tenant->dev);
+		savepoint->creating = true;
+	}
+	lock_give(&tenant->lock);
+	return savepoint ? finish_create(tenant, savepoint) : err ?: -KVSSD_SC_NO_MEMORY;
+}
+
+static struct savepoint *find_created(struct tenant *tenant, const char *name)
+{
+	struct savepoint *savepoint = find_named(tenant, name);
+
+	return savepoint && !savepoint->creating ? savepoint : NULL;
+}
+
+/* An image may be closed right after this. So the room comes back now, if that is quick. */
+static int finish_change(struct tenant *tenant)
+{
+	uint64_t deadline = 0;
+	int err;
+
+	tenant->sorted_at = tenant->dev->checkpoints.cut + 1;
+	lock_give(&tenant->lock);
+	err = checkpoint_now(tenant->dev);
+	if (!err)
+		release_wait(tenant, &deadline);
+	return err;
+}
+
+int tenant_drop_snapshot(struct tenant *tenant, const char *name, uint64_t *deadline)
+{
+	struct savepoint *savepoint;
+	int err = lock_outside_repair(tenant, deadline);
+
+	if (err)
+		return err;
+	savepoint = find_created(tenant, name);
+	if (!savepoint) {
+		lock_give(&tenant->lock);
+		return -KVSSD_SC_NO_KEY;
+	}
+	savepoint_drop(&tenant->log, savepoint);
+	return finish_change(tenant);
+}
+
+int tenant_roll_back(struct tenant *tenant, const char *name, uint64_t *deadline)
+{
+	struct savepoint *savepoint;
+	int err = find_created(tenant, name) ? lock_with_place(tenant, deadline) : -KVSSD_SC_NO_KEY;
+
+	if (err)
+		return err;
+	savepoint = find_created(tenant, name);
+	err = savepoint ? tenant_check_writable(tenant) : -KVSSD_SC_NO_KEY;
+	err = err ?: savepoint_roll_back(&tenant->log, savepoint);
+	if (err) {
+		lock_give(&tenant->lock);
+		return err;
+	}
+	primary_forget(&tenant->primary);
+	return finish_change(tenant);
+}
