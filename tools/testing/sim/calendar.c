@@ -73,7 +73,7 @@ uint64_t ask_ttl(struct oracle *oracle, uint32_t key)
 	key_make(&oracle->style, key, &name);
 	result = rig_call(&oracle->bench->rig,
 			  (struct call_args){ oracle->nsid, KVSSD_IOC_GET_TTL, name.bytes, name.len,
-					      &ttl, .len = sizeof(ttl) });
+					      &ttl, sizeof(ttl), oracle->at_flag, oracle->at });
 	require(result == sizeof(ttl) || result == -ENOENT, "a ttl answers %d", result);
 	return ttl;
 }

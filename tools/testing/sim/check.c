@@ -12,7 +12,7 @@ static int must(int result, const char *what)
 	return result;
 }
 
-static void settle_presence(struct presence *presence, bool exists, const char *what, uint32_t nsid)
+void settle_presence(struct presence *presence, bool exists, const char *what, uint32_t nsid)
 {
 	require(exists ? presence->may_exist : presence->may_lack || !presence->may_exist,
 		"%s of namespace %u %s", what, nsid, exists ? "has come back" : "is gone");
@@ -126,6 +126,8 @@ int world_ask(struct world *world, struct sim_tenant *tenant, const struct quest
 	question_encode(question, &tenant->model.style, query);
 	args.data = query->data;
 	args.len = query->len;
+	args.flags = question->snapshot ? KVSSD_AT_SNAPSHOT : 0;
+	args.cursor = question->snapshot;
 	err = rig_read_rows(&world->rig, args);
 	*sightings =
 		question_sightings(question, &tenant->model.style, &world->rig.rows, !err, report);
@@ -182,6 +184,7 @@ static void check_gets(struct world *world, struct sim_tenant *tenant)
 static void check_index(struct world *world, struct sim_tenant *tenant, uint32_t index)
 {
 	struct question question = { .filter = { index / INDEX_KINDS, KVSSD_GE, 0 } };
+	struct sim_snapshot *snapshot = &tenant->snapshots[pick(world, WORLD_SNAPSHOTS)];
 	struct kvssd_query_report report;
 
 	question.plan = index_definition(index).kind == KVSSD_INDEX_VALUE ? KVSSD_PLAN_INDEX :
@@ -190,6 +193,8 @@ static void check_index(struct world *world, struct sim_tenant *tenant, uint32_t
 		/* Long values would take most of the run. */
 		question.keys_only = chance(world, world->profile.value_len > 4096 ? 95 : 50);
 		check_answer(world, tenant, question, &report, "an index");
+		if (snapshot->presence.may_exist && chance(world, 50))
+			snapshot_check_answer(world, tenant, snapshot, question);
 		world->totals->index_checks += report.plan == question.plan;
 		question.filter.op = KVSSD_EQ;
 		question.filter.literal = pick(world, ATTR_VALUES);
@@ -220,6 +225,16 @@ static void check_stat(struct world *world, struct sim_tenant *tenant,
 	sum->bytes += bytes;
 }
 
+static void check_kept(struct world *world, struct sim_tenant *tenant)
+{
+	struct kvssd_tenant_stat stat = world_stat(&world->rig, tenant->model.nsid);
+
+	require(stat.snapshots || !stat.snapshot_bytes, "namespace %u keeps records for nobody",
+		tenant->model.nsid);
+	require(!stat.tenant.quota || stat.bytes + stat.snapshot_bytes <= stat.tenant.quota,
+		"namespace %u is past its quota with its snapshots", tenant->model.nsid);
+}
+
 static void check_tenant(struct world *world, struct sim_tenant *tenant,
 			 struct kvssd_device_stat *sum)
 {
@@ -230,10 +245,12 @@ static void check_tenant(struct world *world, struct sim_tenant *tenant,
 	if (!world->after_cut)
 		must(rig_call(rig, (struct call_args){ .nsid = nsid, .ioctl = KVSSD_IOC_SYNC }),
 		     "sync");
+	world_check_snapshots(world, tenant);
 	check_records(world, tenant);
 	check_gets(world, tenant);
 	check_stat(world, tenant, sum);
 	err = rig_call(rig, (struct call_args){ .nsid = nsid, .ioctl = KVSSD_IOC_SETTLE });
+	check_kept(world, tenant);
 	/* An index that does not fit stays unbuilt, and serves no query. */
 	if (err == -ENOSPC && world_is_nearly_full(world)) {
 		check_index_list(world, tenant);

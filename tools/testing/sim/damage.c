@@ -22,6 +22,7 @@ struct casualty {
 	bool hurt; /* some read failed */
 	bool reported; /* by fsck */
 	bool lost_unnamed, lost_tail;
+	uint64_t lost_in[WORLD_SNAPSHOTS]; /* records, as repair has reported */
 };
 
 struct accident {
@@ -35,9 +36,9 @@ static bool exists(const struct accident *accident, int i)
 	return accident->world->tenants[i].presence.may_exist;
 }
 
-static struct sighting *scan(struct world *world, struct sim_tenant *tenant)
+static struct sighting *scan(struct world *world, struct sim_tenant *tenant, uint32_t snapshot)
 {
-	struct question all = { .to = tenant->model.style.count };
+	struct question all = { .to = tenant->model.style.count, .snapshot = snapshot };
 	struct kvssd_query_report report;
 	struct sighting *sightings;
 	int err = world_ask(world, tenant, &all, &report, &sightings);
@@ -57,7 +58,8 @@ static void take_stock(struct accident *accident)
 
 		if (!exists(accident, i))
 			continue;
-		casualty->before = scan(world, &world->tenants[i]);
+		world_check_snapshots(world, &world->tenants[i]);
+		casualty->before = scan(world, &world->tenants[i], 0);
 		casualty->named = zalloc(model->style.count);
 		model_check_all(model, model_now(model), casualty->before, NULL, "a full scan");
 	}
@@ -108,6 +110,31 @@ static void do_harm(struct accident *accident, enum harm harm)
 	sim_poke(accident->sim, zone, offset / len * len, bytes, len);
 }
 
+static bool read_damaged_snapshots(struct world *world, struct sim_tenant *tenant)
+{
+	bool hurt = false;
+
+	for (int i = 0; i < 2 * WORLD_SNAPSHOTS; i++) {
+		struct sim_snapshot *snapshot = &tenant->snapshots[i / 2];
+		struct question question = { .to = tenant->model.style.count,
+					     .key_order = i % 2,
+					     .snapshot = snapshot->id };
+		struct kvssd_query_report report;
+		struct sighting *sightings;
+		int err;
+
+		if (!snapshot->presence.may_exist)
+			continue;
+		err = world_ask(world, tenant, &question, &report, &sightings);
+		if (err != -EUCLEAN)
+			require_done(err, "a query at a snapshot, over damage");
+		snapshot_check_all(tenant, snapshot, sightings, NULL);
+		free(sightings);
+		hurt |= err != 0;
+	}
+	return hurt;
+}
+
 /* Each answer is the right one, or an error. True if there were errors. */
 static bool read_damaged(struct world *world, struct sim_tenant *tenant,
 			 const struct casualty *casualty)
@@ -115,7 +142,7 @@ static bool read_damaged(struct world *world, struct sim_tenant *tenant,
 	struct model *model = &tenant->model;
 	struct kvssd_query_report report;
 	struct sighting seen, *sightings;
-	bool hurt = false;
+	bool hurt = read_damaged_snapshots(world, tenant);
 	int err;
 
 	for (uint32_t key = 0; key < model->style.count; key++) {
@@ -162,6 +189,8 @@ static void note_damage(struct accident *accident, const struct row *row, bool r
 			continue;
 		if (damage.kind == KVSSD_DAMAGE_VALUE)
 			casualty->named[key_number(&model->style, row->key, row->key_len)] = true;
+		if (damage.kind == KVSSD_DAMAGE_SNAPSHOT)
+			casualty->lost_in[row->key[1] - '0'] += damage.count;
 		casualty->lost_tail |= damage.kind == KVSSD_DAMAGE_TAIL;
 		casualty->lost_unnamed |=
 			damage.kind == KVSSD_DAMAGE_RECORDS || damage.kind == KVSSD_DAMAGE_BITMAP;
@@ -207,11 +236,31 @@ static void examine(struct accident *accident, bool one_tenant_at_most)
 			world->tenants[i].model.nsid);
 }
 
+/* A snapshot loses just as many records as repair has said, and changes in no other way. */
+static void check_repaired_snapshot(struct world *world, struct sim_tenant *tenant,
+				    struct sim_snapshot *snapshot, uint64_t reported)
+{
+	struct sighting *after = scan(world, tenant, snapshot->id);
+	uint64_t lost = 0;
+
+	for (uint32_t key = 0; key < tenant->model.style.count; key++) {
+		if (after[key].kind == SAW_NO_ROW && snapshot->values[key].present) {
+			snapshot->values[key] = (struct value){ 0 };
+			lost++;
+		}
+	}
+	require(lost == reported,
+		"snapshot %u has lost %" PRIu64 " records, and repair says %" PRIu64, snapshot->id,
+		lost, reported);
+	snapshot_check_all(tenant, snapshot, after, NULL);
+	free(after);
+}
+
 /* A key may be gone if repair said so. It may be older only if repair reported a lost tail. */
 static void check_repaired(struct world *world, struct sim_tenant *tenant,
 			   const struct casualty *casualty)
 {
-	struct sighting *after = scan(world, tenant);
+	struct sighting *after = scan(world, tenant, 0);
 	struct model *model = &tenant->model;
 
 	for (uint32_t key = 0; key < model->style.count; key++) {
@@ -226,6 +275,10 @@ static void check_repaired(struct world *world, struct sim_tenant *tenant,
 	}
 	model_rebase(model, after);
 	free(after);
+	for (int i = 0; i < WORLD_SNAPSHOTS; i++)
+		if (tenant->snapshots[i].presence.may_exist)
+			check_repaired_snapshot(world, tenant, &tenant->snapshots[i],
+						casualty->lost_in[i]);
 }
 
 static void repair(struct accident *accident)

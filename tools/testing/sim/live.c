@@ -38,6 +38,22 @@ static void drop_unbuilt_indexes(struct rig *rig, uint32_t nsid)
 	}
 }
 
+/* While a snapshot keeps them, deleted records leave no room. */
+static void drop_snapshots(struct rig *rig, uint32_t nsid)
+{
+	struct kvssd_snapshot listed, named = { 0 };
+	struct call_args list = { nsid, KVSSD_IOC_SNAPSHOT_LIST, .data = &listed,
+				  .len = sizeof(listed) };
+	struct call_args drop = { nsid, KVSSD_IOC_SNAPSHOT_DROP, .data = &named,
+				  .len = sizeof(named) };
+
+	for (int len; (len = rig_call(rig, list));) {
+		require_done(len, "a list of snapshots");
+		memcpy(named.name, listed.name, sizeof(named.name));
+		require_done(rig_call(rig, drop), "afterwards, a snapshot drop");
+	}
+}
+
 /* They are spread evenly, so that they empty no zone. */
 static void delete_a_tenth(struct rig *rig, uint32_t nsid, struct deleted *deleted)
 {
@@ -90,8 +106,10 @@ void require_live(struct rig *rig)
 
 	trace("is it live?");
 	require_done(len, "the tenant list");
-	for (size_t i = 0; i < count; i++)
+	for (size_t i = 0; i < count; i++) {
 		drop_unbuilt_indexes(rig, tenants[i].nsid);
+		drop_snapshots(rig, tenants[i].nsid);
+	}
 	for (size_t i = 0; i < count; i++)
 		delete_a_tenth(rig, tenants[i].nsid, &deleted[i]);
 	for (size_t i = 0; i < count; i++) {

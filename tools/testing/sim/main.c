@@ -68,6 +68,10 @@ static const struct scenario scenarios[] = {
 	{ "quota", "a quota is exact, and protects the neighbour", scenario_quota, 2 },
 	{ "reserve", "no other tenant can take a reserve", scenario_reserve, 2 },
 	{ "snapshot", "a cursor sees the state at its start", scenario_snapshot, 2 },
+	{ "named", "snapshots and rollbacks keep each record and count right", scenario_named, 3 },
+	{ "undo", "so does a cut at each of their writes", scenario_undo, 1 },
+	{ "keep", "a snapshot outlasts ten times the device in overwrites", scenario_keep, 1 },
+	{ "hoard", "a device that is full of snapshots does not wedge", scenario_hoard, 1 },
 	{ "spill", "a sort finds room among its own garbage", scenario_spill, 4 },
 	{ "sweep", "a deletion of matches takes those, and only those", scenario_sweep, 2 },
 	{ "order", "values go into key order unasked, where that pays", scenario_order, 2 },
@@ -107,6 +111,8 @@ static void print_totals(const struct totals *totals)
 	print_count(totals->reads, "gets");
 	print_count(totals->reader_answers, "answers of readers beside the owner");
 	print_count(totals->cursors, "cursors");
+	print_count(totals->snapshots, "snapshots");
+	print_count(totals->rollbacks, "rollbacks");
 	print_count(totals->index_checks, "checks of an index");
 	print_count(totals->fscks, "clean fscks");
 	print_count(totals->compactions, "compactions");

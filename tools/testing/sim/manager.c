@@ -66,7 +66,7 @@ void start_create(struct client *client)
 	struct kvssd_tenant *settings = &tenant->settings;
 	struct key_style style = pick_key_style(world);
 
-	model_free(&tenant->model);
+	sim_tenant_free(tenant);
 	*tenant = (struct sim_tenant){ .presence = unsure };
 	model_init(&tenant->model, &style);
 	snprintf(settings->name, sizeof(settings->name), "tenant%d",

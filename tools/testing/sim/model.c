@@ -312,16 +312,22 @@ void model_check_all(struct model *model, struct window window, const struct sig
 	free(possible);
 }
 
+struct value model_value_of(const struct model *model, uint32_t key,
+			    const struct sighting *sighting)
+{
+	const struct version *version = model->versions[key];
+
+	while (version && !sighting_fits(sighting, NULL, &version->value))
+		version = version->older;
+	return version ? version->value : (struct value){ 0 };
+}
+
 void model_rebase(struct model *model, const struct sighting *sightings)
 {
 	for (uint32_t key = 0; key < model->style.count; key++) {
-		struct version *newest = model->versions[key], *kept = newest;
-		struct value value = { 0 };
+		struct version *newest = model->versions[key];
+		struct value value = model_value_of(model, key, &sightings[key]);
 
-		while (kept && !sighting_fits(&sightings[key], NULL, &kept->value))
-			kept = kept->older;
-		if (kept)
-			value = kept->value;
 		require(newest, "key %u has no version", key);
 		free_versions(newest->older);
 		*newest = (struct version){ .write = &model->base, .value = value };

@@ -99,6 +99,9 @@ void model_check_key(struct model *model, struct window window, uint32_t key,
 		     const struct sighting *sighting, const char *what);
 void model_check_all(struct model *model, struct window window, const struct sighting *sightings,
 		     const struct filter *filter, const char *what);
+/* The value that a checked sighting of a whole record, or of none, shows. */
+struct value model_value_of(const struct model *model, uint32_t key,
+			    const struct sighting *sighting);
 /* Drops the history, and takes a checked and durable state as all there is. */
 void model_rebase(struct model *model, const struct sighting *sightings);
 

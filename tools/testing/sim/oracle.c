@@ -179,8 +179,12 @@ int oracle_call(struct oracle *oracle, uint32_t ioctl)
 /* The data is the oracle's buffer. */
 static int call_on_key(struct oracle *oracle, uint32_t ioctl, uint32_t number)
 {
-	struct call_args args = { oracle->nsid, ioctl, .data = oracle->buffer.data,
-				  .len = oracle->buffer.len };
+	struct call_args args = { oracle->nsid,
+				  ioctl,
+				  .data = oracle->buffer.data,
+				  .len = oracle->buffer.len,
+				  .flags = oracle->at_flag,
+				  .cursor = oracle->at };
 	struct key key;
 
 	key_make(&oracle->style, number, &key);
@@ -311,6 +315,8 @@ void oracle_check(struct oracle *oracle)
 	for (uint32_t key = 0; key < oracle->style.count; key++)
 		if (oracle->values[key].id || !(key % UNUSED_KEYS_PER_GET))
 			check_key(oracle, key);
+	if (oracle->at)
+		return;
 	stat = world_stat(&oracle->bench->rig, oracle->nsid);
 	require(stat.keys == oracle->keys && stat.bytes == oracle->bytes, "stat is not exact");
 }
@@ -321,8 +327,10 @@ struct call_args oracle_query(struct oracle *oracle, const struct question *ques
 
 	query->len = 0;
 	question_encode(question, &oracle->style, query);
-	return (struct call_args){ oracle->nsid, KVSSD_IOC_QUERY, .data = query->data,
-				   .len = query->len };
+	return (struct call_args){
+		oracle->nsid,	   KVSSD_IOC_QUERY,	     .data = query->data,
+		.len = query->len, .flags = oracle->at_flag, .cursor = oracle->at
+	};
 }
 
 static void require_sorted(struct oracle *oracle, const struct question *question,

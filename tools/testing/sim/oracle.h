@@ -21,6 +21,7 @@ struct oracle {
 	uint64_t keys, bytes;
 	uint64_t indexes; /* a mask */
 	struct buffer buffer;
+	uint32_t at_flag, at; /* of the snapshot that its reads go to, or 0; see frozen.h */
 };
 
 /* Formats and mounts. */

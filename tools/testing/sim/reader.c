@@ -4,6 +4,24 @@
 
 #include "world.h"
 
+static struct call_args at_snapshot(const struct client *client, struct call_args args)
+{
+	if (client->snapshot) {
+		args.flags = KVSSD_AT_SNAPSHOT;
+		args.cursor = client->snapshot->id;
+	}
+	return args;
+}
+
+static void check_all(struct client *client, const struct sighting *sightings,
+		      const struct filter *filter, const char *what)
+{
+	if (client->snapshot)
+		snapshot_check_all(client->tenant, client->snapshot, sightings, filter);
+	else
+		model_check_all(&client->tenant->model, client->window, sightings, filter, what);
+}
+
 static void got(struct client *client)
 {
 	struct model *model = &client->tenant->model;
@@ -16,8 +34,12 @@ static void got(struct client *client)
 		sighting = sighting_of(client->data.data, len);
 	else if (len >= 0)
 		sighting = (struct sighting){ SAW_LENGTH, len, 0 };
-	model_check_key(model, model_since(model, client->start), client->changes[0].key, &sighting,
-			"a get");
+	if (client->snapshot)
+		snapshot_check_key(client->tenant, client->snapshot, client->changes[0].key,
+				   &sighting);
+	else
+		model_check_key(model, model_since(model, client->start), client->changes[0].key,
+				&sighting, "a get");
 	client->world->totals->reads++;
 }
 
@@ -38,7 +60,8 @@ void start_get(struct client *client)
 		args.data = buffer_extend(&client->data, args.len);
 	}
 	client->changes[0].key = number;
-	client_call(client, args, got);
+	client_pick_snapshot(client);
+	client_call(client, at_snapshot(client, args), got);
 }
 
 static void closed(struct client *client)
@@ -99,8 +122,8 @@ static void open_cursor(struct client *client, uint32_t nsid, uint32_t ioctl,
 	client->check_rows = check_rows;
 	client->cursor_nsid = nsid;
 	client_call(client,
-		    (struct call_args){ nsid, ioctl, .data = client->data.data,
-					.len = client->data.len },
+		    at_snapshot(client, (struct call_args){ nsid, ioctl, .data = client->data.data,
+							    .len = client->data.len }),
 		    opened);
 }
 
@@ -111,7 +134,7 @@ static void check_query(struct client *client, bool whole)
 	struct sighting *sightings =
 		question_sightings(&client->question, &model->style, &client->rows, whole, &report);
 
-	model_check_all(model, client->window, sightings, &client->question.filter, "a query");
+	check_all(client, sightings, &client->question.filter, "a query");
 	free(sightings);
 }
 
@@ -139,6 +162,13 @@ void start_query(struct client *client)
 	      attr_names[question->filter.attr], question->filter.op, question->filter.literal,
 	      question->from, question->to, question->key_order, question->sorted,
 	      question->keys_only, question->descending, question->limit);
+	client_pick_snapshot(client);
+	open_cursor(client, client->tenant->settings.nsid, KVSSD_IOC_QUERY, check_query);
+}
+
+void start_full_scan(struct client *client)
+{
+	client->question = (struct question){ .to = client->tenant->model.style.count };
 	open_cursor(client, client->tenant->settings.nsid, KVSSD_IOC_QUERY, check_query);
 }
 
@@ -163,7 +193,7 @@ static void check_multi_get(struct client *client, bool whole)
 	}
 	require(!whole || count == client->change_count, "a multi-get answers %u keys of %u", count,
 		client->change_count);
-	model_check_all(model, client->window, sightings, NULL, "a multi-get");
+	check_all(client, sightings, NULL, "a multi-get");
 	free(sightings);
 }
 
@@ -177,6 +207,7 @@ void start_multi_get(struct client *client)
 		key_make(&client->tenant->model.style, client->changes[i].key, &key);
 		buffer_add_op(&client->data, KVSSD_OP_GET, 0, key.bytes, key.len, 0);
 	}
+	client_pick_snapshot(client);
 	open_cursor(client, client->tenant->settings.nsid, KVSSD_IOC_MULTI_GET, check_multi_get);
 }
 

@@ -25,7 +25,8 @@ static bool changes_keys(const struct call *call)
 	uint8_t opcode = call->encoder.type->opcode;
 
 	return (call->encoder.type->traits & traits) == traits && opcode != KVSSD_CMD_COMPACT &&
-	       opcode != KVSSD_CMD_INDEX_CREATE && opcode != KVSSD_CMD_INDEX_DROP;
+	       opcode != KVSSD_CMD_INDEX_CREATE && opcode != KVSSD_CMD_INDEX_DROP &&
+	       opcode != KVSSD_CMD_SNAPSHOT_CREATE && opcode != KVSSD_CMD_SNAPSHOT_DROP;
 }
 
 static struct watched_key *add_candidate(struct watch_list *list, const struct call *call,

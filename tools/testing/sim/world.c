@@ -23,14 +23,23 @@ static const struct {
 	void (*start)(struct client *client);
 	uint32_t weight;
 } actions[ACTIONS] = {
-	[DO_PUT] = { start_put, 400 },	   [DO_DELETE] = { start_delete, 120 },
-	[DO_BATCH] = { start_batch, 100 }, [DO_SWAP] = { start_swap, 40 },
-	[DO_BULK] = { start_bulk, 15 },	   [DO_GET] = { start_get, 120 },
-	[DO_QUERY] = { start_query, 25 },  [DO_MULTI_GET] = { start_multi_get, 10 },
-	[DO_SYNC] = { start_sync, 20 },	   [DO_PAUSE] = { start_pause, 15 },
-	[DO_INDEX] = { start_index, 10 },  [DO_COMPACT] = { start_compact, 3 },
-	[DO_SET] = { start_set, 2 },	   [DO_DESTROY] = { start_destroy, 1 },
-	[DO_FSCK] = { start_fsck, 1 },	   [DO_GROW] = { start_grow, 3 },
+	[DO_PUT] = { start_put, 400 },
+	[DO_DELETE] = { start_delete, 120 },
+	[DO_BATCH] = { start_batch, 100 },
+	[DO_SWAP] = { start_swap, 40 },
+	[DO_BULK] = { start_bulk, 15 },
+	[DO_GET] = { start_get, 120 },
+	[DO_QUERY] = { start_query, 25 },
+	[DO_MULTI_GET] = { start_multi_get, 10 },
+	[DO_SYNC] = { start_sync, 20 },
+	[DO_PAUSE] = { start_pause, 15 },
+	[DO_INDEX] = { start_index, 10 },
+	[DO_COMPACT] = { start_compact, 3 },
+	[DO_SET] = { start_set, 2 },
+	[DO_DESTROY] = { start_destroy, 1 },
+	[DO_FSCK] = { start_fsck, 1 },
+	[DO_GROW] = { start_grow, 3 },
+	[DO_SNAPSHOT] = { start_snapshot, 12 },
 };
 
 struct shape world_shape(uint64_t seed)
@@ -120,7 +129,7 @@ void world_close(struct world *world)
 		buffer_release(&world->clients[i].rows);
 	}
 	for (int i = 0; i < WORLD_TENANTS; i++)
-		model_free(&world->tenants[i].model);
+		sim_tenant_free(&world->tenants[i]);
 	free(world);
 }
 
@@ -186,6 +195,7 @@ static bool may_need_space(const struct client *client)
 		return false;
 	case KVSSD_IOC_TENANT_CREATE:
 	case KVSSD_IOC_INDEX_CREATE:
+	case KVSSD_IOC_SNAPSHOT_CREATE:
 	case KVSSD_IOC_SETTLE:
 		return true;
 	default:
@@ -202,6 +212,8 @@ bool client_excused(struct client *client)
 	if (err <= 0)
 		return false;
 	if (client->tenant->presence.may_lack && (err == ENODEV || err == ESTALE))
+		return true;
+	if (client->snapshot && client->snapshot->presence.may_lack && err == EIDRM)
 		return true;
 	if (world->faulty && (err == EIO || err == EROFS || err == ENOSPC))
 		return true;
@@ -250,6 +262,7 @@ static void start_action(struct client *client)
 
 	world->actions_left--;
 	client->tenant = tenant;
+	client->snapshot = NULL;
 	client->start = model_tick(&tenant->model);
 	client->data.len = 0;
 	client->change_count = 0;
@@ -284,6 +297,8 @@ static bool serve_client(struct client *client)
 	then(client);
 	if (!client->then)
 		client->tenant->users--;
+	if (!client->then && client->snapshot)
+		client->snapshot->users--;
 	return true;
 }
 
@@ -316,5 +331,9 @@ void world_drop_clients(struct world *world)
 	for (int i = 0; i < WORLD_TENANTS; i++) {
 		world->tenants[i].users = 0;
 		world->tenants[i].changing = false;
+		for (int j = 0; j < WORLD_SNAPSHOTS; j++) {
+			world->tenants[i].snapshots[j].users = 0;
+			world->tenants[i].snapshots[j].changing = false;
+		}
 	}
 }

@@ -11,6 +11,7 @@
 
 #define WORLD_TENANTS SHAPE_TENANTS_MAX
 #define WORLD_CLIENTS 8
+#define WORLD_SNAPSHOTS 3 /* of a tenant */
 
 enum action {
 	DO_PUT,
@@ -29,6 +30,7 @@ enum action {
 	DO_DESTROY,
 	DO_FSCK,
 	DO_GROW,
+	DO_SNAPSHOT,
 	ACTIONS,
 };
 
@@ -50,6 +52,15 @@ struct presence {
 	bool may_exist, may_lack;
 };
 
+struct sim_snapshot {
+	struct presence presence;
+	bool changing; /* a command that names it is under way */
+	uint32_t id; /* 0 until it is known */
+	uint32_t users;
+	struct window window; /* of its making */
+	struct value *values; /* NULL until a scan has shown them */
+};
+
 struct sim_tenant {
 	struct presence presence, indexes[INDEX_CHOICES];
 	struct kvssd_tenant settings, next_settings;
@@ -58,6 +69,9 @@ struct sim_tenant {
 	uint32_t users;
 	uint32_t next_index, next_key; /* how far its preload has come */
 	uint64_t bulk_bytes; /* sent since the last check; a quota counts repeats */
+	struct sim_snapshot snapshots[WORLD_SNAPSHOTS];
+	uint32_t last_snapshot; /* an id */
+	bool may_keep_records; /* for snapshots, since the last check; a quota counts those */
 	struct model model;
 };
 
@@ -67,6 +81,7 @@ struct totals {
 	uint64_t writes, reads, reader_answers, cursors, index_checks, fscks;
 	uint64_t over_quota, no_space, no_memory, stale, repeats;
 	uint64_t compactions, collected_bytes, checkpoints, grows;
+	uint64_t snapshots, rollbacks;
 };
 
 /* One operation of a write. */
@@ -88,11 +103,13 @@ struct question {
 	bool pages; /* the bound at which it starts is a KEY_AFTER */
 	uint32_t limit; /* in key order; 0 is none */
 	enum kvssd_plan plan;
+	uint32_t snapshot; /* the id of a named one, or 0 */
 };
 
 struct client {
 	struct world *world;
 	struct sim_tenant *tenant;
+	struct sim_snapshot *snapshot; /* that the action is on, or NULL */
 	struct call call;
 	void (*then)(struct client *client); /* NULL if it has nothing to do */
 	bool calling;
@@ -184,6 +201,7 @@ void start_sync(struct client *client);
 void start_get(struct client *client);
 void start_multi_get(struct client *client);
 void start_query(struct client *client);
+void start_full_scan(struct client *client);
 void start_fsck(struct client *client);
 void start_create(struct client *client);
 void start_destroy(struct client *client);
@@ -194,6 +212,21 @@ void start_grow(struct client *client);
 /* Each takes the next step of a preload. False if it has none left. */
 bool preload_index(struct client *client);
 bool preload_keys(struct client *client);
+
+/* keeper.c */
+void start_snapshot(struct client *client);
+/* Makes some reads go to a snapshot. */
+void client_pick_snapshot(struct client *client);
+/* These three fail the run unless what was seen is the snapshot's. */
+void snapshot_check_key(struct sim_tenant *tenant, const struct sim_snapshot *snapshot,
+			uint32_t key, const struct sighting *sighting);
+void snapshot_check_all(struct sim_tenant *tenant, struct sim_snapshot *snapshot,
+			const struct sighting *sightings, const struct filter *filter);
+void snapshot_check_answer(struct world *world, struct sim_tenant *tenant,
+			   struct sim_snapshot *snapshot, struct question question);
+/* The list, and all records of each. This must come before the model drops its history. */
+void world_check_snapshots(struct world *world, struct sim_tenant *tenant);
+void sim_tenant_free(struct sim_tenant *tenant);
 
 /* live.c: ends a scenario. It changes what the tenants hold. */
 void require_live(struct rig *rig);
@@ -212,6 +245,7 @@ void require_no_damage(const struct buffer *rows);
 /* check.c: with no client at work, compares all that the device holds with the model. */
 void world_check(struct world *world);
 void world_check_catalogue(struct world *world);
+void settle_presence(struct presence *presence, bool exists, const char *what, uint32_t nsid);
 /* These two return the ioctl's error, or 0 and what they saw. Free the sightings. */
 int world_get(struct world *world, struct sim_tenant *tenant, uint32_t number,
 	      struct sighting *sighting);

@@ -117,7 +117,8 @@ static void check_over_quota(struct client *client)
 	for (uint32_t i = 0; i < client->change_count; i++)
 		puts |= client->changes[i].type == KVSSD_OP_PUT;
 	require(puts && tenant->settings.quota &&
-			most + tenant->bulk_bytes + client->data.len > tenant->settings.quota,
+			(tenant->may_keep_records ||
+			 most + tenant->bulk_bytes + client->data.len > tenant->settings.quota),
 		"tenant %u is refused with %" PRIu64 " bytes at most, under a quota of %" PRIu64,
 		tenant->model.nsid, most, (uint64_t)tenant->settings.quota);
 	client->world->totals->over_quota++;
