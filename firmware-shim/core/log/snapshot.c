@@ -140,13 +140,22 @@ int snapshot_sees(struct snapshot *snapshot, uint64_t number)
 	return live ?: died_since(snapshot, number);
 }
 
-/* For a record that was dead. Only a rollback changes that, and then the answer is void. */
+/* Whether a snapshot that began after the record was written has this base. */
+static bool may_be_read(const struct log *log, const struct savepoint *base, uint64_t number)
+{
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
+		if (snapshot->base == base && number < snapshot->end)
+			return true;
+	return false;
+}
+
+/* For a record that was dead. A rollback, or the end of a snapshot, during a wait voids the answer. */
 static int need_of_savepoints(struct log *log, uint64_t number)
 {
 	bool held = false;
 
 	for_each_savepoint(savepoint, log) {
-		int has = number >= savepoint->kept_from || savepoint->readers ?
+		int has = number >= savepoint->kept_from || may_be_read(log, savepoint, number) ?
 				  savepoint_has(log, savepoint, number) :
 				  0;
 
@@ -154,24 +163,24 @@ static int need_of_savepoints(struct log *log, uint64_t number)
 			return has;
 		if (has && number >= savepoint->kept_from)
 			return RECORD_KEPT;
-		held |= has;
+		held |= has && may_be_read(log, savepoint, number);
 	}
-	return held && log->snapshots.first ? RECORD_HELD : RECORD_UNNEEDED;
+	return held ? RECORD_HELD : RECORD_UNNEEDED;
 }
 
 _Static_assert(RECORD_LIVE == 1 && !RECORD_UNNEEDED, "a live bit is an enum record_need");
 
 int record_need(struct log *log, uint64_t number)
 {
-	uint64_t rollbacks;
+	uint64_t events;
 	int need;
 
 	do {
 		need = bitmap_test(log->logs, &log->live, number);
-		rollbacks = log->savepoints.rollbacks;
+		events = log->savepoints.rollbacks + log->snapshots_ended;
 		if (!need && unlikely(log->savepoints.list.first))
 			need = need_of_savepoints(log, number);
-	} while (unlikely(rollbacks != log->savepoints.rollbacks));
+	} while (unlikely(events != log->savepoints.rollbacks + log->snapshots_ended));
 	if (need)
 		return need;
 	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
