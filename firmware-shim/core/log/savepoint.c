@@ -3,7 +3,6 @@
 
 #include "log/snapshot.h"
 
-/* A bitmap's first stored page is not among the space's; see count_stored() in bitmap.c. */
 struct savepoint *savepoint_add(struct log *log)
 {
 	struct savepoint *savepoint = heap_zalloc(&log->sched->heap, sizeof(*savepoint));
@@ -13,14 +12,22 @@ struct savepoint *savepoint_add(struct log *log)
 	list_append(&log->savepoints.list, &savepoint->link);
 	log->savepoints.count++;
 	log->savepoints.changes++;
-	log->logs->dev->space.bitmap_pages++;
 	return savepoint;
 }
 
+/*
+ * The space does not count a bitmap's first stored page (see count_stored() in bitmap.c), nor the
+ * pages that have only edges so far. Expiry may make a savepoint store those, and frees little.
+ */
 void savepoint_weigh(struct log *log, struct savepoint *savepoint)
 {
-	savepoint->memory =
-		sizeof(*savepoint) + savepoint->bitmap.capacity * sizeof(struct bitmap_page);
+	const struct bitmap *bitmap = &savepoint->bitmap;
+
+	savepoint->spare_pages = 1;
+	if (savepoint->counts.expiring && bitmap->count)
+		savepoint->spare_pages += bitmap->count - MAX(bitmap->stored, 1);
+	log->logs->dev->space.bitmap_pages += savepoint->spare_pages;
+	savepoint->memory = sizeof(*savepoint) + bitmap->capacity * sizeof(struct bitmap_page);
 	log->logs->savepoint_memory += savepoint->memory;
 }
 
@@ -29,7 +36,7 @@ static void savepoint_free(struct log *log, struct savepoint *savepoint)
 	fw_assert(!savepoint->readers && !savepoint->waiters);
 	list_remove(&log->savepoints.list, &savepoint->link);
 	log->savepoints.count--;
-	log->logs->dev->space.bitmap_pages--;
+	log->logs->dev->space.bitmap_pages -= savepoint->spare_pages;
 	log->logs->savepoint_memory -= savepoint->memory;
 	bitmap_free(log->logs, &savepoint->bitmap);
 	heap_free(&log->sched->heap, savepoint);
@@ -116,9 +123,6 @@ void savepoints_trim(struct log *log)
 		if (savepoint_is_spent(savepoint) && !savepoint->readers && !savepoint->waiters)
 			savepoint_free(log, savepoint);
 	}
-	/* A record whose header was lost has no size, and so could not be taken off. */
-	if (!log->savepoints.list.first)
-		log_set_kept(log, (struct record_counts){ 0 });
 }
 
 void savepoints_free(struct log *log)
@@ -126,6 +130,7 @@ void savepoints_free(struct log *log)
 	for_each_savepoint(savepoint, log)
 		savepoint->kept_from = savepoint->end;
 	savepoints_trim(log);
+	log_set_kept(log, (struct record_counts){ 0 });
 }
 
 bool log_has_expiring(const struct log *log)
@@ -198,6 +203,11 @@ int savepoints_find_keeper(struct log *log, uint64_t number, const struct savepo
 				  0 :
 				  savepoint_has(log, savepoint, number);
 
+		/* Writes need not stop for that. The record stays counted until a repair. */
+		if (has == -KVSSD_SC_DAMAGED) {
+			log->damaged = true;
+			return KEEPER_OTHER;
+		}
 		if (has < 0)
 			return has;
 		if (has && (keeper || !savepoint->id))

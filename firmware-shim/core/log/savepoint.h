@@ -40,6 +40,7 @@ struct savepoint {
 	uint64_t time;
 	struct record_counts counts; /* of its records, while it has an id */
 	uint64_t own_bytes; /* keys and values of the dead records that it alone keeps */
+	uint32_t spare_pages; /* set aside on flash, for its bitmap */
 	size_t memory;
 	struct bitmap bitmap;
 	char name[KVSSD_NAME_MAX + 1];
@@ -58,7 +59,7 @@ static inline bool savepoint_is_spent(const struct savepoint *savepoint)
 
 /* An empty one, at the end of the list. NULL without memory. */
 struct savepoint *savepoint_add(struct log *log);
-/* Charges its list of pages to the device's count. */
+/* Charges it to the device's memory and space, once it has its bitmap and its counts. */
 void savepoint_weigh(struct log *log, struct savepoint *savepoint);
 /* Gives the live bitmap's copy the next id. NULL without memory. */
 struct savepoint *savepoint_create(struct log *log);

@@ -14,6 +14,7 @@
 #define STEP_ENTRIES 4096U /* under the lock at once; more than a group */
 #define LOOK_AHEAD 64U /* dead entries that are passed, to find when the next record expires */
 #define ENTRY_WORK 150U
+#define PAUSE 1 /* the record is yet to be ended in some bitmaps */
 
 /* Nothing expires for a cursor, so only retained records keep their entries. */
 static int keep_retained(struct log *log, struct tree_entry *entry)
@@ -107,6 +108,21 @@ static int end_in_savepoint(struct tenant *tenant, struct savepoint *savepoint,
 	return 0;
 }
 
+static bool bitmap_is_due(const struct tenant *tenant)
+{
+	return tenant->dev->space.dirty_bitmap_pages > tenant->sched->limits.bitmap_pages &&
+	       device_is_writing(tenant->dev) && !tenant->sched->write_error;
+}
+
+/* One record may change a page in each named snapshot, and the next checkpoint must store them all. */
+static bool must_pause(struct tenant *tenant)
+{
+	const struct device *dev = tenant->dev;
+
+	tenant->expiry.lacks_zones = dev->space.backed_zones < space_floor(dev, SPACE_DELETE);
+	return tenant->expiry.lacks_zones || bitmap_is_due(tenant);
+}
+
 static int end_everywhere(struct tenant *tenant, const struct tree_entry *entry)
 {
 	const struct record_ref *ref = &entry->ref;
@@ -116,11 +132,15 @@ static int end_everywhere(struct tenant *tenant, const struct tree_entry *entry)
 	if (live < 0)
 		return live;
 	for_each_savepoint(savepoint, log) {
+		uint64_t dirty = tenant->dev->space.dirty_bitmap_pages;
+
 		err = savepoint->id ? savepoint_has(log, savepoint, ref->number) : 0;
 		if (err > 0)
 			err = end_in_savepoint(tenant, savepoint, ref, live);
 		if (err)
 			return err;
+		if (tenant->dev->space.dirty_bitmap_pages > dirty && must_pause(tenant))
+			return PAUSE;
 	}
 	if (!live)
 		return 0;
@@ -144,12 +164,6 @@ static int end_record(struct tenant *tenant, const struct tree_entry *entry)
 	if (!dev->checkpoints.due)
 		checkpoint_schedule(dev);
 	return err;
-}
-
-static bool bitmap_is_due(const struct tenant *tenant)
-{
-	return tenant->dev->space.dirty_bitmap_pages > tenant->sched->limits.bitmap_pages &&
-	       device_is_writing(tenant->dev) && !tenant->sched->write_error;
 }
 
 /* Moves next along the tree, and ends the records on the way that are due. */
@@ -177,7 +191,7 @@ static int walk(struct tenant *tenant, struct tree_iter *iter, uint64_t now)
 		ahead += expiry->next > now;
 		if (ret && ((ret = end_record(tenant, &entry)) || !log_has_expiring(&tenant->log) ||
 			    bitmap_is_due(tenant)))
-			return ret;
+			return MIN(ret, 0);
 		fiber_tick(tenant->sched, ENTRY_WORK);
 	}
 	return 0;
@@ -217,7 +231,10 @@ static int make_way(struct tenant *tenant, uint64_t *deadline)
 
 	if (!device_is_writing(dev) || tenant->sched->write_error)
 		return 0;
-	if (bitmap_is_due(tenant) && !zones_back(zones, space_last_zones(dev)))
+	if (tenant->expiry.lacks_zones)
+		err = zones_wait(zones, 0, SPACE_DELETE, deadline);
+	tenant->expiry.lacks_zones = err == -KVSSD_SC_IN_PROGRESS;
+	if (!err && bitmap_is_due(tenant) && !zones_back(zones, space_last_zones(dev)))
 		err = zones_wait(zones, 0, SPACE_MOVE, deadline);
 	while (!err && bitmap_is_due(tenant))
 		err = checkpoint_wait(dev, deadline);

@@ -26,6 +26,7 @@ struct expiry {
 	uint64_t next; /* a time; 0 if no record has an expiry */
 	uint32_t next_group; /* the rest of the tree's key at which the search goes on */
 	bool damaged; /* so the reaper leaves it to the commands */
+	bool lacks_zones; /* for the pages that it changes in named snapshots */
 	struct tree *tree; /* or NULL */
 };
 

@@ -39,8 +39,9 @@ static int skip_to_dead(struct log *log, struct savepoint *savepoint)
 	uint64_t first = savepoint->kept_from, live_first, has, live = 0;
 	int err = bitmap_next_word(log->logs, &savepoint->bitmap, &first, &has);
 
-	/* Which records such a page had is lost. Moves and repairs put the counts right. */
+	/* Which records such a page had is lost, so they stay counted until a repair. */
 	if (err == -KVSSD_SC_DAMAGED) {
+		log_note_damage(log);
 		has = 0;
 		first = ROUND_UP(first + 1, BITMAP_PAGE_BITS) - 64;
 	} else if (err) {
@@ -73,8 +74,12 @@ static int step(struct release *release)
 	if (keeper != KEEPER_OTHER && release->ref.number != savepoint->kept_from)
 		return 1;
 	savepoint->kept_from++;
-	if (keeper != KEEPER_OTHER && release->ref.size)
+	if (keeper == KEEPER_OTHER)
+		return 0;
+	if (release->ref.size)
 		record_change_keeper(release->tenant, &release->ref, KEEPER_OTHER, keeper);
+	else
+		log_note_damage(log);
 	return 0;
 }
 

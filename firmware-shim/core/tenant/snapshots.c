@@ -76,7 +76,9 @@ static int check_limits(struct tenant *tenant, const char *name)
 /* A delete may part any page that is shared now, and is never refused. So all are paid for here. */
 static int admit(struct tenant *tenant, uint64_t *deadline)
 {
-	struct room_wait wait = { .bytes = 2ULL * (tenant->log.live.stored + 1) * BLOB_PAGE };
+	const struct log *log = &tenant->log;
+	uint32_t pages = log->expiring ? log->live.count : log->live.stored;
+	struct room_wait wait = { .bytes = 2ULL * (pages + 1) * BLOB_PAGE };
 	int err = 0;
 
 	while (!err && !room_to_grow(tenant, wait.bytes, 0))

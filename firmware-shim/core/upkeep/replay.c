@@ -42,17 +42,11 @@ static int find_replaced(struct tenant *tenant, struct record *record)
 	return found == -KVSSD_SC_DAMAGED ? 0 : MIN(found, 0);
 }
 
-/* If a savepoint's bit is lost, it is safe to count the record as kept until a repair. */
 static int find_keeper(struct log *log, struct record *record)
 {
-	int keeper = record->replaced.number ? record_keeper(log, record->replaced.number) : 0;
-
-	if (keeper == -KVSSD_SC_DAMAGED) {
-		log->damaged = true;
-		keeper = KEEPER_OTHER;
-	}
-	record->keeper = keeper;
-	return MIN(keeper, 0);
+	record->keeper =
+		record->replaced.number ? record_keeper(log, record->replaced.number) : KEEPER_NONE;
+	return MIN(record->keeper, 0);
 }
 
 static int replay_record(struct fw *fw, struct tenant *tenant, struct record *record, uint32_t zone)

@@ -126,7 +126,8 @@ static bool counts_equal(const struct record_counts *a, const struct record_coun
 static int compare(struct census *census)
 {
 	const struct savepoints *all = &census->log->savepoints;
-	bool stood_still = census->changes == all->changes && census->deaths == census->log->deaths;
+	bool stood_still = census->changes == all->changes &&
+			   (census->deaths == census->log->deaths || !census->count);
 	bool agree = counts_equal(&census->kept, &all->kept);
 	struct fsck *fsck = census->fsck;
 	int err = 0;
@@ -183,7 +184,7 @@ int verify_savepoints(struct fsck *fsck)
 	struct census *census;
 	int err;
 
-	if (!log->savepoints.list.first)
+	if (!log->savepoints.list.first && !log->savepoints.kept.keys)
 		return 0;
 	census = mem_borrow_firmly(log->sched, sizeof(*census));
 	if (!census)

@@ -57,6 +57,17 @@ static void write_secret(struct doomed *doomed, bool deletes)
 	bench->totals->writes++;
 }
 
+static void keep_a_snapshot(struct doomed *doomed)
+{
+	struct kvssd_snapshot named = { .name = "kept" };
+	int result = rig_call(&doomed->bench->rig,
+			      (struct call_args){ doomed->nsid, KVSSD_IOC_SNAPSHOT_CREATE,
+						  .data = &named, .len = sizeof(named) });
+
+	if (result != -EEXIST)
+		require_done(result, "snapshot create");
+}
+
 /* Collection and merges spread the tenant's bytes, and mounts must remember where to. */
 static void live(struct doomed *doomed, struct fleet *neighbours)
 {
@@ -77,6 +88,8 @@ static void live(struct doomed *doomed, struct fleet *neighbours)
 			bench_crash(bench);
 		else if (event == 1)
 			bench_restart(bench);
+		else if (event == 3)
+			keep_a_snapshot(doomed);
 		else if (event == 2)
 			require_done(rig_call(&bench->rig,
 					      (struct call_args){ .nsid = doomed->nsid,

@@ -4,6 +4,7 @@
 
 #include "calendar.h"
 #include "fleet.h"
+#include "frozen.h"
 
 #define KEYS 600
 #define HARMED_KEY (KEYS - 3)
@@ -305,6 +306,72 @@ static void repair_is_cut_short(uint64_t seed, struct totals *totals)
 	finish(&oracle);
 }
 
+/* The keys have other values by then, which must stay. */
+static void freeze_and_replace(struct oracle *oracle, struct oracle *frozen)
+{
+	frozen_create(frozen, oracle, 0);
+	for (uint32_t key = 0; key < KEYS; key++)
+		oracle_put(oracle, key, value_len(oracle->bench));
+	rig_unmount(&oracle->bench->rig);
+}
+
+static void a_kept_record_is_damaged(uint64_t seed, struct totals *totals)
+{
+	struct oracle oracle, frozen[2] = { 0 };
+	struct findings findings;
+	struct bench bench;
+
+	fill(&oracle, &bench, seed, totals);
+	freeze_and_replace(&oracle, &frozen[0]);
+	harm_value(&bench, &frozen[0].values[HARMED_KEY], seed % 2 ? -1 : 8);
+	rig_mount(&bench.rig);
+	frozen_create(&frozen[1], &oracle, 1);
+	frozen_roll_back(&oracle, &frozen[0], 0);
+	frozen_roll_back(&oracle, &frozen[1], 1);
+	require(run_fsck(&oracle, 0).counts[KVSSD_DAMAGE_SNAPSHOT] == 1, "fsck misses a snapshot");
+	findings = run_fsck(&oracle, KVSSD_REPAIR);
+	require(findings.counts[KVSSD_DAMAGE_SNAPSHOT] == 1 && !findings.names_harmed_key,
+		"repair does not blame the snapshot alone");
+	oracle_forget(&frozen[0], HARMED_KEY);
+	/* The new trees must serve both, though the live records are then the older ones. */
+	frozen_roll_back(&oracle, &frozen[0], 0);
+	frozen_check_counts(&oracle, frozen, 2);
+	for (uint32_t i = 0; i < 2; i++) {
+		oracle_check(&frozen[i]);
+		oracle_check_indexes(&frozen[i]);
+		frozen_drop(&frozen[i], i);
+	}
+	finish(&oracle);
+}
+
+/* Without its bits or a header, a drop cannot tell what it frees. It must work, and say so. */
+static void a_dropped_snapshot_is_damaged(uint64_t seed, bool in_bitmap, struct totals *totals)
+{
+	struct oracle oracle, frozen = { 0 };
+	struct bench bench;
+	uint8_t bits[32];
+
+	fill(&oracle, &bench, seed, totals);
+	for (uint32_t key = 0; key < KEYS; key += 2)
+		oracle_delete(&oracle, key);
+	freeze_and_replace(&oracle, &frozen);
+	memset(bits, 0x55, sizeof(bits));
+	if (in_bitmap)
+		require(harm_all(&bench, bits, sizeof(bits), 0) >= 2, "no bitmap is stored twice");
+	else
+		harm_value(&bench, &frozen.values[HARMED_KEY], -1);
+	rig_mount(&bench.rig);
+	oracle_put(&oracle, 0, value_len(&bench));
+	frozen_drop(&frozen, 0);
+	require_done(oracle_call(&oracle, KVSSD_IOC_SETTLE), "settle");
+	require(world_stat(&bench.rig, oracle.nsid).state & KVSSD_TENANT_DAMAGED,
+		"a drop keeps quiet about the room that it could not free");
+	require(run_fsck(&oracle, KVSSD_REPAIR).counts[KVSSD_DAMAGE_COUNTERS],
+		"repair does not count again");
+	frozen_check_counts(&oracle, &frozen, 1);
+	finish(&oracle);
+}
+
 void scenario_repair(uint64_t seed, struct totals *totals)
 {
 	unsorted_value_is_damaged(seed, totals);
@@ -316,4 +383,6 @@ void scenario_repair(uint64_t seed, struct totals *totals)
 	a_page_of_zeros_is_unreadable(seed, true, totals);
 	the_device_is_full(seed, totals);
 	repair_is_cut_short(seed, totals);
+	a_kept_record_is_damaged(seed, totals);
+	a_dropped_snapshot_is_damaged(seed, seed % 2, totals);
 }
