@@ -63,6 +63,11 @@ static const uint8_t opcodes[] = {
 	KVSSD_CMD_INDEX_TEXT,
 	KVSSD_CMD_GET_TTL,
 	KVSSD_CMD_SET_TIME,
+	KVSSD_CMD_SNAPSHOT_CREATE,
+	KVSSD_CMD_SNAPSHOT_DROP,
+	KVSSD_CMD_SNAPSHOT_ROLLBACK,
+	KVSSD_CMD_SNAPSHOT_LIST,
+	KVSSD_CMD_SNAPSHOT_OPEN,
 	KVSSD_CMD_BACKUP,
 	KVSSD_CMD_BACKUP_STEP,
 	KVSSD_CMD_GROW,
@@ -79,6 +84,8 @@ static const uint16_t flag_sets[] = {
 	KVSSD_CMD_HANDLE | KVSSD_CMD_STAGED,
 	KVSSD_CMD_HANDLE | KVSSD_CMD_KEEP,
 	KVSSD_CMD_HANDLE | KVSSD_REPAIR,
+	KVSSD_CMD_HANDLE | KVSSD_AT_SNAPSHOT,
+	KVSSD_CMD_HANDLE | KVSSD_AT_CURSOR,
 };
 
 static const uint32_t sizes[] = { 0, 1, 7, 40, 300, 1000, 4096, 5000, 70000, 300000 };
@@ -157,6 +164,13 @@ static void take_index(struct source *source, struct buffer *data)
 	buffer_append(data, &index, sizeof(index));
 }
 
+static void take_snapshot(struct source *source, struct buffer *data)
+{
+	struct kvssd_snapshot snapshot = { .name = { (char)('a' + take_number(source, 1) % 3) } };
+
+	buffer_append(data, &snapshot, sizeof(snapshot));
+}
+
 static void take_data(struct source *source, uint8_t opcode, struct buffer *data)
 {
 	if (opcode == KVSSD_CMD_BATCH || opcode == KVSSD_CMD_MULTI_GET) {
@@ -165,6 +179,9 @@ static void take_data(struct source *source, uint8_t opcode, struct buffer *data
 		take_query(source, data);
 	} else if (opcode == KVSSD_CMD_INDEX_CREATE || opcode == KVSSD_CMD_INDEX_DROP) {
 		take_index(source, data);
+	} else if (opcode == KVSSD_CMD_SNAPSHOT_CREATE || opcode == KVSSD_CMD_SNAPSHOT_DROP ||
+		   opcode == KVSSD_CMD_SNAPSHOT_ROLLBACK) {
+		take_snapshot(source, data);
 	} else if (opcode > KVSSD_CMD_FSCK && opcode & 1) {
 		take_tenant(source, opcode, data);
 	} else if (opcode & 3) {
@@ -176,7 +193,7 @@ static void take_data(struct source *source, uint8_t opcode, struct buffer *data
 
 static bool takes_key(uint8_t opcode)
 {
-	return opcode < KVSSD_CMD_ECHO || opcode == KVSSD_CMD_PUT || opcode == KVSSD_CMD_GET ||
+	return opcode <= KVSSD_CMD_KV_EXIST || opcode == KVSSD_CMD_PUT || opcode == KVSSD_CMD_GET ||
 	       opcode == KVSSD_CMD_DELETE || opcode == KVSSD_CMD_EXISTS;
 }
 
@@ -191,6 +208,8 @@ static struct kvssd_command take_command(struct source *source)
 	command.flags = take_one_of(source, flag_sets);
 	if (command.flags & KVSSD_CMD_FIRST)
 		command.total_len = take_one_of(source, sizes);
+	if (command.flags & KVSSD_AT)
+		command.total_len = take_number(source, 1) % 4;
 	if (takes_key(command.opcode)) {
 		command.key_len = (uint8_t)specimen_key(take_number(source, 1), key);
 		memcpy(command.key0, key, sizeof(command.key0));

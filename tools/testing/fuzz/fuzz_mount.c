@@ -122,8 +122,15 @@ static void read_tenant(struct rig *rig, uint32_t nsid)
 
 static void write_tenant(struct rig *rig, uint32_t nsid)
 {
+	struct kvssd_snapshot oldest = { .name = "a" };
+	struct call_args change = { nsid, KVSSD_IOC_SNAPSHOT_ROLLBACK, .data = &oldest,
+				    .len = sizeof(oldest) };
+
 	call_on_key(rig, nsid, KVSSD_IOC_PUT, 3);
 	call_on_key(rig, nsid, KVSSD_IOC_DELETE, 4);
+	rig_call(rig, change);
+	change.ioctl = KVSSD_IOC_SNAPSHOT_DROP;
+	rig_call(rig, change);
 	rig_call(rig, (struct call_args){ nsid, .ioctl = KVSSD_IOC_COMPACT });
 }
 

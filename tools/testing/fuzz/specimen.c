@@ -79,6 +79,15 @@ static void fill(struct specimen *specimen)
 						   .data = &indexes[i], .len = sizeof(*indexes) });
 }
 
+static void take_snapshots(struct specimen *specimen, char name)
+{
+	struct kvssd_snapshot snapshot = { .name = { name } };
+
+	for (uint32_t nsid = SPECIMEN_INDEXED; nsid < SPECIMEN_END; nsid += 2)
+		must(specimen, (struct call_args){ nsid, KVSSD_IOC_SNAPSHOT_CREATE,
+						   .data = &snapshot, .len = sizeof(snapshot) });
+}
+
 void specimen_create(struct specimen *specimen, enum sim_flavour flavour)
 {
 	const struct sim_config media = {
@@ -94,7 +103,9 @@ void specimen_create(struct specimen *specimen, enum sim_flavour flavour)
 	rig_open(&specimen->rig, &specimen->media.media, &core);
 	rig_mount(&specimen->rig);
 	fill(specimen);
+	take_snapshots(specimen, 'a');
 	specimen_change(specimen, 1);
+	take_snapshots(specimen, 'b');
 	rig_settle(&specimen->rig);
 }
 
