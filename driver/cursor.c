@@ -25,6 +25,9 @@ int kvssd_cursor_check(struct kvssd_request *req)
 	struct kvssd_file *file = req->file;
 	u32 id = req->call.io.id;
 
+	/* An unnamed snapshot is a cursor, but a read at it has a handle of its own. */
+	if (req->call.io.flags & KVSSD_AT_CURSOR)
+		return xa_load(handles, id) == file ? 0 : -EINVAL;
 	if (!(req->call.type->traits & KVSSD_TAKES_CURSOR))
 		return 0;
 	req->call.handle = id;

@@ -28,6 +28,10 @@ const struct command_option sync_options[] = {
 	{ "no-sync", .help = "return before the change is durable" }, {}
 };
 
+const struct command_option at_options[] = {
+	{ "at", "SNAPSHOT", .help = "read this snapshot of the tenant" }, {}
+};
+
 const struct command_option durable_options[] = {
 	{ "no-sync", .help = "accepted, but this change is always durable" }, {}
 };

@@ -33,12 +33,15 @@ struct command_option {
 
 /* Shared options: --no-sync where it saves time, and where it is merely accepted. */
 extern const struct command_option sync_options[], durable_options[];
+/* --at, for the commands that can read a snapshot. */
+extern const struct command_option at_options[];
 
 /* The headings of kvctl --help. */
 enum command_group {
 	GROUP_RECORDS,
 	GROUP_QUERIES,
 	GROUP_TENANTS,
+	GROUP_SNAPSHOTS,
 	GROUP_DEVICES,
 	GROUP_HIDDEN,
 };

@@ -58,9 +58,28 @@ static void offer_options(struct completion *completion, const struct command *c
 		offer(completion, "--", option->name, strlen(option->name));
 }
 
-static void offer_values(struct completion *completion, const struct command_option *option)
+/* Pressing Tab never connects to a server. */
+static void offer_snapshots(struct completion *completion, const char *tenant)
+{
+	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
+	struct kvssd *kv;
+	int count;
+
+	if (!tenant || kvssd_name_transport(tenant, NULL) == KVSSD_TRANSPORT_TCP ||
+	    kvssd_open(tenant, O_RDONLY, &kv))
+		return;
+	count = kvssd_snapshot_list(kv, snapshots);
+	kvssd_close(kv);
+	for (int i = 0; i < count; i++)
+		offer(completion, "", snapshots[i].name, strlen(snapshots[i].name));
+}
+
+static void offer_values(struct completion *completion, const struct command_option *option,
+			 const char *first)
 {
 	completion->files = !strcmp(option->argument, "FILE");
+	if (!strcmp(option->argument, "SNAPSHOT"))
+		offer_snapshots(completion, first);
 	if (!option_has_choices(option))
 		return;
 	for (const char *choice = option->argument; *choice; choice += *choice == '|') {
@@ -109,6 +128,8 @@ static void offer_operand(struct completion *completion, const struct command *c
 	operand = xmemdup(name, index ? 0 : strcspn(name, " "));
 	if (strstr(operand, "TENANT") && colon)
 		offer_tenants_of_image(completion, colon);
+	else if (!strcmp(operand, "SNAPSHOT"))
+		offer_snapshots(completion, first);
 	else if (!strcmp(operand, "NAME") && first && strcmp(command->name, "create") != 0)
 		offer_tenants(completion, first, "");
 	else
@@ -130,7 +151,7 @@ static void offer_for_command(struct completion *completion, const struct comman
 		if (kind == WORD_OPERAND && !operands++)
 			first = arg.value;
 	if (kind == WORD_LACKS_VALUE)
-		offer_values(completion, arg.option);
+		offer_values(completion, arg.option, first);
 	else if (!reader.options_ended && completion->typed[0] == '-')
 		offer_options(completion, command);
 	else

@@ -29,7 +29,7 @@ static int run_dump(const struct args *args)
 
 	if (output_is_terminal())
 		return usage_error("a dump is binary; send it to a file or a pipe");
-	status = tenant_open(&tenant, args->operands[0], O_RDONLY);
+	status = tenant_open_at(&tenant, args->operands[0], args_value(args, "at"));
 	if (status)
 		return status;
 	/* The shell has made the file. One that holds other data too is not ours to lock away. */
@@ -98,6 +98,7 @@ COMMAND(dump) = {
 	.details = "The dump is checksummed, and shows the tenant as it was at one moment.\n",
 	.examples = "kvctl dump data.img:alice > alice.dump\n"
 		    "(umask 077; kvctl dump data.img:alice | gzip > alice.dump.gz)\n",
+	.shared_options = at_options,
 	.group = GROUP_TENANTS,
 	.run = run_dump,
 };

@@ -11,10 +11,8 @@
 #define OPTION_COLUMN 28
 
 static const char *const group_titles[] = {
-	[GROUP_RECORDS] = "Records",
-	[GROUP_QUERIES] = "Queries",
-	[GROUP_TENANTS] = "Tenants",
-	[GROUP_DEVICES] = "Devices",
+	[GROUP_RECORDS] = "Records",	 [GROUP_QUERIES] = "Queries", [GROUP_TENANTS] = "Tenants",
+	[GROUP_SNAPSHOTS] = "Snapshots", [GROUP_DEVICES] = "Devices",
 };
 
 /* What users of other stores type. */
@@ -103,7 +101,9 @@ static int overview(void)
 		for (const struct command *each = next_by_name(NULL); each;
 		     each = next_by_name(each))
 			if (each->group == group)
-				buffer_printf(&output, "  %-14s%s\n", each->name, each->summary);
+				buffer_printf(&output, "  %-*s%s\n",
+					      group == GROUP_SNAPSHOTS ? 19 : 14, each->name,
+					      each->summary);
 	}
 	section("Names",
 		"DEVICE  /dev/kvssdctl0            data.img        nvme-tcp://HOST:PORT\n"

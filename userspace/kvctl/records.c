@@ -266,7 +266,7 @@ static int run_get(const struct args *args)
 
 	if (status || check_key(key))
 		return STATUS_USAGE;
-	status = tenant_open(&tenant, args->operands[0], O_RDONLY) ?:
+	status = tenant_open_at(&tenant, args->operands[0], args_value(args, "at")) ?:
 			 tenant_close(&tenant, false, fetch(&tenant, key, part, &value));
 	if (!status && value.len) {
 		output_data(value.data, value.len);
@@ -314,7 +314,8 @@ static int run_exists(const struct args *args)
 {
 	const char *key = args->operands[1];
 	struct tenant tenant;
-	int status = check_key(key) ?: tenant_open(&tenant, args->operands[0], O_RDONLY);
+	int status = check_key(key) ?:
+			     tenant_open_at(&tenant, args->operands[0], args_value(args, "at"));
 	ssize_t len;
 
 	if (status)
@@ -417,6 +418,7 @@ COMMAND(get) = {
 	.examples = "kvctl get data.img:alice bern\n"
 		    "kvctl get data.img:alice logo > logo.png\n",
 	.options = get_options,
+	.shared_options = at_options,
 	.group = GROUP_RECORDS,
 	.run = run_get,
 };
@@ -439,6 +441,7 @@ COMMAND(exists) = {
 	.operands = "TENANT KEY",
 	.summary = "exit with 0 if a key exists, and with 1 if not",
 	.examples = "kvctl exists data.img:alice bern && echo known\n",
+	.shared_options = at_options,
 	.group = GROUP_RECORDS,
 	.run = run_exists,
 };

@@ -11,6 +11,20 @@
 #include "text.h"
 #include "units.h"
 
+#define ALPHANUMERICS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
+
+int check_name(const char *what, const char *name)
+{
+	size_t len = strlen(name);
+
+	if (len <= KVSSD_NAME_MAX && strspn(name, ALPHANUMERICS) &&
+	    strspn(name, ALPHANUMERICS "_.-") == len)
+		return STATUS_OK;
+	return usage_error("bad %s name '%s': a name has 1 to %d characters of A-Za-z0-9_.- "
+			   "and starts with a letter or digit",
+			   what, name, KVSSD_NAME_MAX);
+}
+
 bool is_image(const char *name)
 {
 	return kvssd_name_transport(name, NULL) == KVSSD_TRANSPORT_IMAGE;
@@ -112,6 +126,37 @@ int tenant_open(struct tenant *tenant, const char *name, int flags)
 	return err ? tenant_open_failure(name, flags, err) : opened(name);
 }
 
+int no_such_snapshot(const struct tenant *tenant, const char *snapshot)
+{
+	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
+	struct suggestion suggestion = { .typed = snapshot };
+	int count = kvssd_snapshot_list(tenant->kv, snapshots);
+
+	for (int i = 0; i < count; i++)
+		suggest_offer(&suggestion, snapshots[i].name);
+	return failure("%s has no snapshot '%s'%s", tenant->name, snapshot,
+		       suggestion.best[0] ? suggest_phrase(&suggestion, "") :
+					    "; kvctl snapshot list shows its snapshots");
+}
+
+int tenant_open_at(struct tenant *tenant, const char *name, const char *snapshot)
+{
+	int status = snapshot ? check_name("snapshot", snapshot) : STATUS_OK;
+	struct kvssd *at;
+	int err;
+
+	if (status || (status = tenant_open(tenant, name, O_RDONLY)) || !snapshot)
+		return status;
+	err = kvssd_snapshot_open(tenant->kv, snapshot, &at);
+	if (err)
+		return tenant_close(tenant, false,
+				    err == -ENOENT ? no_such_snapshot(tenant, snapshot) :
+						     tenant_failure(tenant, err));
+	(void)kvssd_close(tenant->kv);
+	tenant->kv = at;
+	return STATUS_OK;
+}
+
 int tenant_close(struct tenant *tenant, bool sync, int status)
 {
 	return closed(tenant->name, (sync ? kvssd_close : kvssd_close_unsynced)(tenant->kv),
@@ -130,6 +175,11 @@ int quota_failure(const struct tenant *tenant)
 	if (kvssd_stat(tenant->kv, &stat) ||
 	    !KVSSD_INDEXES_FIT(stat.index_bytes, stat.tenant.quota))
 		return STATUS_OK;
+	if (stat.snapshot_bytes)
+		return failure(
+			"%s: this would exceed the quota of %s, with %s in use and %s kept by snapshots; drop one, or raise it with kvctl set",
+			tenant->name, format_size(stat.tenant.quota).text,
+			format_size(stat.bytes).text, format_size(stat.snapshot_bytes).text);
 	return failure("%s: this would exceed the quota of %s (%" PRIu64
 		       " bytes), with %s in use; delete keys, or raise it with kvctl set",
 		       tenant->name, format_size(stat.tenant.quota).text,

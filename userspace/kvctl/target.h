@@ -23,6 +23,8 @@ struct device {
 	struct kvssd_device *dev;
 };
 
+/* The spelling of a name. what is "tenant" or "snapshot". */
+int check_name(const char *what, const char *name);
 bool is_image(const char *name);
 bool is_tenant_name(const char *name);
 /* For a call that took a name from the user, so that -EINVAL is wrong usage. */
@@ -30,6 +32,9 @@ int name_failure(const char *name, int err);
 
 /* flags: O_RDONLY or O_RDWR. */
 int tenant_open(struct tenant *tenant, const char *name, int flags);
+/* Opens it for reading, at the snapshot of this name unless that is NULL. */
+int tenant_open_at(struct tenant *tenant, const char *name, const char *snapshot);
+int no_such_snapshot(const struct tenant *tenant, const char *snapshot);
 /* For a tenant that a library failed to open. */
 int tenant_open_failure(const char *name, int flags, int err);
 /* Returns status, unless that is STATUS_OK and closing fails. */

@@ -12,20 +12,6 @@
 #include "term.h"
 #include "units.h"
 
-#define ALPHANUMERICS "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789"
-
-static int check_name(const char *name)
-{
-	size_t len = strlen(name);
-
-	if (len <= KVSSD_NAME_MAX && strspn(name, ALPHANUMERICS) &&
-	    strspn(name, ALPHANUMERICS "_.-") == len)
-		return STATUS_OK;
-	return usage_error("bad tenant name '%s': a name has 1 to %d characters of A-Za-z0-9_.- "
-			   "and starts with a letter or digit",
-			   name, KVSSD_NAME_MAX);
-}
-
 static int parse_limit(const struct args *args, const char *name, __u64 *bytes)
 {
 	uint64_t size = 0;
@@ -81,7 +67,7 @@ static int parse_new_tenant(const struct args *args, struct kvssd_tenant *tenant
 {
 	const char *name = args->operands[1], *key = args_value(args, "key");
 
-	if (check_name(name) || parse_shares(args, tenant) || check_key_attrs(key))
+	if (check_name("tenant", name) || parse_shares(args, tenant) || check_key_attrs(key))
 		return STATUS_USAGE;
 	memcpy(tenant->name, name, strlen(name));
 	if (key)
@@ -117,10 +103,10 @@ static int run_set(const struct args *args)
 	struct kvssd_tenant change = {}, found;
 	struct device device;
 	const char *name = args_value(args, "name");
-	int status = check_name(args->operands[1]) ?: parse_shares(args, &change);
+	int status = check_name("tenant", args->operands[1]) ?: parse_shares(args, &change);
 	int err;
 
-	if (!status && name && !(status = check_name(name)))
+	if (!status && name && !(status = check_name("tenant", name)))
 		memcpy(change.name, name, strlen(name));
 	change.read_only = !strcmp(args_value(args, "read-only") ?: "", "yes");
 	change.set = (args_flag(args, "quota") ? KVSSD_SET_QUOTA : 0) |
@@ -187,7 +173,7 @@ static int run_destroy(const struct args *args)
 	bool force = args_flag(args, "force");
 	struct kvssd_tenant tenant = {};
 	struct device device;
-	int status = check_name(name);
+	int status = check_name("tenant", name);
 
 	if (!status && !force)
 		status = confirm_destroy(args->operands[0], name, &tenant);

@@ -29,6 +29,18 @@ void channel_share(struct channel *channel, const struct channel *other, uint32_
 	__atomic_fetch_add(&channel->transport->users, 1, __ATOMIC_RELAXED);
 }
 
+int channel_duplicate(struct channel *channel, const struct channel *other)
+{
+	(void)channel_init(channel, O_RDONLY);
+	channel->features = __atomic_load_n(&other->features, __ATOMIC_RELAXED);
+	if (other->transport) {
+		channel_share(channel, other, other->nsid);
+		return 0;
+	}
+	channel->fd = fcntl(other->fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+	return channel->fd < 0 ? fail_errno(NULL) : 0;
+}
+
 int channel_close(struct channel *channel, bool sync)
 {
 	struct transport *transport = channel->transport;
@@ -36,6 +48,9 @@ int channel_close(struct channel *channel, bool sync)
 
 	if (sync && channel->owes_sync)
 		err = channel_call(channel, KVSSD_IOC_SYNC, NULL, 0);
+	if (channel->at.flag == KVSSD_AT_CURSOR)
+		err = channel_run(channel,
+				  &(struct request){ KVSSD_IOC_CLOSE, .io.id = channel->at.id });
 	free(channel->spare_buffer);
 	if (!transport)
 		close(channel->fd);
@@ -56,10 +71,15 @@ int request_begin(struct channel *channel, struct request *request)
 
 	if ((type->traits & KVSSD_CHANGES || request->io.flags & KVSSD_REPAIR) &&
 	    !channel->writable)
-		return fail(-EBADF, "it was opened read-only");
+		return fail(-EBADF, channel->at.flag ? "a snapshot cannot be changed" :
+						       "it was opened read-only");
 	if (request->io.flags & ~(uint32_t)type->flags)
 		return fail(-EINVAL, "this call does not take the flags %#x",
 			    request->io.flags & ~(uint32_t)type->flags);
+	if (channel->at.flag & type->flags) {
+		request->io.flags |= channel->at.flag;
+		request->io.id = channel->at.id;
+	}
 	request->io.flags |= channel->write_flags & type->flags;
 	if (tracks_epoch(channel) && type->traits & KVSSD_GIVES_EPOCH)
 		request->mark = write_epoch_mark(&channel->epoch);
@@ -138,6 +158,12 @@ static int describe_quota(struct channel *channel)
 			    "the indexes take %llu bytes, which is too much for a quota of %llu; "
 			    "drop one, or raise the quota",
 			    (unsigned long long)stat.index_bytes, quota);
+	if (stat.snapshot_bytes)
+		return fail(
+			-EDQUOT,
+			"this would exceed the quota of %llu bytes, with %llu in use and %llu kept by snapshots",
+			quota, (unsigned long long)stat.bytes,
+			(unsigned long long)stat.snapshot_bytes);
 	for (rounded = quota; !(rounded % 1024) && units[unit + 1]; rounded /= 1024)
 		unit++;
 	if (unit < 0)
@@ -187,6 +213,8 @@ int channel_run(struct channel *channel, struct request *request)
 		result = run(channel, request);
 	if (result == -ENOSPC)
 		return channel_describe_no_space(channel);
+	if (result == -ESTALE && request->io.flags & KVSSD_AT_CURSOR)
+		return fail(result, "the device had to drop this unnamed snapshot; open another");
 	if (result == -EROFS)
 		return describe_read_only(channel);
 	return result == -EDQUOT ? describe_quota(channel) : result;

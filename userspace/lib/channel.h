@@ -12,10 +12,18 @@
 #include "write_epoch.h"
 #include "transport.h"
 
+/* The snapshot that a channel's reads see. */
+struct channel_at {
+	uint32_t flag; /* one of KVSSD_AT; 0 for the tenant itself */
+	uint32_t id;
+	uint64_t bytes; /* of its keys and values; 0 if that is not known */
+};
+
 struct channel {
 	struct transport *transport; /* NULL on a node */
 	int fd;
 	uint32_t nsid;
+	struct channel_at at;
 	bool writable;
 	unsigned int write_flags; /* KVSSD_SYNC, if opened with O_SYNC */
 	bool owes_sync; /* it has taken an unsynced write; atomic */
@@ -51,6 +59,8 @@ static inline struct request request_with(uint32_t ioctl, const void *data, size
 /* Takes the flags of kvssd_open(), and connects to nothing yet. */
 int channel_init(struct channel *channel, int flags);
 void channel_share(struct channel *channel, const struct channel *other, uint32_t nsid);
+/* Opens a read-only channel that shares the other's connection or open file, and so its cursors. */
+int channel_duplicate(struct channel *channel, const struct channel *other);
 /* With sync, first makes the channel's writes durable. It is closed either way. */
 int channel_close(struct channel *channel, bool sync);
 
@@ -74,7 +84,7 @@ static inline int channel_try_get(const struct channel *channel, const void *key
 				     may_block };
 
 	if (!transport || !transport->ops->get || !key || !key_len || key_len > KVSSD_KEY_MAX ||
-	    (!buf && buf_len))
+	    (!buf && buf_len) || channel->at.flag)
 		return -1;
 	return transport->ops->get(transport, channel->nsid, &get);
 }

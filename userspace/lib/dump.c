@@ -143,7 +143,9 @@ int kvssd_dump(struct kvssd *kv, kvssd_write_fn write, kvssd_progress_fn progres
 	if (!err)
 		err = note_last_serial(kv, stat.last_serial, &writer) ?:
 			      write_indexes(kv, &writer)	      ?:
-			      write_records(&records, &writer, progress, stat.bytes);
+			      write_records(&records, &writer, progress,
+					    kv->channel.at.flag ? kv->channel.at.bytes :
+								  stat.bytes);
 	kvssd_cursor_close(records.cursor);
 	free(writer.payload);
 	return err > 0 ? fail(-EINVAL,

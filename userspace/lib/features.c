@@ -18,6 +18,7 @@ static const struct {
 	{ KVSSD_HAS_EDITS, "increments, patches, appends or reads of a part" },
 	{ KVSSD_HAS_EXPRESSIONS, "expressions" },
 	{ KVSSD_HAS_EXPIRY, "expiry" },
+	{ KVSSD_HAS_SNAPSHOTS, "snapshots" },
 	{ KVSSD_HAS_RENAME, "renames or read-only tenants" },
 	{ KVSSD_HAS_GROW, "command to grow" },
 };

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* The calls on an open tenant that take one request each. */
+#include <stdlib.h>
+
 #include "request.h"
 
 static inline int run_for_key(struct kvssd *kv, uint32_t ioctl, const void *key, size_t key_len,
@@ -24,6 +26,25 @@ ssize_t kvssd_get(struct kvssd *kv, const void *key, size_t key_len, void *buf, 
 	return len >= 0 ? len : run_for_key(kv, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0);
 }
 
+/* A read at a snapshot has no room for an offset, so all up to the part's end crosses to the host. */
+static ssize_t get_part_at_snapshot(struct kvssd *kv, struct request *request, size_t offset,
+				    void *buf)
+{
+	size_t end = offset + request->io.data_len;
+	char *start = malloc(end + 1);
+	int len;
+
+	if (!start)
+		return fail_plainly(-ENOMEM);
+	request->io.data = (uintptr_t)start;
+	request->io.data_len = (uint32_t)end;
+	len = channel_run(&kv->channel, request);
+	if (len > (int)offset && end > offset)
+		memcpy(buf, start + offset, ((size_t)len < end ? (size_t)len : end) - offset);
+	free(start);
+	return len;
+}
+
 ssize_t kvssd_get_part(struct kvssd *kv, const void *key, size_t key_len, size_t offset, void *buf,
 		       size_t buf_len)
 {
@@ -31,9 +52,15 @@ ssize_t kvssd_get_part(struct kvssd *kv, const void *key, size_t key_len, size_t
 	int err = request_for_key(&request, KVSSD_IOC_GET, key, key_len, buf, buf_len, 0) ?:
 			  channel_require(&kv->channel, KVSSD_HAS_EDITS);
 
+	if (err)
+		return err;
+	if (offset > KVSSD_VALUE_MAX)
+		offset = KVSSD_VALUE_MAX;
+	if (kv->channel.at.flag)
+		return get_part_at_snapshot(kv, &request, offset, buf);
 	request.ioctl = KVSSD_IOC_GET_PART;
-	request.io.id = offset < KVSSD_VALUE_MAX ? (uint32_t)offset : KVSSD_VALUE_MAX;
-	return err ?: channel_run(&kv->channel, &request);
+	request.io.id = (uint32_t)offset;
+	return channel_run(&kv->channel, &request);
 }
 
 int kvssd_delete(struct kvssd *kv, const void *key, size_t key_len, unsigned int flags)

@@ -71,6 +71,19 @@ int kvssd_compact(struct kvssd *kv);
 /* Waits until indexes are built and bulk loads are sorted. */
 int kvssd_settle(struct kvssd *kv);
 
+/* Snapshots. struct kvssd_snapshot in kvssd_data.h gives their rules. */
+
+int kvssd_snapshot_create(struct kvssd *kv, const char *name);
+int kvssd_snapshot_drop(struct kvssd *kv, const char *name);
+int kvssd_snapshot_rollback(struct kvssd *kv, const char *name);
+/* Returns how many there are. The oldest comes first. */
+int kvssd_snapshot_list(struct kvssd *kv, struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX]);
+/*
+ * Opens a read-only handle whose gets, queries and dumps see that snapshot, or with NULL, the tenant
+ * as it is now. Its stat and its indexes are the tenant's. It may outlive kv; kvssd_close() ends it.
+ */
+int kvssd_snapshot_open(struct kvssd *kv, const char *name, struct kvssd **snapshot);
+
 /* Batches. Adding fails with -E2BIG, and changes nothing, when one is full. */
 
 int kvssd_batch_new(struct kvssd_batch **batch);

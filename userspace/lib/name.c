@@ -16,18 +16,28 @@ static bool starts_with(const char *text, const char *prefix)
 	return !strncmp(text, prefix, strlen(prefix));
 }
 
-int check_tenant_name(const char *name)
+static int check_name(const char *what, const char *name)
 {
 	size_t len = strnlen(name, KVSSD_NAME_MAX + 1);
 
 	if (!len || len > KVSSD_NAME_MAX)
-		return fail(-EINVAL, "a tenant's name has 1 to %d characters", KVSSD_NAME_MAX);
+		return fail(-EINVAL, "a %s's name has 1 to %d characters", what, KVSSD_NAME_MAX);
 	if (!strchr(LETTERS DIGITS, name[0]))
-		return fail(-EINVAL, "a tenant's name starts with a letter or a digit");
+		return fail(-EINVAL, "a %s's name starts with a letter or a digit", what);
 	if (strspn(name, LETTERS DIGITS "_.-") != len)
-		return fail(-EINVAL,
-			    "a tenant's name holds only letters, digits, '_', '.' and '-'");
+		return fail(-EINVAL, "a %s's name holds only letters, digits, '_', '.' and '-'",
+			    what);
 	return 0;
+}
+
+int check_tenant_name(const char *name)
+{
+	return check_name("tenant", name);
+}
+
+int check_snapshot_name(const char *name)
+{
+	return check_name("snapshot", name);
 }
 
 static void split(struct name *name, const char *text, const char *separator)

@@ -16,5 +16,6 @@ struct name {
 
 int name_parse(struct name *name, const char *text);
 int check_tenant_name(const char *name);
+int check_snapshot_name(const char *name);
 
 #endif

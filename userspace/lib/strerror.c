@@ -20,6 +20,7 @@ static const char *const meanings[] = {
 	[EROFS] = "the tenant or its device is read-only, or only a newer release may write it",
 	[EUCLEAN] = "stored data is damaged; kvctl fsck says which",
 	[ESTALE] = "the device had to drop this cursor or transfer; start it again",
+	[EIDRM] = "the snapshot has been dropped",
 	[ENOBUFS] = "the device has too little memory for this request",
 	[E2BIG] = "the request is past a limit of the device",
 	[EBADMSG] = "the device refused a malformed query or attribute",

@@ -53,6 +53,8 @@ static const struct field tenant_stat_fields[] = { FIELD(tenant, NESTED, tenant_
 						   N(keys),
 						   N(bytes),
 						   N(expiring),
+						   N(snapshots),
+						   N(snapshot_bytes),
 						   N(log_bytes),
 						   N(index_bytes),
 						   N(bulk_pending),
@@ -102,6 +104,12 @@ static const struct field device_stat_fields[] = { FIELD(uuid, RAW, NULL),
 #define OF kvssd_index
 static const struct field index_fields[] = {
 	FIELD(attr, TEXT, NULL), N(kind), N(entries), N(bytes), N(pending), N(text_len), { 0 }
+};
+#undef OF
+
+#define OF kvssd_snapshot
+static const struct field snapshot_fields[] = {
+	FIELD(name, TEXT, NULL), N(id), N(time), N(keys), N(bytes), N(own_bytes), { 0 }
 };
 #undef OF
 
@@ -173,6 +181,11 @@ PyObject *dict_of_device_stat(const struct kvssd_device_stat *stat)
 PyObject *dict_of_index(const struct kvssd_index *index)
 {
 	return dict_of(index_fields, index);
+}
+
+PyObject *dict_of_snapshot(const struct kvssd_snapshot *snapshot)
+{
+	return dict_of(snapshot_fields, snapshot);
 }
 
 PyObject *dict_of_explain(const struct kvssd_explain *explain)

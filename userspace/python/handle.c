@@ -9,6 +9,20 @@ PyObject *handle_result(struct handle *handle, ssize_t err, PyObject *key)
 	return err < 0 ? raise_error(err, handle->name, key) : Py_NewRef(Py_None);
 }
 
+PyObject *handle_new(PyTypeObject *type, PyObject *name, bool is_device)
+{
+	struct handle *handle = (struct handle *)PyType_GenericAlloc(type, 0);
+
+	if (!handle)
+		return NULL;
+	handle->name = Py_NewRef(name);
+	handle->is_device = is_device;
+	handle->generation = process_generation;
+	pthread_rwlock_init(&handle->lock, NULL);
+	pthread_mutex_init(&handle->cursors_lock, NULL);
+	return (PyObject *)handle;
+}
+
 PyObject *handle_open(PyTypeObject *type, PyObject *args, bool is_device)
 {
 	OWNED *path = NULL;
@@ -21,15 +35,10 @@ PyObject *handle_open(PyTypeObject *type, PyObject *args, bool is_device)
 
 	if (!PyArg_ParseTuple(args, "Ui", &name, &flags) || !PyUnicode_FSConverter(name, &path))
 		return NULL;
-	object = PyType_GenericAlloc(type, 0);
+	object = handle_new(type, name, is_device);
 	if (!object)
 		return NULL;
 	handle = (struct handle *)object;
-	handle->name = Py_NewRef(name);
-	handle->is_device = is_device;
-	handle->generation = process_generation;
-	pthread_rwlock_init(&handle->lock, NULL);
-	pthread_mutex_init(&handle->cursors_lock, NULL);
 	text = PyBytes_AsString(path);
 	err = WITHOUT_GIL(is_device ? kvssd_device_open(text, flags, &handle->dev) :
 				      kvssd_open(text, flags, &handle->kv));

@@ -99,6 +99,8 @@ static inline int handle_check(const struct handle *handle)
 
 extern PyGetSetDef handle_attributes[];
 
+/* One that has yet to be opened. */
+PyObject *handle_new(PyTypeObject *type, PyObject *name, bool is_device);
 PyObject *handle_open(PyTypeObject *type, PyObject *args, bool is_device);
 PyObject *handle_close(struct handle *handle, PyObject *unused);
 void handle_dealloc(struct handle *handle);
@@ -147,6 +149,14 @@ PyObject *tenant_delete_matches(struct handle *self, PyObject *args);
 /* The texts of a tuple of str, and a NULL. They last as long as the tuple. Use PyMem_Free(). */
 const char **texts_of(PyObject *tuple);
 
+/* snapshot.c */
+
+PyObject *tenant_snapshot_create(struct handle *self, PyObject *args);
+PyObject *tenant_snapshot_drop(struct handle *self, PyObject *args);
+PyObject *tenant_snapshot_rollback(struct handle *self, PyObject *args);
+PyObject *tenant_snapshot_list(struct handle *self, PyObject *unused);
+PyObject *tenant_snapshot_open(struct handle *self, PyObject *args);
+
 /* transfer.c */
 
 PyObject *tenant_load(struct handle *self, PyObject *args, PyObject *keywords);
@@ -161,6 +171,7 @@ PyObject *dict_of_tenant(const struct kvssd_tenant *tenant);
 PyObject *dict_of_tenant_stat(const struct kvssd_tenant_stat *stat);
 PyObject *dict_of_device_stat(const struct kvssd_device_stat *stat);
 PyObject *dict_of_index(const struct kvssd_index *index);
+PyObject *dict_of_snapshot(const struct kvssd_snapshot *snapshot);
 PyObject *dict_of_explain(const struct kvssd_explain *explain);
 PyObject *dict_of_damage(const struct kvssd_damage *damage);
 /* Bytes that are not UTF-8 become surrogates, as in a file's name. */

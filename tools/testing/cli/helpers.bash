@@ -119,6 +119,13 @@ stop_server() {
 	wait "$pid" 2>/dev/null
 }
 
+# After this, the device knows only what was durable.
+crash_any_server() {
+	[[ $TRANSPORT == tcp ]] || return 0
+	stop_server KILL || true
+	start_server
+}
+
 # only_on TRANSPORT...: skips the test on the others.
 only_on() {
 	[[ " $* " == *" $TRANSPORT "* ]] || skip "only on: $*"

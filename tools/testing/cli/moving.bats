@@ -4,13 +4,6 @@
 
 load helpers
 
-# After this, the device knows only what was durable.
-crash_any_server() {
-	[[ $TRANSPORT == tcp ]] || return 0
-	stop_server KILL || true
-	start_server
-}
-
 @test "a renamed tenant keeps its records and settings, and frees its old name" {
 	local name renamed nsid
 

@@ -103,6 +103,11 @@ static void an_old_device_is_named_as_the_cause(void **state)
 	assert_ok(kvssd_query_key_order_desc(query));
 	script.sent = 0;
 	assert_fails(kvssd_find(&kv, query, &cursor), -EOPNOTSUPP, "no descending key order");
+	script.sent = 0;
+	assert_fails(kvssd_snapshot_create(&kv, "one"), -EOPNOTSUPP, "no snapshots");
+	script.sent = 0;
+	assert_fails(kvssd_tenant_set(&dev, &(struct kvssd_tenant){ .set = KVSSD_SET_READ_ONLY }),
+		     -EOPNOTSUPP, "no renames or read-only tenants");
 	kvssd_query_free(query);
 }
 
@@ -170,6 +175,24 @@ static void a_malformed_list_of_tenants_is_refused(void **state)
 	}
 }
 
+static void a_malformed_list_of_snapshots_is_refused(void **state)
+{
+	static const struct kvssd_snapshot lists[][2] = {
+		{ { .id = 2, .name = "a" }, { .id = 2, .name = "b" } },
+		{ { .id = 2, .name = "a" }, { .id = 3, .name = "\033[2J" } },
+	};
+	struct kvssd able = { .channel = { .transport = &scripted,
+					   .features = KVSSD_HAS_SNAPSHOTS } };
+	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
+
+	(void)state;
+	for (size_t i = 0; i < sizeof(lists) / sizeof(lists[0]); i++) {
+		begin(sizeof(lists[i]));
+		add(lists[i], sizeof(lists[i]));
+		assert_fails(kvssd_snapshot_list(&able, snapshots), -EPROTO, "malformed");
+	}
+}
+
 static void a_dropped_transfer_starts_again(void **state)
 {
 	(void)state;
@@ -209,6 +232,7 @@ int main(void)
 		cmocka_unit_test(malformed_rows_are_refused),
 		cmocka_unit_test(malformed_cells_are_refused),
 		cmocka_unit_test(a_malformed_list_of_tenants_is_refused),
+		cmocka_unit_test(a_malformed_list_of_snapshots_is_refused),
 		cmocka_unit_test(a_dropped_transfer_starts_again),
 		cmocka_unit_test(overlapping_syncs_all_report_a_loss),
 	};

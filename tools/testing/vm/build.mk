@@ -30,7 +30,7 @@ test-driver:
 vm-tests:
 	@$(call need,build cli fabric selftests unit vm-tests)
 	@$(MAKE) $(SELFTESTS) $(O)/vm/get-latency $(O)/vm/full-queue unit-programs \
-		UNIT='lib_keys lib_edits lib_tenants lib_cursors lib_churn'
+		UNIT='lib_keys lib_edits lib_tenants lib_cursors lib_snapshots lib_churn'
 
 # Both sides run without the allocator's checks, as they would in production.
 bench-driver: vm-packages

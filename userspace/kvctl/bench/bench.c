@@ -19,13 +19,14 @@ static int fit_to_quota(struct bench *bench, const char *workloads)
 	const struct tenant *tenant = &bench->workers->tenant;
 	struct kvssd_tenant_stat stat;
 	int err = kvssd_stat(tenant->kv, &stat);
-	uint64_t room, fitting;
+	uint64_t used, room, fitting;
 
 	if (err)
 		return tenant_failure(tenant, err);
 	if (!stat.tenant.quota)
 		return STATUS_OK;
-	room = stat.tenant.quota > stat.bytes ? stat.tenant.quota - stat.bytes : 0;
+	used = stat.bytes + stat.snapshot_bytes;
+	room = stat.tenant.quota > used ? stat.tenant.quota - used : 0;
 	fitting = room / 2 / (KEY_LEN + bench->value_size);
 	if (workloads && strpbrk(workloads, "de"))
 		fitting = fitting ? (fitting - 1) / 2 : 0;

@@ -45,6 +45,9 @@ static int check_delete_options(const struct args *args)
 
 	if (!args_flag(args, "delete"))
 		return args_flag(args, "force") ? usage_error("--force needs --delete") : STATUS_OK;
+	if (args_flag(args, "at"))
+		return usage_error(
+			"a snapshot cannot be changed, so --at and --delete cannot go together");
 	for (size_t i = 0; !status && i < ARRAY_SIZE(outputs); i++)
 		status = args_exclusive(args, "delete", outputs[i], NULL);
 	return status;
@@ -108,7 +111,9 @@ static int run_query(const struct args *args)
 	request.has_bound = args_flag(args, "prefix") || args_flag(args, "from") ||
 			    args_flag(args, "to") || args_flag(args, "after");
 	if (!status)
-		status = tenant_open(&tenant, args->operands[0], deletes ? O_RDWR : O_RDONLY);
+		status = deletes ?
+				 tenant_open(&tenant, args->operands[0], O_RDWR) :
+				 tenant_open_at(&tenant, args->operands[0], args_value(args, "at"));
 	if (!status && deletes) {
 		status = delete_matches(&tenant, &request, args_flag(args, "force"), &hints);
 		status = tenant_close(&tenant, false, status);

@@ -12,6 +12,7 @@ const struct command_option request_options[] = {
 	{ "from", "K", .help = "only keys from K on" },
 	{ "to", "K", .help = "only keys before K" },
 	{ "after", "K", .help = "only keys that follow K, to continue a page" },
+	{ "at", "SNAPSHOT", .help = "read this snapshot of the tenant" },
 	{ "sort", "ATTR", .help = "order by ATTR, numbers before strings" },
 	{ "desc", .help = "reverse the order of --sort, or of the keys" },
 	{ "then", "ATTR", .help = "order the ties of --sort by ATTR", .repeats = true },

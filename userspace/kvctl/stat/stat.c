@@ -221,8 +221,8 @@ COMMAND(stat) = {
 	.name = "stat",
 	.operands = "DEVICE|TENANT",
 	.summary = "print the sizes and counters of a device or a tenant",
-	.details =
-		"A tenant's \"bytes\" is its live keys plus values, which is what a quota counts.\n",
+	.details = "A tenant's \"bytes\" is its live keys plus values. A quota counts those and\n"
+		   "\"snapshot_bytes\", which only its snapshots hold.\n",
 	.examples = "kvctl stat data.img\n"
 		    "kvctl stat data.img:alice --json\n"
 		    "kvctl stat /dev/kvssdctl0 --format prometheus > kvssd.prom\n",

@@ -15,7 +15,7 @@ from .errors import (AlreadyExists, Busy, Closed, ConditionFailed, CursorDropped
                      PermissionDenied, QuotaExceeded, ReadOnly, TooLarge, Unsupported, ValueDiffers,
                      WrongValue)
 from .figures import (Damage, DeviceStat, Explanation, Index, Latency, LoadResult, Progress,
-                      TenantSettings, TenantStat)
+                      Snapshot, TenantSettings, TenantStat)
 from .query import Cursor, Query
 from .tenant import Tenant, open
 from .terms import OR, Desc, Join, Term, compare, has, missing, quote, term
@@ -26,7 +26,7 @@ __all__ = [
     "KEY_MAX", "VALUE_MAX",
     "OR", "Desc", "Join", "Term", "compare", "has", "missing", "quote", "term",
     "Damage", "DeviceStat", "Explanation", "Index", "Latency", "LoadResult", "Progress",
-    "TenantSettings", "TenantStat",
+    "Snapshot", "TenantSettings", "TenantStat",
     "AlreadyExists", "Busy", "Closed", "ConditionFailed", "CursorDropped", "Damaged", "Error",
     "InvalidArgument", "KeyExists", "LinkError", "NoSpace", "NoSuchKey", "NotFound",
     "PermissionDenied", "QuotaExceeded", "ReadOnly", "TooLarge", "Unsupported", "ValueDiffers",

@@ -45,11 +45,11 @@ class ValueDiffers(ConditionFailed):
 
 
 class NotFound(Error, FileNotFoundError):
-    """There is no such file, device, tenant or index, or no longer."""
+    """There is no such file, device, tenant, index or snapshot, or no longer."""
 
 
 class AlreadyExists(Error, FileExistsError):
-    """The tenant or the index exists, or what was to be formatted holds data."""
+    """The tenant, index or snapshot exists, or what was to be formatted holds data."""
 
 
 class InvalidArgument(Error, ValueError):
@@ -57,7 +57,7 @@ class InvalidArgument(Error, ValueError):
 
 
 class TooLarge(InvalidArgument):
-    """A value, batch, query or size is past a limit, or there are too many tenants or indexes."""
+    """A value, batch, query or size is past a limit; or too many tenants, indexes or snapshots."""
 
 
 class WrongValue(Error, ValueError):
@@ -111,7 +111,7 @@ _ABOUT_A_KEY: dict[int, type[ConditionFailed]] = {
 }
 
 _NUMBERS: dict[type[Error], tuple[int, ...]] = {
-    NotFound: (errno.ENOENT, errno.ENODEV),
+    NotFound: (errno.ENOENT, errno.ENODEV, errno.EIDRM),
     AlreadyExists: (errno.EEXIST, errno.ENOTUNIQ),
     InvalidArgument: (errno.EINVAL, errno.EBADMSG, errno.EMEDIUMTYPE),
     TooLarge: (errno.E2BIG, errno.EMLINK, errno.EFBIG),

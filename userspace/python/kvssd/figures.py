@@ -2,6 +2,7 @@
 """What a device tells of itself. The fields are those of kvssd_data.h, where each is described."""
 
 from dataclasses import dataclass
+from datetime import datetime, timezone
 from typing import Any, Literal, TypeAlias, get_args
 from uuid import UUID
 
@@ -65,6 +66,8 @@ class TenantStat:
     keys: int
     bytes: int
     expiring: int
+    snapshots: int
+    snapshot_bytes: int
     used_bytes: int
     log_bytes: int
     index_bytes: int
@@ -150,6 +153,24 @@ class Index:
     entries: int
     bytes: int
     pending: int
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """own_bytes is what a drop would free. created is None if the device did not know the time."""
+
+    name: str
+    id: int
+    created: datetime | None
+    keys: int
+    bytes: int
+    own_bytes: int
+
+    @classmethod
+    def _of(cls, raw: dict[str, Any]) -> "Snapshot":
+        time = raw.pop("time")
+        return cls(**raw,
+                   created=datetime.fromtimestamp(time / 1000, timezone.utc) if time else None)
 
 
 @dataclass(frozen=True)

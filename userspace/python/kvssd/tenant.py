@@ -15,7 +15,7 @@ from ._arguments import (Data, Expiry, Names, Path, to_absolute, to_bytes, to_ch
 from ._files import OnProgress, Source, Writable, descriptor_of, replacing, reporter, writer_of
 from .batch import Batch
 from .errors import AlreadyExists, KeyExists, NoSuchKey, ValueDiffers, make_error
-from .figures import INDEX_KINDS, Index, IndexKind, LoadResult, Plan, TenantStat, name_of
+from .figures import INDEX_KINDS, Index, IndexKind, LoadResult, Plan, Snapshot, TenantStat, name_of
 from .query import Order, Pair, Query, filter_clauses, order_clauses, output_clauses, rows_of
 from .terms import Join, Scalar, Term
 
@@ -62,6 +62,7 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
     """
 
     _writable = False
+    _is_snapshot = False
 
     def __enter__(self) -> "Tenant":
         return self
@@ -76,7 +77,8 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
 
     def __len__(self) -> int:
         stat = self._stat()
-        return self.find().count() if stat["bulk_pending"] else int(stat["keys"])
+        is_exact = not stat["bulk_pending"] and not self._is_snapshot
+        return int(stat["keys"]) if is_exact else self.find().count()
 
     def __iter__(self) -> Iterator[bytes]:
         return self.scan().only_keys()
@@ -296,6 +298,36 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
         return [Index(raw["attr"], name_of(raw["kind"], INDEX_KINDS),
                       self._index_expression(raw["attr"]) if raw["text_len"] else None,
                       raw["entries"], raw["bytes"], raw["pending"]) for raw in self._index_list()]
+
+    # Snapshots
+
+    def create_snapshot(self, name: str, *, exist_ok: bool = False) -> None:
+        """Keep the records as they are now, until the snapshot is dropped. It copies nothing."""
+        try:
+            self._snapshot_create(name)
+        except AlreadyExists:
+            if not exist_ok:
+                raise
+
+    def drop_snapshot(self, name: str) -> None:
+        self._snapshot_drop(name)
+
+    def rollback(self, snapshot: str) -> None:
+        """Give the tenant that snapshot's records again, in one durable step."""
+        self._snapshot_rollback(snapshot)
+
+    def snapshots(self) -> list[Snapshot]:
+        """Oldest first."""
+        return [Snapshot._of(raw) for raw in self._snapshot_list()]
+
+    def open_snapshot(self, name: str | None = None) -> "Tenant":
+        """A read-only mapping of that snapshot, or with no name, of the tenant as it is now.
+
+        Close it as a tenant. Its stat() and indexes() are the tenant's present ones.
+        """
+        snapshot = self._snapshot_open(name)
+        snapshot._is_snapshot = True
+        return snapshot
 
     # The whole tenant
 

@@ -114,6 +114,15 @@ both_readers_agree() {
 	both_readers_agree "${parts[@]}"
 }
 
+@test "the manual describes a renamed tenant that is read-only" {
+	kvctl format new.img --size 64M
+	kvctl create new.img old
+	kvctl put new.img:old k value
+	kvctl set new.img old --name new --read-only yes
+	"$FIXTURES/read-image" new.img new 2>met | cmp - <(printf 'value\0')
+	contains "$(<met)" 'section 13 of a tenant'
+}
+
 @test "a dump of version 1 is restored" {
 	unpack 1
 	kvctl format new.img --size 64M

@@ -49,6 +49,7 @@ run_example() {
 	done
 	kvctl put prepared/data.img:alice bern '{"country":"CH","area":51.6,"time":1}'
 	kvctl put prepared/data.img:alice logo image
+	kvctl snapshot create prepared/data.img:alice monday
 	kvctl dump prepared/data.img:alice >prepared/alice.dump
 	printf 'geonameid,name\n1,Bern\n' | gzip >prepared/cities.csv.gz
 	echo '1|bolt|0.25|' | tee prepared/logo.png >prepared/part.tbl
@@ -183,6 +184,9 @@ bash_offers() {
 	bash_offers 'csv jsonl table' "kvctl scan $T --format "
 	bash_offers "$NAME" "kvctl get $DEV:te"
 	bash_offers "$NAME" "kvctl destroy $DEV "
+	kvctl snapshot create "$T" monday
+	bash_offers monday "kvctl snapshot rollback $T "
+	bash_offers monday "kvctl get $T k --at m"
 	prints files kvctl complete -- load "$T" ''
 }
 

@@ -17,7 +17,8 @@ struct trial {
 	struct kvssd_io io;
 };
 
-#define for_each_ioctl(trial) for (int nr = 0; prepare(&(trial), &self->tenant, nr); nr++)
+#define for_each_ioctl(trial) \
+	for (int nr = 0; prepare(&(trial), &self->tenant, nr); nr = next_nr(nr))
 
 /* With one field changed, the ioctl fails with this errno. */
 #define REFUSED(err, trial, field, value)                                      \
@@ -27,6 +28,13 @@ struct trial {
 		EXPECT_EQ(-(err), call((trial).fd, (trial).number, &io))       \
 		TH_LOG("ioctl %#x with " #field " = " #value, (trial).number); \
 	} while (0)
+
+static int next_nr(int nr)
+{
+	while (++nr < IOCTL_COUNT && !is_ioctl(KVSSD_IOC(nr)))
+		;
+	return nr;
+}
 
 static bool prepare(struct trial *trial, const struct tenant *tenant, int nr)
 {
@@ -54,12 +62,14 @@ TEST_F(arguments, the_unchanged_ones_are_accepted)
 	struct tenant unwanted = { .control = self->tenant.control };
 
 	ASSERT_EQ(0, name_an_expression(self->fd));
+	ASSERT_GT(call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "kept"), 0);
 	for (int nr = IOCTL_COUNT - 1; nr >= 0; nr--) {
 		uint32_t number = KVSSD_IOC(nr);
 		struct kvssd_io io;
 		int result;
 
-		if (number == KVSSD_IOC_TENANT_DESTROY || number == KVSSD_IOC_INDEX_DROP)
+		if (!is_ioctl(number) || number == KVSSD_IOC_TENANT_DESTROY ||
+		    number == KVSSD_IOC_INDEX_DROP || number == KVSSD_IOC_SNAPSHOT_DROP)
 			continue;
 		ASSERT_EQ(0, put(self->fd, "key", "value"));
 		io = valid_io(&self->tenant, number, call_plain(self->fd, KVSSD_IOC_QUERY));
@@ -77,6 +87,7 @@ TEST_F(arguments, unknown_ioctls)
 	const struct kvssd_io io = {};
 
 	EXPECT_EQ(-ENOTTY, call(self->fd, KVSSD_IOC(IOCTL_COUNT), &io));
+	EXPECT_EQ(-ENOTTY, call(self->fd, KVSSD_IOC_SNAPSHOT_CREATE - 1, &io));
 	EXPECT_EQ(-ENOTTY, call(self->fd, _IOW(0xd7, 0, uint64_t), &io));
 	EXPECT_EQ(-ENOTTY, call(self->fd, _IOWR(0xd7, 0, struct kvssd_io), &io));
 	EXPECT_EQ(-ENOTTY, call(self->fd, TCGETS, NULL));
@@ -158,6 +169,9 @@ TEST_F(arguments, flags)
 				REFUSED(EINVAL, trial, flags, 1U << bit);
 		}
 		REFUSED(EINVAL, trial, flags, KVSSD_IF_PRESENT | KVSSD_IF_ABSENT);
+		/* Each of these needs an id. */
+		REFUSED(EINVAL, trial, flags, KVSSD_AT_SNAPSHOT);
+		REFUSED(EINVAL, trial, flags, KVSSD_AT_CURSOR);
 	}
 }
 
@@ -176,6 +190,7 @@ TEST_F(arguments, padding_and_ids)
 			REFUSED(EINVAL, trial, id, trial.io.data_len / sizeof(int64_t) + 1);
 			REFUSED(EINVAL, trial, id, 1U << 29);
 		} else if (trial.number != KVSSD_IOC_TENANT_LIST &&
+			   trial.number != KVSSD_IOC_SNAPSHOT_LIST &&
 			   trial.number != KVSSD_IOC_GET_PART) {
 			REFUSED(EINVAL, trial, id, trial.io.id + 1);
 			REFUSED(EINVAL, trial, id, UINT32_MAX);

@@ -62,6 +62,14 @@ bool holds(int fd, const char *key, const char *value)
 	return len == (int)strlen(value) && !memcmp(found, value, len);
 }
 
+int call_snapshot(int fd, uint32_t number, const char *name)
+{
+	struct kvssd_snapshot snapshot = {};
+
+	snprintf(snapshot.name, sizeof(snapshot.name), "%s", name);
+	return call_data(fd, number, &snapshot, sizeof(snapshot));
+}
+
 int cursor_read(int fd, int cursor, void *data, size_t len)
 {
 	struct kvssd_io io = { .data = ADDRESS(data), .data_len = len, .id = cursor };
@@ -228,6 +236,11 @@ void tenant_clean_up(struct tenant *tenant)
 	close(tenant->control);
 }
 
+bool is_ioctl(uint32_t number)
+{
+	return kvssd_call_type_of(number);
+}
+
 bool is_for_tenants(uint32_t number)
 {
 	return kvssd_call_type_of(number)->traits & KVSSD_ON_TENANT;
@@ -254,6 +267,7 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 		struct kvssd_tenant tenant;
 		struct kvssd_index index;
 		char bytes[PAGE];
+		struct kvssd_snapshot snapshot;
 	} data;
 	struct kvssd_io io = {};
 
@@ -283,6 +297,10 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 		io.data_len = sizeof(prefix) + 1;
 	} else if (number == KVSSD_IOC_INDEX_CREATE || number == KVSSD_IOC_INDEX_DROP) {
 		data.index = (struct kvssd_index){ .kind = KVSSD_INDEX_VALUE, .attr = "a" };
+	} else if (number == KVSSD_IOC_SNAPSHOT_CREATE || number == KVSSD_IOC_SNAPSHOT_DROP) {
+		strcpy(data.snapshot.name, "made");
+	} else if (number == KVSSD_IOC_SNAPSHOT_ROLLBACK) {
+		strcpy(data.snapshot.name, "kept");
 	} else if (number == KVSSD_IOC_TENANT_CREATE) {
 		data.tenant = (struct kvssd_tenant){ .name = "selftest-unwanted" };
 	} else if (number == KVSSD_IOC_TENANT_DESTROY || number == KVSSD_IOC_TENANT_SET) {

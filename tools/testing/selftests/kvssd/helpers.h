@@ -22,7 +22,8 @@
 #include "kvssd_query.h"
 
 #define PAGE 4096
-#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_SET_TIME) + 1)
+/* Not every number below it is an ioctl; see is_ioctl(). */
+#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_SNAPSHOT_OPEN) + 1)
 #define ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 
 #define must(condition) ((condition) ? (void)0 : give_up(__FILE__, __LINE__, #condition))
@@ -64,6 +65,7 @@ int call_data(int fd, uint32_t number, const void *data, size_t len);
 int call_key(int fd, uint32_t number, const char *key, const void *data, size_t len,
 	     uint32_t flags);
 int put(int fd, const char *key, const char *value);
+int call_snapshot(int fd, uint32_t number, const char *name);
 int cursor_read(int fd, int cursor, void *data, size_t len);
 int cursor_close(int fd, int cursor);
 
@@ -76,10 +78,14 @@ size_t add_op(void *batch, size_t len, enum kvssd_op_type type, const char *key,
 /* Stores count keys with values of len bytes. */
 void fill_tenant(int fd, int count, size_t len);
 
-/* Arguments that the ioctl accepts, in static memory that the next call reuses. */
+/*
+ * Arguments that the ioctl accepts, in static memory that the next call reuses. A rollback needs
+ * the snapshot "kept".
+ */
 struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int cursor);
 /* Creates an index on the expression null, under the name that valid_io() has as its key. */
 int name_an_expression(int fd);
+bool is_ioctl(uint32_t number);
 bool is_for_tenants(uint32_t number);
 
 uint32_t next_random(uint64_t *state);

@@ -220,6 +220,65 @@ TEST_F(ioctls, index_create_settle_list_and_drop)
 	ASSERT_EQ(0, call_data(self->fd, KVSSD_IOC_INDEX_LIST, list, sizeof(list)));
 }
 
+static bool holds_at(int fd, uint32_t flag, int id, const char *key, const char *value)
+{
+	const struct kvssd_io io = { .key = ADDRESS(key),
+				     .key_len = strlen(key),
+				     .data = ADDRESS(rows),
+				     .data_len = PAGE,
+				     .flags = flag,
+				     .id = id };
+	int len = call(fd, KVSSD_IOC_GET, &io);
+
+	return len == strlen(value) && !memcmp(rows, value, len);
+}
+
+TEST_F(ioctls, snapshots_are_made_read_listed_and_dropped)
+{
+	struct kvssd_io query = { .flags = KVSSD_AT_SNAPSHOT };
+	struct kvssd_snapshot list[2];
+	int id, len;
+
+	ASSERT_EQ(0, put(self->fd, "k", "old"));
+	id = call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "one");
+	ASSERT_GT(id, 0);
+	ASSERT_EQ(-EEXIST, call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "one"));
+	ASSERT_EQ(0, put(self->fd, "k", "new"));
+	ASSERT_EQ(0, put(self->fd, "other", "new"));
+	ASSERT_TRUE(holds_at(self->fd, KVSSD_AT_SNAPSHOT, id, "k", "old"));
+	query.id = id;
+	len = cursor_drain(self->fd, call(self->fd, KVSSD_IOC_QUERY, &query), rows, PAGE, PAGE);
+	ASSERT_EQ(1, count_rows(rows, len, KVSSD_ROW_RECORD));
+
+	ASSERT_EQ(sizeof(*list), call_data(self->fd, KVSSD_IOC_SNAPSHOT_LIST, list, sizeof(list)));
+	ASSERT_STREQ("one", list[0].name);
+	ASSERT_EQ(id, list[0].id);
+	ASSERT_EQ(0, call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_DROP, "one"));
+	ASSERT_EQ(-ENOENT, call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_DROP, "one"));
+	ASSERT_EQ(-EIDRM, call(self->fd, KVSSD_IOC_QUERY, &query));
+}
+
+TEST_F(ioctls, a_rollback_shows_through_a_descriptor_that_was_open)
+{
+	int reader = tenant_open(&self->tenant, O_RDONLY), unnamed;
+
+	ASSERT_EQ(0, put(self->fd, "k", "good"));
+	ASSERT_GT(call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "one"), 0);
+	ASSERT_EQ(0, put(self->fd, "k", "bad"));
+	ASSERT_EQ(0, put(self->fd, "other", "bad"));
+	ASSERT_TRUE(holds(reader, "k", "bad"));
+	unnamed = call_plain(reader, KVSSD_IOC_SNAPSHOT_OPEN);
+
+	ASSERT_EQ(0, call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_ROLLBACK, "one"));
+	ASSERT_TRUE(holds(reader, "k", "good"));
+	ASSERT_EQ(-ENOENT, call_key(reader, KVSSD_IOC_EXISTS, "other", NULL, 0, 0));
+	ASSERT_TRUE(holds_at(reader, KVSSD_AT_CURSOR, unnamed, "k", "bad"));
+	ASSERT_EQ(0, cursor_close(reader, unnamed));
+	ASSERT_EQ(0, put(self->fd, "k", "better"));
+	ASSERT_EQ(0, fsync(self->fd));
+	ASSERT_TRUE(holds(reader, "k", "better"));
+}
+
 TEST_F(ioctls, tenant_create_and_destroy_return_with_the_node_there_and_gone)
 {
 	struct kvssd_tenant again = {};

@@ -15,9 +15,20 @@ static char rows[1 << 20];
 
 /* Spelt out here, so that the test does not take the driver's own word for it. */
 static const uint32_t changing[] = {
-	KVSSD_IOC_PUT,	      KVSSD_IOC_DELETE,	 KVSSD_IOC_BATCH,	   KVSSD_IOC_INDEX_CREATE,
-	KVSSD_IOC_INDEX_DROP, KVSSD_IOC_COMPACT, KVSSD_IOC_TENANT_CREATE,  KVSSD_IOC_TENANT_DESTROY,
-	KVSSD_IOC_TENANT_SET, KVSSD_IOC_FSCK,	 KVSSD_IOC_DELETE_MATCHES,
+	KVSSD_IOC_PUT,
+	KVSSD_IOC_DELETE,
+	KVSSD_IOC_BATCH,
+	KVSSD_IOC_INDEX_CREATE,
+	KVSSD_IOC_INDEX_DROP,
+	KVSSD_IOC_COMPACT,
+	KVSSD_IOC_TENANT_CREATE,
+	KVSSD_IOC_TENANT_DESTROY,
+	KVSSD_IOC_TENANT_SET,
+	KVSSD_IOC_FSCK,
+	KVSSD_IOC_DELETE_MATCHES,
+	KVSSD_IOC_SNAPSHOT_CREATE,
+	KVSSD_IOC_SNAPSHOT_DROP,
+	KVSSD_IOC_SNAPSHOT_ROLLBACK,
 };
 
 TEST_F(isolation, read_only_changes_nothing_by_ioctl_or_io_uring)
@@ -62,9 +73,10 @@ TEST_F(isolation, read_only_changes_nothing_by_other_routes)
 
 TEST_F(isolation, write_only_reads_nothing)
 {
-	static const uint32_t reading[] = { KVSSD_IOC_GET,   KVSSD_IOC_EXISTS,
-					    KVSSD_IOC_QUERY, KVSSD_IOC_MULTI_GET,
-					    KVSSD_IOC_STAT,  KVSSD_IOC_DELETE_MATCHES };
+	static const uint32_t reading[] = { KVSSD_IOC_GET,	     KVSSD_IOC_EXISTS,
+					    KVSSD_IOC_QUERY,	     KVSSD_IOC_MULTI_GET,
+					    KVSSD_IOC_STAT,	     KVSSD_IOC_DELETE_MATCHES,
+					    KVSSD_IOC_SNAPSHOT_LIST, KVSSD_IOC_SNAPSHOT_OPEN };
 	int writer = tenant_open(&self->tenant, O_WRONLY);
 
 	ASSERT_EQ(0, put(writer, "key", "value"));
@@ -116,6 +128,21 @@ TEST_F(isolation, a_cursor_belongs_to_its_descriptor)
 	len = cursor_drain(self->fd, cursor, rows, PAGE, PAGE);
 	ASSERT_EQ(10, count_rows(rows, len, KVSSD_ROW_RECORD));
 	tenant_clean_up(&other);
+}
+
+TEST_F(isolation, an_unnamed_snapshot_belongs_to_its_descriptor)
+{
+	int reader = tenant_open(&self->tenant, O_RDONLY);
+	struct kvssd_io io = valid_io(&self->tenant, KVSSD_IOC_EXISTS, 0);
+
+	ASSERT_EQ(0, put(self->fd, "key", "value"));
+	io.flags = KVSSD_AT_CURSOR;
+	io.id = call_plain(reader, KVSSD_IOC_SNAPSHOT_OPEN);
+	ASSERT_EQ(5, call(reader, KVSSD_IOC_EXISTS, &io));
+	ASSERT_EQ(-EINVAL, call(self->fd, KVSSD_IOC_EXISTS, &io));
+	ASSERT_EQ(1, device_cursors(self->fd));
+	close(reader);
+	ASSERT_TRUE(eventually(device_cursors(self->fd) == 0));
 }
 
 TEST_F(isolation, cursors_close_with_their_descriptor)

@@ -113,12 +113,13 @@ TEST_F(random_ioctls, harm_nothing)
 	for (unsigned long round = 0; round < rounds; round++) {
 		uint32_t who = below(2) ? 0 : below(ARRAY_SIZE(fds));
 		uint32_t number = KVSSD_IOC(below(IOCTL_COUNT));
-		struct kvssd_io io = random_io(&neighbour, number, cursors[who]);
+		struct kvssd_io io;
 		int result;
 
 		/* A random time would leave the device's clock far ahead for good. */
-		if (number == KVSSD_IOC_SET_TIME)
+		if (!is_ioctl(number) || number == KVSSD_IOC_SET_TIME)
 			continue;
+		io = random_io(&neighbour, number, cursors[who]);
 		result = below(4) ? call(fds[who], number, &io) :
 				    ring_call(&ring, fds[who], number, &io);
 		ASSERT_TRUE(result != -EIO && result != -EPROTO && result != -ECONNRESET &&

@@ -30,12 +30,15 @@ TEST_F(uring, each_ioctl)
 
 	ring_open(&ring, 4);
 	ASSERT_EQ(0, name_an_expression(self->fd));
+	ASSERT_GT(call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "kept"), 0);
 	for (int nr = 0; nr < IOCTL_COUNT; nr++) {
 		uint32_t number = KVSSD_IOC(nr);
-		int fd = is_for_tenants(number) ? self->fd : self->tenant.control;
 		struct kvssd_io io;
-		int result;
+		int fd, result;
 
+		if (!is_ioctl(number))
+			continue;
+		fd = is_for_tenants(number) ? self->fd : self->tenant.control;
 		ASSERT_EQ(0, put(self->fd, "key", "value"));
 		io = valid_io(number == KVSSD_IOC_TENANT_DESTROY ? &unwanted : &self->tenant,
 			      number, call_plain(self->fd, KVSSD_IOC_QUERY));

@@ -164,6 +164,15 @@ test_figures_that_cannot_be_had_are_not_made_up() {
 	grep '^kvssd_tenant_up.* 0$' metrics
 }
 
+test_snapshots_go_by_the_grants_and_a_rollback_keeps_them() {
+	as $WRITER kvctl snapshot create "$NODE" good
+	as $WRITER kvctl put "$NODE" key bad
+	equal "$(as $READER kvctl get "$NODE" key --at good)" value
+	refused 'kvctl grant' as $READER kvctl snapshot rollback "$NODE" good
+	as $WRITER kvctl snapshot rollback "$NODE" good
+	equal "$(as $READER kvctl get "$NODE" key) $(access)" 'value rw r r -'
+}
+
 test_a_rename_keeps_the_node_its_grants_and_its_descriptors() {
 	local node
 

@@ -23,3 +23,7 @@ test_tenants() {
 test_cursors() {
 	through_the_driver cursors
 }
+
+test_snapshots() {
+	through_the_driver snapshots
+}
