@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Generated keys and values, and the Zipfian choice among them. */
+#include <endian.h>
 #include <math.h>
 #include <string.h>
 
@@ -7,6 +8,7 @@
 
 #define VALUE_STARTS 65536U
 #define VALUE_SIZE_MAX (1U << 20)
+#define EACH_BYTE 0x0101010101010101ULL
 #define ZIPF_THETA 0.99 /* YCSB's */
 
 static uint64_t scatter(uint64_t x)
@@ -21,21 +23,46 @@ uint64_t random_next(uint64_t *state)
 	return scatter(*state += 0x9e3779b97f4a7c15ULL);
 }
 
+/*
+ * Eight hexadecimal digits, the lowest first, and back. They are timed with each engine's
+ * operations, so they work on whole words.
+ */
+static uint64_t digits_of(uint32_t number)
+{
+	uint64_t x = number;
+
+	x = (x | x << 16) & 0x0000ffff0000ffffULL;
+	x = (x | x << 8) & 0x00ff00ff00ff00ffULL;
+	x = (x | x << 4) & 15 * EACH_BYTE;
+	return htole64(x + '0' * EACH_BYTE +
+		       ((x + 6 * EACH_BYTE) >> 4 & EACH_BYTE) * ('a' - '9' - 1));
+}
+
+static uint32_t number_of(uint64_t digits)
+{
+	uint64_t x = le64toh(digits);
+
+	x = (x & 15 * EACH_BYTE) + 9 * (x >> 6 & EACH_BYTE);
+	x = (x | x >> 4) & 0x00ff00ff00ff00ffULL;
+	x = (x | x >> 8) & 0x0000ffff0000ffffULL;
+	return (uint32_t)(x | x >> 16);
+}
+
 void key_of(uint64_t i, char key[KEY_LEN])
 {
 	uint64_t bits = scatter(i + 1);
+	uint64_t words[] = { digits_of((uint32_t)bits), digits_of((uint32_t)(bits >> 32)) };
 
-	for (int digit = 0; digit < KEY_LEN; digit++, bits >>= 4)
-		key[digit] = "0123456789abcdef"[bits & 15];
+	memcpy(key, words, KEY_LEN);
 }
 
 /* Undoes key_of(): the factors are the inverses of scatter()'s. */
 uint64_t record_of(const char key[KEY_LEN])
 {
-	uint64_t x = 0;
+	uint64_t words[2], x;
 
-	for (int digit = KEY_LEN; digit--;)
-		x = x << 4 | (uint64_t)((key[digit] & 15) + 9 * (key[digit] >> 6));
+	memcpy(words, key, KEY_LEN);
+	x = number_of(words[0]) | (uint64_t)number_of(words[1]) << 32;
 	x = (x ^ x >> 31 ^ x >> 62) * 0x319642b2d24d8ec3ULL;
 	x = (x ^ x >> 27 ^ x >> 54) * 0x96de1b173f119089ULL;
 	return (x ^ x >> 30 ^ x >> 60) - 1;
