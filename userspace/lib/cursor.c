@@ -14,6 +14,7 @@
 /* After a seek, a program often wants only a row or two. */
 #define FIRST_CHUNK_OF_SEEK CHUNK_ALIGNMENT
 #define FIRST_ROOM (FIRST_CHUNK + 4 * CHUNK_ALIGNMENT)
+#define SPARE_ROOM_MAX (KVSSD_CHUNK_MAX + 2 * FIRST_CHUNK)
 #define ROW_VALUE_MAX ((KVSSD_SELECT_MAX + 1) * KVSSD_VALUE_MAX)
 
 struct kvssd_cursor {
@@ -106,20 +107,28 @@ void cursor_take_bookmark(struct kvssd_cursor *cursor, struct bookmark *bookmark
 	cursor->bookmark = bookmark;
 }
 
-/* A fresh buffer would cost a short query more in page faults than all its rows do. */
-static uint8_t *take_buffer(struct channel *channel, size_t room)
+/*
+ * A fresh buffer would cost a short query more in page faults than all its rows do. So the channel
+ * keeps a spare one, which begins with its size. That may be more than *room asks for.
+ */
+static uint8_t *take_buffer(struct channel *channel, size_t *room)
 {
-	void *spare = room == FIRST_ROOM ?
-			      __atomic_exchange_n(&channel->spare_buffer, NULL, __ATOMIC_ACQ_REL) :
-			      NULL;
+	size_t *spare = __atomic_exchange_n(&channel->spare_buffer, NULL, __ATOMIC_ACQ_REL);
 
-	return spare ?: aligned_alloc(CHUNK_ALIGNMENT, room);
+	if (spare && *spare >= *room) {
+		*room = *spare;
+		return (uint8_t *)spare;
+	}
+	free(spare);
+	return aligned_alloc(CHUNK_ALIGNMENT, *room);
 }
 
 static void return_buffer(struct channel *channel, void *buffer, size_t room)
 {
-	if (room == FIRST_ROOM)
+	if (buffer && room <= SPARE_ROOM_MAX) {
+		*(size_t *)buffer = room;
 		buffer = __atomic_exchange_n(&channel->spare_buffer, buffer, __ATOMIC_ACQ_REL);
+	}
 	free(buffer);
 }
 
@@ -133,7 +142,7 @@ static int make_room(struct kvssd_cursor *cursor, size_t chunk)
 
 	if (end + chunk > room) {
 		room = end + chunk <= FIRST_ROOM ? FIRST_ROOM : 2 * end + chunk + FIRST_CHUNK;
-		buffer = take_buffer(cursor->channel, room);
+		buffer = take_buffer(cursor->channel, &room);
 		if (!buffer)
 			return fail_plainly(-ENOMEM);
 	}
