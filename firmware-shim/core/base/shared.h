@@ -42,6 +42,13 @@ MEANT_TO_RACE static inline uint64_t racy_load(const uint64_t *word)
 #endif
 }
 
+/* If gcc knows a bound of len, it copies with a string instruction, which is slower. */
+static inline void copy_long(uint8_t *to, const uint8_t *from, uint32_t len)
+{
+	__asm__("" : "+r"(len));
+	memcpy(to, from, len);
+}
+
 MEANT_TO_RACE static inline void racy_copy(uint8_t *to, const uint8_t *from, uint32_t len)
 {
 #ifdef WITH_TSAN
@@ -49,9 +56,7 @@ MEANT_TO_RACE static inline void racy_copy(uint8_t *to, const uint8_t *from, uin
 	for (uint32_t i = 0; i < len; i++)
 		to[i] = ((const volatile uint8_t *)from)[i];
 #else
-	/* If gcc knows that len is small, it copies with a string instruction, which is slower. */
-	__asm__("" : "+r"(len));
-	memcpy(to, from, len);
+	copy_long(to, from, len);
 #endif
 }
 

@@ -344,7 +344,7 @@ static int read_and_keep(struct zones *zones, uint32_t zone, uint32_t offset, ui
 	err = zone_read(zones, zone, offset - skip, whole, pages);
 	if (!err) {
 		cache_offer_log(zones, zone, offset - skip, whole, pages);
-		memcpy(buf, pages + skip, len);
+		copy_long(buf, pages + skip, len);
 	}
 	mem_return(zones->sched, pages);
 	return err;
@@ -385,7 +385,7 @@ int cache_read_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t
 			if (err)
 				return err;
 		}
-		memcpy(buf, data + skip, part);
+		copy_long(buf, data + skip, part);
 		buf += part;
 		offset += part;
 		len -= part;
@@ -408,7 +408,7 @@ bool cache_peek_log(struct zones *zones, uint32_t zone, uint32_t offset, uint32_
 		data = data_of(&zones->cache, frame) + skip;
 		part = MIN(len - done, BLOB_PAGE - skip);
 		if (buf) {
-			memcpy(buf + done, data, part);
+			copy_long(buf + done, data, part);
 		} else {
 			__builtin_prefetch(data);
 			__builtin_prefetch(data + part - 1);
