@@ -113,9 +113,9 @@ static int add_chunk(struct forest *forest, struct memtable *memtable)
 	return 0;
 }
 
-static const struct memtable_entry *entry_at(const struct forest *forest, uint32_t place)
+static struct memtable_entry *entry_at(const struct forest *forest, uint32_t place)
 {
-	return (const void *)(forest->sched->heap.start + (size_t)place * 8);
+	return (void *)(forest->sched->heap.start + (size_t)place * 8);
 }
 
 /* The key's slot, or the empty one where it belongs. */
@@ -177,6 +177,18 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 				(uint32_t)(((uint8_t *)entry - forest->sched->heap.start) / 8)
 			};
 	return 0;
+}
+
+bool memtable_supersede(struct forest *forest, struct memtable *memtable,
+			const struct tree_entry *new, uint64_t hash)
+{
+	uint32_t place = probe(forest, memtable, new->key, new->key_len, (uint32_t)hash)->place;
+
+	fw_assert(!memtable->frozen);
+	if (!place || entry_at(forest, place)->ref.number >= new->ref.number)
+		return false;
+	entry_at(forest, place)->ref = new->ref;
+	return true;
 }
 
 const struct memtable_entry *memtable_find(const struct forest *forest,

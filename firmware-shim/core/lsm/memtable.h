@@ -54,6 +54,9 @@ void memtable_put(struct forest *forest, struct memtable *memtable);
 void memtable_empty(struct forest *forest, struct memtable *memtable);
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
 		    uint64_t hash);
+/* Puts a newer record into the newest entry of its key. False if there is no such entry. */
+bool memtable_supersede(struct forest *forest, struct memtable *memtable,
+			const struct tree_entry *new, uint64_t hash);
 /* The key's newest entry, or NULL. The memtable must be hashed. */
 const struct memtable_entry *memtable_find(const struct forest *forest,
 					   const struct memtable *memtable, const uint8_t *key,

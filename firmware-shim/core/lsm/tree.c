@@ -212,12 +212,20 @@ static bool is_ready_to_flush(const struct tree *tree)
 		space_is_ample(tree->forest->dev, 0));
 }
 
+/* A put may then take over its key's entry, so that a popular key does not leave thousands. */
+static bool needs_only_newest(const struct tree *tree)
+{
+	return tree->type->unique && !tree->log->snapshots.first &&
+	       !tree->log->savepoints.list.first;
+}
+
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		    const struct record_ref *ref)
 {
 	struct forest *forest = tree->forest;
 	const struct tree_entry entry = { key, key_len, *ref };
 	bool unique = tree->type->unique;
+	uint64_t hash = unique ? tree_hash(tree, key, key_len) : 0;
 	int err;
 
 	fw_assert(key_len <= TREE_KEY_MAX);
@@ -231,8 +239,9 @@ int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 			return -KVSSD_SC_NO_MEMORY;
 		set_in_use(tree, true);
 	}
-	err = memtable_insert(forest, tree->active, &entry,
-			      unique ? tree_hash(tree, key, key_len) : 0);
+	if (needs_only_newest(tree) && memtable_supersede(forest, tree->active, &entry, hash))
+		return 0;
+	err = memtable_insert(forest, tree->active, &entry, hash);
 	if (unlikely(err || is_ready_to_flush(tree)))
 		tree_freeze(tree);
 	else if (forest->memtable_bytes - forest->frozen_bytes >
