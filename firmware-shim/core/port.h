@@ -129,6 +129,11 @@ struct fw_port {
 	 * NULL unless other programs can delete or overwrite the media, as they can a file.
 	 */
 	bool (*still_holds)(struct fw_port *port, uint32_t zone, uint32_t offset, uint64_t bytes);
+	/*
+	 * Says that much of this range will soon be read, a page at a time. A cache in front of the
+	 * media may start to fetch it. NULL if there is no such cache.
+	 */
+	void (*will_read)(struct fw_port *port, uint32_t zone, uint32_t offset, uint32_t len);
 	/* These two may block. Both are NULL if the media cannot grow. */
 	struct fw_room (*room)(struct fw_port *port);
 	/*

@@ -20,6 +20,7 @@
 #define COST_OF_FLUSH (128U << 10)
 #define HITS_FOR_TRUST 1024
 #define TRUSTED_READS 16
+#define ADVICE_BYTES (128U << 10) /* the kernel may cut a longer range short */
 #define WRITEBACK_BYTES (1U << 20)
 #define NS_PER_MS 1000000ULL
 
@@ -261,6 +262,18 @@ static int port_grow(struct fw_port *port, uint32_t zone_count)
 	return status;
 }
 
+static void port_will_read(struct fw_port *base, uint32_t zone, uint32_t offset, uint32_t len)
+{
+	const struct linux_port *port = port_of(base);
+	off_t at = (off_t)(zone * port->media.zone_stride + offset);
+
+	/* It does not wait for the data, but may for the file's map. */
+	for (uint32_t done = 0; done < len && !port->never_block; done += ADVICE_BYTES)
+		(void)posix_fadvise(port->media.fd, at + done,
+				    len - done < ADVICE_BYTES ? len - done : ADVICE_BYTES,
+				    POSIX_FADV_WILLNEED);
+}
+
 static uint64_t port_random(struct fw_port *port)
 {
 	struct timespec now;
@@ -297,6 +310,8 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 	};
 	if (port->media.kind == MEDIA_FILE && !port->media.read_only)
 		port->port.still_holds = port_still_holds;
+	if (port->media.kind == MEDIA_FILE)
+		port->port.will_read = port_will_read;
 	port->read_policy =
 		port->media.kind == MEDIA_FILE ? READ_INLINE_IF_CACHED : READ_INLINE_NEVER;
 	port->writeback =

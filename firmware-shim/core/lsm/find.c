@@ -6,6 +6,7 @@
 #include "lsm/run.h"
 
 #define SCOUTED_RUNS 12U
+#define MISSES_TO_FETCH 2U
 
 struct lookup {
 	struct tree *tree;
@@ -85,6 +86,19 @@ static int find_in_table(const struct lookup *lookup, struct table *table, bool 
 }
 
 /*
+ * A whole table takes about as long to read as a few of its blocks, and then spares each cold get
+ * one of its two reads. Nobody is charged for that, so it is only for a small tree on idle media.
+ */
+static void count_miss(const struct tree *tree, struct table *table)
+{
+	struct zones *zones = tree->forest->zones;
+
+	if (table->misses < MISSES_TO_FETCH && tree->pages <= zones->cache.count &&
+	    share_is_uncontested(tree->sched, tree->account) && ++table->misses == MISSES_TO_FETCH)
+		blob_will_read(zones, table->blob);
+}
+
+/*
  * When the filters do not fit in memory, two things keep a get to one read of the
  * tree. Reads in vain bring on a merge of all runs. And while gets find their keys,
  * the oldest run's filter would only say yes.
@@ -96,6 +110,8 @@ static int get_from_table(const struct lookup *lookup, struct table *table, bool
 	uint64_t reads = fiber->page_reads;
 	int found = find_in_table(lookup, table, !oldest || !tree->oldest_had_key);
 
+	if (found > 0 && fiber->page_reads != reads)
+		count_miss(tree, table);
 	if (oldest) {
 		tree->oldest_had_key = found > 0;
 	} else if (!found && fiber->page_reads != reads) {

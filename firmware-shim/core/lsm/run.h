@@ -24,6 +24,7 @@ struct table {
 	uint16_t blocks, filter_pages;
 	uint32_t learnt_by; /* an address table */
 	uint8_t learnt[TABLE_BLOCKS_MAX / 8]; /* the blocks that have entered it */
+	uint8_t misses; /* gets that had to read it, until the port is told to expect more */
 	uint16_t bound_len;
 	uint8_t bound[]; /* no key here is above it, and none in the next table below */
 };

@@ -10,6 +10,7 @@
 
 #define ALONE_AFTER 4096U /* requests in a row */
 #define READERS_AFTER 128U /* likewise, before its readers may go to the media themselves */
+#define UNCONTESTED_AFTER 8U
 #define CREDIT_TURNS 32U
 #define WRITER_CREDIT_TURNS 256U
 #define SMALL_READ_PAGES 2U
@@ -62,6 +63,11 @@ static void advance(struct shares *shares, uint64_t start)
 static bool is_alone(const struct shares *shares)
 {
 	return shares->streak == ALONE_AFTER;
+}
+
+bool share_is_uncontested(const struct sched *sched, const struct account *account)
+{
+	return sched->shares.last == account && sched->shares.streak >= UNCONTESTED_AFTER;
 }
 
 static void note_request(struct sched *sched, const struct account *account)

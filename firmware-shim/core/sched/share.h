@@ -54,6 +54,8 @@ int share_write_begin(struct sched *sched, uint64_t bytes, uint64_t *deadline);
 void share_write_end(struct sched *sched, uint64_t bytes);
 /* The fiber has put these bytes into a stream. Never waits. */
 void share_charge_bytes(struct sched *sched, uint32_t bytes);
+/* Whether the account has made the last few requests, while no other waited. Never waits. */
+bool share_is_uncontested(const struct sched *sched, const struct account *account);
 /* Call it before the account's weight changes. Never waits. */
 void share_reweigh(struct sched *sched, struct account *account, uint32_t weight);
 

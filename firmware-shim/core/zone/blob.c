@@ -281,6 +281,15 @@ int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *page
 	return err;
 }
 
+void blob_will_read(struct zones *zones, const struct blob *blob)
+{
+	struct fw_port *port = zones->sched->port;
+
+	for (uint32_t i = 0; port->will_read && i < blob->extent_count; i++)
+		port->will_read(port, blob->extents[i].zone, blob->extents[i].page * BLOB_PAGE,
+				blob->extents[i].pages * BLOB_PAGE);
+}
+
 /* Gives the blob the copy's pages in place of those that start extent i. */
 static int splice(struct zones *zones, struct blob *blob, uint32_t i, struct blob *copy)
 {

@@ -57,6 +57,8 @@ void blob_put(struct zones *zones, struct blob *blob);
 int blob_append(struct zones *zones, struct blob *blob, void *pages, uint32_t count);
 /* Reads and verifies pages, without using the cache. May wait. */
 int blob_read(struct zones *zones, struct blob *blob, uint32_t first, void *pages, uint32_t count);
+/* Tells the port that many of its pages will be read. Never waits. */
+void blob_will_read(struct zones *zones, const struct blob *blob);
 
 /* Takes back the space of the largest spill. False if there is none. Never waits. */
 bool blobs_revoke_spill(struct zones *zones);

@@ -85,7 +85,7 @@ void bench_point(void)
 	uint64_t count = counted(150000, 1000000);
 
 	on_each("1 KB",
-		(struct workload){ NULL, count, count / 2, count, counted(300, 3000), 1024 });
+		(struct workload){ NULL, count, count / 2, count, counted(1000, 5000), 1024 });
 	count = counted(300000, 1000000);
 	on_each("32 B", (struct workload){ NULL, count, count / 2, count, 0, 32 });
 }

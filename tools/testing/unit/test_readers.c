@@ -174,6 +174,7 @@ static void rename_to(const struct tenant *tenant, const char *name)
 static void its_permit_does_not_outlast_a_name(void **state)
 {
 	(void)state;
+	fill_cache();
 	rename_to(theirs, "lent");
 	get_by_owner(theirs, 0, 300);
 	make_hot(theirs, 0);
@@ -301,6 +302,42 @@ static void it_seeks_no_buffered_record_on_the_media(void **state)
 	assert_false(reader_answers(ours, 702));
 	assert_int_equal(reader->media_reads, reads);
 	get_by_owner(ours, 702, 1);
+}
+
+static uint64_t bytes_foreseen;
+
+static void count_foreseen(struct fw_port *port, uint32_t zone, uint32_t offset, uint32_t len)
+{
+	(void)port, (void)zone, (void)offset;
+	bytes_foreseen += len;
+}
+
+static void the_port_hears_once_of_a_tree_that_gets_keep_missing(void **state)
+{
+	(void)state;
+	drive.port->will_read = count_foreseen;
+	for (uint32_t key = 0; key < KEYS / 2; key += 150) {
+		get_by_owner(ours, key, 1);
+		get_by_owner(theirs, key, 1);
+	}
+	assert_int_equal(bytes_foreseen, 0);
+	get_by_owner(ours, 0, KEYS);
+	assert_in_range(bytes_foreseen, BLOB_PAGE, ours->primary.tree->pages * BLOB_PAGE);
+}
+
+static void a_key_that_is_put_again_keeps_one_entry(void **state)
+{
+	struct tree_size before, after;
+
+	(void)state;
+	put_back(703);
+	tree_size(ours->primary.tree, &before);
+	for (int i = 0; i < 20; i++)
+		put_back(703);
+	tree_size(ours->primary.tree, &after);
+	/* A checkpoint may have begun a new memtable. */
+	assert_in_range(after.entries, 1, before.entries + 1);
+	get_by_owner(ours, 703, 1);
 }
 
 static void an_evicted_hot_record_keeps_its_address(void **state)
@@ -447,6 +484,8 @@ int main(void)
 		MOUNTED(a_put_leaves_a_hot_key_hot),
 		MOUNTED(a_copy_that_was_overwritten_meanwhile_is_dropped),
 		MOUNTED(it_seeks_no_buffered_record_on_the_media),
+		MOUNTED(the_port_hears_once_of_a_tree_that_gets_keep_missing),
+		MOUNTED(a_key_that_is_put_again_keeps_one_entry),
 		MOUNTED(an_evicted_hot_record_keeps_its_address),
 		MOUNTED(a_damaged_hot_record_is_not_served),
 		MOUNTED(a_large_value_costs_one_read),
