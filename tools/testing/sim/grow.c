@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "fleet.h"
+#include "zone/stream.h"
 
 #define SUPERBLOCK_ZONE_COUNT_AT 28
 #define FILLER_LEN 4000
@@ -157,6 +158,23 @@ static void copy_new_zones(struct sim *to, const struct sim *from, uint32_t zone
 	free(bytes);
 }
 
+/* The new zones that start with the same header of a log zone on both media. */
+static uint32_t count_shared_headers(const struct sim *one, const struct sim *other)
+{
+	uint32_t count = 0;
+
+	for (uint32_t zone = grow.from; zone < grow.to; zone++) {
+		struct log_zone_header ours, theirs;
+
+		sim_peek(one, zone, 0, &ours, sizeof(ours));
+		sim_peek(other, zone, 0, &theirs, sizeof(theirs));
+		count += ours.stream >= STREAM_FIRST_LOG && ours.stream <= STREAM_MOVE &&
+			 !ours.reserved && ours.previous_birth < ours.birth &&
+			 ours.birth < UINT32_MAX && !memcmp(&ours, &theirs, sizeof(ours));
+	}
+	return count;
+}
+
 /* A copy from before a grow is written back to the drive, whose far end still has the later log. */
 static void grow_over_own_future(uint64_t seed, struct totals *totals)
 {
@@ -188,10 +206,12 @@ static void grow_over_own_future(uint64_t seed, struct totals *totals)
 	copy_new_zones(earlier, later, media.geometry.zone_size);
 	sim_media_copy(&bench.media, earlier);
 	sim_destroy(earlier);
-	sim_destroy(later);
+	require(count_shared_headers(bench.media.sim, later), "the log has reached no new zone");
 
 	rig_mount(&bench.rig);
 	grow_bench(&bench, grow.to);
+	require(!count_shared_headers(bench.media.sim, later), "a grow has left an old log");
+	sim_destroy(later);
 	rig_settle(&bench.rig);
 	bench_crash(&bench);
 	oracle_check(&filler);

@@ -87,7 +87,7 @@ static const struct scenario scenarios[] = {
 	{ "clock", "nothing expires early, or comes back, whatever the clock does", scenario_clock,
 	  4 },
 	{ "lapse", "a device full of expired records empties unasked", scenario_lapse, 2 },
-	{ "grow", "a device grows in use or full, through a cut at each write", scenario_grow, 2 },
+	{ "grow", "a device grows in use or full, through a cut at each write", scenario_grow, 1 },
 	{ "mount", "ten times the data takes no more reads to mount", scenario_mount, 1 },
 };
 
