@@ -11,7 +11,7 @@ ZONE=$((128 << 10))
 setup() {
 	cd "$BATS_TEST_TMPDIR" || return
 	FIXTURES=$BATS_TEST_DIRNAME/../fixtures
-	MADE=() IMAGE=device.img DEV=device.img T=device.img:main
+	IMAGE=device.img DEV=device.img T=device.img:main
 	kvctl format "$IMAGE" --size 64M
 	kvctl create "$DEV" main
 	head -c 2000000 /dev/urandom >large
@@ -47,7 +47,7 @@ grows_when_full() {
 
 @test "so does one that is served, and it stays so after kill -9" {
 	start_server
-	T=$DEV/main
+	tenant_path T main
 	grows_when_full
 	kvctl put "$T" last synced
 	stop_server KILL || equal $? 137
