@@ -6,14 +6,12 @@
 
 #include "error.h"
 
-#define DETAIL_MAX 512
-
 static __thread int detail_err;
-static __thread char detail[DETAIL_MAX];
+static __thread char detail[ERROR_DETAIL_MAX];
 
 void error_describe(int err, const char *format, ...)
 {
-	char text[DETAIL_MAX];
+	char text[ERROR_DETAIL_MAX];
 	va_list args;
 
 	va_start(args, format);
@@ -40,4 +38,16 @@ int fail_errno(const char *what)
 const char *error_detail(int err)
 {
 	return err && err == detail_err ? detail : NULL;
+}
+
+void error_keep(struct kept_error *kept)
+{
+	kept->err = detail_err;
+	memcpy(kept->detail, detail, sizeof(detail));
+}
+
+void error_put_back(const struct kept_error *kept)
+{
+	detail_err = kept->err;
+	memcpy(detail, kept->detail, sizeof(detail));
 }

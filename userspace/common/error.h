@@ -8,12 +8,22 @@
 
 #include <stddef.h>
 
+#define ERROR_DETAIL_MAX 512
+
+struct kept_error {
+	int err;
+	char detail[ERROR_DETAIL_MAX];
+};
+
 void error_describe(int err, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void error_forget(void);
 /* The sentence, if err is this thread's latest failure and has one; else NULL. */
 const char *error_detail(int err);
 /* Describes errno as "WHAT: reason", and returns -errno. */
 int fail_errno(const char *what);
+/* These go around the cleaning up after a failure, which may fail too. */
+void error_keep(struct kept_error *kept);
+void error_put_back(const struct kept_error *kept);
 
 /*
  * return fail(-EINVAL, "a key has 1 to %d bytes", KVSSD_KEY_MAX);

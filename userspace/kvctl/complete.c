@@ -77,7 +77,7 @@ static void offer_snapshots(struct completion *completion, const char *tenant)
 static void offer_values(struct completion *completion, const struct command_option *option,
 			 const char *first)
 {
-	completion->files = !strcmp(option->argument, "FILE");
+	completion->files = !strcmp(option->argument, "FILE") || !strcmp(option->argument, "DIR");
 	if (!strcmp(option->argument, "SNAPSHOT"))
 		offer_snapshots(completion, first);
 	if (!option_has_choices(option))
@@ -134,7 +134,8 @@ static void offer_operand(struct completion *completion, const struct command *c
 		offer_tenants(completion, first, "");
 	else
 		completion->files = strstr(operand, "TENANT") || strstr(operand, "DEVICE") ||
-				    strstr(operand, "IMAGE") || strstr(operand, "FILE");
+				    strstr(operand, "IMAGE") || strstr(operand, "FILE") ||
+				    strstr(operand, "DIR");
 	free(operand);
 }
 

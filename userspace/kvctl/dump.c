@@ -3,7 +3,7 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "command.h"
+#include "backup.h"
 #include "descriptor.h"
 #include "message.h"
 #include "output.h"
@@ -71,6 +71,15 @@ static int restore_into(const struct tenant *tenant, struct kvssd_restore *resto
 	return STATUS_FAILED;
 }
 
+static const struct command_option restore_options[] = {
+	{ "from", "DIR", .help = "restore a DEVICE's tenants from the backups in DIR" },
+	{ "backup", "N", .help = "from that backup, and not the newest" },
+	{ "tenant", "NAME", .help = "only that tenant of the backup" },
+	{ "as", "NAME", .help = "give that tenant another name" },
+	{ "force", .help = "replace tenants that exist, once their successors are whole" },
+	{}
+};
+
 static int run_restore(const struct args *args)
 {
 	struct kvssd_dump_totals totals;
@@ -78,8 +87,14 @@ static int run_restore(const struct args *args)
 	struct tenant tenant;
 	int status, err;
 
+	if (args_flag(args, "from"))
+		return restore_from_backup(args);
+	for (const struct command_option *option = restore_options; option->name; option++)
+		if (args_flag(args, option->name))
+			return usage_error("--%s needs --from DIR", option->name);
 	if (isatty(STDIN_FILENO))
-		return usage_error("restore reads a dump from stdin: kvctl restore TENANT < FILE");
+		return usage_error(
+			"restore reads a dump from stdin: kvctl restore TENANT < FILE; or a backup: kvctl restore DEVICE --from DIR");
 	err = kvssd_restore_new(STDIN_FILENO, progress_report, NULL, &totals, &restore);
 	if (err)
 		return failure("%s", kvssd_strerror(err));
@@ -105,12 +120,18 @@ COMMAND(dump) = {
 
 COMMAND(restore) = {
 	.name = "restore",
-	.operands = "TENANT",
-	.summary = "store the records and indexes of a dump from stdin",
-	.details = "The whole dump is checked first: a truncated or damaged one changes nothing.\n"
-		   "Its records replace those with the same keys, and other keys stay.\n",
-	.examples = "kvctl restore data.img:alice < alice.dump\n"
-		    "kvctl dump data.img:alice | kvctl restore /dev/kvssd/by-name/alice\n",
+	.operands = "TENANT|DEVICE",
+	.summary = "store a dump from stdin in a tenant, or a backup in a device",
+	.details =
+		"The whole dump is checked first: a truncated or damaged one changes nothing.\n"
+		"Its records replace those with the same keys, and other keys stay.\n"
+		"A backup is checked first too. Its tenants get their names only when all are whole.\n",
+	.examples =
+		"kvctl restore data.img:alice < alice.dump\n"
+		"kvctl dump data.img:alice | kvctl restore /dev/kvssd/by-name/alice\n"
+		"kvctl restore new.img --from saved\n"
+		"kvctl restore data.img --from saved --backup 1 --tenant alice --as alice-old\n",
+	.options = restore_options,
 	.shared_options = sync_options,
 	.group = GROUP_TENANTS,
 	.run = run_restore,

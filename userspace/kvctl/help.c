@@ -19,9 +19,8 @@ static const char *const group_titles[] = {
 static const char *const synonyms[][2] = {
 	{ "delete", "del" },  { "rm", "del" },	    { "remove", "del" },  { "ls", "list" },
 	{ "query", "find" },  { "select", "find" }, { "search", "find" }, { "import", "load" },
-	{ "export", "dump" }, { "backup", "dump" }, { "init", "format" }, { "mkfs", "format" },
-	{ "info", "stat" },   { "check", "fsck" },  { "cat", "get" },	  { "insert", "put" },
-	{ "resize", "grow" },
+	{ "export", "dump" }, { "init", "format" }, { "mkfs", "format" }, { "info", "stat" },
+	{ "check", "fsck" },  { "cat", "get" },	    { "insert", "put" },  { "resize", "grow" },
 };
 
 static void heading(const char *title)

@@ -75,9 +75,8 @@ void progress_update(uint64_t bytes, uint64_t records)
 
 int progress_report(void *context, const struct kvssd_progress *done)
 {
-	static const char *const labels[] = {
-		NULL, "dump", "check", "restore", "reading", "loading"
-	};
+	static const char *const labels[] = { NULL,	 "dump",    "check", "restore",
+					      "reading", "loading", "backup" };
 	static enum kvssd_stage stage;
 
 	(void)context;

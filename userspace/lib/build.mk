@@ -5,7 +5,7 @@ LIBDIR ?= $(PREFIX)/lib
 INCLUDEDIR ?= $(PREFIX)/include
 MANDIR ?= $(PREFIX)/share/man
 
-LIB_OWN_OBJECTS := $(call objects,$(wildcard userspace/lib/*.c userspace/lib/expr/*.c))
+LIB_OWN_OBJECTS := $(call objects,$(wildcard userspace/lib/*.c userspace/lib/*/*.c))
 LOAD_OBJECTS := $(call objects,$(wildcard userspace/load/*.c))
 LIB_OBJECTS := $(LIB_OWN_OBJECTS) $(LOAD_OBJECTS) $(HOSTED_OBJECTS) $(CORE_OBJECTS)
 LIB_INCLUDE := -Iuserspace/lib $(COMMON_INCLUDE)
@@ -22,7 +22,7 @@ INSTALLS += install-lib
 
 $(LIB_OWN_OBJECTS): FOLDER_CFLAGS := $(LIB_INCLUDE)
 $(LOAD_OBJECTS): FOLDER_CFLAGS = $(LIB_INCLUDE) $(CORE_INCLUDE)
-$(call objects,$(wildcard userspace/lib/expr/*.c)): FOLDER_CFLAGS := $(LIB_INCLUDE) $(CORE_INCLUDE)
+$(call objects,$(wildcard userspace/lib/*/*.c)): FOLDER_CFLAGS := $(LIB_INCLUDE) $(CORE_INCLUDE)
 $(call objects,userspace/lib/image.c): FOLDER_CFLAGS := $(LIB_INCLUDE) $(HOSTED_INCLUDE)
 
 $(LIB_ARCHIVE): $(LIB_OBJECTS) $(COMMON_OBJECTS)

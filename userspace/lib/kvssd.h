@@ -251,6 +251,7 @@ enum kvssd_stage {
 	KVSSD_STAGE_RESTORE = 3,
 	KVSSD_STAGE_SURVEY = 4, /* a load reads its input once before it stores anything */
 	KVSSD_STAGE_LOAD = 5,
+	KVSSD_STAGE_BACKUP = 6, /* it counts only the records that are sent */
 };
 
 /* The counts start again with each stage. */
@@ -374,6 +375,59 @@ int kvssd_tenant_list(struct kvssd_device *dev, struct kvssd_tenant **tenants);
 int kvssd_tenant_open(struct kvssd_device *dev, const char *name, int flags, struct kvssd **kv);
 /* KVSSD_ROW_DAMAGE rows, and none if all is well. flags: KVSSD_REPAIR. */
 int kvssd_fsck(struct kvssd_device *dev, unsigned int flags, struct kvssd_cursor **cursor);
+
+/* Backups: all the tenants of a device, in a folder that holds several such backups. */
+
+#define KVSSD_BACKUP_KEEP_DEFAULT 14
+#define KVSSD_BACKUP_KEEP_MAX 1000
+
+/* Set size, and zero what is not wanted. NULL stands for all zeros. */
+struct kvssd_backup_options {
+	size_t size; /* sizeof(struct kvssd_backup_options), so that later releases can add to it */
+	/* KVSSD_FORCE: back up into another device's folder, or restore over existing tenants. */
+	unsigned int flags;
+	uint32_t keep; /* how many backups stay; 0 is as before */
+	uint32_t number; /* the backup to verify or restore; 0 is the newest */
+	const char *tenant; /* verify or restore only this one */
+	const char *new_name; /* and restore it under this name */
+	/* Names damage. tenant and key may be NULL. A key is the subject of the text. */
+	void (*note)(void *context, const char *tenant, const void *key, size_t key_len,
+		     const char *text);
+	kvssd_progress_fn progress;
+	void *context;
+};
+
+enum kvssd_backup_state {
+	KVSSD_BACKUP_OK = 0,
+	KVSSD_BACKUP_INCOMPLETE = 1, /* some records or tenants could not be read from the device */
+	KVSSD_BACKUP_DAMAGED = 2, /* its files are; a list reads too little to find all such */
+};
+
+/* A backup, or one tenant in it. */
+struct kvssd_backup_info {
+	uint32_t number; /* from 1 */
+	enum kvssd_backup_state state;
+	uint64_t time;
+	uint64_t records;
+	uint64_t bytes; /* keys plus values */
+	uint32_t tenants;
+	uint32_t reserved[7];
+	uint8_t device_uuid[16];
+	char tenant[KVSSD_NAME_MAX + 1]; /* or empty */
+};
+
+/* A backup has been saved if info->number is not 0. With -EUCLEAN, notes have named damage. */
+int kvssd_backup(struct kvssd_device *dev, const char *folder,
+		 const struct kvssd_backup_options *options, struct kvssd_backup_info *info);
+/* Reads all of one backup. -EBADMSG if it is damaged. */
+int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *options,
+			struct kvssd_backup_info *info);
+/* The backups, oldest first, or with a number, its tenants. Returns how many; free *infos. */
+int kvssd_backup_list(const char *folder, uint32_t number, struct kvssd_backup_info **infos);
+/* Creates the tenants. -EEXIST if the device has one of their names. */
+int kvssd_backup_restore(struct kvssd_device *dev, const char *folder,
+			 const struct kvssd_backup_options *options,
+			 struct kvssd_backup_info *info);
 
 #define KVSSD_DIGESTS (1U << 17)
 #define KVSSD_NODE_SIZE 64

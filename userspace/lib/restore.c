@@ -10,12 +10,11 @@
 #include "expr/definition.h"
 #include "file.h"
 #include "index.h"
+#include "restore.h"
 #include "serial_key.h"
 #include "term.h"
 #include "units.h"
 
-#define BATCH_BYTES (1U << 20)
-#define BATCH_RECORDS 8192
 #define CANNOT_COPY "cannot keep the dump in $TMPDIR or /var/tmp"
 
 struct kvssd_restore {
@@ -84,7 +83,7 @@ static void read_index(const struct dump_item *item, struct index_texts *texts)
 	*(char *)mempcpy(texts->expression, item->value, item->value_len) = '\0';
 }
 
-static enum dump_result check_index(const struct dump_item *item)
+enum dump_result restore_check_index(const struct dump_item *item)
 {
 	struct definition definition;
 	struct index_texts texts;
@@ -98,7 +97,7 @@ static enum dump_result check_index(const struct dump_item *item)
 	return DUMP_OK;
 }
 
-static int restore_index(struct kvssd *kv, const struct dump_item *item)
+int restore_index(struct kvssd *kv, const struct dump_item *item)
 {
 	struct index_texts texts;
 	int err;
@@ -119,7 +118,7 @@ static int check(struct kvssd_restore *restore, uint64_t size)
 		enum dump_result result = dump_read(&reader, &item);
 
 		if (!result && item.type == DUMP_INDEX)
-			result = check_index(&item);
+			result = restore_check_index(&item);
 		if (result)
 			return refuse(&reader, result, "; nothing was restored");
 		err = report(restore,
@@ -193,14 +192,13 @@ static int store_item(struct kvssd *kv, struct kvssd_batch *batch, const struct 
 	err = kvssd_batch_ttl(batch, item->expiry ? KVSSD_TTL_AT(item->expiry) : lasting) ?:
 		      kvssd_batch_put(batch, item->key, item->key_len, item->value, item->value_len,
 				      0);
-	if (!err &&
-	    (kvssd_batch_bytes(batch) >= BATCH_BYTES || kvssd_batch_count(batch) >= BATCH_RECORDS))
+	if (!err && restore_batch_is_full(batch))
 		err = write_batch(kv, batch, stored);
 	return err;
 }
 
 /* Puts that key and deletes it in one batch, so that no reader sees it. */
-static int raise_last_serial(struct kvssd *kv, struct kvssd_batch *batch, uint64_t serial)
+int restore_last_serial(struct kvssd *kv, struct kvssd_batch *batch, uint64_t serial)
 {
 	char key[SERIAL_DIGITS];
 	int err;
@@ -250,7 +248,7 @@ int kvssd_restore_run(struct kvssd_restore *restore, struct kvssd *kv, uint64_t 
 						      store_item(kv, batch, &item, lasting, stored);
 	}
 	if (!err && reader.last_serial)
-		err = raise_last_serial(kv, batch, reader.last_serial);
+		err = restore_last_serial(kv, batch, reader.last_serial);
 	kvssd_batch_free(batch);
 	return err;
 }

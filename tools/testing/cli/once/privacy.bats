@@ -22,8 +22,8 @@ secrets() {
 		touch made.img
 		kvctl format made.img --size 64M
 		kvctl dump "$T" >saved.dump
-		"$ROOT/Documentation/examples/backup.sh" "$IMAGE" saved
-		prints $'600\n600\n600\n700\n600\n600' stat -c %a new.img made.img saved.dump saved saved/*
+		kvctl backup "$IMAGE" saved
+		prints $'600\n600\n600\n700\n600\n600\n600' stat -c %a new.img made.img saved.dump saved saved/*
 		rm -r new.img made.img saved.dump saved
 	done
 }

@@ -35,6 +35,7 @@ run_example() {
 	'kvctl create'*) kvctl format example/data.img --size 64M --force ;;
 	'kvctl index drop'*) kvctl index create example/data.img:alice country ;;
 	'kvctl destroy'*) set -- "$1 --force" ;;
+	'kvctl restore'*--from*) kvctl backup example/data.img example/saved ;;
 	esac
 	(cd example && bash -o pipefail -c "$1" >/dev/null) || equal "$1" 'an example that works'
 }

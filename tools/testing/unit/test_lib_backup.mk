@@ -1,0 +1,2 @@
+# SPDX-License-Identifier: MIT
+UNIT_LIBS_lib_backup := -Wl,--wrap=write_fully,--wrap=fsync,--wrap=renameat,--wrap=unlinkat

@@ -1,0 +1,165 @@
+// SPDX-License-Identifier: MIT
+/* Listing and checking backups, which needs no device. */
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+
+#include "error.h"
+#include "task.h"
+#include "restore.h"
+
+#define RECORD_OVERHEAD_MIN 15U /* on a device, without its entry in the key tree */
+
+struct check {
+	struct task *task;
+	uint64_t now, live_bytes;
+};
+
+static int count_record(void *context, const struct saved_record *record)
+{
+	struct check *check = context;
+
+	if (!record->expiry || record->expiry > check->now)
+		check->live_bytes += RECORD_OVERHEAD_MIN + record->key_len + record->value_len;
+	return task_progress(check->task, record);
+}
+
+int check_saved_tenant(struct task *task, const struct saved_tenant *tenant, uint64_t *live_bytes)
+{
+	struct check check = { task, task_now(), 0 };
+	struct item item;
+	int err;
+
+	for (size_t at = 0; saved_tenant_next_item(tenant, &at, &item);) {
+		const struct dump_item index = index_of_item(&item);
+
+		/* The checksums hold, so it is in a later syntax. */
+		if (item.type < ITEM_LOST_KEY && restore_check_index(&index))
+			return fail(-EPROTONOSUPPORT, "an index of '%s' needs a newer kvssd",
+				    tenant->entry.name);
+	}
+	err = tenant->entry.layer ? task_read_tenant(task, &tenant->entry, count_record, &check) :
+				    0;
+	*live_bytes += check.live_bytes;
+	return err;
+}
+
+int select_tenants(const struct task *task, struct manifest *manifest)
+{
+	const char *name = task->options.tenant;
+	uint32_t kept = 0;
+
+	if (!name)
+		return 0;
+	for (uint32_t i = 0; i < manifest->header.tenants; i++) {
+		if (!strcmp(manifest->tenants[i].entry.name, name))
+			manifest->tenants[kept++] = manifest->tenants[i];
+		else
+			free(manifest->tenants[i].items);
+	}
+	manifest->header.tenants = kept;
+	return kept ? 0 :
+		      fail(-ENOENT, "backup %" PRIu32 " in %s has no tenant '%s'",
+			   manifest->header.number, task->folder.path, name);
+}
+
+static int verify(struct task *task, const struct manifest *manifest,
+		  struct kvssd_backup_info *info)
+{
+	uint64_t unused = 0;
+
+	manifest_describe(manifest, NULL, info);
+	task_start_stage(task, KVSSD_STAGE_CHECK, info->bytes);
+	for (uint32_t i = 0; i < manifest->header.tenants; i++) {
+		const struct saved_tenant *tenant = &manifest->tenants[i];
+		int err = check_saved_tenant(task, tenant, &unused);
+
+		if (err && err != -EBADMSG)
+			return err;
+		if (err) {
+			task_note(task, tenant->entry.name, "%s", kvssd_strerror(err));
+			info->state = KVSSD_BACKUP_DAMAGED;
+		} else {
+			task_note_gaps(task, tenant);
+		}
+	}
+	if (info->state != KVSSD_BACKUP_DAMAGED)
+		return 0;
+	return fail(-EBADMSG, "backup %" PRIu32 " is damaged; its other tenants can be restored",
+		    info->number);
+}
+
+int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *options,
+			struct kvssd_backup_info *info)
+{
+	struct manifest manifest = { 0 };
+	struct task task;
+	int err = task_begin(&task, folder, FOLDER_READ, options);
+
+	*info = (struct kvssd_backup_info){ 0 };
+	err = err ?: manifest_find(&task.folder, task.options.number, &manifest);
+	err = err ?: select_tenants(&task, &manifest) ?: verify(&task, &manifest, info);
+	manifest_free(&manifest);
+	task_end(&task);
+	return err;
+}
+
+static int list_backups(const struct folder *folder, struct kvssd_backup_info **infos)
+{
+	uint64_t *numbers;
+	int count = folder_list_manifests(folder, &numbers), err = 0;
+
+	if (count < 0)
+		return count;
+	*infos = calloc((size_t)count + 1, sizeof(**infos));
+	if (!*infos)
+		err = fail_plainly(-ENOMEM);
+	for (int i = 0; !err && i < count; i++) {
+		struct manifest manifest;
+
+		err = manifest_read(folder, numbers[i], &manifest);
+		if (!err) {
+			manifest_describe(&manifest, NULL, &(*infos)[i]);
+		} else if (err == -EBADMSG) {
+			(*infos)[i].number = numbers[i];
+			(*infos)[i].state = KVSSD_BACKUP_DAMAGED;
+			err = 0;
+		}
+		manifest_free(&manifest);
+	}
+	free(numbers);
+	return err ?: count;
+}
+
+static int list_tenants(const struct folder *folder, uint32_t number,
+			struct kvssd_backup_info **infos)
+{
+	struct manifest manifest;
+	int err = manifest_find(folder, number, &manifest), count = (int)manifest.header.tenants;
+
+	*infos = calloc((size_t)count + 1, sizeof(**infos));
+	if (!err && !*infos)
+		err = fail_plainly(-ENOMEM);
+	for (int i = 0; !err && i < count; i++)
+		manifest_describe(&manifest, &manifest.tenants[i], &(*infos)[i]);
+	manifest_free(&manifest);
+	return err ?: count;
+}
+
+int kvssd_backup_list(const char *folder, uint32_t number, struct kvssd_backup_info **infos)
+{
+	struct folder opened;
+	int count = folder_open(&opened, folder, FOLDER_LOOK);
+
+	*infos = NULL;
+	if (!count)
+		count = number ? list_tenants(&opened, number, infos) :
+				 list_backups(&opened, infos);
+	folder_close(&opened);
+	if (count < 0) {
+		free(*infos);
+		*infos = NULL;
+	}
+	return count;
+}
