@@ -365,7 +365,7 @@ static void a_failure_at_any_file_operation_leaves_a_whole_backup(void **state)
 		assert_in_range(info.number - saved.number, !err, 1);
 		assert_int_equal(info.bytes, saved.bytes + 150ULL * (info.number - saved.number));
 	}
-	/* The last run has written a layer and a manifest, and has merged. */
+	/* The last run has written a layer and an inventory, and has merged. */
 	assert_in_range(night / 2, 25, 100);
 	assert_false(disk.unsynced_commit);
 }

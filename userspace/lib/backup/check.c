@@ -45,34 +45,34 @@ int check_saved_tenant(struct task *task, const struct saved_tenant *tenant, uin
 	return err;
 }
 
-int select_tenants(const struct task *task, struct manifest *manifest)
+int select_tenants(const struct task *task, struct inventory *inventory)
 {
 	const char *name = task->options.tenant;
 	uint32_t kept = 0;
 
 	if (!name)
 		return 0;
-	for (uint32_t i = 0; i < manifest->header.tenants; i++) {
-		if (!strcmp(manifest->tenants[i].entry.name, name))
-			manifest->tenants[kept++] = manifest->tenants[i];
+	for (uint32_t i = 0; i < inventory->header.tenants; i++) {
+		if (!strcmp(inventory->tenants[i].entry.name, name))
+			inventory->tenants[kept++] = inventory->tenants[i];
 		else
-			free(manifest->tenants[i].items);
+			free(inventory->tenants[i].items);
 	}
-	manifest->header.tenants = kept;
+	inventory->header.tenants = kept;
 	return kept ? 0 :
 		      fail(-ENOENT, "backup %" PRIu32 " in %s has no tenant '%s'",
-			   manifest->header.number, task->folder.path, name);
+			   inventory->header.number, task->folder.path, name);
 }
 
-static int verify(struct task *task, const struct manifest *manifest,
+static int verify(struct task *task, const struct inventory *inventory,
 		  struct kvssd_backup_info *info)
 {
 	uint64_t unused = 0;
 
-	manifest_describe(manifest, NULL, info);
+	inventory_describe(inventory, NULL, info);
 	task_start_stage(task, KVSSD_STAGE_CHECK, info->bytes);
-	for (uint32_t i = 0; i < manifest->header.tenants; i++) {
-		const struct saved_tenant *tenant = &manifest->tenants[i];
+	for (uint32_t i = 0; i < inventory->header.tenants; i++) {
+		const struct saved_tenant *tenant = &inventory->tenants[i];
 		int err = check_saved_tenant(task, tenant, &unused);
 
 		if (err && err != -EBADMSG)
@@ -93,14 +93,14 @@ static int verify(struct task *task, const struct manifest *manifest,
 int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *options,
 			struct kvssd_backup_info *info)
 {
-	struct manifest manifest = { 0 };
+	struct inventory inventory = { 0 };
 	struct task task;
 	int err = task_begin(&task, folder, FOLDER_READ, options);
 
 	*info = (struct kvssd_backup_info){ 0 };
-	err = err ?: manifest_find(&task.folder, task.options.number, &manifest);
-	err = err ?: select_tenants(&task, &manifest) ?: verify(&task, &manifest, info);
-	manifest_free(&manifest);
+	err = err ?: inventory_find(&task.folder, task.options.number, &inventory);
+	err = err ?: select_tenants(&task, &inventory) ?: verify(&task, &inventory, info);
+	inventory_free(&inventory);
 	task_end(&task);
 	return err;
 }
@@ -108,7 +108,7 @@ int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *o
 static int list_backups(const struct folder *folder, struct kvssd_backup_info **infos)
 {
 	uint64_t *numbers;
-	int count = folder_list_manifests(folder, &numbers), err = 0;
+	int count = folder_list_inventories(folder, &numbers), err = 0;
 
 	if (count < 0)
 		return count;
@@ -116,17 +116,17 @@ static int list_backups(const struct folder *folder, struct kvssd_backup_info **
 	if (!*infos)
 		err = fail_plainly(-ENOMEM);
 	for (int i = 0; !err && i < count; i++) {
-		struct manifest manifest;
+		struct inventory inventory;
 
-		err = manifest_read(folder, numbers[i], &manifest);
+		err = inventory_read(folder, numbers[i], &inventory);
 		if (!err) {
-			manifest_describe(&manifest, NULL, &(*infos)[i]);
+			inventory_describe(&inventory, NULL, &(*infos)[i]);
 		} else if (err == -EBADMSG) {
 			(*infos)[i].number = numbers[i];
 			(*infos)[i].state = KVSSD_BACKUP_DAMAGED;
 			err = 0;
 		}
-		manifest_free(&manifest);
+		inventory_free(&inventory);
 	}
 	free(numbers);
 	return err ?: count;
@@ -135,15 +135,15 @@ static int list_backups(const struct folder *folder, struct kvssd_backup_info **
 static int list_tenants(const struct folder *folder, uint32_t number,
 			struct kvssd_backup_info **infos)
 {
-	struct manifest manifest;
-	int err = manifest_find(folder, number, &manifest), count = (int)manifest.header.tenants;
+	struct inventory inventory;
+	int err = inventory_find(folder, number, &inventory), count = (int)inventory.header.tenants;
 
 	*infos = calloc((size_t)count + 1, sizeof(**infos));
 	if (!err && !*infos)
 		err = fail_plainly(-ENOMEM);
 	for (int i = 0; !err && i < count; i++)
-		manifest_describe(&manifest, &manifest.tenants[i], &(*infos)[i]);
-	manifest_free(&manifest);
+		inventory_describe(&inventory, &inventory.tenants[i], &(*infos)[i]);
+	inventory_free(&inventory);
 	return err ?: count;
 }
 

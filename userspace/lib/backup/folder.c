@@ -17,7 +17,7 @@
 
 #define LOCK_NAME "lock"
 
-struct file_name manifest_name(uint64_t number)
+struct file_name inventory_name(uint64_t number)
 {
 	struct file_name name;
 
@@ -122,7 +122,7 @@ static uint64_t parse_name(const char *name, bool of_layer)
 
 	if (of_layer)
 		number = layer_id(number, *rest ? strtoul(rest + 1, NULL, 10) : 0);
-	return strcmp(name, (of_layer ? layer_name : manifest_name)(number).text) ? 0 : number;
+	return strcmp(name, (of_layer ? layer_name : inventory_name)(number).text) ? 0 : number;
 }
 
 static int list(const struct folder *folder, bool of_layers, uint64_t **numbers)
@@ -148,7 +148,7 @@ static int list(const struct folder *folder, bool of_layers, uint64_t **numbers)
 	return count;
 }
 
-int folder_list_manifests(const struct folder *folder, uint64_t **numbers)
+int folder_list_inventories(const struct folder *folder, uint64_t **numbers)
 {
 	return list(folder, false, numbers);
 }

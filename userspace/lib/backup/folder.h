@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The folder that holds a device's backups. Each backup is one manifest, which names a layer for
+ * The folder that holds a device's backups. Each backup is one inventory, which names a layer for
  * each tenant. Documentation/format.md gives the bytes.
  *
  * Invariants:
- * 1. A backup exists once its manifest has its name, and all its layers are durable before that.
- * 2. A file that a manifest leads to is only ever replaced by a rename, and by an equivalent one.
+ * 1. A backup exists once its inventory has its name, and all its layers are durable before that.
+ * 2. A file that an inventory leads to is only ever replaced by a rename, and by an equivalent one.
  *
  * A file that is missing, unreadable or malformed gives -EBADMSG, and one of a later release
  * -EPROTONOSUPPORT. Each failure is described with the file's path.
@@ -49,7 +49,7 @@ static inline uint64_t layer_id(uint32_t backup, uint32_t count)
 	return (uint64_t)backup << 32 | count;
 }
 
-struct file_name manifest_name(uint64_t number);
+struct file_name inventory_name(uint64_t number);
 struct file_name layer_name(uint64_t id);
 uint64_t backup_checksum(const void *data, size_t len, uint64_t seed);
 /* For qsort() and bsearch() over uint64_t. */
@@ -59,7 +59,7 @@ int compare_numbers(const void *a, const void *b);
 int folder_open(struct folder *folder, const char *path, enum folder_use use);
 void folder_close(struct folder *folder);
 /* These return how many there are. The caller frees the array, which is in rising order. */
-int folder_list_manifests(const struct folder *folder, uint64_t **numbers);
+int folder_list_inventories(const struct folder *folder, uint64_t **numbers);
 int folder_list_layers(const struct folder *folder, uint64_t **ids);
 
 int folder_damaged(const struct folder *folder, const char *name);

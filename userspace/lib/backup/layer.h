@@ -37,7 +37,7 @@ struct saved_record {
 	uint64_t expiry; /* a time, or 0 */
 };
 
-/* What a chain holds. A manifest has it too, so that no other chain can pass for the right one. */
+/* What a chain holds. An inventory has it too, so that no other chain can pass for the right one. */
 struct contents {
 	uint64_t records;
 	uint64_t bytes; /* keys and values */

@@ -27,7 +27,7 @@ struct target {
 struct rebuild {
 	struct task task;
 	struct kvssd_device *dev;
-	struct manifest manifest;
+	struct inventory inventory;
 	struct target *targets;
 	uint32_t count;
 
@@ -52,16 +52,16 @@ static void add_target(struct rebuild *rebuild, const struct saved_tenant *saved
 
 static int find_targets(struct rebuild *rebuild)
 {
-	const struct manifest *manifest = &rebuild->manifest;
+	const struct inventory *inventory = &rebuild->inventory;
 	struct kvssd_tenant *tenants;
 	int count;
 
-	rebuild->targets = calloc((size_t)manifest->header.tenants + 1, sizeof(struct target));
+	rebuild->targets = calloc((size_t)inventory->header.tenants + 1, sizeof(struct target));
 	if (!rebuild->targets)
 		return fail_plainly(-ENOMEM);
-	for (uint32_t i = 0; i < manifest->header.tenants; i++)
-		if (manifest->tenants[i].entry.layer)
-			add_target(rebuild, &manifest->tenants[i]);
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		if (inventory->tenants[i].entry.layer)
+			add_target(rebuild, &inventory->tenants[i]);
 	count = kvssd_tenant_list(rebuild->dev, &tenants);
 	for (uint32_t i = 0; i < rebuild->count; i++) {
 		struct target *target = &rebuild->targets[i];
@@ -228,14 +228,14 @@ static int publish(struct rebuild *rebuild, const struct target *target)
 static int prepare(struct rebuild *rebuild, struct kvssd_backup_info *info)
 {
 	struct task *task = &rebuild->task;
-	int err = manifest_find(&task->folder, task->options.number, &rebuild->manifest);
+	int err = inventory_find(&task->folder, task->options.number, &rebuild->inventory);
 
-	err = err ?: select_tenants(task, &rebuild->manifest);
+	err = err ?: select_tenants(task, &rebuild->inventory);
 	err = err ?: channel_require(&rebuild->dev->channel, KVSSD_HAS_RENAME);
 	err = err ?: find_targets(rebuild) ?: check_names(rebuild);
 	if (err)
 		return err;
-	manifest_describe(&rebuild->manifest, NULL, info);
+	inventory_describe(&rebuild->inventory, NULL, info);
 	task_start_stage(task, KVSSD_STAGE_CHECK, info->bytes);
 	err = check_backup_and_room(rebuild);
 	task_start_stage(task, KVSSD_STAGE_RESTORE, info->bytes);
@@ -244,7 +244,7 @@ static int prepare(struct rebuild *rebuild, struct kvssd_backup_info *info)
 
 static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 {
-	const struct manifest *manifest = &rebuild->manifest;
+	const struct inventory *inventory = &rebuild->inventory;
 	int err = prepare(rebuild, info) ?: make_drafts(rebuild);
 
 	if (err)
@@ -260,9 +260,9 @@ static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 				    kvssd_strerror(err), i, rebuild->count, target->settings.name,
 				    target->draft_name);
 	}
-	for (uint32_t i = 0; i < manifest->header.tenants; i++)
-		task_note_gaps(&rebuild->task, &manifest->tenants[i]);
-	if (rebuild->count == manifest->header.tenants)
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		task_note_gaps(&rebuild->task, &inventory->tenants[i]);
+	if (rebuild->count == inventory->header.tenants)
 		return 0;
 	return fail(-EUCLEAN, "backup %" PRIu32 " is restored, but for the tenants that it lacks",
 		    info->number);
@@ -277,7 +277,7 @@ int kvssd_backup_restore(struct kvssd_device *dev, const char *folder,
 	*info = (struct kvssd_backup_info){ 0 };
 	err = task_begin(&rebuild.task, folder, FOLDER_READ, options) ?: run(&rebuild, info);
 	free(rebuild.targets);
-	manifest_free(&rebuild.manifest);
+	inventory_free(&rebuild.inventory);
 	task_end(&rebuild.task);
 	return err;
 }

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* A backup of a whole device: each tenant in turn, then the manifest, and then the pruning. */
+/* A backup of a whole device: each tenant in turn, then the inventory, and then the pruning. */
 #include <errno.h>
 #include <inttypes.h>
 #include <stdlib.h>
@@ -15,28 +15,28 @@
 struct save {
 	struct task task;
 	struct kvssd_device *dev;
-	struct manifest earlier; /* the newest that can be read; empty if there is none */
+	struct inventory earlier; /* the newest that can be read; empty if there is none */
 	bool same_device;
-	struct manifest manifest;
+	struct inventory inventory;
 };
 
 static int read_earlier(struct save *save)
 {
-	struct manifest_header *header = &save->manifest.header;
+	struct inventory_header *header = &save->inventory.header;
 	uint64_t *numbers;
-	int count = folder_list_manifests(&save->task.folder, &numbers),
+	int count = folder_list_inventories(&save->task.folder, &numbers),
 	    err = count < 0 ? count : 0;
 
 	header->number = count > 0 ? numbers[count - 1] + 1 : 1;
 	if (!header->number)
 		err = fail(-EOVERFLOW, "%s has used up its numbers", save->task.folder.path);
 	for (; !err && count > 0; count--) {
-		err = manifest_read(&save->task.folder, numbers[count - 1], &save->earlier);
+		err = inventory_read(&save->task.folder, numbers[count - 1], &save->earlier);
 		if (err != -EBADMSG)
 			break;
 		task_note(&save->task, NULL, "%s", kvssd_strerror(err));
 		save->task.met_damaged_file = true;
-		manifest_free(&save->earlier);
+		inventory_free(&save->earlier);
 		err = 0;
 	}
 	free(numbers);
@@ -45,8 +45,8 @@ static int read_earlier(struct save *save)
 
 static int begin(struct save *save)
 {
-	struct manifest_header *header = &save->manifest.header;
-	const struct manifest_header *earlier = &save->earlier.header;
+	struct inventory_header *header = &save->inventory.header;
+	const struct inventory_header *earlier = &save->earlier.header;
 	struct kvssd_device_stat stat;
 	int err = kvssd_device_stat(save->dev, &stat) ?: read_earlier(save);
 
@@ -135,7 +135,7 @@ static int stand_in(const struct kvssd_tenant *tenant, const struct saved_tenant
 
 static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 {
-	struct saved_tenant *saved = &save->manifest.tenants[save->manifest.header.tenants++];
+	struct saved_tenant *saved = &save->inventory.tenants[save->inventory.header.tenants++];
 	struct pull_request request = { 0 };
 	const struct saved_tenant *base = find_base(save, tenant, &request.base_is_own);
 	struct task *task = &save->task;
@@ -156,7 +156,7 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 	exists = still_exists(save->dev, tenant->nsid);
 	error_put_back(&cause);
 	if (exists <= 0) {
-		save->manifest.header.tenants--;
+		save->inventory.header.tenants--;
 		return exists ? err : 0;
 	}
 	task_note(task, tenant->name, "%s", kvssd_strerror(err));
@@ -171,26 +171,26 @@ static int save_tenants(struct save *save)
 
 	if (count < 0)
 		return count;
-	save->manifest.tenants = calloc((size_t)count + 1, sizeof(*save->manifest.tenants));
-	if (!save->manifest.tenants)
+	save->inventory.tenants = calloc((size_t)count + 1, sizeof(*save->inventory.tenants));
+	if (!save->inventory.tenants)
 		err = fail_plainly(-ENOMEM);
 	for (int i = 0; !err && i < count; i++)
 		err = task_progress(&save->task, NULL) ?: save_tenant(save, &tenants[i]);
 	free(tenants);
-	for (uint32_t i = 0; !err && i < save->manifest.header.tenants; i++) {
-		task_note_gaps(&save->task, &save->manifest.tenants[i]);
-		unread += (save->manifest.tenants[i].entry.flags & SAVED_UNREAD) != 0;
+	for (uint32_t i = 0; !err && i < save->inventory.header.tenants; i++) {
+		task_note_gaps(&save->task, &save->inventory.tenants[i]);
+		unread += (save->inventory.tenants[i].entry.flags & SAVED_UNREAD) != 0;
 	}
-	if (unread && unread == save->manifest.header.tenants)
+	if (unread && unread == save->inventory.header.tenants)
 		return fail(-EIO, "no tenant could be read, so no backup was made");
 	return err;
 }
 
 static int conclude(struct save *save, struct kvssd_backup_info *info)
 {
-	int err = tidy_prune(&save->task, save->manifest.header.keep);
+	int err = tidy_prune(&save->task, save->inventory.header.keep);
 
-	manifest_describe(&save->manifest, NULL, info);
+	inventory_describe(&save->inventory, NULL, info);
 	if (err)
 		return fail(err, "backup %" PRIu32 " is saved, but old ones were not pruned: %s",
 			    info->number, kvssd_strerror(err));
@@ -205,7 +205,7 @@ static int conclude(struct save *save, struct kvssd_backup_info *info)
 
 static int run(struct save *save, struct kvssd_backup_info *info)
 {
-	int err = save_tenants(save) ?: manifest_write(&save->task.folder, &save->manifest);
+	int err = save_tenants(save) ?: inventory_write(&save->task.folder, &save->inventory);
 	struct kept_error cause;
 
 	if (!err)
@@ -230,8 +230,8 @@ int kvssd_backup(struct kvssd_device *dev, const char *folder,
 	if (!err && (save.task.options.number || save.task.options.tenant))
 		err = fail(-EINVAL, "a backup takes the next number, and all tenants");
 	err = err ?: begin(&save) ?: run(&save, info);
-	manifest_free(&save.manifest);
-	manifest_free(&save.earlier);
+	inventory_free(&save.inventory);
+	inventory_free(&save.earlier);
 	task_end(&save.task);
 	return err;
 }

@@ -3,7 +3,7 @@
 #ifndef KVSSD_LIB_BACKUP_TASK_H
 #define KVSSD_LIB_BACKUP_TASK_H
 
-#include "manifest.h"
+#include "inventory.h"
 
 struct task {
 	struct folder folder;
@@ -47,8 +47,8 @@ int settings_save(struct kvssd *kv, struct saved_tenant *saved);
 
 /* Reads all of a tenant. It adds to *live_bytes the least room that a restore of it takes. */
 int check_saved_tenant(struct task *task, const struct saved_tenant *tenant, uint64_t *live_bytes);
-/* Narrows a manifest down to the tenant that the options name, if they do. */
-int select_tenants(const struct task *task, struct manifest *manifest);
+/* Narrows an inventory down to the tenant that the options name, if they do. */
+int select_tenants(const struct task *task, struct inventory *inventory);
 
 /* tidy.c */
 

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: MIT
 /*
- * Keeps a folder from growing for ever. Old manifests are removed. A layer that some manifest
+ * Keeps a folder from growing for ever. Old inventories are removed. A layer that some inventory
  * names is pinned. The layers between it and the next pinned one serve only as its ancestors, so
  * they may be merged into it, which drops their dead records. Then what nothing leads to goes.
  */
@@ -22,17 +22,17 @@ static bool is_pinned(const struct pins *pins, uint64_t id)
 	return bsearch(&id, pins->ids, pins->count, sizeof(id), compare_numbers);
 }
 
-static int add_pins(struct pins *pins, const struct manifest *manifest)
+static int add_pins(struct pins *pins, const struct inventory *inventory)
 {
 	uint64_t *ids =
-		reallocarray(pins->ids, pins->count + manifest->header.tenants + 1, sizeof(*ids));
+		reallocarray(pins->ids, pins->count + inventory->header.tenants + 1, sizeof(*ids));
 
 	if (!ids)
 		return fail_plainly(-ENOMEM);
 	pins->ids = ids;
-	for (uint32_t i = 0; i < manifest->header.tenants; i++)
-		if (manifest->tenants[i].entry.layer)
-			ids[pins->count++] = manifest->tenants[i].entry.layer;
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		if (inventory->tenants[i].entry.layer)
+			ids[pins->count++] = inventory->tenants[i].entry.layer;
 	return 0;
 }
 
@@ -52,18 +52,18 @@ static void sort_pins(struct pins *pins)
 static int read_pins(const struct folder *folder, struct pins *pins)
 {
 	uint64_t *numbers;
-	int count = folder_list_manifests(folder, &numbers), err = count < 0 ? count : 0;
+	int count = folder_list_inventories(folder, &numbers), err = count < 0 ? count : 0;
 
 	*pins = (struct pins){ 0 };
 	for (int i = 0; !err && i < count; i++) {
-		struct manifest manifest;
+		struct inventory inventory;
 
-		err = manifest_read(folder, numbers[i], &manifest) ?: add_pins(pins, &manifest);
+		err = inventory_read(folder, numbers[i], &inventory) ?: add_pins(pins, &inventory);
 		if (err == -EBADMSG) {
 			pins->in_doubt = layer_id(numbers[i], UINT32_MAX);
 			err = 0;
 		}
-		manifest_free(&manifest);
+		inventory_free(&inventory);
 	}
 	free(numbers);
 	sort_pins(pins);
@@ -181,12 +181,12 @@ static int merge_if_due(struct task *task, const struct pins *pins, uint64_t top
 static int is_complete(const struct folder *folder, uint64_t number)
 {
 	struct kvssd_backup_info info = { 0 };
-	struct manifest manifest;
-	int err = manifest_read(folder, number, &manifest);
+	struct inventory inventory;
+	int err = inventory_read(folder, number, &inventory);
 
 	if (!err)
-		manifest_describe(&manifest, NULL, &info);
-	manifest_free(&manifest);
+		inventory_describe(&inventory, NULL, &info);
+	inventory_free(&inventory);
 	return err == -EBADMSG ? 0 : err ?: !info.state;
 }
 
@@ -194,7 +194,7 @@ static int is_complete(const struct folder *folder, uint64_t number)
 static int expire(struct folder *folder, uint32_t keep)
 {
 	uint64_t *numbers;
-	int count = folder_list_manifests(folder, &numbers), complete = count;
+	int count = folder_list_inventories(folder, &numbers), complete = count;
 	int err = count < 0 ? count : 0;
 
 	while (!err && complete--)
@@ -202,7 +202,7 @@ static int expire(struct folder *folder, uint32_t keep)
 	err = err < 0 ? err : 0;
 	for (int i = 0; !err && i < count - (int)keep; i++)
 		if (i != complete)
-			err = folder_remove(folder, manifest_name(numbers[i]).text);
+			err = folder_remove(folder, inventory_name(numbers[i]).text);
 	free(numbers);
 	return err;
 }

@@ -6,7 +6,7 @@
 #include <string.h>
 
 #include "error.h"
-#include "manifest.h"
+#include "inventory.h"
 #include "name.h"
 #include "serial_key.h"
 
@@ -113,37 +113,37 @@ static int read_tenant(const struct folder *folder, const char *name, uint64_t *
 	return err;
 }
 
-int manifest_read(const struct folder *folder, uint64_t number, struct manifest *manifest)
+int inventory_read(const struct folder *folder, uint64_t number, struct inventory *inventory)
 {
-	const struct file_name name = manifest_name(number);
-	struct manifest_header header;
+	const struct file_name name = inventory_name(number);
+	struct inventory_header header;
 	uint64_t size = 0, offset = sizeof(header), before;
 	int err = folder_read_header(folder, name.text, MAGIC, &header, sizeof(header), &size);
 
-	*manifest = (struct manifest){ 0 };
+	*inventory = (struct inventory){ 0 };
 	if (err)
 		return err;
 	if (header.number != number || !header.keep || header.keep > KVSSD_BACKUP_KEEP_MAX ||
 	    header.tenants > size / sizeof(struct tenant_entry))
 		return folder_damaged(folder, name.text);
-	manifest->tenants = calloc((size_t)header.tenants + 1, sizeof(*manifest->tenants));
-	if (!manifest->tenants)
+	inventory->tenants = calloc((size_t)header.tenants + 1, sizeof(*inventory->tenants));
+	if (!inventory->tenants)
 		return fail_plainly(-ENOMEM);
-	manifest->header = header;
+	inventory->header = header;
 	before = header.checksum;
 	for (uint32_t i = 0; !err && i < header.tenants; i++) {
-		err = read_tenant(folder, name.text, &offset, before, &manifest->tenants[i]);
-		before = manifest->tenants[i].entry.checksum;
+		err = read_tenant(folder, name.text, &offset, before, &inventory->tenants[i]);
+		before = inventory->tenants[i].entry.checksum;
 	}
 	return err || offset == size ? err : folder_damaged(folder, name.text);
 }
 
-int manifest_find(const struct folder *folder, uint64_t number, struct manifest *manifest)
+int inventory_find(const struct folder *folder, uint64_t number, struct inventory *inventory)
 {
 	uint64_t *numbers;
-	int count = folder_list_manifests(folder, &numbers), err;
+	int count = folder_list_inventories(folder, &numbers), err;
 
-	*manifest = (struct manifest){ 0 };
+	*inventory = (struct inventory){ 0 };
 	if (count <= 0)
 		err = count ?: fail(-ENOENT, "%s holds no backup", folder->path);
 	else if (number && !bsearch(&number, numbers, count, sizeof(number), compare_numbers))
@@ -152,14 +152,14 @@ int manifest_find(const struct folder *folder, uint64_t number, struct manifest 
 			   ", and its newest %" PRIu64,
 			   folder->path, number, numbers[0], numbers[count - 1]);
 	else
-		err = manifest_read(folder, number ?: numbers[count - 1], manifest);
+		err = inventory_read(folder, number ?: numbers[count - 1], inventory);
 	free(numbers);
 	return err;
 }
 
-int manifest_write(struct folder *folder, struct manifest *manifest)
+int inventory_write(struct folder *folder, struct inventory *inventory)
 {
-	struct manifest_header *header = &manifest->header;
+	struct inventory_header *header = &inventory->header;
 	int fd = folder_create(folder, UNFINISHED_NAME), err;
 	uint64_t offset = sizeof(*header), before;
 
@@ -169,7 +169,7 @@ int manifest_write(struct folder *folder, struct manifest *manifest)
 	before = header->checksum;
 	err = folder_write(folder, UNFINISHED_NAME, fd, 0, header, sizeof(*header));
 	for (uint32_t i = 0; !err && i < header->tenants; i++) {
-		struct saved_tenant *tenant = &manifest->tenants[i];
+		struct saved_tenant *tenant = &inventory->tenants[i];
 		struct tenant_entry *entry = &tenant->entry;
 
 		before = entry->checksum = checksum_of(tenant, before);
@@ -179,22 +179,22 @@ int manifest_write(struct folder *folder, struct manifest *manifest)
 		offset += sizeof(*entry) + entry->items_len;
 	}
 	return folder_finish(folder, UNFINISHED_NAME, fd, err) ?:
-		       folder_commit(folder, manifest_name(header->number).text);
+		       folder_commit(folder, inventory_name(header->number).text);
 }
 
-void manifest_describe(const struct manifest *manifest, const struct saved_tenant *tenant,
-		       struct kvssd_backup_info *info)
+void inventory_describe(const struct inventory *inventory, const struct saved_tenant *tenant,
+			struct kvssd_backup_info *info)
 {
 	*info = (struct kvssd_backup_info){
-		.number = manifest->header.number,
-		.tenants = tenant ? 1 : manifest->header.tenants,
-		.time = tenant ? tenant->entry.time : manifest->header.time,
+		.number = inventory->header.number,
+		.tenants = tenant ? 1 : inventory->header.tenants,
+		.time = tenant ? tenant->entry.time : inventory->header.time,
 	};
-	memcpy(info->device_uuid, manifest->header.uuid, sizeof(info->device_uuid));
+	memcpy(info->device_uuid, inventory->header.uuid, sizeof(info->device_uuid));
 	if (tenant)
 		memcpy(info->tenant, tenant->entry.name, sizeof(info->tenant));
 	for (uint32_t i = 0; i < info->tenants; i++) {
-		const struct tenant_entry *entry = &(tenant ?: &manifest->tenants[i])->entry;
+		const struct tenant_entry *entry = &(tenant ?: &inventory->tenants[i])->entry;
 
 		info->records += entry->contents.records;
 		info->bytes += entry->contents.bytes;
@@ -203,10 +203,10 @@ void manifest_describe(const struct manifest *manifest, const struct saved_tenan
 	}
 }
 
-void manifest_free(struct manifest *manifest)
+void inventory_free(struct inventory *inventory)
 {
-	for (uint32_t i = 0; i < manifest->header.tenants; i++)
-		free(manifest->tenants[i].items);
-	free(manifest->tenants);
-	*manifest = (struct manifest){ 0 };
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		free(inventory->tenants[i].items);
+	free(inventory->tenants);
+	*inventory = (struct inventory){ 0 };
 }

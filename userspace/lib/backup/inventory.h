@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: MIT */
-/* A manifest is the file that makes a backup: a device's tenants, and the top layer of each. */
-#ifndef KVSSD_LIB_BACKUP_MANIFEST_H
-#define KVSSD_LIB_BACKUP_MANIFEST_H
+/* An inventory is the file that makes a backup: a device's tenants, and the top layer of each. */
+#ifndef KVSSD_LIB_BACKUP_INVENTORY_H
+#define KVSSD_LIB_BACKUP_INVENTORY_H
 
 #include "dump_format.h"
 #include "layer.h"
@@ -12,7 +12,7 @@
 
 #define DAMAGED_KEYS_MAX 16384U /* of one tenant, that a backup names */
 
-struct manifest_header {
+struct inventory_header {
 	struct signature signature;
 	uint8_t uuid[16];
 	uint64_t time;
@@ -63,8 +63,8 @@ struct saved_tenant {
 	char *items;
 };
 
-struct manifest {
-	struct manifest_header header;
+struct inventory {
+	struct inventory_header header;
 	struct saved_tenant *tenants;
 };
 
@@ -72,16 +72,16 @@ int saved_tenant_add_item(struct saved_tenant *tenant, const struct item *item);
 /* Steps through them, from *position 0. False at the end. */
 bool saved_tenant_next_item(const struct saved_tenant *tenant, size_t *position, struct item *item);
 
-/* It needs manifest_free() also if it fails. */
-int manifest_read(const struct folder *folder, uint64_t number, struct manifest *manifest);
+/* It needs inventory_free() also if it fails. */
+int inventory_read(const struct folder *folder, uint64_t number, struct inventory *inventory);
 /* The one of this number, or with 0, the newest. -ENOENT if there is none. Likewise. */
-int manifest_find(const struct folder *folder, uint64_t number, struct manifest *manifest);
+int inventory_find(const struct folder *folder, uint64_t number, struct inventory *inventory);
 /* Durably, and whole or not at all. */
-int manifest_write(struct folder *folder, struct manifest *manifest);
+int inventory_write(struct folder *folder, struct inventory *inventory);
 /* Of one tenant in it, or with NULL, of all. */
-void manifest_describe(const struct manifest *manifest, const struct saved_tenant *tenant,
-		       struct kvssd_backup_info *info);
+void inventory_describe(const struct inventory *inventory, const struct saved_tenant *tenant,
+			struct kvssd_backup_info *info);
 /* Leaves it empty. */
-void manifest_free(struct manifest *manifest);
+void inventory_free(struct inventory *inventory);
 
 #endif
