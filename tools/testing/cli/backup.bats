@@ -18,7 +18,6 @@ same_tenants() {
 	local copy
 
 	new_tenant T --key id --weight 250 --reserve 1M
-	NAME=${MADE[1]}
 	fill 500
 	echo '{"n":1}' | kvctl load "$T" - --auto-key 2>/dev/null
 	kvctl del "$T" 000000000001
@@ -32,13 +31,13 @@ same_tenants() {
 	kvctl put "$T" k00007 changed
 	kvctl del "$T" k00008
 	kvctl ttl "$T" k00009 2d
-	kvctl set "$DEV" "$NAME" --quota 1K --ttl 7d --read-only yes
+	kvctl set "$DEV" "${MADE[1]}" --quota 1K --ttl 7d --read-only yes
 	says 'backup 2 is sound' kvctl backup "$DEV" saved --verify
 	(($(cat saved/000002-*.layer | wc -c) < 1000))
 
 	new_name copy
 	says 'backup 2 is restored: 1 tenant, 502 records' \
-		kvctl restore "$DEV" --from saved --tenant "$NAME" --as "$copy"
+		kvctl restore "$DEV" --from saved --tenant "${MADE[1]}" --as "$copy"
 	tenant_path U "$copy"
 	same_tenants "$T" "$U"
 }

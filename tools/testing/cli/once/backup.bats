@@ -17,10 +17,10 @@ damage() {
 	flip "$IMAGE" $(($(grep -abom1 "$1" "$IMAGE" | head -1 | cut -d: -f1) + ${2:-0}))
 }
 
-# restored [OPTION...]: restores into a new image, and prints its tenant's dump.
+# Restores into a new image, and prints its tenant's dump.
 restored() {
 	kvctl format new.img --size 64M --force &&
-		kvctl restore new.img --from saved "$@" 2>said && kvctl dump "new.img:$NAME"
+		kvctl restore new.img --from saved 2>said && kvctl dump "new.img:$NAME"
 }
 
 setup() {
@@ -157,14 +157,14 @@ setup() {
 }
 
 @test "the backups of the first format restore as they always did" {
-	local name number
+	local tenant number
 
 	tar -xf "$ROOT/tools/testing/cli/fixtures/backup-1.tar.gz"
 	for number in 3 4; do
 		kvctl format new.img --size 64M --force
 		kvctl restore new.img --from backup-1 --backup $number
-		for name in events hashed; do
-			cmp <(kvctl dump new.img:$name) "$name-$number.dump"
+		for tenant in events hashed; do
+			cmp <(kvctl dump new.img:$tenant) "$tenant-$number.dump"
 		done
 	done
 	prints '["events","id","lsm",10485760,1048576,250,0,0]
