@@ -82,14 +82,6 @@ static void load(struct run *run)
 	put_some(run, 1 + below(run, BULK_MAX), KVSSD_BULK);
 }
 
-/* A queue's head: scans leave gaps there, which a rollback must not keep. */
-static void delete_range(struct run *run)
-{
-	for (uint32_t key = below(run, KEYS / 2), end = key + KEYS / 2; key < end; key++)
-		oracle_delete(&run->oracle, key);
-	oracle_check_answer(&run->oracle, (struct question){ .key_order = true }, "a scan");
-}
-
 static void finish_view(struct run *run, int expected)
 {
 	int result = run->view.oracle ? view_finish(&run->view) : 0;
@@ -132,6 +124,28 @@ static void change_named(struct run *run)
 			"a name can be used twice");
 		frozen_roll_back(&run->oracle, frozen, number);
 	}
+}
+
+static void delete_keys(struct run *run, uint32_t first, uint32_t count)
+{
+	for (uint32_t key = first; key < first + count; key++)
+		oracle_delete(&run->oracle, key);
+	oracle_check_answer(&run->oracle, (struct question){ .key_order = true }, "a scan");
+}
+
+/* The scans leave a gap, which starts among keys that the rollback leaves dead. */
+static void undo_deletes(struct run *run)
+{
+	uint32_t number = below(run, NAMED), first = below(run, KEYS / 4);
+	struct oracle *frozen = &run->named[number];
+
+	if (frozen->values)
+		drop(run, frozen);
+	delete_keys(run, first, KEYS / 4);
+	frozen_create(frozen, &run->oracle, number);
+	delete_keys(run, first, 3 * KEYS / 4);
+	frozen_roll_back(&run->oracle, frozen, number);
+	oracle_check_answer(&run->oracle, (struct question){ .key_order = true }, "a scan");
 }
 
 static void change_unnamed(struct run *run)
@@ -263,7 +277,7 @@ void scenario_named(uint64_t seed, struct totals *totals)
 {
 	static void (*const steps[])(struct run *) = {
 		write_some,    write_some,     write_some,   write_some,   load,
-		delete_range,  change_named,   change_named, change_named, change_named,
+		undo_deletes,  change_named,   change_named, change_named, change_named,
 		change_named,  change_unnamed, change_view,  leap,	   compact,
 		rebuild_index, restart,	       check,	     check,	   check,
 	};

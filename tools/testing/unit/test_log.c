@@ -2,6 +2,7 @@
 /* log/ against a list of all the records that were ever appended, wherever they have moved. */
 #include "layers/bed.h"
 #include "log/held.h"
+#include "log/savepoint.h"
 #include "log/scan.h"
 
 #define ITEMS_MAX 8192
@@ -131,7 +132,7 @@ static void end_item(struct model *model, struct item *item)
 		return;
 	must(bitmap_prepare(&bed.logs, &model->log->live, item->ref.number));
 	met.deaths_in_moves += model->log->move != NULL;
-	log_end_record(model->log, &item->ref, 0);
+	log_end_record(model->log, &item->ref, KEEPER_NONE);
 	item->died_at = ++now;
 }
 
@@ -662,6 +663,46 @@ static void a_damaged_header_loses_only_its_record(void **state)
 	run(SMALL_ZONE, 16, 12, read_past_headers);
 }
 
+/* As tenant/release.c does for one record. */
+static void let_go(struct log *log, struct savepoint *savepoint, const struct item *item)
+{
+	savepoint->kept_from = item->ref.number + 1;
+	record_hand_over(log, &item->ref, KEEPER_OTHER, KEEPER_NONE);
+}
+
+static void roll_back_under_a_snapshot(void)
+{
+	struct model *model = &models[0];
+	const struct item *seen = &model->items[0], *unseen = &model->items[1];
+	struct savepoint *empty, *former;
+	struct snapshot snapshot;
+	struct log *log;
+
+	start((struct mix){ 0 });
+	log = model->log;
+	empty = savepoint_create(log);
+	append(model);
+	snapshot_open(&snapshot, log);
+	append(model);
+	must(savepoint_roll_back(log, empty));
+	former = snapshot.base;
+	assert_int_equal(record_need(log, unseen->ref.number), RECORD_KEPT);
+	let_go(log, former, seen);
+	let_go(log, former, unseen);
+	assert_int_equal(snapshot_sees(&snapshot, seen->ref.number), 1);
+	assert_int_equal(record_need(log, seen->ref.number), RECORD_HELD);
+	assert_int_equal(record_need(log, unseen->ref.number), RECORD_UNNEEDED);
+	snapshot_drop(&snapshot);
+	assert_int_equal(record_need(log, seen->ref.number), RECORD_UNNEEDED);
+	savepoints_free(log);
+}
+
+static void after_a_rollback_a_snapshot_holds_just_what_it_saw(void **state)
+{
+	(void)state;
+	run(SMALL_ZONE, 16, 1, roll_back_under_a_snapshot);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -673,6 +714,8 @@ int main(void)
 		cmocka_unit_test_teardown(a_moved_record_takes_one_read, bed_report),
 		cmocka_unit_test_teardown(a_damaged_directory_loses_nothing, bed_report),
 		cmocka_unit_test_teardown(a_damaged_header_loses_only_its_record, bed_report),
+		cmocka_unit_test_teardown(after_a_rollback_a_snapshot_holds_just_what_it_saw,
+					  bed_report),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
