@@ -51,7 +51,7 @@ static int look_up_live(struct command *command, bool for_get, struct record_ref
 
 	do {
 		found = tenant_readable(tenant, &command->deadline);
-		if (found)
+		if (found < 0)
 			return found;
 		found = (for_get ? primary_get : primary_lookup)(&tenant->primary, command->key,
 								 command->key_len, ref);

@@ -19,9 +19,11 @@ void oracle_copy(struct oracle *to, const struct oracle *from)
 {
 	size_t size = from->style.count * sizeof(*from->values);
 
-	if (!to->values)
-		*to = (struct oracle){ from->bench, from->nsid, from->style, zalloc(size),
+	if (!to->bench) {
+		*to = (struct oracle){ from->bench, from->nsid, from->style,
 				       .indexes = from->indexes };
+		to->values = zalloc(size);
+	}
 	memcpy(to->values, from->values, size);
 	to->keys = from->keys;
 	to->bytes = from->bytes;
