@@ -212,11 +212,14 @@ static bool is_ready_to_flush(const struct tree *tree)
 		space_is_ample(tree->forest->dev, 0));
 }
 
-/* A put may then take over its key's entry, so that a popular key does not leave thousands. */
-static bool needs_only_newest(const struct tree *tree)
+/*
+ * A put may then take over its key's entry, so that a popular key does not leave thousands. A
+ * record that a rollback has undone, and that a repair enters again, is not its key's newest.
+ */
+static bool needs_only_newest(const struct tree *tree, uint64_t number)
 {
 	return tree->type->unique && !tree->log->snapshots.first &&
-	       !tree->log->savepoints.list.first;
+	       !tree->log->savepoints.list.first && number >= tree->log->savepoints.undone_end;
 }
 
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
@@ -239,7 +242,8 @@ int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 			return -KVSSD_SC_NO_MEMORY;
 		set_in_use(tree, true);
 	}
-	if (needs_only_newest(tree) && memtable_supersede(forest, tree->active, &entry, hash))
+	if (needs_only_newest(tree, ref->number) &&
+	    memtable_supersede(forest, tree->active, &entry, hash))
 		return 0;
 	err = memtable_insert(forest, tree->active, &entry, hash);
 	if (unlikely(err || is_ready_to_flush(tree)))
