@@ -123,6 +123,28 @@ both_readers_agree() {
 	contains "$(<met)" 'section 13 of a tenant'
 }
 
+@test "the manual describes snapshots" {
+	local at tenant
+
+	unpack 2
+	for tenant in tree hash; do
+		T=device.img:$tenant
+		kvctl snapshot create "$T" old
+		kvctl snapshot create "$T" twin
+		kvctl del "$T" k{200..260..2}
+		kvctl put "$T" k010 later
+		kvctl snapshot create "$T" new
+		kvctl snapshot rollback "$T" old
+		for at in '' old new; do
+			"$FIXTURES/read-image" device.img "$tenant" ${at:+"$at"} >values 2>met ||
+				{ cat met && false; }
+			kvctl scan "$T" --values -z ${at:+--at "$at"} | cmp - values
+		done
+	done
+	contains "$(<met)" 'shared bitmap page'
+	contains "$(<met)" 'section 21 of a tenant'
+}
+
 @test "a dump of version 1 is restored" {
 	unpack 1
 	kvctl format new.img --size 64M
