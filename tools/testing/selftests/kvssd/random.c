@@ -122,6 +122,9 @@ TEST_F(random_ioctls, harm_nothing)
 		io = random_io(&neighbour, number, cursors[who]);
 		result = below(4) ? call(fds[who], number, &io) :
 				    ring_call(&ring, fds[who], number, &io);
+		/* A random nsid may be no tenant's. */
+		if (result == -ENODEV && number == KVSSD_IOC_TENANT_STAT && io.id != neighbour.nsid)
+			continue;
 		ASSERT_TRUE(result != -EIO && result != -EPROTO && result != -ECONNRESET &&
 			    result != -ENODEV && result != -EUCLEAN)
 		TH_LOG("round %lu, ioctl %#x: %d", round, number, result);
