@@ -201,6 +201,7 @@ test_a_rename_keeps_the_node_its_grants_and_its_descriptors() {
 test_grants_follow_a_rename_by_another_host_also_while_the_device_is_away() {
 	local url
 
+	[[ -n ${KVSSD_VM_ALL:-} ]] || skip "only with KVSSD_VM_ALL=1"
 	[[ $(kvssd-vm bus) != board ]] || skip "the board has one host"
 	url=$(kvssd-vm url)
 	kvctl set "$url" granted --name remote

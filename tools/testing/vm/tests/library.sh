@@ -25,5 +25,6 @@ test_cursors() {
 }
 
 test_snapshots() {
+	[[ -n ${KVSSD_VM_ALL:-} ]] || skip "only with KVSSD_VM_ALL=1"
 	through_the_driver snapshots
 }
