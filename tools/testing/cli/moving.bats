@@ -5,25 +5,25 @@
 load helpers
 
 @test "a renamed tenant keeps its records and settings, and frees its old name" {
-	local name renamed nsid
+	local new renamed nsid
 
 	kvctl set "$DEV" "$NAME" --quota 1M
 	kvctl put "$T" k v
 	nsid=$(field nsid)
-	new_name name
-	tenant_path renamed "$name"
-	says '' kvctl set "$DEV" "$NAME" --name "$name" --weight 7
+	new_name new
+	tenant_path renamed "$new"
+	says '' kvctl set "$DEV" "$NAME" --name "$new" --weight 7
 	crash_any_server
 	prints v kvctl get "$renamed" k
-	prints "[\"$name\",$nsid,1048576,7]" jq -c '[.name, .nsid, .quota, .weight]' \
+	prints "[\"$new\",$nsid,1048576,7]" jq -c '[.name, .nsid, .quota, .weight]' \
 		<(kvctl stat "$renamed" --json)
 	fails 3 "$NAME" kvctl get "$T" k
 
-	kvctl set "$DEV" "$name" --name "$name"
+	kvctl set "$DEV" "$new" --name "$new"
 	kvctl create "$DEV" "$NAME"
 	fails 1 'no such key' kvctl get "$T" k
-	fails 3 "the tenant '$NAME' exists" kvctl set "$DEV" "$name" --name "$NAME" --weight 9
-	fails 2 'bad tenant name' kvctl set "$DEV" "$name" --name ../x
+	fails 3 "the tenant '$NAME' exists" kvctl set "$DEV" "$new" --name "$NAME" --weight 9
+	fails 2 'bad tenant name' kvctl set "$DEV" "$new" --name ../x
 	prints 7 field weight "$renamed"
 }
 

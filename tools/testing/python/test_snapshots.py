@@ -48,6 +48,8 @@ class Snapshots(Bed):
             self.kv.drop_snapshot("one")
             with self.fails(kvssd.NotFound, "has been dropped"):
                 one.get("a")
-        for call in self.kv.open_snapshot, self.kv.rollback, self.kv.drop_snapshot:
+        with self.fails(kvssd.NotFound, "no snapshot 'one'"):
+            self.kv.open_snapshot("one")
+        for call in self.kv.rollback, self.kv.drop_snapshot:
             with self.fails(kvssd.NotFound, "no snapshot 'one'"):
                 call("one")
