@@ -67,8 +67,11 @@ struct fw_request {
 
 /* The layout that suits a file or a block device of this many bytes. */
 int fw_geometry_for(uint64_t bytes, struct fw_geometry *geometry);
-/* Reads the layout from the first FW_PROBE_SIZE bytes of a formatted device. */
-int fw_probe(const void *start, struct fw_geometry *geometry);
+/*
+ * Reads the layout from the first len bytes of a formatted device. FW_PAGE_SIZE_MIN of them hold
+ * one copy of it, and FW_PROBE_SIZE both.
+ */
+int fw_probe(const void *start, uint32_t len, struct fw_geometry *geometry);
 /*
  * If those are lost, the same works on the far copy of the superblock, which starts this
  * zone. The caller has to try each zone size.

@@ -45,7 +45,12 @@ static int probe_at(const struct media *media, uint64_t offset, struct fw_geomet
 
 	if (media->size < offset + sizeof(start))
 		return -KVSSD_SC_FOREIGN;
-	return media_read(media, start, sizeof(start), offset) ?: fw_probe(start, found);
+	/* A short process feels each page of stack that it touches. */
+	if (!media_read(media, start, FW_PAGE_SIZE_MIN, offset) &&
+	    !fw_probe(start, FW_PAGE_SIZE_MIN, found))
+		return 0;
+	return media_read(media, start, sizeof(start), offset) ?:
+		       fw_probe(start, sizeof(start), found);
 }
 
 /* The smallest zones come first, since the places for larger ones may hold a tenant's values. */

@@ -56,11 +56,12 @@ static int check_copy(const struct superblock *super, struct fw_geometry *geomet
 }
 
 /* The second copy is one page in, whatever size a page is. */
-static int find_copy(const uint8_t *start, struct superblock *super, struct fw_geometry *geometry)
+static int find_copy(const uint8_t *start, uint32_t len, struct superblock *super,
+		     struct fw_geometry *geometry)
 {
 	int err = -KVSSD_SC_FOREIGN;
 
-	for (uint32_t at = 0; at <= FW_PAGE_SIZE_MAX; at = at ? 2 * at : FW_PAGE_SIZE_MIN) {
+	for (uint32_t at = 0; at < len; at = at ? 2 * at : FW_PAGE_SIZE_MIN) {
 		memcpy(super, start + at, sizeof(*super));
 		if (memcmp(super->magic, MAGIC, sizeof(super->magic)) != 0)
 			continue;
@@ -71,11 +72,11 @@ static int find_copy(const uint8_t *start, struct superblock *super, struct fw_g
 	return err;
 }
 
-int fw_probe(const void *start, struct fw_geometry *geometry)
+int fw_probe(const void *start, uint32_t len, struct fw_geometry *geometry)
 {
 	struct superblock super;
 
-	return find_copy(start, &super, geometry);
+	return find_copy(start, len, &super, geometry);
 }
 
 void superblock_create(struct fw *fw)
