@@ -44,6 +44,7 @@ include $(wildcard firmware-shim/core/build.mk firmware-shim/hosted/build.mk \
 	firmware-shim/sim/build.mk firmware-shim/pcie/build.mk firmware-shim/cosmos/build.mk)
 include $(wildcard userspace/lib/build.mk userspace/udev/build.mk userspace/kvctl/build.mk)
 include $(wildcard userspace/snia/build.mk userspace/python/build.mk)
+include firmware-shim/hosted/ceph/build.mk
 include $(wildcard firmware-shim/hosted/vfio/build.mk firmware-shim/hosted/kvssdd/build.mk \
 	driver/build.mk)
 include $(wildcard tools/testing/*/build.mk scripts/build.mk)
@@ -67,8 +68,9 @@ lint-clang:
 	@echo "  CLANG   the products"
 	@$(MAKE) -s all CC=clang CFLAGS=-O0 O=$(O)/clang >/dev/null
 
+# Only make test-ceph needs Ceph's daemons.
 deps:
-	@$(call need,$(notdir $(wildcard scripts/packages/*)))
+	@$(call need,$(filter-out ceph-cluster,$(notdir $(wildcard scripts/packages/*))))
 
 install: $(INSTALLS)
 

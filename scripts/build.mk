@@ -44,7 +44,7 @@ LINTS := lint-format lint-includes lint-calls lint-licences lint-shell lint-pyth
 
 # clang-tidy reads the tests and the benchmark too, so it needs their headers.
 lint:
-	@$(call need,build python lint lint-driver module unit selftests bench)
+	@$(call need,build python lint lint-driver module unit selftests bench ceph)
 	@+$(SUBMAKE) -k --output-sync=target $(LINTS)
 
 # The driver is checkpatch's to judge, and needs a kernel's headers.

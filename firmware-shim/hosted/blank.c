@@ -42,7 +42,7 @@ int blank_plan(struct media *media, uint64_t size, struct cause *cause)
 	if (!size)
 		size = media->size;
 	if (!size)
-		return cause_set(cause, -EINVAL, "an image file needs a size");
+		return cause_set(cause, -EINVAL, "a new image needs a size");
 	if (media->kind == MEDIA_ZONED)
 		return plan_zoned(media, size, cause);
 	if (size < IMAGE_SIZE_MIN)
@@ -87,6 +87,8 @@ static bool device_holds_data(const struct media *media)
 {
 	uint64_t step = media->size / DEVICE_SAMPLES / SAMPLE_SIZE * SAMPLE_SIZE;
 
+	if (!step)
+		return range_holds_data(media, 0, media->size);
 	for (uint64_t i = 0; i < DEVICE_SAMPLES; i++)
 		if (range_holds_data(media, i * step, i * step + SAMPLE_SIZE))
 			return true;

@@ -145,6 +145,7 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 	if (err)
 		return err;
 	drive->read_only = config.read_only;
+	drive->leased = port->media.ops->lease_ms;
 	port->never_block = options->never_block;
 	if (options->wrap_port)
 		drive->port = options->wrap_port(drive->port, options->wrap_arg);
@@ -185,13 +186,16 @@ int drive_close(struct drive *drive, struct cause *cause)
 {
 	struct linux_port *port = drive->host_port;
 	bool lost = fw_media_is_lost(drive->fw);
-	int status;
+	int status, lease_ms;
 
 	port->inline_writes = true;
 	status = fw_unmount(drive->fw);
 	linux_port_stop(port);
+	lease_ms = status && drive->leased ? drive_lease_ms(drive, false, cause) : 0;
 	media_close(&port->media);
 	dispose(drive);
+	if (lease_ms < 0)
+		return lease_ms;
 	if (lost)
 		return cause_set(cause, -EIO, DRIVE_LOST);
 	return status ? cause_status(cause, status) : 0;
@@ -202,6 +206,13 @@ void drive_abandon(struct drive *drive)
 	struct media *media = &drive->host_port->media;
 
 	media->ops->abandon(media);
+}
+
+int drive_lease_ms(const struct drive *drive, bool wait, struct cause *cause)
+{
+	const struct media *media = &drive->host_port->media;
+
+	return media->ops->lease_ms(media, wait, cause);
 }
 
 void drive_flush(struct drive *drive)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: MIT */
 /*
- * The firmware on Linux: an image file or a block device, an arena, and the
+ * The firmware on Linux: an image file, a block device or an image in Ceph, an arena, and the
  * core mounted on them. One thread at a time may be inside, as for the core.
  *
  *	for (;;) {
@@ -32,7 +32,7 @@ struct drive_options {
 	 * "kvssdd at 127.0.0.1:4420". They then fail soon rather than queue.
 	 */
 	const char *server;
-	/* If set, opening waits for as long as another has the image, and calls this to say who. */
+	/* If set, an image in Ceph is awaited for as long as it takes. This says who has it. */
 	void (*stand_by)(const char *holder);
 	/* Never wait for the media in the core: all slow I/O goes to workers or io_uring. */
 	bool never_block;
@@ -47,6 +47,7 @@ struct drive {
 	struct fw *fw;
 	struct fw_port *port;
 	bool read_only;
+	bool leased; /* another machine can take the media over */
 
 	struct linux_port *host_port;
 	void *mapping, *arena;
@@ -63,6 +64,14 @@ int drive_open(struct drive *drive, const char *path, const struct drive_options
 int drive_close(struct drive *drive, struct cause *cause);
 /* In a forked child, where the drive is unusable: leaves the image to the parent. */
 void drive_abandon(struct drive *drive);
+
+/*
+ * For a drive that is leased: the milliseconds for which no other process can serve the media.
+ * An answer may be given only if this is positive after it was made, or it could be stale. It is 0
+ * while the lease has lapsed, unless wait is set, and a negative errno once the lease is lost for
+ * good. Any thread may call it.
+ */
+int drive_lease_ms(const struct drive *drive, bool wait, struct cause *cause);
 
 /* Starts the I/O that the core has queued. Call it before sleeping. */
 void drive_flush(struct drive *drive);

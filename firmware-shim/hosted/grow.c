@@ -35,7 +35,7 @@ static uint64_t longest_file(const struct media *media)
 	return getrlimit(RLIMIT_FSIZE, &limit) ? size : MIN(size, limit.rlim_cur);
 }
 
-struct fw_room media_room(const struct media *media)
+struct fw_room media_local_room(const struct media *media)
 {
 	uint64_t present = present_size(media);
 	uint64_t most = media->kind == MEDIA_FILE ? longest_file(media) : present;
@@ -44,7 +44,7 @@ struct fw_room media_room(const struct media *media)
 }
 
 /* The core is told that a file's new zones are blank, so what the file had there must go. */
-static int lengthen_file(struct media *media, uint64_t size)
+static int lengthen_file(const struct media *media, uint64_t size)
 {
 	uint64_t from = media->geometry.zone_count * media->zone_stride;
 	uint64_t had = ROUND_UP(MIN(present_size(media), size), FW_PAGE_SIZE_MIN);
@@ -54,14 +54,7 @@ static int lengthen_file(struct media *media, uint64_t size)
 	return had > from ? storage_erase(media, from, had - from) : 0;
 }
 
-int media_grow(struct media *media, uint32_t zone_count)
+int media_local_extend(const struct media *media, uint64_t size)
 {
-	uint64_t size = zone_count * media->zone_stride;
-	int status = media->kind == MEDIA_FILE ? lengthen_file(media, size) : 0;
-
-	if (status)
-		return status;
-	media->size = MAX(media->size, size);
-	media->geometry.zone_count = zone_count;
-	return 0;
+	return media->kind == MEDIA_FILE ? lengthen_file(media, size) : 0;
 }

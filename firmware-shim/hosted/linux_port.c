@@ -142,6 +142,21 @@ static int port_submit(struct fw_port *base, struct fw_io *io)
 	return runs_inline(port, io) ? media_perform(&port->media, io) : offload(port, io);
 }
 
+static int port_submit_to_pipeline(struct fw_port *base, struct fw_io *io)
+{
+	struct linux_port *port = port_of(base);
+
+	if (io->op == FW_IO_COMPUTE)
+		return port_submit(base, io);
+	if (media_ignores(&port->media, io))
+		return 0;
+	port->in_flight++;
+	if (io->op != FW_IO_READ)
+		port->in_pool[pool_of(port, io)]++;
+	pipeline_add(port->pipeline, io);
+	return FW_IO_PENDING;
+}
+
 unsigned int linux_port_reap(struct linux_port *port)
 {
 	struct fw_io *io, *next;
@@ -250,7 +265,9 @@ static bool port_still_holds(struct fw_port *port, uint32_t zone, uint32_t offse
 
 static struct fw_room port_room(struct fw_port *port)
 {
-	return media_room(&port_of(port)->media);
+	const struct media *media = &port_of(port)->media;
+
+	return media->ops->room(media);
 }
 
 static int port_grow(struct fw_port *port, uint32_t zone_count)
@@ -292,11 +309,15 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 	port->event_fd = ABOVE_STDIO(eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK));
 	if (port->event_fd < 0)
 		return cause_errno(cause, "eventfd");
+	if (port->media.ops->start && !(port->pipeline = pipeline_open(&port->workers))) {
+		close(port->event_fd);
+		return cause_set(cause, -ENOMEM, "out of memory");
+	}
 	port->port = (struct fw_port){
 		.geometry = port->media.geometry,
 		.erase_is_slow = port->media.erase_is_slow,
-		.grows_blank = port->media.kind == MEDIA_FILE,
-		.submit = port_submit,
+		.grows_blank = port->media.resizable,
+		.submit = port->pipeline ? port_submit_to_pipeline : port_submit,
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,
 		.storage_left = port_storage_left,
@@ -333,6 +354,8 @@ void linux_port_stop(struct linux_port *port)
 			;
 	}
 	ring_close(&port->ring);
+	if (port->pipeline)
+		pipeline_close(port->pipeline);
 	workers_stop(&port->workers);
 	close(port->event_fd);
 }

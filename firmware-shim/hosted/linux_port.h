@@ -3,6 +3,7 @@
 #ifndef KVSSD_HOSTED_LINUX_PORT_H
 #define KVSSD_HOSTED_LINUX_PORT_H
 
+#include "pipeline.h"
 #include "prewrite.h"
 #include "ring.h"
 
@@ -18,6 +19,7 @@ struct linux_port {
 	struct media media;
 	struct workers workers;
 	struct ring ring;
+	struct pipeline *pipeline; /* only for asynchronous media, whose I/O all goes there */
 	int event_fd;
 
 	bool never_block;
@@ -47,6 +49,8 @@ static inline void linux_port_flush(struct linux_port *port)
 {
 	if (port->ring.waiting.first || ring_is_backed_up(&port->ring))
 		ring_flush(&port->ring);
+	if (port->pipeline)
+		pipeline_flush(port->pipeline);
 }
 
 unsigned int linux_port_reap(struct linux_port *port);

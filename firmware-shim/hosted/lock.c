@@ -117,7 +117,7 @@ static int give_up(const struct flock *holder, int64_t waited_us, struct cause *
 			 (long long)(waited_us / US_PER_S));
 }
 
-static int read_patience(int64_t *us, struct cause *cause)
+int image_lock_patience(int64_t *us, struct cause *cause)
 {
 	const char *text = getenv("KVSSD_WAIT");
 
@@ -149,7 +149,7 @@ static int wait_in_line(const struct image_lock *lock, short type, int64_t ticke
 			struct cause *cause)
 {
 	int64_t since = now_us(), last_holder = -1, patience;
-	int err = read_patience(&patience, cause);
+	int err = image_lock_patience(&patience, cause);
 
 	while (!err) {
 		struct flock holder = find_lock(lock->fd, 0, 1);

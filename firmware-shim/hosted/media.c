@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: MIT
-/* What all media share: the choice of a backend, and finding the geometry. */
+/* What all media share: the choice of a backend, and their geometry. */
 #include <errno.h>
 #include <fcntl.h>
 
+#include "ceph_name.h"
 #include "firmware.h"
 #include "media.h"
 
@@ -10,7 +11,7 @@ int media_open(struct media *media, const char *path, int flags, const struct me
 	       struct cause *cause)
 {
 	*media = (struct media){
-		.ops = &media_local_ops,
+		.ops = is_ceph_name(path) ? &media_ceph_ops : &media_local_ops,
 		.fd = -1,
 		.read_only = (flags & O_ACCMODE) == O_RDONLY,
 	};
@@ -73,4 +74,17 @@ int media_probe(struct media *media, struct cause *cause)
 	if (status && (status == -KVSSD_SC_NEWER || !probe_far(media, &found)))
 		return cause_status(cause, status);
 	return adopt_geometry(media, &found, cause);
+}
+
+int media_grow(struct media *media, uint32_t zone_count)
+{
+	uint64_t size = zone_count * media->zone_stride;
+	int status = media->ops->extend(media, size);
+
+	if (status)
+		return status;
+	if (media->size < size)
+		media->size = size;
+	media->geometry.zone_count = zone_count;
+	return 0;
 }

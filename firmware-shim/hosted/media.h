@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: MIT */
 /*
  * The storage that holds the zones. Each kind has a backend, struct media_ops: media_local.c for
- * a sparse file, a block device or a zoned one. All calls here block.
+ * a sparse file, a block device or a zoned one, and media_ceph.c for an image in Ceph. All calls
+ * here but start() block.
  */
 #ifndef KVSSD_HOSTED_MEDIA_H
 #define KVSSD_HOSTED_MEDIA_H
@@ -10,12 +11,14 @@
 
 #include "cause.h"
 #include "lock.h"
+#include "media_job.h"
 #include "port.h"
 
 enum media_kind {
 	MEDIA_FILE,
 	MEDIA_BLOCK,
 	MEDIA_ZONED,
+	MEDIA_CEPH,
 };
 
 struct media_zone {
@@ -29,6 +32,7 @@ struct media {
 	enum media_kind kind;
 	int fd;
 	struct image_lock lock;
+	struct ceph_image *ceph; /* MEDIA_CEPH has this in place of those two */
 	bool read_only;
 	bool resizable; /* it is thin, and takes the size that it is given */
 	bool overwrites_in_place; /* so a file's old blocks are room for new data */
@@ -60,12 +64,22 @@ struct media_ops {
 	void (*abandon)(struct media *media);
 	/* Only if resizable. What it adds reads as zeros. It leaves media->size to the caller. */
 	int (*resize)(const struct media *media, uint64_t size, struct cause *cause);
+	/* For room() and grow() of port.h, on a fiber. extend() gives a negated KVSSD_SC_* value. */
+	struct fw_room (*room)(const struct media *media);
+	int (*extend)(const struct media *media, uint64_t size);
+	/* See drive_lease_ms(). NULL if nobody can take the media from their holder. */
+	int (*lease_ms)(const struct media *media, bool wait, struct cause *cause);
 	int (*read)(const struct media *media, void *buf, size_t len, uint64_t offset);
 	bool (*ignores)(const struct media *media, const struct fw_io *io);
+	/* A backend has one of these two. For the second, see pipeline.h. */
 	int (*perform)(const struct media *media, const struct fw_io *io);
+	void (*start)(const struct media *media, struct media_job *job);
 };
 
-extern const struct media_ops media_local_ops;
+extern const struct media_ops media_local_ops, media_ceph_ops;
+/* grow.c */
+struct fw_room media_local_room(const struct media *media);
+int media_local_extend(const struct media *media, uint64_t size);
 
 /* Opens and locks. flags: O_RDONLY or O_RDWR, and O_CREAT | O_EXCL. opener may be NULL. */
 int media_open(struct media *media, const char *path, int flags, const struct media_opener *opener,
@@ -82,8 +96,7 @@ int media_probe(struct media *media, struct cause *cause);
 void media_drop_cache(const struct media *media);
 /* What a sparse file could still allocate. */
 uint64_t media_storage_left(const struct media *media);
-/* grow.c: room() and grow() of port.h, for the core's thread. */
-struct fw_room media_room(const struct media *media);
+/* grow() of port.h, for the core's thread. */
 int media_grow(struct media *media, uint32_t zone_count);
 
 static inline uint64_t media_offset(const struct media *media, const struct fw_io *io)
@@ -119,7 +132,10 @@ static inline bool media_ignores(const struct media *media, const struct fw_io *
 
 static inline int media_perform(const struct media *media, const struct fw_io *io)
 {
-	return media->ops->perform(media, io);
+	if (io->op != FW_IO_COMPUTE)
+		return media->ops->perform(media, io);
+	io->work(io->buf);
+	return 0;
 }
 
 #endif

@@ -132,8 +132,6 @@ static int local_open(struct media *media, const char *path, int flags,
 {
 	int err;
 
-	if (opener->stand_by)
-		return cause_set(cause, -EINVAL, "only an image in Ceph can have a standby");
 	media->lock.name_fd = -1;
 	media->lock.fd =
 		ABOVE_STDIO(open(path, flags | O_CLOEXEC | O_NOCTTY | O_NONBLOCK, PRIVATE_MODE));
@@ -329,11 +327,9 @@ static int local_perform(const struct media *media, const struct fw_io *io)
 		return release(media, io->zone, io->offset);
 	case FW_IO_PAUSE:
 		return media->zones ? 0 : release(media, io->zone, io->offset);
-	case FW_IO_COMPUTE:
-		io->work(io->buf);
-		return 0;
+	default:
+		return -KVSSD_SC_INTERNAL;
 	}
-	return -KVSSD_SC_INTERNAL;
 }
 
 const struct media_ops media_local_ops = {
@@ -342,6 +338,8 @@ const struct media_ops media_local_ops = {
 	.close_new = local_close_new,
 	.abandon = local_abandon,
 	.resize = local_resize,
+	.room = media_local_room,
+	.extend = media_local_extend,
 	.read = local_read,
 	.ignores = local_ignores,
 	.perform = local_perform,

@@ -30,7 +30,7 @@ int start_thread_without_signals(pthread_t *thread, const char *name, void *(*ma
 	return -err;
 }
 
-static void finish(struct workers *workers, struct fw_io *io, int status)
+void workers_finish(struct workers *workers, struct fw_io *io, int status)
 {
 	struct fw_io *newest = __atomic_load_n(&workers->finished, __ATOMIC_RELAXED);
 
@@ -89,7 +89,7 @@ static void perform_run(struct workers *workers, struct fw_io **run, int count)
 			 media_append(workers->media, run[0], pieces, count, (uint32_t)zeros_to) :
 			 media_perform(workers->media, run[0]);
 	for (int i = 0; i < count; i++)
-		finish(workers, run[i], status);
+		workers_finish(workers, run[i], status);
 }
 
 static void *worker_main(void *arg)

@@ -64,6 +64,8 @@ void workers_init(struct workers *workers, const struct media *media, int event_
 void workers_stop(struct workers *workers);
 /* If no thread can be had, it does the I/O itself; it finishes the same way. */
 void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io);
+/* Adds I/O that was done elsewhere to what has finished. Any thread may call it. */
+void workers_finish(struct workers *workers, struct fw_io *io, int status);
 /* What has finished, oldest first, each with its port_status. */
 struct fw_io *workers_take(struct workers *workers);
 

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <sys/stat.h>
 
+#include "ceph_name.h"
 #include "command.h"
 #include "message.h"
 #include "target.h"
@@ -16,7 +17,7 @@ static int run_format(const struct args *args)
 		return STATUS_USAGE;
 	if (!is_image(path))
 		return usage_error("%s: format takes an image file or a block device", path);
-	if (!size && (stat(path, &about) || !S_ISBLK(about.st_mode)))
+	if (!size && !is_ceph_name(path) && (stat(path, &about) || !S_ISBLK(about.st_mode)))
 		return usage_error("an image file needs a size of 64M or more, as in --size 4G");
 	err = kvssd_format(path, size, args_flag(args, "force") ? KVSSD_FORCE : 0);
 	if (err == -EEXIST)
@@ -33,11 +34,12 @@ static const struct command_option options[] = {
 COMMAND(format) = {
 	.name = "format",
 	.operands = "IMAGE",
-	.summary = "make an empty device in a file or on a block device",
+	.summary = "make an empty device in a file, on a block device or in Ceph",
 	.details =
 		"The file is sparse: it takes space only as it fills. K, M, G and T are powers of\n"
 		"1,024. Without --force, data is never overwritten.\n",
-	.examples = "kvctl format data.img --size 4G\n",
+	.examples = "kvctl format data.img --size 4G\n"
+		    "kvctl format rbd://pool/data --size 100G\n",
 	.options = options,
 	.shared_options = durable_options,
 	.group = GROUP_DEVICES,

@@ -29,8 +29,9 @@ COMMAND(grow) = {
 	.operands = "DEVICE",
 	.summary = "raise a device's capacity, even while it is in use or full",
 	.details =
-		"An image file is made longer, and stays sparse. A block device must have the room\n"
-		"already. The size is rounded down to whole zones. A device never shrinks.\n",
+		"An image, in a file or in Ceph, is made longer, and stays sparse. A block device\n"
+		"must have the room already. The size is rounded down to whole zones. A device\n"
+		"never shrinks.\n",
 	.examples = "kvctl grow data.img --size 8G\n"
 		    "kvctl grow /dev/kvssdctl0 --size 1T\n",
 	.options = options,

@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "ceph_name.h"
 #include "message.h"
 #include "output.h"
 #include "suggest.h"
@@ -65,7 +66,7 @@ static int needs_tenant(const char *name)
 	if (is_node(name))
 		return usage_error("%s is a device; name a tenant, as in /dev/kvssd/by-name/NAME",
 				   name);
-	if (is_image(name) && access(name, F_OK))
+	if (is_image(name) && !is_ceph_name(name) && access(name, F_OK))
 		return system_failure("%s (a tenant is IMAGE:NAME or /dev/kvssd/by-name/NAME)",
 				      name);
 	return usage_error("%s names no tenant; if it is a device, write %s%cNAME", name, name,

@@ -3,11 +3,13 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <time.h>
 #include <syslog.h>
 #include <unistd.h>
 
+#include "ceph_name.h"
 #include "engine.h"
 #include "error.h"
 #include "transport.h"
@@ -31,6 +33,7 @@ struct image {
 	struct image *next;
 	dev_t device;
 	ino_t inode;
+	char *ceph_name; /* in place of those two, or NULL */
 	bool mounted;
 };
 
@@ -119,6 +122,23 @@ static bool has_completion(const void *inbox)
 	return ((const struct transport_inbox *)inbox)->first;
 }
 
+/* The image may have gone to another machine meanwhile, so that these answers are stale. */
+static void check_lease(struct image *image, struct transport_command *first)
+{
+	struct cause cause;
+	int left_ms = drive_lease_ms(&image->engine.drive, true, &cause);
+
+	for (; first && left_ms < 0; first = first->next)
+		first->error = fail(left_ms, "%s", cause.text);
+}
+
+static bool lease_has_lapsed(struct image *image)
+{
+	struct cause cause;
+
+	return drive_lease_ms(&image->engine.drive, false, &cause) <= 0;
+}
+
 static void image_submit(struct transport *transport, struct transport_command *command)
 {
 	struct image *image = image_of(transport);
@@ -149,6 +169,8 @@ static struct transport_command *image_collect(struct transport *transport,
 		engine_turn(&image->engine);
 	first = transport_take(inbox);
 	engine_leave(&image->engine);
+	if (first && image->engine.drive.leased)
+		check_lease(image, first);
 	return first;
 }
 
@@ -203,6 +225,8 @@ static void image_execute(struct transport *transport, struct transport_command 
 		drive_set_inline_writes(&engine->drive, false);
 	transport_take(command->inbox);
 	engine_leave(engine);
+	if (engine->drive.leased)
+		check_lease(image, command);
 }
 
 static int image_get(struct transport *transport, uint32_t nsid, const struct transport_get *asked)
@@ -216,9 +240,16 @@ static int image_get(struct transport *transport, uint32_t nsid, const struct tr
 		.data_len = asked->buf_len,
 	};
 
-	if (image->inherited || !engine_get(&image->engine, &get, asked->may_block))
+	if (image->inherited || !engine_get(&image->engine, &get, asked->may_block) ||
+	    (image->engine.drive.leased && lease_has_lapsed(image)))
 		return -1;
 	return (int)get.value_len;
+}
+
+static void free_image(struct image *image)
+{
+	free(image->ceph_name);
+	free(image);
 }
 
 static void forget(struct image *image)
@@ -232,7 +263,7 @@ static void forget(struct image *image)
 	}
 	pthread_cond_broadcast(&images_changed);
 	pthread_mutex_unlock(&images_lock);
-	free(image);
+	free_image(image);
 }
 
 static int image_close(struct transport *transport)
@@ -304,9 +335,15 @@ __attribute__((destructor(101))) static void sync_at_exit(void)
 	if (engine_is_entered() || pthread_mutex_timedlock(&images_lock, &deadline))
 		return;
 	for (struct image *image = images; image; image = image->next)
-		if (image->mounted && !image->inherited)
+		if (image->mounted && !image->inherited && !image->exiting)
 			sync_for_exit(image);
 	pthread_mutex_unlock(&images_lock);
+}
+
+/* Ceph's libraries are gone by the time of our destructor. A later atexit() runs before theirs. */
+static void sync_before_ceph_ends(void)
+{
+	(void)atexit(sync_at_exit);
 }
 
 static void before_fork(void)
@@ -337,22 +374,44 @@ static void watch_forks(void)
 	pthread_atfork(before_fork, after_fork_in_parent, after_fork_in_child);
 }
 
-static struct image identify(const struct stat *st)
+/* An image that is not open, but knows which it is. */
+static int identify(const char *path, struct image **identified)
 {
-	return (struct image){
+	bool in_ceph = is_ceph_name(path);
+	struct stat st = { 0 };
+	struct image *image;
+
+	if (!in_ceph && stat(path, &st))
+		return fail_errno(NULL);
+	image = malloc(sizeof(*image));
+	if (!image)
+		return fail_plainly(-ENOMEM);
+	*image = (struct image){
 		.transport = { .ops = &image_ops, .max_transfer = KVSSD_CHUNK_MAX },
 		.host = { .manages = true },
-		.device = S_ISBLK(st->st_mode) ? st->st_rdev : st->st_dev,
-		.inode = S_ISBLK(st->st_mode) ? 0 : st->st_ino,
+		.device = S_ISBLK(st.st_mode) ? st.st_rdev : st.st_dev,
+		.inode = S_ISBLK(st.st_mode) ? 0 : st.st_ino,
 	};
+	if (in_ceph && !(image->ceph_name = strdup(path))) {
+		free(image);
+		return fail_plainly(-ENOMEM);
+	}
+	*identified = image;
+	return 0;
+}
+
+static bool is_same(const struct image *image, const struct image *other)
+{
+	if (image->ceph_name && other->ceph_name)
+		return !strcmp(image->ceph_name, other->ceph_name);
+	return image->device == other->device && image->inode == other->inode;
 }
 
 static struct image *find(const struct image *like)
 {
 	struct image *image = images;
 
-	while (image &&
-	       (image->inherited || image->device != like->device || image->inode != like->inode))
+	while (image && (image->inherited || !is_same(image, like)))
 		image = image->next;
 	return image;
 }
@@ -385,6 +444,7 @@ static struct image *join(struct image *fresh)
 
 static int mount_image(struct image *image, const char *path)
 {
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	struct cause cause;
 	int err = engine_open(&image->engine, path, &cause);
 
@@ -392,6 +452,8 @@ static int mount_image(struct image *image, const char *path)
 		forget(image);
 		return fail(err, "%s", cause.text);
 	}
+	if (image->ceph_name)
+		pthread_once(&once, sync_before_ceph_ends);
 	pthread_mutex_lock(&images_lock);
 	image->mounted = true;
 	__atomic_store_n(&image->transport.users, 1, __ATOMIC_RELEASE);
@@ -403,22 +465,20 @@ static int mount_image(struct image *image, const char *path)
 int image_transport_open(const char *path, bool for_writing, struct transport **transport)
 {
 	static pthread_once_t once = PTHREAD_ONCE_INIT;
-	struct image *fresh, *image;
-	struct stat st;
-	int err = 0;
+	struct image *fresh = NULL, *image;
+	int err;
 
-	if (stat(path, &st) || (for_writing && faccessat(AT_FDCWD, path, W_OK, AT_EACCESS)))
+	if (for_writing && !is_ceph_name(path) && faccessat(AT_FDCWD, path, W_OK, AT_EACCESS))
 		return fail_errno(NULL);
-	fresh = malloc(sizeof(*fresh));
+	err = identify(path, &fresh);
 	if (!fresh)
-		return fail_plainly(-ENOMEM);
-	*fresh = identify(&st);
+		return err;
 	pthread_once(&once, watch_forks);
 	image = join(fresh);
 	if (image == fresh)
 		err = mount_image(image, path);
 	else
-		free(fresh);
+		free_image(fresh);
 	if (!err)
 		*transport = &image->transport;
 	return err;
@@ -426,17 +486,17 @@ int image_transport_open(const char *path, bool for_writing, struct transport **
 
 int image_format(const char *path, uint64_t size, bool force)
 {
+	struct image *like = NULL;
 	struct cause cause;
 	bool is_open = false;
-	struct stat st;
 	int err;
 
-	if (!stat(path, &st)) {
-		struct image like = identify(&st);
-
+	(void)identify(path, &like);
+	if (like) {
 		pthread_mutex_lock(&images_lock);
-		is_open = find(&like);
+		is_open = find(like);
 		pthread_mutex_unlock(&images_lock);
+		free_image(like);
 	}
 	if (is_open)
 		return fail(-EBUSY, "this process has the image open");

@@ -3,6 +3,7 @@
 #include <string.h>
 #include <sys/stat.h>
 
+#include "ceph_name.h"
 #include "error.h"
 #include "name.h"
 #include "node.h"
@@ -105,9 +106,15 @@ int name_parse(struct name *name, const char *text)
 		return fail_plainly(-ENAMETOOLONG);
 	if (starts_with(text, TCP_SCHEME))
 		return parse_address(name, text + strlen(TCP_SCHEME));
+	if (is_ceph_name(text)) {
+		split(name, text, strchr(text + strlen(CEPH_SCHEME), ':'));
+		name->transport = KVSSD_TRANSPORT_IMAGE;
+		return 0;
+	}
 	scheme_len = strspn(text, LETTERS DIGITS "+-");
 	if (scheme_len && starts_with(text + scheme_len, "://"))
-		return fail(-EINVAL, "the address of a remote device starts with " TCP_SCHEME);
+		return fail(-EINVAL, "the address of a remote device starts with " TCP_SCHEME
+				     ", and an image in Ceph with " CEPH_SCHEME);
 	parse_path(name, text);
 	return 0;
 }

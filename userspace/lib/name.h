@@ -9,7 +9,7 @@
 
 struct name {
 	enum kvssd_transport transport;
-	char place[PATH_MAX]; /* a path, or a network address without its scheme */
+	char place[PATH_MAX]; /* a path, an rbd:// name, or a network address without its scheme */
 	const char *tenant; /* within the text, or NULL */
 	int is_tenant; /* also where place is a tenant's own node */
 };

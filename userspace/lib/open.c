@@ -4,6 +4,7 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "ceph_name.h"
 #include "error.h"
 #include "name.h"
 #include "node.h"
@@ -152,7 +153,7 @@ int kvssd_format(const char *path, uint64_t size, unsigned int flags)
 	if (name.transport != KVSSD_TRANSPORT_IMAGE)
 		return fail(-EINVAL, "only an image file or a block device can be formatted");
 	/* A file of that name would hide the tenant from every later command. */
-	if (name.tenant && !access(name.place, F_OK))
+	if (name.tenant && (is_ceph_name(path) || !access(name.place, F_OK)))
 		return fail(-EINVAL, "this names a tenant of %s, and only a device is formatted",
 			    name.place);
 	return image_format(path, size, flags & KVSSD_FORCE);

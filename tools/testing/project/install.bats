@@ -62,6 +62,17 @@ main_job() {
 		"$PWD/root/usr/lib/python3/dist-packages"
 }
 
+@test "only the package of Ceph's plugin needs librbd" {
+	local package
+
+	dpkg-query -s librbd-dev >/dev/null 2>&1 || skip "needs librbd-dev"
+	for package in "$DEBS"/*.deb; do
+		[[ $(dpkg-deb --field "$package" Depends) != *librbd* ]] || dpkg-deb --field "$package" Package
+	done >users
+	[[ $(<users) == libkvssd-rbd1 ]]
+	[[ $(dpkg-deb --contents "$DEBS"/libkvssd-rbd1_*.deb) == *-linux-*/libkvssd-rbd.so.1* ]]
+}
+
 @test "the wheel needs no installed libkvssd, and has the package's types" {
 	/usr/bin/python3 -m venv --without-pip venv
 	/usr/bin/python3 -m pip --python venv/bin/python install --no-index "$BUILD"/wheel/*.whl

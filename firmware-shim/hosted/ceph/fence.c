@@ -1,0 +1,113 @@
+// SPDX-License-Identifier: MIT
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "fence.h"
+#include "util.h"
+
+/* The client id of the last kvssd that asked for the lock. */
+#define LOCKER_ATTRIBUTE "kvssd.locker"
+#define ID_SIZE 24
+#define WATCHERS_MAX 256
+#define OPTIONS_MAX 512
+#define BLOCKLIST_SECONDS (365 * 86400)
+
+/* A client that is alive watches the header. Returns 1 if this one does, and is no kvssd. */
+static int is_live_stranger(rbd_image_t image, const struct lease *lease, const char *address)
+{
+	rbd_image_watcher_t watchers[WATCHERS_MAX];
+	size_t count = WATCHERS_MAX;
+	char locker[ID_SIZE] = "";
+	int found = rados_getxattr(lease->pool, lease->header, LOCKER_ATTRIBUTE, locker,
+				   sizeof(locker) - 1);
+
+	if (found < 0 && found != -ENODATA)
+		return found;
+	found = rbd_watchers_list(image, watchers, &count);
+	if (found < 0)
+		return found;
+	for (size_t i = 0; i < count; i++)
+		found |= !strcmp(watchers[i].addr, address) &&
+			 watchers[i].id != strtoll(locker, NULL, 10);
+	rbd_watchers_list_cleanup(watchers, count);
+	return found;
+}
+
+/* librbd breaks a dead client's lock by itself. The pool or the image can tell it not to fence. */
+static int check_blocklisting(rbd_image_t image, struct cause *cause)
+{
+	rbd_config_option_t options[OPTIONS_MAX];
+	int count = OPTIONS_MAX, err = rbd_config_image_list(image, options, &count);
+
+	if (err < 0)
+		return ceph_failure(cause, err, "cannot read the image's settings");
+	for (int i = 0; i < count; i++)
+		if (!strcmp(options[i].name, "rbd_blocklist_on_break_lock") &&
+		    !strcmp(options[i].value, "false"))
+			err = cause_set(cause, -EOPNOTSUPP,
+					"its pool or the image turns rbd_blocklist_on_break_lock "
+					"off, so that no holder could be fenced");
+	rbd_config_image_list_cleanup(options, count);
+	return err;
+}
+
+static int fence(rbd_image_t image, struct lease *lease, char *address, struct cause *cause)
+{
+	rados_t client = rados_ioctx_get_cluster(lease->pool);
+	int err = is_live_stranger(image, lease, address);
+
+	if (err < 0)
+		return ceph_failure(cause, err, "cannot list the image's clients");
+	if (err)
+		return cause_set(cause, -EBUSY, "in use by the Ceph client at %s", address);
+	/* Had we stalled and lost the lease, this address could be our successor's. */
+	err = lease_renew(lease, NULL, NULL, cause);
+	if (err)
+		return err;
+	/*
+	 * librbd would blocklist it for an hour, after which a thawed holder could send the writes
+	 * that it has queued. An entry keeps the time that it was first given.
+	 */
+	err = rados_blocklist_add(client, address, BLOCKLIST_SECONDS);
+	if (!err)
+		err = rbd_lock_break(image, RBD_LOCK_MODE_EXCLUSIVE, address);
+	/* An OSD serves us only when it has a map as new as ours, and so has the blocklist. */
+	if (!err || err == -ENOENT)
+		err = rados_wait_for_latest_osdmap(client);
+	return err < 0 ? ceph_failure(cause, err, "cannot fence the image's former holder") : 0;
+}
+
+static int fence_any_holder(rbd_image_t image, struct lease *lease, struct cause *cause)
+{
+	rbd_lock_mode_t mode;
+	size_t count = 1;
+	char *address;
+	int err = rbd_lock_get_owners(image, &mode, &address, &count);
+
+	if (err == -ENOENT)
+		return 0;
+	if (err == -EBUSY)
+		return cause_set(cause, err, "in use by the Ceph client that rbd lock ls shows");
+	if (err < 0)
+		return ceph_failure(cause, err, "cannot read the image's lock");
+	err = fence(image, lease, address, cause);
+	rbd_lock_get_owners_cleanup(&address, count);
+	return err;
+}
+
+int fence_and_lock(rbd_image_t image, struct lease *lease, struct cause *cause)
+{
+	char id[ID_SIZE];
+	int err = check_blocklisting(image, cause) ?: fence_any_holder(image, lease, cause);
+
+	(void)snprintf(id, sizeof(id), "%" PRIu64, lease->client);
+	if (err || (err = lease_renew(lease, LOCKER_ATTRIBUTE, id, cause)))
+		return err;
+	err = rbd_lock_acquire(image, RBD_LOCK_MODE_EXCLUSIVE);
+	if (err == -EROFS)
+		return cause_set(cause, -EBUSY, "in use by a Ceph client that has just come");
+	if (err < 0)
+		return ceph_failure(cause, err, "cannot lock the image");
+	/* Whoever takes the lease after this finds our lock, and fences us. */
+	return lease_renew(lease, NULL, NULL, cause);
+}
