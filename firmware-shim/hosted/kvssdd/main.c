@@ -2,6 +2,7 @@
 /* kvssdd: serves an image or a block device as an NVMe/TCP target, or as a PCIe device. */
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -10,12 +11,14 @@
 #include "message.h"
 #include "server.h"
 #include "settings.h"
+#include "tenure.h"
 
 struct daemon {
 	struct settings settings;
 	struct hosts hosts[2]; /* the one in force, and room for the next */
 	int listener;
 	char where[ADDRESS_TEXT_SIZE]; /* the listener's address */
+	struct floating floating;
 	struct drive drive;
 	struct flash flash;
 	struct tcp tcp;
@@ -69,9 +72,12 @@ static int start_tcp(struct daemon *daemon)
 
 static int start_pci(struct daemon *daemon)
 {
+	int err = pci_socket_start(&daemon->pci, daemon->server.epoll, daemon->settings.vfio_user,
+				   daemon->drive.fw, &daemon->cause);
+
 	daemon->server.pci = &daemon->pci;
-	return pci_socket_start(&daemon->pci, daemon->server.epoll, daemon->settings.vfio_user,
-				daemon->drive.fw, &daemon->cause);
+	daemon->pci.pci.before_answer = daemon->drive.leased ? tenure_check : NULL;
+	return err;
 }
 
 /* Scripts wait for these lines, so they come when all is ready. */
@@ -100,6 +106,12 @@ static int serve(struct daemon *daemon)
 		return failure(daemon->where, cause);
 	if (settings->vfio_user && start_pci(daemon))
 		return failure(settings->vfio_user, cause);
+	/* A standby may have waited for months. */
+	if (settings->standby && daemon->server.tcp)
+		reload_hosts(daemon);
+	if (tenure_begin(&daemon->drive, settings->image,
+			 settings->float_on ? &daemon->floating : NULL, cause))
+		return failure(settings->float_on ?: settings->image, cause);
 	announce(daemon);
 	while ((outcome = server_run(&daemon->server, cause)) == SERVER_RELOAD)
 		reload_hosts(daemon);
@@ -128,6 +140,38 @@ static void check_privacy(const char *image)
 		say("%s: other users can read it, and so every tenant; chmod go= ends that", image);
 }
 
+static void announce_holder(const char *holder)
+{
+	say("standing by for %s", holder);
+}
+
+static void leave(int signal)
+{
+	(void)signal;
+	_exit(STATUS_OK);
+}
+
+/* A standby has promised nothing before it serves, so a signal may end it at any point. */
+static int open_drive(struct daemon *daemon, const struct drive_options *options)
+{
+	sigset_t stops, old;
+	int err;
+
+	sigemptyset(&stops);
+	if (options->stand_by) {
+		sigaddset(&stops, SIGTERM);
+		sigaddset(&stops, SIGINT);
+		signal(SIGTERM, leave);
+		signal(SIGINT, leave);
+	}
+	pthread_sigmask(SIG_UNBLOCK, &stops, &old);
+	err = drive_open(&daemon->drive, daemon->settings.image, options, &daemon->cause);
+	pthread_sigmask(SIG_SETMASK, &old, NULL);
+	signal(SIGTERM, SIG_DFL);
+	signal(SIGINT, SIG_DFL);
+	return err;
+}
+
 static int open_and_serve(struct daemon *daemon)
 {
 	const struct settings *settings = &daemon->settings;
@@ -135,6 +179,7 @@ static int open_and_serve(struct daemon *daemon)
 	struct drive_options drive_options = {
 		.memory = settings->memory,
 		.server = name,
+		.stand_by = settings->standby ? announce_holder : NULL,
 		.never_block = true,
 		.read_only = settings->read_only,
 		.wrap_port = settings->has_nand ? flash_wrap : NULL,
@@ -146,12 +191,13 @@ static int open_and_serve(struct daemon *daemon)
 	daemon->flash.clock = server_clock_ns;
 	snprintf(name, sizeof(name), "kvssdd at %s",
 		 settings->listen ? daemon->where : settings->vfio_user);
-	if (drive_open(&daemon->drive, settings->image, &drive_options, &daemon->cause))
+	if (open_drive(daemon, &drive_options))
 		return failure(settings->image, &daemon->cause);
 	check_privacy(settings->image);
 	drive_use_huge_pages(&daemon->drive);
 	status = serve(daemon);
 	pci_socket_close(&daemon->pci);
+	tenure_end();
 	if (drive_close(&daemon->drive, &daemon->cause))
 		status = failure(settings->image, &daemon->cause);
 	report_tally("reads", &daemon->flash.reads);
@@ -182,8 +228,14 @@ int main(int argc, char **argv)
 	if (settings->hosts && hosts_load(&daemon.hosts[0], settings->hosts, &daemon.cause))
 		return failure(settings->hosts, &daemon.cause);
 	raise_file_limit();
+	if (settings->float_on && floating_open(&daemon.floating, settings->float_on,
+						&settings->address, &daemon.cause)) {
+		say("--float %s: %s", settings->float_on, daemon.cause.text);
+		return STATUS_FAILED;
+	}
 	if (settings->listen) {
-		daemon.listener = socket_bind(&settings->address, &daemon.cause);
+		daemon.listener =
+			socket_bind(&settings->address, settings->float_on, &daemon.cause);
 		if (daemon.listener < 0)
 			return failure(settings->listen, &daemon.cause);
 		address_text(&settings->address, daemon.where);

@@ -28,6 +28,7 @@ struct pci {
 	uint64_t now_ms;
 	bool stopping; /* no command starts from now on */
 	bool quiet;
+	void (*before_answer)(void); /* may be NULL; see tenure_check() */
 
 	struct fw *fw;
 	struct function function;

@@ -69,6 +69,10 @@ static void free_buffer(struct pcie_slot *slot)
 
 void hw_complete(struct pcie_slot *slot)
 {
+	const struct pci *pci = pci_of(slot->pcie);
+
+	if (pci->before_answer)
+		pci->before_answer();
 	free_buffer(slot);
 	function_complete(function_of(slot->pcie), slot_number(slot), slot->request.result,
 			  fw_completion_status(slot->request.status));

@@ -11,6 +11,7 @@
 #include "queue_thread.h"
 #include "reader.h"
 #include "server.h"
+#include "tenure.h"
 #include "workers.h"
 
 #define GETS_FOR_THREAD 256U
@@ -61,6 +62,7 @@ static size_t transmit(struct queue_thread *thread, const struct iovec *vectors,
 	all[0] = (struct iovec){ shortcut->output + thread->output_sent, own };
 	for (size_t i = 0; i < count; i++)
 		all[1 + i] = vectors[i];
+	tenure_check();
 	sent = sendmsg(thread->socket, &message, MSG_NOSIGNAL);
 	if (sent <= 0) {
 		thread->congested = errno == EAGAIN;

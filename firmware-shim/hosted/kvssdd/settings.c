@@ -2,6 +2,7 @@
 #include <getopt.h>
 #include <stdlib.h>
 
+#include "ceph_name.h"
 #include "message.h"
 #include "settings.h"
 #include "size.h"
@@ -12,15 +13,19 @@
 static const char help[] =
 	"Usage: kvssdd IMAGE [OPTION...]\n"
 	"Serve a kvssd image or block device over NVMe/TCP or PCIe, until SIGTERM.\n"
+	"An image in Ceph is rbd://POOL/IMAGE.\n"
 	"\n"
 	"  --memory SIZE           the firmware's memory; default 256M\n"
 	"  --read-only             never write to IMAGE\n"
+	"  --standby               wait for an image in Ceph, and take it over when its\n"
+	"                          server stops, dies or freezes\n"
 	"  --nand mlc[,NAME=N...]  take as long as modelled flash. NAME is channels, ways,\n"
 	"                          page_size, block_pages, read_us, program_us, erase_us,\n"
 	"                          channel_mb_s or reads_first\n"
 	"  --vfio-user SOCKET      be a PCIe device for QEMU 10.1 or later. NVMe/TCP is\n"
 	"                          then served only if --listen is given too\n"
 	"  --listen HOST:PORT      default 127.0.0.1:4420; port 0 picks a free one\n"
+	"  --float INTERFACE       give it the address of --listen, only while serving\n"
 	"  --hosts FILE            each host's key and tenants; SIGHUP reads it again\n"
 	"  --max-connections N     default 200; a client takes two or more\n"
 	"  --idle-timeout SECONDS  drop a host that is silent for so long; default 3600\n"
@@ -41,6 +46,8 @@ static const struct option options[] = {
 	{ "max-connections", required_argument, NULL, 'c' },
 	{ "idle-timeout", required_argument, NULL, 'i' },
 	{ "read-only", no_argument, NULL, 'r' },
+	{ "standby", no_argument, NULL, 's' },
+	{ "float", required_argument, NULL, 'f' },
 	{ "vfio-user", required_argument, NULL, 'v' },
 	{ "nand", required_argument, NULL, 'n' },
 	{ "help", no_argument, NULL, 'h' },
@@ -63,6 +70,12 @@ static enum status take_option(struct settings *settings, int option, const char
 		return STATUS_OK;
 	case 'r':
 		settings->read_only = true;
+		return STATUS_OK;
+	case 's':
+		settings->standby = true;
+		return STATUS_OK;
+	case 'f':
+		settings->float_on = optarg;
 		return STATUS_OK;
 	case 'v':
 		if (*optarg == '-')
@@ -105,6 +118,8 @@ static enum status check_network(struct settings *settings)
 {
 	struct cause cause;
 
+	if (settings->float_on && !settings->listen)
+		return usage_error("--float needs the address, in --listen");
 	/* Whoever gives it expects that it limits who gets in. */
 	if (settings->vfio_user && !settings->listen && settings->hosts)
 		return usage_error("--hosts is for NVMe/TCP, and a guest on PCIe has every tenant");
@@ -114,6 +129,10 @@ static enum status check_network(struct settings *settings)
 		settings->listen = "127.0.0.1:" NVMF_DEFAULT_PORT;
 	if (address_parse(settings->listen, &settings->address, &cause))
 		return usage_error("--listen %s: %s", settings->listen, cause.text);
+	if (settings->float_on &&
+	    (address_is_wildcard(&settings->address) || address_is_loopback(&settings->address)))
+		return usage_error("--float needs an address that hosts can reach, not %s",
+				   settings->listen);
 	if (!settings->hosts && !address_is_loopback(&settings->address))
 		return usage_error(
 			"%s is not loopback, so hosts need DH-HMAC-CHAP keys: give --hosts FILE",
@@ -136,5 +155,8 @@ enum status settings_parse(struct settings *settings, int argc, char **argv)
 	if (optind != argc - 1)
 		return usage_error("give one IMAGE; see kvssdd --help");
 	settings->image = argv[optind];
+	if (settings->standby && !is_ceph_name(settings->image))
+		return usage_error("--standby needs an image in Ceph, rbd://POOL/IMAGE: "
+				   "only there can a server be fenced");
 	return check_network(settings);
 }

@@ -16,9 +16,11 @@ struct settings {
 	const char *image;
 	uint64_t memory;
 	bool read_only;
+	bool standby;
 
 	const char *listen; /* NULL for no NVMe/TCP */
 	union address address;
+	const char *float_on; /* the interface that gets the address, or NULL */
 	const char *hosts;
 	uint32_t max_connections;
 	uint32_t idle_seconds;

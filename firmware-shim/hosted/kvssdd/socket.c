@@ -55,6 +55,13 @@ bool address_is_loopback(const union address *address)
 	return ntohl(address->v4.sin_addr.s_addr) >> 24 == IN_LOOPBACKNET;
 }
 
+bool address_is_wildcard(const union address *address)
+{
+	if (is_ipv6(address))
+		return IN6_IS_ADDR_UNSPECIFIED(&address->v6.sin6_addr);
+	return address->v4.sin_addr.s_addr == htonl(INADDR_ANY);
+}
+
 static uint16_t port_of(const union address *address)
 {
 	return is_ipv6(address) ? address->v6.sin6_port : address->v4.sin_port;
@@ -94,7 +101,7 @@ static bool wait_for_port(int *tries)
 	return errno == EADDRINUSE && ++*tries < PORT_TRIES && !usleep(PORT_PAUSE_US);
 }
 
-int socket_bind(union address *address, struct cause *cause)
+int socket_bind(union address *address, bool floats, struct cause *cause)
 {
 	int fd = socket(address->any.sa_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0);
 	socklen_t len = sizeof(*address);
@@ -103,6 +110,8 @@ int socket_bind(union address *address, struct cause *cause)
 	if (fd < 0)
 		return cause_errno(cause, NULL);
 	setsockopt(fd, SOL_SOCKET, SO_REUSEADDR, &on, sizeof(on));
+	if (floats)
+		setsockopt(fd, IPPROTO_IP, IP_FREEBIND, &on, sizeof(on));
 	do
 		err = bind(fd, &address->any, len);
 	while (err && wait_for_port(&tries));

@@ -10,6 +10,7 @@
 #include "queue_thread.h"
 #include "socket.h"
 #include "tcp.h"
+#include "tenure.h"
 
 #define ACCEPT_PAUSE_MS 1000 /* after a failure, such as too many open files */
 
@@ -109,6 +110,7 @@ static bool transmit(struct connection *connection)
 	message.msg_iovlen = queue_output(connection->queue, &message.msg_iov);
 	if (!message.msg_iovlen || connection->congested)
 		return false;
+	tenure_check();
 	sent = sendmsg(connection->watch.fd, &message, MSG_NOSIGNAL);
 	if (sent > 0)
 		queue_sent(connection->queue, (size_t)sent);

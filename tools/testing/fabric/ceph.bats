@@ -1,0 +1,42 @@
+#!/usr/bin/env bats
+# SPDX-License-Identifier: MIT
+# What is refused before Ceph is asked. The rest needs a cluster: see make test-ceph.
+
+load helpers
+
+setup() {
+	cd "$BATS_TEST_TMPDIR" || return
+	printf '[global]\nmon host = v2:127.0.0.1:1\n' >ceph.conf
+	export CEPH_CONF=$PWD/ceph.conf
+}
+
+@test "a wrong name of an image in Ceph is refused" {
+	local name
+
+	for name in '' kv kv/ /image kv//image kv/a/b/c kv/image@snapshot; do
+		fails 2 'rbd://POOL/IMAGE' kvctl list "rbd://$name"
+	done
+	fails 3 'rbd://POOL/IMAGE' kvssdd rbd://kv/image:alice --listen 127.0.0.1:0
+	fails 2 'write rbd://kv/image:NAME' kvctl get rbd://kv/image k
+	fails 2 'names a tenant of rbd://kv/image' kvctl format rbd://kv/image:alice --size 64M
+}
+
+@test "no program needs librbd, and one that lacks the plugin names its package" {
+	local program
+
+	mkdir bin
+	for program in kvctl kvssdd; do
+		cp "$(command -v $program)" bin
+		[[ $(ldd bin/$program) != *librados* ]]
+	done
+	[[ $(PATH=$PATH:/sbin ldconfig -p) != *libkvssd-rbd* ]] || skip 'the plugin is installed'
+	fails 3 'install libkvssd-rbd1' bin/kvctl list rbd://kv/image
+	fails 3 'install libkvssd-rbd1' bin/kvssdd rbd://kv/image --standby --listen 127.0.0.1:0
+}
+
+@test "--standby needs Ceph, and --float an address that can move" {
+	fails 2 '--standby needs an image in Ceph' kvssdd image --standby
+	fails 2 '--float needs the address' kvssdd image --float absent0
+	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 0.0.0.0:0
+	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 127.0.0.1:0
+}
