@@ -58,15 +58,19 @@ static void offer_options(struct completion *completion, const struct command *c
 		offer(completion, "--", option->name, strlen(option->name));
 }
 
-/* Pressing Tab never connects to a server. */
+/* Pressing Tab never connects to a server, or to Ceph. */
+static bool is_remote(const char *name)
+{
+	return strstr(name, "://");
+}
+
 static void offer_snapshots(struct completion *completion, const char *tenant)
 {
 	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
 	struct kvssd *kv;
 	int count;
 
-	if (!tenant || kvssd_name_transport(tenant, NULL) == KVSSD_TRANSPORT_TCP ||
-	    kvssd_open(tenant, O_RDONLY, &kv))
+	if (!tenant || is_remote(tenant) || kvssd_open(tenant, O_RDONLY, &kv))
 		return;
 	count = kvssd_snapshot_list(kv, snapshots);
 	kvssd_close(kv);
@@ -90,15 +94,13 @@ static void offer_values(struct completion *completion, const struct command_opt
 	}
 }
 
-/* Pressing Tab never connects to a server. */
 static void offer_tenants(struct completion *completion, const char *device, const char *before)
 {
 	struct kvssd_tenant *tenants = NULL;
 	struct kvssd_device *dev;
 	int count;
 
-	if (kvssd_name_transport(device, NULL) == KVSSD_TRANSPORT_TCP ||
-	    kvssd_device_open(device, O_RDONLY, &dev))
+	if (is_remote(device) || kvssd_device_open(device, O_RDONLY, &dev))
 		return;
 	count = kvssd_tenant_list(dev, &tenants);
 	kvssd_device_close(dev);
