@@ -24,6 +24,8 @@ static struct disk {
 	bool unsynced_names, unsynced_commit;
 } disk;
 
+static int bad_peels; /* so many of the next lose an id, as when two records share one */
+
 static bool disk_fails(void)
 {
 	if (!disk.watched || ++disk.operations < disk.fail_at)
@@ -41,6 +43,19 @@ int __real_renameat(int from_fd, const char *from, int to_fd, const char *to);
 int __wrap_renameat(int from_fd, const char *from, int to_fd, const char *to);
 int __real_unlinkat(int fd, const char *name, int flags);
 int __wrap_unlinkat(int fd, const char *name, int flags);
+__typeof__(difference_peel) __real_difference_peel, __wrap_difference_peel;
+
+int __wrap_difference_peel(struct difference *difference, const struct kvssd_backup_step *step,
+			   uint8_t *cells)
+{
+	int err = __real_difference_peel(difference, step, cells);
+
+	if (bad_peels && difference->count) {
+		bad_peels--;
+		difference->count--;
+	}
+	return err;
+}
 
 bool __wrap_write_fully(int fd, const void *data, size_t len)
 {
@@ -260,6 +275,22 @@ static void each_night_restores_and_the_folder_stays_small(void **state)
 	assert_int_equal(layers, 1);
 }
 
+static void a_wrong_difference_is_noticed_and_in_the_end_all_is_copied(void **state)
+{
+	struct rig *rig = *state;
+	uint64_t whole;
+
+	change(rig->kv, 1000, 1, 500, 0, 0);
+	whole = measure_backup(rig);
+	for (int bad = 1; bad <= 3; bad++) {
+		change(rig->kv, 1000, 50, 500, bad, 0);
+		bad_peels = bad;
+		assert_int_equal(measure_backup(rig) >= whole, bad == 3);
+		assert_int_equal(bad_peels, 0);
+		assert_int_equal(restored_hash(rig, 0), dump_hash(rig->kv));
+	}
+}
+
 struct meddler {
 	struct kvssd *kv;
 	bool done;
@@ -460,6 +491,7 @@ int main(void)
 		cmocka_unit_test(the_first_sketch_nearly_always_suffices),
 		ON_IMAGE(a_hundredth_of_changes_costs_a_fiftieth_also_after_a_compaction),
 		ON_IMAGE(each_night_restores_and_the_folder_stays_small),
+		ON_IMAGE(a_wrong_difference_is_noticed_and_in_the_end_all_is_copied),
 		ON_IMAGE(a_restore_has_no_name_until_its_end_and_leaves_nothing_if_cancelled),
 		ON_IMAGE(a_failure_at_any_file_operation_leaves_a_whole_backup),
 		OVER_TCP(a_small_device_sends_many_changes_in_parts),

@@ -1,2 +1,3 @@
 # SPDX-License-Identifier: MIT
-UNIT_LIBS_lib_backup := -Wl,--wrap=write_fully,--wrap=fsync,--wrap=renameat,--wrap=unlinkat
+UNIT_LIBS_lib_backup := -Wl,--wrap=write_fully,--wrap=fsync,--wrap=renameat,--wrap=unlinkat \
+	-Wl,--wrap=difference_peel

@@ -16,6 +16,9 @@
 #include "folder.h"
 
 #define LOCK_NAME "lock"
+/* A process that has just been killed holds its lock for a moment longer. */
+#define LOCK_TRIES 50
+#define LOCK_PAUSE_US 20000
 
 struct file_name inventory_name(uint64_t number)
 {
@@ -83,10 +86,13 @@ static int take_lock(struct folder *folder, bool writes)
 		open_in(folder, LOCK_NAME, O_NOFOLLOW | (writes ? O_RDWR | O_CREAT : O_RDONLY));
 	if (folder->lock < 0)
 		return !writes && errno == ENOENT ? 0 : cannot(folder, "open", LOCK_NAME);
-	if (!flock(folder->lock, LOCK_NB | (writes ? LOCK_EX : LOCK_SH)))
-		return 0;
-	if (errno != EWOULDBLOCK)
-		return cannot(folder, "lock", LOCK_NAME);
+	for (int i = 0; i < LOCK_TRIES; i++) {
+		if (!flock(folder->lock, LOCK_NB | (writes ? LOCK_EX : LOCK_SH)))
+			return 0;
+		if (errno != EWOULDBLOCK)
+			return cannot(folder, "lock", LOCK_NAME);
+		usleep(LOCK_PAUSE_US);
+	}
 	return fail(-EBUSY, "%s is in use by another backup%s; try again when that has ended",
 		    folder->path, writes ? ", check or restore" : "");
 }

@@ -36,6 +36,12 @@ int saved_tenant_add_item(struct saved_tenant *tenant, const struct item *item)
 	return 0;
 }
 
+void saved_tenant_clear(struct saved_tenant *tenant)
+{
+	free(tenant->items);
+	memset(tenant, 0, sizeof(*tenant));
+}
+
 bool saved_tenant_next_item(const struct saved_tenant *tenant, size_t *position, struct item *item)
 {
 	size_t left = tenant->entry.items_len - *position;

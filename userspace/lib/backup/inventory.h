@@ -69,6 +69,7 @@ struct inventory {
 };
 
 int saved_tenant_add_item(struct saved_tenant *tenant, const struct item *item);
+void saved_tenant_clear(struct saved_tenant *tenant);
 /* Steps through them, from *position 0. False at the end. */
 bool saved_tenant_next_item(const struct saved_tenant *tenant, size_t *position, struct item *item);
 

@@ -270,8 +270,7 @@ int pull_tenant(struct task *task, const struct pull_request *request, struct sa
 	     i++) {
 		struct pull pull = { .task = task, .base = base };
 
-		free(saved->items);
-		*saved = (struct saved_tenant){ 0 };
+		saved_tenant_clear(saved);
 		if (getrandom(pull.request.seed, sizeof(pull.request.seed), 0) < 0)
 			return fail_errno("cannot get random bytes");
 		err = run_attempt(&pull, request, i, saved);

@@ -151,8 +151,7 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 	memcpy(saved->entry.name, tenant->name, sizeof(tenant->name));
 	if (!err || task->folder.write_failed || task->cancelled)
 		return err;
-	free(saved->items);
-	*saved = (struct saved_tenant){ 0 };
+	saved_tenant_clear(saved);
 	exists = still_exists(save->dev, tenant->nsid);
 	error_put_back(&cause);
 	if (exists <= 0) {

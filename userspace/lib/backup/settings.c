@@ -49,7 +49,7 @@ static int save_index(struct kvssd *kv, const struct kvssd_index *index, struct 
 
 int settings_save(struct kvssd *kv, struct saved_tenant *saved)
 {
-	struct kvssd_index indexes[KVSSD_INDEXES_MAX];
+	struct kvssd_index indexes[KVSSD_INDEXES_MAX] = { 0 };
 	struct kvssd_tenant_stat stat;
 	int count = kvssd_stat(kv, &stat) ?: kvssd_index_list(kv, indexes), err = 0;
 

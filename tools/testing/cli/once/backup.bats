@@ -77,7 +77,7 @@ setup() {
 	prints new kvctl get new.img:other k
 }
 
-@test "an older image that is put back and written to does not mislead a backup" {
+@test "neither an older image that is put back nor a rollback misleads a backup" {
 	fill 100
 	cp --sparse=always "$IMAGE" older.img
 	kvctl put "$T" k aaaa
@@ -86,6 +86,13 @@ setup() {
 	kvctl put "$T" k bbbb
 	kvctl backup "$DEV" saved
 	cmp <(restored) <(kvctl dump "$T")
+	kvctl snapshot create "$T" before
+	kvctl del "$T" k00001 k
+	kvctl backup "$DEV" saved
+	kvctl snapshot rollback "$T" before
+	kvctl backup "$DEV" saved
+	cmp <(restored) <(kvctl dump "$T")
+	prints bbbb kvctl get "new.img:$NAME" k
 }
 
 @test "a device that is full is saved without a write, and a restore checks for room" {
