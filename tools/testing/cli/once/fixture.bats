@@ -69,6 +69,33 @@ is_recovered() {
 	is_read_checked_and_written
 }
 
+# Of the tenant $T, which was rolled back to its first snapshot.
+holds_the_extras() {
+	prints 301 field keys
+	prints none kvctl ttl "$T" lasting
+	(($(kvctl ttl "$T" k010) - $(kvctl ttl "$T" k011) > 499 * 86400))
+	finds 'k010 lasting' --where 'twice < 1'
+}
+
+@test "format 2 keeps snapshots, expiry, an expression index, a new name and a new size" {
+	unpack 2
+	T=extras.img:second
+	says 'is clean' kvctl fsck extras.img
+	holds_the_extras
+	prints 251 kvctl scan "$T" --count --at late
+	prints '{"id":"k010","n":10,"class":"c0","time":1010}' kvctl get "$T" k010 --at early
+	fails 3 read-only kvctl put "$T" k v
+	(($(field capacity extras.img) > $(field capacity device.img)))
+	kvctl set extras.img second --read-only no
+	kvctl snapshot rollback "$T" late
+	prints 251 field keys
+
+	kvctl create extras.img copy
+	T=extras.img:copy
+	kvctl restore "$T" <extras.dump
+	holds_the_extras
+}
+
 @test "a crashed image of format 1 is recovered" {
 	unpack 1
 	is_recovered
