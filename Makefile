@@ -1,7 +1,7 @@
 # SPDX-License-Identifier: MIT
 # Each folder keeps its rules in a build.mk, and adds to the lists below.
 
-VERSION := 0.1.0
+VERSION := 0.2.0
 O ?= build
 CFLAGS ?= -O2 -g
 

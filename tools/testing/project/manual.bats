@@ -26,7 +26,7 @@ broken_links() {
 }
 
 @test "each link of the manual leads somewhere" {
-	run -0 broken_links README.md Documentation/*.md
+	run -0 broken_links README.md CHANGELOG.md Documentation/*.md
 	[[ -z $output ]]
 
 	cd "$BATS_TEST_TMPDIR"
