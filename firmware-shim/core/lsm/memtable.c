@@ -136,9 +136,10 @@ static inline struct memtable_slot *probe(const struct forest *forest,
 }
 
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
-		    uint64_t hash)
+		    uint64_t hash, bool takes_over)
 {
 	size_t size = ROUND_UP(offsetof(struct memtable_entry, key) + new->key_len, 8);
+	struct memtable_slot *slot = NULL;
 	struct memtable_entry *entry;
 	uint32_t flash_bytes = new->key_len + TREE_ENTRY_BYTES + (memtable->count ? 0 : BLOB_PAGE);
 
@@ -150,6 +151,13 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 	if (memtable->count == memtable->capacity &&
 	    resize(forest, memtable, 2 * memtable->capacity))
 		return -KVSSD_SC_NO_MEMORY;
+	if (memtable->hashed)
+		slot = probe(forest, memtable, new->key, new->key_len, (uint32_t)hash);
+	if (slot && slot->place && takes_over &&
+	    entry_at(forest, slot->place)->ref.number < new->ref.number) {
+		entry_at(forest, slot->place)->ref = new->ref;
+		return 0;
+	}
 	if (size > (size_t)(memtable->room_end - memtable->room) && add_chunk(forest, memtable))
 		return -KVSSD_SC_NO_MEMORY;
 	entry = (struct memtable_entry *)(void *)memtable->room;
@@ -170,25 +178,12 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 	memtable->order[memtable->count++].item = entry;
 	memtable->flash_bytes += flash_bytes;
 	forest->dev->space.unflushed_bytes += flash_bytes;
-	if (memtable->hashed)
-		*probe(forest, memtable, new->key, new->key_len, (uint32_t)hash) =
-			(struct memtable_slot){
-				(uint32_t)hash,
-				(uint32_t)(((uint8_t *)entry - forest->sched->heap.start) / 8)
-			};
+	if (slot)
+		*slot = (struct memtable_slot){
+			(uint32_t)hash,
+			(uint32_t)(((uint8_t *)entry - forest->sched->heap.start) / 8)
+		};
 	return 0;
-}
-
-bool memtable_supersede(struct forest *forest, struct memtable *memtable,
-			const struct tree_entry *new, uint64_t hash)
-{
-	uint32_t place = probe(forest, memtable, new->key, new->key_len, (uint32_t)hash)->place;
-
-	fw_assert(!memtable->frozen);
-	if (!place || entry_at(forest, place)->ref.number >= new->ref.number)
-		return false;
-	entry_at(forest, place)->ref = new->ref;
-	return true;
 }
 
 const struct memtable_entry *memtable_find(const struct forest *forest,

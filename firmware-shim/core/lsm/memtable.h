@@ -52,11 +52,9 @@ struct memtable *memtable_create(struct forest *forest, bool hashed, uint32_t ca
 void memtable_put(struct forest *forest, struct memtable *memtable);
 /* Frees the entries, once the run has them. */
 void memtable_empty(struct forest *forest, struct memtable *memtable);
+/* With takes_over, a newer record goes into its key's newest entry, if a hashed one has any. */
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
-		    uint64_t hash);
-/* Puts a newer record into the newest entry of its key. False if there is no such entry. */
-bool memtable_supersede(struct forest *forest, struct memtable *memtable,
-			const struct tree_entry *new, uint64_t hash);
+		    uint64_t hash, bool takes_over);
 /* The key's newest entry, or NULL. The memtable must be hashed. */
 const struct memtable_entry *memtable_find(const struct forest *forest,
 					   const struct memtable *memtable, const uint8_t *key,

@@ -242,10 +242,8 @@ int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 			return -KVSSD_SC_NO_MEMORY;
 		set_in_use(tree, true);
 	}
-	if (needs_only_newest(tree, ref->number) &&
-	    memtable_supersede(forest, tree->active, &entry, hash))
-		return 0;
-	err = memtable_insert(forest, tree->active, &entry, hash);
+	err = memtable_insert(forest, tree->active, &entry, hash,
+			      needs_only_newest(tree, ref->number));
 	if (unlikely(err || is_ready_to_flush(tree)))
 		tree_freeze(tree);
 	else if (forest->memtable_bytes - forest->frozen_bytes >
