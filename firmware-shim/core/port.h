@@ -41,6 +41,7 @@ enum fw_io_op {
 	/*
 	 * Any range, to any address. What was never written may hold anything.
 	 * -KVSSD_SC_DAMAGED: the bytes are gone. -KVSSD_SC_MEDIA: try again.
+	 * If work is set, a helper that has read the bytes may call work(buf) at once.
 	 */
 	FW_IO_READ,
 	/*
@@ -71,7 +72,10 @@ enum fw_io_op {
 	FW_IO_FINISH,
 	/* As FINISH, but a later mount may go on appending. */
 	FW_IO_PAUSE,
-	/* Calls work(buf), on another core if there is one. It uses no port. */
+	/*
+	 * Calls work(buf), on another core if there is one. It uses no port. With len, it is
+	 * a short job on so many bytes, for a helper. Those must not hold up the others.
+	 */
 	FW_IO_COMPUTE,
 };
 
@@ -101,6 +105,7 @@ struct fw_port {
 	bool erase_is_slow;
 	/* The zones that grow() adds hold no old bytes. */
 	bool grows_blank;
+	uint32_t helpers; /* the cores, besides the owner's, that take short jobs */
 
 	/* Returns the outcome, or FW_IO_PENDING and calls fw_io_done() later. */
 	int (*submit)(struct fw_port *port, struct fw_io *io);

@@ -7,6 +7,7 @@
 #include "workers.h"
 
 #define ENTRIES_FOR_HUGE_PAGES 2048
+#define TURNS_FOR_HUGE_PAGES 1024 /* of one call, such as a long query */
 #define TURNS_BEFORE_YIELDING 8 /* a sync takes a few, and a yield may cost a time slice */
 #define ENTRIES_FOR_UNCONTENDED 16
 /* The background thread runs the core only after the program has made no call for this long. */
@@ -131,6 +132,8 @@ void engine_await(struct engine *engine, bool (*arrived)(const void *), const vo
 
 		if (arrived(subject))
 			break;
+		if (turns == TURNS_FOR_HUGE_PAGES)
+			drive_use_huge_pages(&engine->drive);
 		if (!ready)
 			sleep_until_event(engine, subject);
 		else if (turns > TURNS_BEFORE_YIELDING)

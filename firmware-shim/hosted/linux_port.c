@@ -53,6 +53,12 @@ static int submit_read(struct linux_port *port, struct fw_io *io)
 	/* Reads that follow a miss join it in the ring, so that the disk gets them as one batch. */
 	bool asks_cache = port->read_policy == READ_INLINE_IF_CACHED && !port->ring.waiting.first;
 
+	if (io->work && (asks_cache || port->read_policy == READ_INLINE_ALWAYS)) {
+		io->port_data = asks_cache;
+		port->in_flight++;
+		workers_give(&port->workers, POOL_HELP, io);
+		return FW_IO_PENDING;
+	}
 	if (asks_cache && (port->inline_reads || trusts_cache(port)))
 		return media_read(&port->media, io->buf, io->len, media_offset(&port->media, io));
 	if (asks_cache) {
@@ -79,7 +85,9 @@ static enum pool_id pool_of(const struct linux_port *port, const struct fw_io *i
 		return POOL_FLUSH;
 	if (io->op == FW_IO_READ)
 		return POOL_READ;
-	return io->op == FW_IO_COMPUTE ? POOL_COMPUTE : POOL_WRITE;
+	if (io->op == FW_IO_COMPUTE)
+		return io->len ? POOL_HELP : POOL_COMPUTE;
+	return POOL_WRITE;
 }
 
 static int offload(struct linux_port *port, struct fw_io *io)
@@ -119,7 +127,7 @@ static bool runs_inline(const struct linux_port *port, const struct fw_io *io)
 
 	if (media_ignores(&port->media, io))
 		return true;
-	if (port->never_block || port->in_pool[pool])
+	if (port->never_block || port->in_pool[pool] || pool == POOL_HELP)
 		return false;
 	return port->inline_writes || (pool != POOL_COMPUTE && port->write_cost < COST_FOR_THREADS);
 }
@@ -168,6 +176,11 @@ unsigned int linux_port_reap(struct linux_port *port)
 	}
 	for (io = workers_take(&port->workers); io; io = next, count++) {
 		next = io->port_next;
+		if (io->port_status == FW_IO_PENDING) {
+			port->hits = 0;
+			io_list_add(&port->ring.waiting, io);
+			continue;
+		}
 		port->in_flight--;
 		if (io->op != FW_IO_READ)
 			port->in_pool[pool_of(port, io)]--;
@@ -339,6 +352,7 @@ int linux_port_init(struct linux_port *port, struct cause *cause)
 		(struct fw_io){ .op = FW_IO_COMPUTE, .work = start_writeback, .buf = port };
 	port->ring.workers = &port->workers;
 	workers_init(&port->workers, &port->media, port->event_fd);
+	port->port.helpers = port->workers.pools[POOL_HELP].threads_max;
 	return 0;
 }
 

@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <sched.h>
 #include <signal.h>
 #include <sys/eventfd.h>
 
@@ -9,10 +10,9 @@
 #define MERGE_BYTES_MAX (512U << 10)
 
 static const char *const pool_names[POOLS] = {
-	[POOL_WRITE] = "kvssd-write",
-	[POOL_FLUSH] = "kvssd-flush",
-	[POOL_COMPUTE] = "kvssd-compute",
-	[POOL_READ] = "kvssd-read",
+	[POOL_WRITE] = "kvssd-write",	  [POOL_FLUSH] = "kvssd-flush",
+	[POOL_COMPUTE] = "kvssd-compute", [POOL_READ] = "kvssd-read",
+	[POOL_HELP] = "kvssd-help",
 };
 
 int start_thread_without_signals(pthread_t *thread, const char *name, void *(*main)(void *),
@@ -75,12 +75,32 @@ static int take_run(struct thread_pool *pool, struct fw_io *run[MERGE_MAX])
 	return count;
 }
 
-static void perform_run(struct workers *workers, struct fw_io **run, int count)
+/* The bytes are then in this core's cache, and the owner is spared their copying. */
+static int read_and_work(const struct media *media, struct fw_io *io)
 {
+	int status = 0;
+
+	if (!io->port_data)
+		status = media_perform(media, io);
+	else if (preadv2(media->fd, &(struct iovec){ io->buf, io->len }, 1,
+			 (off_t)media_offset(media, io), RWF_NOWAIT) != (ssize_t)io->len)
+		status = FW_IO_PENDING;
+	if (!status)
+		io->work(io->buf);
+	return status;
+}
+
+static void perform_run(struct thread_pool *pool, struct fw_io **run, int count)
+{
+	struct workers *workers = pool->workers;
 	struct iovec pieces[MERGE_MAX];
 	uint64_t zeros_to = 0;
 	int status;
 
+	if (pool == &workers->pools[POOL_HELP] && run[0]->op == FW_IO_READ) {
+		finish(workers, run[0], read_and_work(workers->media, run[0]));
+		return;
+	}
 	for (int i = 0; i < count; i++) {
 		pieces[i] = (struct iovec){ run[i]->buf, run[i]->len };
 		zeros_to = run[i]->port_data ?: zeros_to;
@@ -109,7 +129,7 @@ static void *worker_main(void *arg)
 		}
 		count = take_run(pool, run);
 		pthread_mutex_unlock(&pool->lock);
-		perform_run(pool->workers, run, count);
+		perform_run(pool, run, count);
 		pthread_mutex_lock(&pool->lock);
 	}
 	pthread_mutex_unlock(&pool->lock);
@@ -118,12 +138,11 @@ static void *worker_main(void *arg)
 
 void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io)
 {
-	unsigned int threads_max = id == POOL_READ ? POOL_THREADS_MAX : 1;
 	struct thread_pool *pool = &workers->pools[id];
 	bool wake;
 
 	pthread_mutex_lock(&pool->lock);
-	if (pool->queued >= pool->sleepers && pool->thread_count < threads_max &&
+	if (pool->queued >= pool->sleepers && pool->thread_count < pool->threads_max &&
 	    !start_thread_without_signals(&pool->threads[pool->thread_count], pool_names[id],
 					  worker_main, pool))
 		pool->thread_count++;
@@ -137,7 +156,17 @@ void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io)
 	if (wake)
 		pthread_cond_signal(&pool->arrival);
 	else if (!pool->thread_count)
-		perform_run(workers, &io, 1);
+		perform_run(pool, &io, 1);
+}
+
+static unsigned int count_other_cores(void)
+{
+	cpu_set_t cores;
+
+	/* It fails only on a machine with more cores than the set can hold. */
+	if (sched_getaffinity(0, sizeof(cores), &cores) || CPU_COUNT(&cores) > (int)HELPERS_MAX)
+		return HELPERS_MAX;
+	return (unsigned int)CPU_COUNT(&cores) - 1;
 }
 
 void workers_init(struct workers *workers, const struct media *media, int event_fd)
@@ -145,9 +174,11 @@ void workers_init(struct workers *workers, const struct media *media, int event_
 	*workers = (struct workers){ .media = media, .event_fd = event_fd };
 	for (int id = 0; id < POOLS; id++) {
 		workers->pools[id].workers = workers;
+		workers->pools[id].threads_max = id == POOL_READ ? READ_THREADS : 1;
 		pthread_mutex_init(&workers->pools[id].lock, NULL);
 		pthread_cond_init(&workers->pools[id].arrival, NULL);
 	}
+	workers->pools[POOL_HELP].threads_max = count_other_cores();
 }
 
 void workers_stop(struct workers *workers)

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* Threads that do the core's slow I/O. None exists until it is needed. */
+/* Threads that do the core's slow I/O and its jobs. None exists until it is needed. */
 #ifndef KVSSD_HOSTED_WORKERS_H
 #define KVSSD_HOSTED_WORKERS_H
 
@@ -7,7 +7,8 @@
 
 #include "media.h"
 
-#define POOL_THREADS_MAX 8
+#define READ_THREADS 8U
+#define HELPERS_MAX 63U
 
 /* Each kind of I/O has its own queue and threads, so a slow flush holds up no append. */
 enum pool_id {
@@ -15,6 +16,7 @@ enum pool_id {
 	POOL_FLUSH,
 	POOL_COMPUTE,
 	POOL_READ, /* several threads, for what io_uring cannot read */
+	POOL_HELP, /* short jobs, and the reads that they follow; a thread for each other core */
 	POOLS,
 };
 
@@ -27,9 +29,9 @@ struct thread_pool {
 	pthread_mutex_t lock;
 	pthread_cond_t arrival;
 	struct io_list queue;
-	unsigned int queued, sleepers, thread_count;
+	unsigned int queued, sleepers, thread_count, threads_max;
 	bool stopping;
-	pthread_t threads[POOL_THREADS_MAX];
+	pthread_t threads[HELPERS_MAX];
 };
 
 struct workers {
@@ -62,7 +64,10 @@ static inline bool workers_have_finished(const struct workers *workers)
 void workers_init(struct workers *workers, const struct media *media, int event_fd);
 /* Lets the threads end what they were given. */
 void workers_stop(struct workers *workers);
-/* If no thread can be had, it does the I/O itself; it finishes the same way. */
+/*
+ * If no thread can be had, it does the I/O itself; it finishes the same way. A helper's read with
+ * port_data set is only from the page cache, and if it misses, finishes as FW_IO_PENDING.
+ */
 void workers_give(struct workers *workers, enum pool_id id, struct fw_io *io);
 /* Adds I/O that was done elsewhere to what has finished. Any thread may call it. */
 void workers_finish(struct workers *workers, struct fw_io *io, int status);

@@ -92,6 +92,16 @@ static void carry_out_change(struct sim *sim, struct sim_op *op)
 	}
 }
 
+/* A port is free to run a read's job, or to leave it. */
+static int read_and_work(struct sim *sim, struct fw_io *io)
+{
+	int status = sim_zone_read(sim, io);
+
+	if (!status && io->work && random_percent(&sim->random, 50))
+		io->work(io->buf);
+	return status;
+}
+
 static int carry_out(struct sim *sim, struct sim_op *op)
 {
 	struct fw_io *io = op->io;
@@ -102,7 +112,7 @@ static int carry_out(struct sim *sim, struct sim_op *op)
 	else if (io->op == FW_IO_COMPUTE)
 		io->work(io->buf);
 	else if (io->op == FW_IO_READ && !op->status)
-		op->status = sim_zone_read(sim, io);
+		op->status = read_and_work(sim, io);
 	else if (io->op == FW_IO_FLUSH && !op->status)
 		sim_make_durable(sim, op->covers);
 	else if (io->op == FW_IO_FLUSH && sim->config.flavour == SIM_OVERWRITABLE)
@@ -254,6 +264,7 @@ struct sim *sim_create(const struct sim_config *config)
 	sim->config = *config;
 	sim->port = (struct fw_port){
 		.geometry = config->geometry,
+		.helpers = config->nand ? 0 : (1U << config->seed % 6) - 1,
 		.submit = submit,
 		.wait = wait,
 		.write_pointer = write_pointer,

@@ -35,7 +35,7 @@ struct sim_config {
 	struct fw_geometry geometry;
 	uint32_t spare_zones; /* that it can grow by. They keep their bytes, as a drive's do. */
 	enum sim_flavour flavour;
-	uint64_t seed;
+	uint64_t seed; /* without nand, it also gives the port from 1 to 32 cores */
 	/* With NULL, each I/O takes a seeded time, so that completions overtake each other. */
 	const struct sim_nand *nand; /* its page size must be the geometry's */
 	uint32_t inline_percent; /* without nand: I/O that ends inside submit() */

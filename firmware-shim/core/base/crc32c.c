@@ -61,7 +61,7 @@ uint32_t crc32c_portable(uint32_t crc, const void *data, size_t len)
 #include <cpuid.h>
 
 #define HARDWARE __attribute__((target("sse4.2,pclmul")))
-#define STRIPE_WORDS_MIN 4
+#define STRIPE_WORDS_MIN 6
 #define STRIPE_WORDS_MAX 128
 
 typedef long long vector __attribute__((vector_size(16)));
@@ -83,6 +83,18 @@ HARDWARE static uint32_t crc32c_hardware(uint32_t seed, const void *data, size_t
 	const uint8_t *p = data;
 	uint64_t crc = ~seed;
 
+	/*
+	 * Lengths vary, so a branch for each odd byte would be mispredicted. Zeros in front change
+	 * no checksum that starts at zero, so the odd bytes go first, as the end of a word.
+	 */
+	if (likely(len >= 8)) {
+		uint32_t bits = len % 8 * 8;
+
+		crc = __builtin_ia32_crc32di(0, (load64(p) ^ crc) << 1 << (63 - bits)) ^
+		      crc >> bits;
+		p += len % 8;
+		len -= len % 8;
+	}
 	while (len / 24 >= STRIPE_WORDS_MIN) {
 		size_t words = MIN(len / 24, STRIPE_WORDS_MAX), stripe = words * 8;
 		uint64_t second = 0, third = 0;
@@ -99,11 +111,7 @@ HARDWARE static uint32_t crc32c_hardware(uint32_t seed, const void *data, size_t
 	}
 	for (; len >= 8; p += 8, len -= 8)
 		crc = __builtin_ia32_crc32di(crc, load64(p));
-	if (len & 4) {
-		crc = __builtin_ia32_crc32si((uint32_t)crc, load32(p));
-		p += 4;
-	}
-	for (len &= 3; len; len--)
+	for (; len; len--)
 		crc = __builtin_ia32_crc32qi((uint32_t)crc, *p++);
 	return ~(uint32_t)crc;
 }

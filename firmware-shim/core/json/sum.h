@@ -19,6 +19,22 @@ struct sum {
 	bool infinite[2]; /* by sign */
 };
 
+/*
+ * A sum in a tenth of the memory. It takes up to 2^31 terms below 2^64 that have no bit below
+ * 2^-96, which is every integer, and every real from about 10^-13 up. Starts zeroed.
+ */
+struct short_sum {
+	uint64_t words[3]; /* fixed point, two's complement */
+	uint32_t count;
+};
+
+/* False, and no change, if it cannot take the term. Never waits. */
+bool short_sum_add(struct short_sum *sum, const struct number *number);
+/* As sum_divide(). Never waits. */
+bool short_sum_divide(const struct short_sum *sum, uint32_t divisor, struct number *result);
+/* Adds all the terms of a short sum. Never waits. */
+void sum_merge_short(struct sum *sum, const struct short_sum *other);
+
 /* Never waits. */
 void sum_add(struct sum *sum, const struct number *number);
 /* Adds all the terms of another sum, which may be the same. Never waits. */

@@ -1,9 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "json/value.h"
 
-/* A number's key starts with ZERO_HEAD, plus or minus its biased exponent. */
-#define ZERO_HEAD 0x2000
-#define EXPONENT_BIAS 1100
 #define SHORT_TEXT 4096 /* up to this length, a loose bound wastes too little to be worth a count */
 
 static uint32_t hex4(const uint8_t *p)
@@ -111,27 +108,6 @@ int value_compare(const struct value *a, const struct value *b)
 		return bytes_compare(a->text, a->len, b->text, b->len);
 	of_a = first_difference(a, b, &of_b);
 	return of_a - of_b;
-}
-
-static uint32_t number_to_key(const struct number *number, uint8_t *key)
-{
-	int32_t distance = number->mantissa ? number->exponent + EXPONENT_BIAS : 0;
-	int32_t head = ZERO_HEAD + (number->negative ? -distance : distance);
-
-	store16(key, __builtin_bswap16((uint16_t)head));
-	store64(key + 2,
-		__builtin_bswap64(number->negative ? ~number->mantissa : number->mantissa));
-	return NUMBER_KEY_LEN;
-}
-
-static struct number number_from_key(const uint8_t *key)
-{
-	int32_t distance = __builtin_bswap16(load16(key)) - ZERO_HEAD;
-	uint64_t mantissa = __builtin_bswap64(load64(key + 2));
-
-	if (distance < 0)
-		return (struct number){ ~mantissa, -distance - EXPONENT_BIAS, true };
-	return (struct number){ mantissa, distance ? distance - EXPONENT_BIAS : 0, false };
 }
 
 uint32_t value_key_bound(const struct value *value)

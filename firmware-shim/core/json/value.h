@@ -40,6 +40,9 @@ enum key_tag {
 };
 
 #define NUMBER_KEY_LEN 10
+/* A number's key starts with ZERO_HEAD, plus or minus its biased exponent. */
+#define ZERO_HEAD 0x2000
+#define EXPONENT_BIAS 1100
 
 struct value {
 	enum value_type type;
@@ -71,6 +74,29 @@ static inline bool value_is_sortable(const struct value *value)
 
 /* The order of their keys. Never waits. */
 int value_compare(const struct value *a, const struct value *b);
+
+/* Never waits. */
+static inline uint32_t number_to_key(const struct number *number, uint8_t *key)
+{
+	int32_t distance = number->mantissa ? number->exponent + EXPONENT_BIAS : 0;
+	int32_t head = ZERO_HEAD + (number->negative ? -distance : distance);
+
+	store16(key, __builtin_bswap16((uint16_t)head));
+	store64(key + 2,
+		__builtin_bswap64(number->negative ? ~number->mantissa : number->mantissa));
+	return NUMBER_KEY_LEN;
+}
+
+/* Never waits. */
+static inline struct number number_from_key(const uint8_t *key)
+{
+	int32_t distance = __builtin_bswap16(load16(key)) - ZERO_HEAD;
+	uint64_t mantissa = __builtin_bswap64(load64(key + 2));
+
+	if (distance < 0)
+		return (struct number){ ~mantissa, -distance - EXPONENT_BIAS, true };
+	return (struct number){ mantissa, distance ? distance - EXPONENT_BIAS : 0, false };
+}
 
 /* At least the length of its key, and at least NUMBER_KEY_LEN. Never waits. */
 uint32_t value_key_bound(const struct value *value);

@@ -86,6 +86,25 @@ int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number)
 	return test_stored(logs, bitmap, number);
 }
 
+int bitmap_count(struct logs *logs, struct bitmap *bitmap, uint64_t first, uint64_t end)
+{
+	uint32_t from = (uint32_t)(first % BITMAP_PAGE_BITS), to = from + (uint32_t)(end - first);
+	const uint8_t *stored = NULL;
+	struct bitmap_page *page;
+	int count = 0, err = load(logs, bitmap, first, &page, &stored);
+
+	if (err || !page)
+		return err;
+	if (page->bits || page->copies[0])
+		return (int)bits_count(page->bits ? (const uint8_t *)page->bits : stored, from, to);
+	for (uint32_t i = 0; i < page->edge_count; i += 2) {
+		uint32_t last = i + 1 < page->edge_count ? page->edges[i + 1] : to;
+
+		count += (int)(CLAMP(last, from, to) - CLAMP(page->edges[i], from, to));
+	}
+	return count;
+}
+
 bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number)
 {
 	const struct bitmap_page *page = find(bitmap, number);

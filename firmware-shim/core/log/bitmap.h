@@ -39,8 +39,23 @@ struct bitmap {
 	uint32_t stored; /* the pages that have copies */
 };
 
+/* Of an array of whole 64-bit words, how many bits are set from one to before another. */
+static inline uint32_t bits_count(const uint8_t *bits, uint32_t from, uint32_t to)
+{
+	uint32_t count = 0;
+
+	for (uint32_t part; from < to; from += part) {
+		part = MIN(to - from, 64 - from % 64);
+		count += (uint32_t)__builtin_popcountll(load64(bits + (size_t)from / 64 * 8) >>
+							from % 64 << (64 - part));
+	}
+	return count;
+}
+
 /* 1, 0 or an error: the bit as it is on return. May wait. */
 int bitmap_test(struct logs *logs, struct bitmap *bitmap, uint64_t number);
+/* How many bits are set from first to before end, which are in one page; or an error. May wait. */
+int bitmap_count(struct logs *logs, struct bitmap *bitmap, uint64_t first, uint64_t end);
 /* Whether the bit is set, as far as is known without a read. Never waits. */
 bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number);
 /*

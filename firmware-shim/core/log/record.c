@@ -165,9 +165,9 @@ static bool decode_fields(const uint8_t *head, uint32_t available, struct record
 		return false;
 	record->value = head + record->head_len;
 	record->value_len = (uint32_t)value_len;
-	record->ref.expires = expires;
-	record->ref.overhead = (uint8_t)(p - head);
 	record->ref.size = record->head_len + record->value_len;
+	record->ref.overhead = (uint8_t)(p - head);
+	record->ref.expires = expires;
 	return true;
 }
 
@@ -193,6 +193,27 @@ bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struc
 	return load32(head + AT_CRC) == head_crc(head, record->head_len, salt);
 }
 
+/* With all its calls inlined, the record stays in registers, and unused fields cost nothing. */
+__attribute__((flatten)) bool record_outline(const uint8_t *head, uint32_t available, uint32_t salt,
+					     struct record_outline *outline)
+{
+	struct record record = { 0 };
+
+	if (!record_decode(head, available, salt, &record))
+		return false;
+	*outline = (struct record_outline){
+		.number = record.ref.number,
+		.value = record.value,
+		.size = record.ref.size,
+		.key_len = record.key_len,
+		.value_len = record.value_len,
+		.value_crc = record.value_crc,
+		.nsid = record.nsid,
+		.type = record.type,
+	};
+	return true;
+}
+
 uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number)
 {
 	const uint8_t *head = bytes, *end = bytes + len;
@@ -210,6 +231,33 @@ uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number)
 			break;
 		head = p + rest;
 	}
+	return len;
+}
+
+static bool fits_hint(const uint8_t *head, const uint8_t *end, const struct record_hint *hint)
+{
+	uint8_t type = head[AT_TYPE] & ~(REPLACES | GOES_ON | HAS_OPTIONS);
+	uint64_t nsid, number;
+
+	if (hint->moved)
+		return type == RECORD_MOVED && (uint32_t)(load32(head + AT_NUMBERS) - hint->first) <
+						       hint->end - hint->first;
+	return type >= RECORD_PUT && type <= RECORD_BULK &&
+	       varint_get(varint_get(head + AT_NUMBERS, end, &nsid), end, &number) &&
+	       nsid == hint->nsid && number >= hint->first && number < hint->end;
+}
+
+uint32_t record_search(const uint8_t *bytes, uint32_t len, const struct record_hint *hint)
+{
+	/* One byte rules out nearly all places: the type, or the first of the nsid. */
+	uint32_t place = hint->moved ? AT_TYPE : AT_NUMBERS;
+	uint8_t mask = hint->moved ? (uint8_t)~HAS_OPTIONS : 0x7f;
+	uint8_t wanted = hint->moved ? RECORD_MOVED : hint->nsid & mask;
+
+	for (uint32_t at = 0; at + RECORD_MOVED_FIXED <= len; at++)
+		if (unlikely((bytes[at + place] & mask) == wanted) &&
+		    fits_hint(bytes + at, bytes + len, hint))
+			return at;
 	return len;
 }
 

@@ -62,6 +62,21 @@ struct record {
 #define RECORD_MOVED_HEADER 16U /* all of it, for records of 128 bytes to 16 KiB */
 #define RECORD_MOVED_GROWTH 3U /* at most, for a record with a low number */
 
+/* The part of a header that a search through many records needs. The key precedes the value. */
+struct record_outline {
+	uint64_t number;
+	const uint8_t *value;
+	uint32_t size, key_len, value_len, value_crc, nsid;
+	enum record_type type;
+};
+
+/* What is known of the records that a search for a header is after. */
+struct record_hint {
+	bool moved;
+	uint32_t nsid;
+	uint64_t first, end; /* of their numbers */
+};
+
 /* Its key and value together. */
 static inline uint32_t record_payload(const struct record_ref *ref)
 {
@@ -82,9 +97,14 @@ static inline uint64_t record_expiry(const struct record *record)
 }
 
 /* Completes a moved record's number, which is less than 2^32 above base. */
+static inline uint64_t widen_number(uint64_t low_bits, uint64_t base)
+{
+	return base + (uint32_t)(low_bits - base);
+}
+
 static inline void record_widen_number(struct record *record, uint64_t base)
 {
-	record->ref.number = base + (uint32_t)(record->ref.number - base);
+	record->ref.number = widen_number(record->ref.number, base);
 }
 
 /* Gives a record that is yet to be encoded an expiry, in place of any options. */
@@ -98,8 +118,13 @@ void record_seal(uint8_t *head, uint32_t head_len, uint32_t salt);
 void record_encode_pad(uint8_t *head, uint32_t size, uint32_t salt);
 /* Verifies and reads a header and its key. Sets all but ref.offset. */
 bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struct record *record);
+/* The same, but faster, for less. */
+bool record_outline(const uint8_t *head, uint32_t available, uint32_t salt,
+		    struct record_outline *outline);
 /* Passes over moved records, unchecked, to the one with this number. len if it is not there. */
 uint32_t record_skip_moved(const uint8_t *bytes, uint32_t len, uint64_t number);
+/* The first place that looks like the header of such a record, unchecked. len if there is none. */
+uint32_t record_search(const uint8_t *bytes, uint32_t len, const struct record_hint *hint);
 bool record_value_intact(const struct record *record);
 
 /* Whether these bytes begin with the whole of a record that has a value, and both checksums hold. */

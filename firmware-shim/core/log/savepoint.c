@@ -194,6 +194,18 @@ int savepoint_has(struct log *log, struct savepoint *savepoint, uint64_t number)
 	return has;
 }
 
+int savepoint_count(struct log *log, struct savepoint *savepoint, uint64_t first, uint64_t end)
+{
+	int count;
+
+	if (first >= savepoint->end)
+		return 0;
+	savepoint->waiters++;
+	count = bitmap_count(log->logs, &savepoint->bitmap, first, MIN(end, savepoint->end));
+	savepoint->waiters--;
+	return count;
+}
+
 int savepoints_find_keeper(struct log *log, uint64_t number, const struct savepoint *except)
 {
 	int keeper = KEEPER_NONE;

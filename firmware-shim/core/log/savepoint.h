@@ -82,6 +82,8 @@ void record_hand_over(struct log *log, const struct record_ref *ref, int from, i
 
 /* As bitmap_test(), whether or not it still keeps the record. */
 int savepoint_has(struct log *log, struct savepoint *savepoint, uint64_t number);
+/* Likewise, as bitmap_count(). */
+int savepoint_count(struct log *log, struct savepoint *savepoint, uint64_t first, uint64_t end);
 /*
  * The keeper that a record has, or would have if it were dead. except may be NULL. Without the
  * tenant's lock the answer is only a hint.

@@ -5,9 +5,11 @@
  */
 #include "log/scan.h"
 
+#include "log/chunk_queue.h"
 #include "log/snapshot.h"
 
 #define READAHEAD_MIN 16384U
+#define CHUNK_COPY_MIN 512U /* mostly, only the one record between two stretches is needed */
 
 /* A copy of the segment that a step is in, since the array may change whenever it waits. */
 struct segment_copy {
@@ -124,7 +126,7 @@ uint64_t log_scan_pages(const struct log *log)
 	return DIV_ROUND_UP(bytes, log->sched->geometry.page_size);
 }
 
-static bool may_have_wanted(const struct log_scan *scan, const struct segment *segment)
+bool log_scan_may_want(const struct log_scan *scan, const struct segment *segment)
 {
 	const struct snapshot *oldest =
 		scan->selects == SCAN_VISIBLE ? scan->snapshot : oldest_snapshot(scan->log);
@@ -147,7 +149,7 @@ static bool find_segment(struct log_scan *scan, struct segment_copy *copy)
 	for (; i < segments->count; i++) {
 		const struct segment *segment = &segments->at[i];
 
-		if (!may_have_wanted(scan, segment))
+		if (!log_scan_may_want(scan, segment))
 			continue;
 		if (enter_segment(scan, segment)) {
 			scan->offset = 0;
@@ -170,13 +172,31 @@ static uint32_t in_window(const struct log_scan *scan, const struct segment_copy
 	return scan->start + scan->len - scan->offset;
 }
 
+/* Adds to the window, up to offset to, until it has need bytes. False if no chunk has them. */
+static bool fill_from_chunks(struct log_scan *scan, uint32_t need, uint32_t to)
+{
+	to = MIN(to, scan->start + MAX(need, CHUNK_COPY_MIN));
+	while (scan->len < need) {
+		uint32_t from = scan->start + scan->len, part;
+		struct chunk *chunk = chunk_queue_seek(scan->chunks, scan->birth, from);
+
+		scan->chunk = chunk;
+		if (!chunk)
+			return false;
+		part = MIN(to, chunk->offset + chunk->len) - from;
+		memcpy(scan->buffer + scan->len, chunk->bytes + (from - chunk->offset), part);
+		scan->len += part;
+	}
+	return true;
+}
+
 /* Slides the window so that it holds need bytes from the scan's offset. */
 static int fill(struct log_scan *scan, const struct segment_copy *copy, uint32_t need)
 {
 	const struct sched *sched = scan->log->sched;
 	struct zones *zones = scan->log->logs->zones;
 	uint8_t writer = zones->table[copy->segment.zone].writer;
-	uint32_t kept = in_window(scan, copy), from = scan->offset + kept;
+	uint32_t kept = in_window(scan, copy), from;
 	uint32_t want = MAX(need, MIN(scan->readahead, sched->limits.read_bytes));
 	uint32_t to = scan->offset + want;
 	int err;
@@ -194,7 +214,10 @@ static int fill(struct log_scan *scan, const struct segment_copy *copy, uint32_t
 	scan->start = scan->offset;
 	scan->len = kept;
 	scan->readahead = MIN(want, sched->limits.read_bytes) * 2;
-	err = zone_salvage(zones, copy->segment.zone, from, to - from, scan->buffer + kept);
+	if (scan->chunks && fill_from_chunks(scan, need, to))
+		return 0;
+	from = scan->start + scan->len;
+	err = zone_salvage(zones, copy->segment.zone, from, to - from, scan->buffer + scan->len);
 	if (!err)
 		scan->len = to - scan->start;
 	return err;
@@ -212,7 +235,7 @@ static int is_wanted(struct log_scan *scan, uint64_t number)
 }
 
 enum {
-	LOOK_AGAIN = 2
+	LOOK_AGAIN = SCAN_STRETCH + 1
 };
 
 static int read_large(struct log_scan *scan, const struct segment_copy *copy, struct record *record)
@@ -310,7 +333,35 @@ static int find_header(struct log_scan *scan, const struct segment_copy *copy, u
 	return 0;
 }
 
-/* One step: 1 with a record, an error, or 0 or LOOK_AGAIN to go on. */
+/* Whether steps from here would go through the records of the chunk's stretch, and miss none. */
+static bool is_at_stretch(const struct log_scan *scan, const struct segment_copy *copy)
+{
+	const struct stretch *stretch = &scan->chunk->stretch;
+
+	if (scan->offset != stretch->from || scan->chunk->birth != copy->birth || !stretch->records)
+		return false;
+	if (copy->segment.packed && !scan->lost && !scan->unproven)
+		return stretch->first >= scan->next;
+	return stretch->first == scan->next;
+}
+
+/* If the live bitmap cannot be read, steps find out which records that concerns. */
+static bool pass_stretch(struct log_scan *scan)
+{
+	struct chunk *chunk = scan->chunk;
+	int64_t visible = snapshot_count(scan->snapshot, chunk->stretch.first, chunk->stretch.next);
+
+	if (visible < 0)
+		return false;
+	chunk->visible = (uint32_t)visible;
+	scan->offset = chunk->stretch.to;
+	scan->next = chunk->stretch.next;
+	scan->unproven = false;
+	scan->lost = false;
+	return true;
+}
+
+/* One step: 1 with a record, SCAN_STRETCH, an error, or 0 or LOOK_AGAIN to go on. */
 static int step(struct log_scan *scan, const struct segment_copy *copy, struct record *record)
 {
 	const struct segment *segment = &copy->segment;
@@ -319,6 +370,8 @@ static int step(struct log_scan *scan, const struct segment_copy *copy, struct r
 
 	if (unlikely(segment->packed && !scan->offset))
 		return find_offset(scan, segment);
+	if (unlikely(scan->chunk) && is_at_stretch(scan, copy) && pass_stretch(scan))
+		return SCAN_STRETCH;
 	if (scan->offset >= segment->end)
 		return segment->packed && scan->unproven ? start_over(scan, segment) :
 							   miss(scan, record);

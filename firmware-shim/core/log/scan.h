@@ -6,6 +6,8 @@
  * 1. Between calls it holds no zone, so a reader that stops cannot hold up collection.
  * 2. Its position is a record number. The offset beside it is a shortcut, which it gives up if
  *    the segment has moved.
+ * 3. With a chunk queue (log/chunk_queue.h) it finds the same records and the same damage. It
+ *    passes a chunk's stretch in one step, but only if it has come to that stretch's very start.
  */
 #ifndef KVSSD_LOG_SCAN_H
 #define KVSSD_LOG_SCAN_H
@@ -24,6 +26,9 @@ enum scan_values {
 	VALUES_UNCHECKED,
 	VALUES_UNREAD,
 };
+
+/* From log_scan_next(): it has passed the stretch of scan->chunk, and gives no record. */
+#define SCAN_STRETCH 2
 
 struct log_scan {
 	struct log *log;
@@ -48,6 +53,8 @@ struct log_scan {
 	uint32_t segment_start;
 	uint32_t segment_hint; /* its place in the array, when last seen */
 	uint8_t *large;
+	struct chunk_queue *chunks; /* or NULL */
+	struct chunk *chunk; /* from which the window was last filled, or NULL */
 };
 
 /* It starts at the first record. snapshot may be NULL. Never waits. */
@@ -78,6 +85,8 @@ void log_scan_preload(struct log_scan *scan, uint64_t birth, uint32_t offset, co
  * there if key_len is not 0. May wait.
  */
 int log_scan_next(struct log_scan *scan, struct record *record);
+/* False if the segment has no record that the scan is yet to give. Never waits. */
+bool log_scan_may_want(const struct log_scan *scan, const struct segment *segment);
 /* Never waits. */
 void log_scan_close(struct log_scan *scan);
 /*

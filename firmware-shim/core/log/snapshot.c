@@ -170,6 +170,49 @@ static int need_of_savepoints(struct log *log, uint64_t number)
 
 _Static_assert(RECORD_LIVE == 1 && !RECORD_UNNEEDED, "a live bit is an enum record_need");
 
+static int count_died(const struct snapshot *snapshot, uint64_t first, uint64_t end)
+{
+	uint32_t i = page_from(snapshot, first / PAGE_BITS), from = (uint32_t)(first % PAGE_BITS);
+
+	if (i == snapshot->page_count || snapshot->pages[i]->index != first / PAGE_BITS)
+		return 0;
+	return (int)bits_count((const uint8_t *)snapshot->pages[i]->bits, from,
+			       from + (uint32_t)(end - first));
+}
+
+/* first and end are within one page of any bitmap. As sees_indirectly() otherwise. */
+static int count_in_page(struct snapshot *snapshot, uint64_t first, uint64_t end)
+{
+	const struct snapshot *owner = snapshot->parent ?: snapshot;
+	struct log *log = snapshot->log;
+
+	while (!snapshot->stale) {
+		struct savepoint *base = owner->base;
+		int count = base ? savepoint_count(log, base, first, end) :
+				   bitmap_count(log->logs, &log->live, first, end);
+
+		if (!snapshot->stale && base == owner->base)
+			return count < 0 ? count : count + count_died(owner, first, end);
+	}
+	return -KVSSD_SC_STALE;
+}
+
+int64_t snapshot_count(struct snapshot *snapshot, uint64_t first, uint64_t end)
+{
+	int64_t count = 0;
+
+	for (uint64_t next; first < MIN(end, snapshot->end); first = next) {
+		int part;
+
+		next = MIN(ROUND_UP(first + 1, PAGE_BITS), ROUND_UP(first + 1, BITMAP_PAGE_BITS));
+		part = count_in_page(snapshot, first, MIN(next, MIN(end, snapshot->end)));
+		if (part < 0)
+			return part;
+		count += part;
+	}
+	return count;
+}
+
 int record_need(struct log *log, uint64_t number)
 {
 	uint64_t events;

@@ -57,6 +57,8 @@ void snapshot_open_within(struct snapshot *snapshot, struct snapshot *parent);
 void snapshot_drop(struct snapshot *snapshot);
 /* 1, 0 or an error. May wait, to read the bitmap. */
 int snapshot_sees(struct snapshot *snapshot, uint64_t number);
+/* How many records it sees from first to before end, or an error. May wait, likewise. */
+int64_t snapshot_count(struct snapshot *snapshot, uint64_t first, uint64_t end);
 
 /*
  * For a record that it does not see: whether no newer snapshot does either. One that has let go of

@@ -7,11 +7,6 @@
 
 _Static_assert(KVSSD_VALUE_MAX / 2 <= 1U << 20, "see GROUP_COUNT_MAX");
 
-static bool is_extreme(enum kvssd_aggregate aggregate)
-{
-	return aggregate == KVSSD_MIN || aggregate == KVSSD_MAX;
-}
-
 static bool is_better(enum kvssd_aggregate aggregate, int order)
 {
 	return aggregate == KVSSD_MIN ? order < 0 : order > 0;
@@ -20,6 +15,16 @@ static bool is_better(enum kvssd_aggregate aggregate, int order)
 size_t group_size(const struct query *query, uint32_t key_len)
 {
 	return sizeof(struct group) + query->aggregates.count * sizeof(union total) + key_len;
+}
+
+uint32_t group_long_sums_size(const struct query *query)
+{
+	uint32_t size = 0;
+
+	for (uint32_t i = 0; i < query->aggregates.count; i++)
+		size += aggregate_is_extreme(query->aggregates.at[i].aggregate) ? 0 :
+										  LONG_SUM_BYTES;
+	return size;
 }
 
 struct group *group_create(struct query_run *run, const uint8_t *key, uint32_t key_len, bool firmly)
@@ -45,8 +50,10 @@ void group_free(struct query_run *run, struct group *group)
 	if (!group)
 		return;
 	for (uint32_t i = 0; i < aggregates->count; i++)
-		if (is_extreme(aggregates->at[i].aggregate))
+		if (aggregate_is_extreme(aggregates->at[i].aggregate))
 			buffer_return(run, &group->totals[i].extreme);
+		else
+			mem_return(run->sched, group->totals[i].sum.rest);
 	mem_return(run->sched, group);
 }
 
@@ -97,11 +104,11 @@ static int add_input(struct query_run *run, const struct column *column, const s
 	err = err ?: match_walk_open(run, &walk, match, column->attr);
 	if (err)
 		return err;
-	return is_extreme(column->aggregate) ? add_extreme(run, column->aggregate, &walk, inputs) :
-					       add_numbers(run, &walk, inputs);
+	return aggregate_is_extreme(column->aggregate) ?
+		       add_extreme(run, column->aggregate, &walk, inputs) :
+		       add_numbers(run, &walk, inputs);
 }
 
-/* For each aggregate: a length, and that many bytes from add_input(). */
 int group_inputs(struct query_run *run, const struct match *match, struct buffer *inputs)
 {
 	const struct columns *aggregates = &run->query->aggregates;
@@ -149,17 +156,51 @@ static void add_to_sum_often(struct sum *sum, const uint8_t *input, uint32_t len
 	}
 }
 
+/* Adds listed numbers for as long as they fit. Returns the bytes of those that did. */
+static uint32_t add_to_short_sum(struct short_sum *sum, const uint8_t *input, uint32_t len)
+{
+	uint32_t at = 0;
+
+	if (len > LISTED_NUMBERS_MAX * NUMBER_KEY_LEN)
+		return 0;
+	for (; at < len; at += NUMBER_KEY_LEN) {
+		const struct number number = number_from_key(input + at);
+
+		if (!short_sum_add(sum, &number))
+			break;
+	}
+	return at;
+}
+
+static __attribute__((noinline)) int add_to_long_sum(struct query_run *run, struct total_sum *sum,
+						     const uint8_t *input, uint32_t len,
+						     uint64_t weight)
+{
+	if (!sum->rest) {
+		sum->rest = mem_borrow_firmly(run->sched, sizeof(*sum->rest));
+		if (!sum->rest)
+			return -KVSSD_SC_NO_MEMORY;
+		memset(sum->rest, 0, sizeof(*sum->rest));
+		run->long_sums++;
+	}
+	if (weight == 1)
+		add_to_sum(sum->rest, input, len);
+	else
+		add_to_sum_often(sum->rest, input, len, weight);
+	return 0;
+}
+
 static int add_to_total(struct query_run *run, enum kvssd_aggregate aggregate, union total *total,
 			const uint8_t *keys, uint32_t len, uint64_t weight)
 {
 	struct buffer *extreme = &total->extreme;
 
-	if (!is_extreme(aggregate)) {
-		if (weight == 1)
-			add_to_sum(&total->sum, keys, len);
-		else
-			add_to_sum_often(&total->sum, keys, len, weight);
-		return 0;
+	if (!aggregate_is_extreme(aggregate)) {
+		uint32_t added = weight == 1 ? add_to_short_sum(&total->sum.most, keys, len) : 0;
+
+		if (likely(added == len))
+			return 0;
+		return add_to_long_sum(run, &total->sum, keys + added, len - added, weight);
 	}
 	if (!len || (extreme->len &&
 		     !is_better(aggregate, bytes_compare(keys, len, extreme->bytes, extreme->len))))
@@ -178,9 +219,9 @@ int group_add(struct query_run *run, struct group *group, const uint8_t *inputs,
 	for (uint32_t i = 0; !err && i < aggregates->count; i++) {
 		uint32_t len = load32(inputs);
 
-		err = add_to_total(run, aggregates->at[i].aggregate, &group->totals[i], inputs + 4,
-				   len, weight);
-		inputs += 4 + len;
+		err = add_to_total(run, aggregates->at[i].aggregate, &group->totals[i],
+				   inputs + INPUT_HEADER, len, weight);
+		inputs += INPUT_HEADER + len;
 	}
 	return err;
 }
@@ -212,16 +253,23 @@ static int add_cell(struct query_run *run, struct buffer *cells, const struct va
 							     buffer_add(run, cells, data, cell.len);
 }
 
+static bool finish_sum(struct total_sum *sum, bool average, struct number *result)
+{
+	if (!sum->rest)
+		return short_sum_divide(&sum->most, average ? sum->most.count : 1, result);
+	sum_merge_short(sum->rest, &sum->most);
+	return sum_divide(sum->rest, average ? sum->rest->count : 1, result);
+}
+
 static void total_value(enum kvssd_aggregate aggregate, union total *total, struct value *value)
 {
 	struct buffer *extreme = &total->extreme;
 
 	*value = (struct value){ .type = VALUE_NULL };
-	if (is_extreme(aggregate)) {
+	if (aggregate_is_extreme(aggregate)) {
 		if (extreme->len)
 			value_from_key(value, extreme->bytes, extreme->len, extreme->bytes);
-	} else if (sum_divide(&total->sum, aggregate == KVSSD_AVG ? total->sum.count : 1,
-			      &value->number)) {
+	} else if (finish_sum(&total->sum, aggregate == KVSSD_AVG, &value->number)) {
 		value->type = VALUE_NUMBER;
 	}
 }

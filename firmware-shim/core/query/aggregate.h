@@ -14,8 +14,16 @@
 /* A value has under 2^20 elements, so below this no count of a group's numbers overflows. */
 #define GROUP_COUNT_MAX (1ULL << 43)
 
+#define LONG_SUM_BYTES (sizeof(struct sum) + 16) /* with the allocator's share */
+
+/* A long sum takes the rare terms that a short one cannot. The run counts those that are made. */
+struct total_sum {
+	struct short_sum most;
+	struct sum *rest; /* or NULL */
+};
+
 union total {
-	struct sum sum;
+	struct total_sum sum;
 	struct buffer extreme; /* the key of the least or the greatest value */
 };
 
@@ -28,8 +36,25 @@ struct group {
 	union total totals[];
 };
 
-/* The bytes of a group, without the keys of its minimums and maximums. Never waits. */
+/* For each aggregate, inputs have their length in 4 bytes, and then the keys of values. */
+#define INPUT_HEADER 4U
+
+/* Never waits. */
+static inline bool aggregate_is_extreme(enum kvssd_aggregate aggregate)
+{
+	return aggregate == KVSSD_MIN || aggregate == KVSSD_MAX;
+}
+
+/* Whether a value counts for the aggregate, by the first byte of its key. Never waits. */
+static inline bool aggregate_takes(enum kvssd_aggregate aggregate, uint8_t tag)
+{
+	return tag < KEY_STRING || (tag == KEY_STRING && aggregate_is_extreme(aggregate));
+}
+
+/* The bytes of a group, without its long sums and the keys of its extremes. Never waits. */
 size_t group_size(const struct query *query, uint32_t key_len);
+/* The most that a group's long sums can take. Never waits. */
+uint32_t group_long_sums_size(const struct query *query);
 /* NULL without memory. May wait for memory, if firmly is set. */
 struct group *group_create(struct query_run *run, const uint8_t *key, uint32_t key_len,
 			   bool firmly);

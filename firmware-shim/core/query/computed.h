@@ -18,6 +18,11 @@ int computed_bind_names(struct query_run *run);
 /* Never waits. */
 void computed_free_all(struct query *query);
 
+/* The memory that computed_copy() needs, which is a multiple of 8. Never waits. */
+size_t computed_copy_size(const struct query *query);
+/* Gives a job its own expressions, since a run changes one. Never waits. */
+void computed_copy(struct query_run *job, void *memory);
+
 /* The slow path of run_compute(). May wait. */
 int computed_run(struct query_run *run, const struct attr **attr, struct document *document);
 

@@ -111,7 +111,7 @@ static int still_matches(struct deleter *deleter, const struct record *record,
 			 const uint8_t found[SIPHASH_SIZE])
 {
 	struct query_run *run = deleter->run;
-	const struct filter filter = { run->query->group_count, run->query->groups };
+	const struct filter filter = { run->query->group_count, run->query->groups, 0 };
 	uint8_t hash[SIPHASH_SIZE];
 	struct document document;
 

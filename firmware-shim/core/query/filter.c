@@ -18,7 +18,8 @@ bool key_bounds_accept(const struct key_bounds *bounds, const uint8_t *key, uint
 }
 
 /* For any condition on one attribute, and before its negation. */
-static int satisfies(const struct condition *condition, const struct value *value)
+static int satisfies(struct query_run *run, const struct condition *condition,
+		     const struct value *value)
 {
 	const struct value *first = condition->readings, *last;
 
@@ -26,7 +27,7 @@ static int satisfies(const struct condition *condition, const struct value *valu
 		return value->type != VALUE_NULL;
 	if (condition->type != KVSSD_Q_TERM) {
 		fw_assert(condition->set);
-		return set_has(condition->set, value);
+		return set_has(run, condition->set, value);
 	}
 	last = first + condition->reading_count - 1;
 	if (condition->op == KVSSD_NE)
@@ -39,7 +40,8 @@ static int satisfies(const struct condition *condition, const struct value *valu
  * False only if no value satisfies the condition. It peeks rather than parses, which settles
  * most records. A spilled set costs a read to ask, so that is left for the parsed values.
  */
-static bool may_be_satisfied(const struct condition *condition, const struct document *document)
+static bool may_be_satisfied(struct query_run *run, const struct condition *condition,
+			     const struct document *document)
 {
 	enum peek peek;
 	uint32_t position = 0;
@@ -49,7 +51,8 @@ static bool may_be_satisfied(const struct condition *condition, const struct doc
 		return true;
 	while ((peek = attr_peek(condition->attr, document, &position, &value))) {
 		if (peek == PEEK_UNSURE || condition->type == KVSSD_Q_COMPARE ||
-		    (condition->set && !condition->set->members) || satisfies(condition, &value))
+		    (condition->set && !condition->set->members) ||
+		    satisfies(run, condition, &value))
 			return true;
 	}
 	return false;
@@ -65,7 +68,7 @@ static int any_satisfies(struct query_run *run, const struct condition *conditio
 
 	walk_open(&walk, attr, document, false);
 	while (!ret && walk_next(&walk, &value))
-		ret = satisfies(condition, &value) ?: run_tick_for_element(run, document);
+		ret = satisfies(run, condition, &value) ?: run_tick_for_element(run, document);
 	return ret;
 }
 
@@ -83,19 +86,19 @@ struct findings {
 	uint64_t held, failed;
 };
 
-static int group_holds(struct query_run *run, uint64_t group, struct document *document,
-		       struct findings *findings)
+static int group_holds(struct query_run *run, uint64_t group, uint64_t expected,
+		       struct document *document, struct findings *findings)
 {
 	const struct condition *conditions = run->query->conditions;
 
 	if (group & findings->failed)
 		return 0;
-	for_each_bit(i, document->checked ? 0 : group & ~findings->held) {
+	for_each_bit(i, document->checked ? 0 : group & ~findings->held & ~expected) {
 		int err = run_tick_for_walk(run, document);
 
 		if (err)
 			return err;
-		if (may_be_satisfied(&conditions[i], document))
+		if (may_be_satisfied(run, &conditions[i], document))
 			continue;
 		if (!conditions[i].negated) {
 			findings->failed |= BIT(i);
@@ -121,6 +124,33 @@ int filter_accepts(struct query_run *run, const struct filter *filter, struct do
 	int ret = 0;
 
 	for (uint32_t i = 0; !ret && i < filter->group_count; i++)
-		ret = group_holds(run, filter->groups[i], document, &findings);
+		ret = group_holds(run, filter->groups[i], filter->expected, document, &findings);
 	return ret;
+}
+
+static bool asks_for_string(const struct condition *condition)
+{
+	return condition->type == KVSSD_Q_TERM && condition->op == KVSSD_EQ &&
+	       !condition->negated && condition->attr->kind == ATTR_PATH &&
+	       condition->reading_count == 1 && condition->readings->type == VALUE_STRING &&
+	       !condition->readings->escaped;
+}
+
+struct text filter_needle(const struct query *query, struct filter *filter)
+{
+	uint64_t required = UINT64_MAX;
+	struct text needle = { 0 };
+
+	for (uint32_t i = 0; i < filter->group_count; i++)
+		required &= filter->groups[i];
+	for_each_bit(i, required) {
+		const struct condition *condition = &query->conditions[i];
+
+		if (asks_for_string(condition) && condition->readings->len > needle.len) {
+			needle = (struct text){ condition->readings->text,
+						condition->readings->len };
+			filter->expected = BIT(i);
+		}
+	}
+	return needle;
 }

@@ -12,6 +12,12 @@
 
 /* 1, 0 or an error. May wait. */
 int filter_accepts(struct query_run *run, const struct filter *filter, struct document *document);
+/*
+ * A string that is some value of every record that passes, or else an empty text. So such a record
+ * has those bytes and a quote, or has a backslash. The filter is then set for records that have
+ * been searched for that. Never waits.
+ */
+struct text filter_needle(const struct query *query, struct filter *filter);
 /* Never waits. */
 bool key_bounds_accept(const struct key_bounds *bounds, const uint8_t *key, uint32_t len);
 

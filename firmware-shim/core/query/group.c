@@ -13,6 +13,7 @@
 #include "query/filter.h"
 #include "query/group_table.h"
 #include "query/output.h"
+#include "query/reduction.h"
 #include "query/semijoin.h"
 #include "query/sorter.h"
 
@@ -29,7 +30,7 @@ struct grouping {
 	struct sorter *rows;
 	struct combinations combinations;
 	struct buffer key, inputs;
-	bool has_inputs; /* of the record at hand */
+	uint32_t long_sums_size; /* what a group is charged for them; at first nothing */
 };
 
 /* Without a SORT, a group's key is also the key by which its row sorts. */
@@ -38,7 +39,7 @@ static bool rows_go_by_key(const struct grouping *grouping)
 	return !grouping->run->query->sort_count;
 }
 
-static bool is_in_range(const struct grouping *grouping, const struct buffer *key)
+static bool is_in_range(const struct grouping *grouping, const struct group_key *key)
 {
 	const struct buffer *floor = &grouping->floor, *ceiling = &grouping->ceiling;
 
@@ -53,19 +54,19 @@ static bool is_in_range(const struct grouping *grouping, const struct buffer *ke
  * What the table leaves free for a group's row, which would otherwise need a pass of its own.
  * With a SORT, the last sort still has its memory from the first range when the others come.
  */
-static uint32_t room_for_row(const struct grouping *grouping)
+static uint32_t room_for_row(const struct grouping *grouping, uint32_t key_len)
 {
 	uint32_t cells = 2 + grouping->run->query->aggregates.count;
 
 	if (!rows_go_by_key(grouping) && grouping->floor.bytes)
 		return 0;
-	return ROW_BYTES + 2 * grouping->key.len + cells * CELL_BYTES;
+	return ROW_BYTES + 2 * key_len + cells * CELL_BYTES;
 }
 
-static int add_to_range(struct grouping *grouping, uint64_t weight)
+static int add_to_range(struct grouping *grouping, const struct group_key *key, struct text inputs,
+			uint64_t weight)
 {
-	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
-	uint32_t extra = inputs->len + room_for_row(grouping);
+	uint32_t extra = inputs.len + grouping->long_sums_size + room_for_row(grouping, key->len);
 	struct group *group;
 
 	while (!(group = group_table_add(&grouping->table, key, extra))) {
@@ -77,16 +78,16 @@ static int add_to_range(struct grouping *grouping, uint64_t weight)
 		if (err || !is_in_range(grouping, key))
 			return err;
 	}
-	return group_add(grouping->run, group, inputs->bytes, weight);
+	return group_add(grouping->run, group, inputs.bytes, weight);
 }
 
 /*
  * An item's data is the weight, as a varint, and then the inputs. Every item counts, so an
  * overflow that drops any is of no use, and the search ends.
  */
-static int add_to_overflow(struct grouping *grouping, uint64_t weight)
+static int add_to_overflow(struct grouping *grouping, const struct group_key *key,
+			   struct text inputs, uint64_t weight)
 {
-	const struct buffer *key = &grouping->key, *inputs = &grouping->inputs;
 	struct query_run *run = grouping->run;
 	struct buffer *data = &run->scratch;
 	uint8_t varint[VARINT_MAX];
@@ -96,7 +97,7 @@ static int add_to_overflow(struct grouping *grouping, uint64_t weight)
 	if (!grouping->overflow)
 		return -KVSSD_SC_NO_MEMORY;
 	err = buffer_set(run, data, varint, (uint32_t)(varint_put(varint, weight) - varint));
-	err = err ?: buffer_add(run, data, inputs->bytes, inputs->len);
+	err = err ?: buffer_add(run, data, inputs.bytes, inputs.len);
 	if (err)
 		return err;
 	err = sorter_add(grouping->overflow,
@@ -104,42 +105,99 @@ static int add_to_overflow(struct grouping *grouping, uint64_t weight)
 	return !err && sorter_is_partial(grouping->overflow) ? SEARCH_DONE : err;
 }
 
-static int add_to_group(struct grouping *grouping, const struct match *match, uint64_t weight)
+static bool is_wanted(const struct grouping *grouping, const struct group_key *key)
 {
+	return !grouping->by_ranges || is_in_range(grouping, key);
+}
+
+/* Long sums are rare, so the table is not charged for them until they turn out not to be. */
+static bool long_sums_overflow(const struct grouping *grouping)
+{
+	const struct group_table *table = &grouping->table;
+	uint64_t count = grouping->run->long_sums;
+
+	return unlikely(count) && !grouping->long_sums_size &&
+	       table->used + count * LONG_SUM_BYTES > table->budget + table->budget / 4;
+}
+
+static int add_to_new_group(struct grouping *grouping, const struct group_key *key,
+			    struct text inputs, uint64_t weight)
+{
+	/* The inputs stand for what the group's minimums and maximums will take. */
+	uint32_t extra = inputs.len + grouping->long_sums_size;
 	struct group *group;
 
-	if (grouping->by_ranges && !is_in_range(grouping, &grouping->key))
-		return 0;
-	if (!grouping->has_inputs) {
-		int err = group_inputs(grouping->run, match, &grouping->inputs);
+	if (grouping->by_ranges)
+		return add_to_range(grouping, key, inputs, weight);
+	group = grouping->overflow ? NULL : group_table_add(&grouping->table, key, extra);
+	return group ? group_add(grouping->run, group, inputs.bytes, weight) :
+		       add_to_overflow(grouping, key, inputs, weight);
+}
 
-		if (err)
-			return err;
-		grouping->has_inputs = true;
-	}
-	group = group_table_find(&grouping->table, &grouping->key);
-	if (!group && grouping->by_ranges)
-		return add_to_range(grouping, weight);
-	/* The inputs stand for what the group's minimums and maximums will take. */
-	if (!group && !grouping->overflow)
-		group = group_table_add(&grouping->table, &grouping->key, grouping->inputs.len);
-	return group ? group_add(grouping->run, group, grouping->inputs.bytes, weight) :
-		       add_to_overflow(grouping, weight);
+static int add_to_group(struct grouping *grouping, const struct group_key *key, struct text inputs,
+			uint64_t weight)
+{
+	struct group *group = group_table_find(&grouping->table, key);
+	int ret = group ? group_add(grouping->run, group, inputs.bytes, weight) :
+			  add_to_new_group(grouping, key, inputs, weight);
+
+	return !ret && long_sums_overflow(grouping) ? SEARCH_DONE : ret;
 }
 
 static int take(struct search *search, const struct match *match)
 {
 	struct grouping *grouping = search->consumer;
-	struct buffer *key = &grouping->key;
+	struct buffer *bytes = &grouping->key, *inputs = &grouping->inputs;
+	bool has_inputs = false;
 	uint64_t weight;
 	int ret = combinations_start(&grouping->combinations, match);
 
-	grouping->has_inputs = false;
-	while (!ret && (ret = combinations_next(&grouping->combinations, key, &weight)) > 0) {
-		ret = add_to_group(grouping, match, weight);
-		ret = ret ?: run_tick(grouping->run, STEP_WORK + key->len + grouping->inputs.len);
+	while (!ret && (ret = combinations_next(&grouping->combinations, bytes, &weight)) > 0) {
+		struct group_key key = group_table_key(&grouping->table, bytes->bytes, bytes->len);
+
+		ret = 0;
+		if (is_wanted(grouping, &key)) {
+			ret = has_inputs ? 0 : group_inputs(grouping->run, match, inputs);
+			has_inputs = true;
+			ret = ret   ?:
+				      add_to_group(grouping, &key,
+						   (struct text){ inputs->bytes, inputs->len },
+						   weight);
+		}
+		ret = ret ?: run_tick(grouping->run, STEP_WORK + key.len + inputs->len);
 	}
 	return ret;
+}
+
+static int reduce(const struct search *search, struct query_run *job, struct document *document,
+		  struct buffer *reduced)
+{
+	const struct grouping *grouping = search->consumer;
+
+	return reduction_write(job, &grouping->table, document, reduced);
+}
+
+static int take_reduced(struct search *search, const struct text *reduced, uint32_t count)
+{
+	struct grouping *grouping = search->consumer;
+	uint32_t work = 0;
+	int ret = 0;
+
+	/* A large table is not in the processor's cache, so the misses are all started at once. */
+	for (uint32_t i = 0; i < count; i++)
+		group_table_prefetch_slot(&grouping->table, reduction_first_hash(reduced[i]));
+	for (uint32_t i = 0; i < count; i++)
+		group_table_prefetch_group(&grouping->table, reduction_first_hash(reduced[i]));
+	for (uint32_t i = 0; !ret && i < count; i++) {
+		struct reduction reduction = reduction_open(reduced[i]);
+		struct group_key key;
+
+		while (!ret && reduction_next(&reduction, &key))
+			if (is_wanted(grouping, &key))
+				ret = add_to_group(grouping, &key, reduction.inputs, 1);
+		work += reduced[i].len;
+	}
+	return ret ?: run_tick(grouping->run, work);
 }
 
 static int finish_group(struct grouping *grouping, struct group **group)
@@ -221,6 +279,24 @@ static int take_count(struct search *search, const struct match *match)
 	return 0;
 }
 
+static int reduce_count(const struct search *search, struct query_run *job,
+			struct document *document, struct buffer *reduced)
+{
+	(void)search;
+	(void)job;
+	(void)document;
+	(void)reduced;
+	return 0;
+}
+
+static int take_reduced_count(struct search *search, const struct text *reduced, uint32_t count)
+{
+	(void)search;
+	(void)reduced;
+	(void)count;
+	return 0;
+}
+
 static int fill_groups(struct grouping *grouping, struct search *search)
 {
 	struct group *whole = NULL;
@@ -228,7 +304,9 @@ static int fill_groups(struct grouping *grouping, struct search *search)
 
 	/* Without GROUP_BY there is one group, even of no records. */
 	if (!grouping->run->query->group_by.count) {
-		whole = group_table_add(&grouping->table, &(struct buffer){ 0 }, 0);
+		struct group_key key = group_table_key(&grouping->table, NULL, 0);
+
+		whole = group_table_add(&grouping->table, &key, 0);
 		if (!whole)
 			return -KVSSD_SC_NO_MEMORY;
 	}
@@ -247,6 +325,28 @@ static bool overflow_is_lost(const struct grouping *grouping)
 	return grouping->overflow && sorter_is_partial(grouping->overflow);
 }
 
+static int fill_table(struct grouping *grouping, struct search *search)
+{
+	struct query_run *run = grouping->run;
+	int err;
+
+	run->long_sums = 0;
+	buffer_return(run, &grouping->ceiling);
+	err = group_table_open(&grouping->table, run,
+			       grouping->by_ranges ? run_memory_for_pass(run) :
+						     run_memory_share(run));
+	err = err ?: fill_groups(grouping, search);
+	combinations_free(&grouping->combinations);
+	return err;
+}
+
+static void drop_groups(struct grouping *grouping)
+{
+	group_table_close(&grouping->table);
+	sorter_free(grouping->overflow);
+	grouping->overflow = NULL;
+}
+
 /*
  * Searches once, and gives the last sort the rows of the groups above the floor. If it leaves
  * some for another search, it sets the ceiling. Returns SPILL_LOST if its overflow failed.
@@ -257,19 +357,17 @@ static int group_once(struct grouping *grouping, struct search *search)
 	int err;
 
 	grouping->by_ranges = run->spills_refused;
-	buffer_return(run, &grouping->ceiling);
-	err = group_table_open(&grouping->table, run,
-			       grouping->by_ranges ? run_memory_for_pass(run) :
-						     run_memory_share(run));
-	err = err ?: fill_groups(grouping, search);
-	combinations_free(&grouping->combinations);
+	err = fill_table(grouping, search);
+	if (!err && long_sums_overflow(grouping)) {
+		grouping->long_sums_size = group_long_sums_size(run->query);
+		drop_groups(grouping);
+		err = fill_table(grouping, search);
+	}
 	if (!err && !overflow_is_lost(grouping))
 		err = finish_groups(grouping);
 	if (!err && overflow_is_lost(grouping))
 		err = SPILL_LOST;
-	group_table_close(&grouping->table);
-	sorter_free(grouping->overflow);
-	grouping->overflow = NULL;
+	drop_groups(grouping);
 	buffer_return(run, &grouping->key);
 	buffer_return(run, &grouping->inputs);
 	return err;
@@ -333,6 +431,8 @@ int output_groups(struct search *search)
 	search->wanted = UNLIMITED;
 	search->consumer = &grouping;
 	search->take = search->need == NEED_NOTHING ? take_count : take;
+	search->reduce = search->need == NEED_NOTHING ? reduce_count : reduce;
+	search->take_reduced = search->need == NEED_NOTHING ? take_reduced_count : take_reduced;
 	do {
 		err = fill_rows(&grouping, search) ?: write_rows(&grouping);
 	} while (!err && next_pass(&grouping));

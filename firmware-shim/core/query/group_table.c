@@ -9,30 +9,20 @@
 #define GROUP_OVERHEAD 64 /* its slots, and the allocator's share */
 #define PIVOT_SAMPLES 64U
 
-static struct group **find_slot(const struct group_table *table, uint64_t hash, const uint8_t *key,
-				uint32_t key_len)
-{
-	for (uint64_t probe = hash;; probe++) {
-		struct group **slot = &table->slots[probe & (table->slot_count - 1)];
-
-		if (!*slot || ((*slot)->hash == hash &&
-			       !bytes_compare((*slot)->key, (*slot)->key_len, key, key_len)))
-			return slot;
-	}
-}
-
 static void place(struct group_table *table, struct group *group)
 {
-	struct group **slot = find_slot(table, group->hash, group->key, group->key_len);
+	uint32_t slot = group_table_slot(
+		table, &(struct group_key){ group->key, group->key_len, group->hash });
 
-	fw_assert(!*slot);
-	*slot = group;
+	fw_assert(!table->slots[slot]);
+	table->slots[slot] = group;
+	table->tags[slot] = group_tag(group->hash);
 }
 
 static bool grow(struct group_table *table)
 {
 	uint32_t old_count = table->slot_count, count = MAX(2 * old_count, SLOTS_MIN);
-	size_t size = count * sizeof(struct group *);
+	size_t size = count * (sizeof(struct group *) + sizeof(*table->tags));
 	struct sched *sched = table->run->sched;
 	struct group **old = table->slots;
 	struct group **slots = old ? mem_borrow(sched, size) : mem_borrow_firmly(sched, size);
@@ -40,6 +30,7 @@ static bool grow(struct group_table *table)
 	if (!slots)
 		return false;
 	table->slots = memset(slots, 0, size);
+	table->tags = (uint8_t *)(slots + count);
 	table->slot_count = count;
 	for (uint32_t i = 0; old && i < old_count; i++)
 		if (old[i])
@@ -51,6 +42,7 @@ static bool grow(struct group_table *table)
 int group_table_open(struct group_table *table, struct query_run *run, size_t budget)
 {
 	*table = (struct group_table){ .run = run, .budget = budget };
+	table->key_offset = (uint32_t)group_size(run->query, 0);
 	if (run->query->group_by.count)
 		table->seed = run->sched->port->random(run->sched->port);
 	return grow(table) ? 0 : -KVSSD_SC_NO_MEMORY;
@@ -64,13 +56,8 @@ void group_table_close(struct group_table *table)
 	*table = (struct group_table){ .run = table->run };
 }
 
-struct group *group_table_find(const struct group_table *table, const struct buffer *key)
-{
-	return *find_slot(table, bytes_hash(table->seed, key->bytes, key->len), key->bytes,
-			  key->len);
-}
-
-struct group *group_table_add(struct group_table *table, const struct buffer *key, uint32_t extra)
+struct group *group_table_add(struct group_table *table, const struct group_key *key,
+			      uint32_t extra)
 {
 	size_t charge = group_size(table->run->query, key->len) + extra + GROUP_OVERHEAD;
 	bool firmly = table->count < 2;
@@ -82,7 +69,7 @@ struct group *group_table_add(struct group_table *table, const struct buffer *ke
 	group = group_create(table->run, key->bytes, key->len, firmly);
 	if (!group)
 		return NULL;
-	group->hash = bytes_hash(table->seed, key->bytes, key->len);
+	group->hash = key->hash;
 	group->charge = (uint32_t)charge;
 	place(table, group);
 	table->count++;
@@ -131,6 +118,7 @@ int group_table_evict(struct group_table *table, struct buffer *ceiling)
 		if (!group)
 			continue;
 		*slot = NULL;
+		table->tags[slot - table->slots] = 0;
 		if (compare_groups(group, pivot, NULL) <= 0) {
 			place(table, group);
 		} else {

@@ -59,7 +59,7 @@ static int ask_log(struct query_run *run, struct hints *hints)
 	static const uint64_t no_conditions;
 	struct search search = {
 		.run = run,
-		.filter = { 1, &no_conditions },
+		.filter = { 1, &no_conditions, 0 },
 		.need = NEED_VALUE,
 		.wanted = UNLIMITED,
 		.take = take,

@@ -45,6 +45,7 @@ struct condition {
 struct filter {
 	uint32_t group_count;
 	const uint64_t *groups;
+	uint64_t expected; /* conditions that most likely hold, and so are not worth a peek */
 };
 
 /* A SELECT, a GROUP_BY, a LET or an AGGREGATE other than COUNT. */

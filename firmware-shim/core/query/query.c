@@ -13,7 +13,7 @@ static int answer(struct query_run *run)
 	const struct query *query = run->query;
 	struct search search = {
 		.run = run,
-		.filter = { query->group_count, query->groups },
+		.filter = { query->group_count, query->groups, 0 },
 		.keys = query->keys,
 		.plan = KVSSD_PLAN_SCAN,
 	};

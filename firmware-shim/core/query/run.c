@@ -41,8 +41,10 @@ int buffer_expand(struct query_run *run, struct buffer *buffer, uint32_t more)
 {
 	/* A large piece gets a little slack, or the record's key after it would force a copy. */
 	uint32_t capacity = MAX(buffer->len + more + buffer->len / 2 + more / 1024, BUFFER_MIN);
-	uint8_t *bytes = capacity <= BUFFER_MAX ? mem_borrow_firmly(run->sched, capacity) : NULL;
+	uint8_t *bytes = NULL;
 
+	if (capacity <= BUFFER_MAX && !run_is_job(run))
+		bytes = mem_borrow_firmly(run->sched, capacity);
 	if (!bytes)
 		return -KVSSD_SC_NO_MEMORY;
 	if (buffer->bytes) {

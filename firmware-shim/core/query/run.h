@@ -6,6 +6,8 @@
  * Invariants:
  * 1. Only the query's own fiber touches a query_run, so a wait changes nothing in it.
  * 2. Once spills_refused is set it stays set, and the query writes nothing more to flash.
+ * 3. A job of a parallel scan (query/parallel.c) has a run of its own, with only a query, a sink
+ *    that takes ticks, and buffers that cannot grow. Whatever needs more fails there.
  */
 #ifndef KVSSD_QUERY_RUN_H
 #define KVSSD_QUERY_RUN_H
@@ -34,7 +36,16 @@ struct query_run {
 	struct kvssd_query_report report;
 	bool spills_refused; /* the device has refused or revoked a spill of this query */
 	struct buffer scratch; /* for a key that is needed only until the operator returns */
+	struct computed **computed; /* a job's own copies of the query's */
+	struct reducer *reducer; /* a job's; see query/reduction.h */
+	uint64_t long_sums; /* that groups have had to allocate; see query/aggregate.h */
 };
+
+/* Never waits. */
+static inline bool run_is_job(const struct query_run *run)
+{
+	return !run->sched;
+}
 
 /* Reports work. Returns 0, or the error with which the query must end. May wait. */
 static inline int run_tick(struct query_run *run, uint32_t work)

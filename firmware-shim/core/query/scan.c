@@ -5,6 +5,7 @@
 #include "log/snapshot.h"
 #include "query/filter.h"
 #include "query/key_range.h"
+#include "query/parallel.h"
 #include "query/plan.h"
 #include "query/prefetch.h"
 #include "tenant/tenant.h"
@@ -27,7 +28,7 @@ int scan_next(struct search *search, struct log_scan *scan, struct record *recor
 		ret = log_scan_next(scan, record);
 	} while (ret == -KVSSD_SC_DAMAGED && record->key_len &&
 		 !key_bounds_accept(&search->keys, record->key, record->key_len));
-	search->run->report.records_read += ret > 0;
+	search->run->report.records_read += ret == 1;
 	return ret;
 }
 
@@ -41,13 +42,33 @@ static int offer_all(struct search *search, struct log_scan *scan)
 	return ret;
 }
 
+/* It starts alone, since a search that ends soon would not repay the start of any jobs. */
+static int offer_all_in_parallel(struct search *search, struct log_scan *scan,
+				 const struct parallel_shape *shape)
+{
+	struct record record;
+	int ret = 0;
+
+	for (uint64_t bytes = 0; !ret && bytes < shape->serial_bytes; bytes += record.ref.size) {
+		ret = scan_next(search, scan, &record);
+		if (ret <= 0)
+			return ret;
+		ret = search_offer(search, &record);
+	}
+	return ret ?: parallel_scan(search, scan, shape);
+}
+
 int scan_log(struct search *search)
 {
+	struct parallel_shape shape;
 	struct log_scan scan;
 	int ret;
 
 	scan_open(search, &scan);
-	ret = offer_all(search, &scan);
+	if (parallel_plan(search, &shape))
+		ret = offer_all_in_parallel(search, &scan, &shape);
+	else
+		ret = offer_all(search, &scan);
 	log_scan_close(&scan);
 	search->read_whole_log = !ret;
 	return ret;

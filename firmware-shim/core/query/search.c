@@ -59,6 +59,11 @@ int search_offer(struct search *search, const struct record *record)
 	return offer(search, record, false);
 }
 
+int search_offer_proven(struct search *search, const struct record *record)
+{
+	return offer(search, record, true);
+}
+
 static int offer_fetched(void *context, const struct record *record)
 {
 	struct search *search = context;

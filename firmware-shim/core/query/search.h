@@ -74,6 +74,14 @@ struct search {
 	int (*take_record)(void *search, const struct record *record);
 	/* With an order: drops the matches held, because another plan starts over. Never waits. */
 	void (*forget)(struct search *search);
+	/*
+	 * If not NULL, a parallel scan may hand a match over in two steps instead. reduce() runs
+	 * in a job, and adds all that the consumer needs of its value to an empty buffer. If it
+	 * fails, take() gets the match. take_reduced() gets several results, and is as take().
+	 */
+	int (*reduce)(const struct search *search, struct query_run *job, struct document *document,
+		      struct buffer *reduced);
+	int (*take_reduced)(struct search *search, const struct text *reduced, uint32_t count);
 	void *consumer;
 
 	/* Set by the search. */
@@ -133,6 +141,8 @@ static inline bool search_keys_fall(const struct search *search)
 int search_take(struct search *search, const struct match *match);
 /* Checks a record that has been read, and hands it over if it matches. May wait. */
 int search_offer(struct search *search, const struct record *record);
+/* The same for one that is known to pass the filter. May wait. */
+int search_offer_proven(struct search *search, const struct record *record);
 /*
  * Has a record read and offered, in a batch with others. proven says that it passes the filter.
  * remaining is how many more matches are wanted, so that no more is read. May wait.

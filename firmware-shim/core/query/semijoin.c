@@ -285,7 +285,7 @@ static void split_filter(struct semijoin *join)
 		fw_assert((filter->groups[i] & join->conditions) == join->conditions);
 		join->other_groups[i] = filter->groups[i] & ~join->conditions;
 	}
-	join->others = (struct filter){ filter->group_count, join->other_groups };
+	join->others = (struct filter){ filter->group_count, join->other_groups, 0 };
 }
 
 /* Hands on the matches that lie beyond search->last. Out of line, as its frame is large. */

@@ -29,13 +29,13 @@ void set_free(struct set *set)
 	mem_return(set->run->sched, set);
 }
 
-static int probe_key(struct set *set, const struct value *value, struct item *item)
+static int probe_key(struct query_run *run, const struct value *value, struct item *item)
 {
-	struct buffer *probe = &set->run->scratch;
+	struct buffer *probe = &run->scratch;
 	int err;
 
 	probe->len = 0;
-	err = buffer_add_key(set->run, probe, value);
+	err = buffer_add_key(run, probe, value);
 	*item = (struct item){ .key = probe->bytes, .key_len = probe->len };
 	return err;
 }
@@ -43,7 +43,7 @@ static int probe_key(struct set *set, const struct value *value, struct item *it
 int set_add(struct set *set, const struct value *value)
 {
 	struct item item;
-	int err = probe_key(set, value, &item);
+	int err = probe_key(set->run, value, &item);
 
 	fw_assert(set->sorter);
 	set->has_null |= value->type == VALUE_NULL;
@@ -214,7 +214,7 @@ int set_first_from(struct set *set, const uint8_t *key, uint32_t len, struct ite
 			      search_flash(set, &wanted, member);
 }
 
-int set_has(struct set *set, const struct value *value)
+int set_has(struct query_run *run, struct set *set, const struct value *value)
 {
 	struct item wanted, member = { 0 };
 	uint64_t bits;
@@ -222,7 +222,7 @@ int set_has(struct set *set, const struct value *value)
 
 	if (value->type == VALUE_OBJECT || value->type == VALUE_ARRAY)
 		return 0;
-	ret = probe_key(set, value, &wanted);
+	ret = probe_key(run, value, &wanted);
 	if (ret)
 		return ret;
 	if (!set->members) {

@@ -54,7 +54,7 @@ int set_seal(struct set *set);
  * error. May wait.
  */
 int set_first_from(struct set *set, const uint8_t *key, uint32_t len, struct item *member);
-/* 1, 0 or an error. May wait. */
-int set_has(struct set *set, const struct value *value);
+/* 1, 0 or an error. A job may ask a set that is in memory. May wait. */
+int set_has(struct query_run *run, struct set *set, const struct value *value);
 
 #endif

@@ -34,7 +34,8 @@ struct sorter {
 
 struct sorter *sorter_create(struct query_run *run, uint64_t limit)
 {
-	struct sorter *sorter = mem_borrow_firmly(run->sched, sizeof(*sorter));
+	struct sorter *sorter =
+		run_is_job(run) ? NULL : mem_borrow_firmly(run->sched, sizeof(*sorter));
 
 	fw_assert(limit);
 	if (!sorter)

@@ -49,7 +49,7 @@ int subquery_visit(struct query_run *run, const struct condition *condition,
 	struct visitor visitor = { visit, context };
 	struct search search = {
 		.run = run,
-		.filter = { 1, &condition->with },
+		.filter = { 1, &condition->with, 0 },
 		.need = NEED_ATTR,
 		.attr = condition->other,
 		.wanted = UNLIMITED,

@@ -43,6 +43,8 @@ struct account {
 	uint64_t last_write; /* the virtual time when one ended */
 	uint64_t promised_bytes; /* of writes that have had their turn, and are yet to end */
 	uint64_t spill_pages, spill_limit;
+	size_t chunk_bytes; /* see log/chunk_queue.h */
+	uint32_t chunk_jobs;
 	struct scratch scratch;
 
 	/* For stat. */

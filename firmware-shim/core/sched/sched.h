@@ -70,6 +70,7 @@ struct sched {
 	/* Frees borrowed memory that a host has left idle. False if there is none. */
 	bool (*reclaim)(struct sched *sched);
 	size_t latency_bytes; /* latency.c */
+	size_t chunk_bytes; /* log/chunk_queue.c; they are part of borrowed */
 	struct heap heap;
 
 	struct bulletin bulletin;

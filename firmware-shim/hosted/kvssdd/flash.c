@@ -99,6 +99,7 @@ static int submit(struct fw_port *port, struct fw_io *original)
 	io->original = original;
 	io->on_media = *original;
 	io->on_media.done = media_done;
+	io->on_media.work = NULL; /* no job may start before the modelled read has ended */
 	io->sides_left = 2;
 	start_on_dies(flash, io);
 	status = flash->media->submit(flash->media, &io->on_media);
@@ -258,6 +259,7 @@ struct fw_port *flash_wrap(struct fw_port *media, void *arg)
 	flash->port = (struct fw_port){
 		.geometry = *geometry,
 		.grows_blank = media->grows_blank,
+		.helpers = media->helpers,
 		.submit = submit,
 		.wait = wait,
 		.write_pointer = write_pointer,

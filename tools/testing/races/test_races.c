@@ -5,6 +5,7 @@
  * accesses, and each reader the values. Only the first thread may use cmocka's assertions.
  */
 #include <fcntl.h>
+#include <glob.h>
 #include <pthread.h>
 #include <signal.h>
 
@@ -21,6 +22,9 @@
 #define VISITOR_KEYS 40U
 #define VISITOR_GETS 500U /* by each, before their tenant is destroyed */
 #define DESTROYS 2
+#define EVENTS 3000U /* enough for a parallel scan */
+#define USERS 100U
+#define QUERIES 3U
 
 /* Relaxed, so that the test's own bookkeeping hides no race. */
 #define peek(word) __atomic_load_n(&(word), __ATOMIC_RELAXED)
@@ -225,6 +229,87 @@ static void run_race(struct rig *rig)
 	assert_ok(kvssd_sync(race.kv));
 }
 
+static void put_event(struct kvssd *kv, uint32_t key)
+{
+	char value[400];
+	int len = snprintf(value, sizeof(value),
+			   "{\"user\":\"u%u\",\"kind\":\"%s\",\"amount\":1,\"pad\":\"%300s\"}",
+			   key % USERS, key % 2 ? "buy" : "view", "");
+
+	insist(!kvssd_put(kv, &key, sizeof(key), value, (size_t)len, 0));
+}
+
+/* Every query has the same answer, since the writer only puts events again. */
+static void *group_events(void *arg)
+{
+	struct racer *racer = arg;
+	struct kvssd_query *query;
+
+	insist(!kvssd_query_new(&query) && !kvssd_query_term(query, "kind=buy", 0) &&
+	       !kvssd_query_where(query, "amount * 2 = 2") &&
+	       !kvssd_query_group_by(query, "user") &&
+	       !kvssd_query_aggregate(query, KVSSD_SUM, "amount"));
+	for (uint64_t round = 1; round <= QUERIES; round++) {
+		struct kvssd_cursor *cursor;
+		struct kvssd_row row;
+		uint32_t groups = 0;
+
+		insist(!kvssd_find(racer->kv, query, &cursor));
+		for (; kvssd_cursor_next(cursor, &row) > 0; groups++) {
+			int64_t sum;
+
+			memcpy(&sum, (const char *)row.value + row.value_len - sizeof(sum),
+			       sizeof(sum));
+			insist(sum == EVENTS / USERS);
+		}
+		insist(groups == USERS / 2 && !kvssd_cursor_close(cursor));
+		poke(racer->gets, round);
+	}
+	kvssd_query_free(query);
+	return NULL;
+}
+
+static bool has_helper_thread(void)
+{
+	bool found = false;
+	glob_t names;
+
+	assert_ok(glob("/proc/self/task/*/comm", 0, NULL, &names));
+	for (size_t i = 0; i < names.gl_pathc; i++) {
+		FILE *file = fopen(names.gl_pathv[i], "r");
+		char name[32];
+
+		found |= file && fgets(name, sizeof(name), file) && !strcmp(name, "kvssd-help\n");
+		if (file)
+			fclose(file);
+	}
+	globfree(&names);
+	return found;
+}
+
+static void helpers_work_on_queries_beside_writes(void **state)
+{
+	struct rig *rig = *state;
+	struct racer askers[2];
+	unsigned int seed = 1;
+	cpu_set_t cores;
+
+	setenv("KVSSD_MEMORY", "16M", 1);
+	rig_format(rig, DEVICE_SIZE);
+	for (uint32_t key = 0; key < EVENTS; key++)
+		put_event(rig->kv, key);
+	for (unsigned int i = 0; i < 2; i++) {
+		askers[i] = (struct racer){ .kv = rig->kv };
+		assert_ok(pthread_create(&askers[i].thread, NULL, group_events, &askers[i]));
+	}
+	for (uint32_t i = 0; i < EVENTS / 2 && peek(askers->gets) < QUERIES; i++)
+		put_event(rig->kv, (uint32_t)rand_r(&seed) % EVENTS);
+	for (unsigned int i = 0; i < 2; i++)
+		pthread_join(askers[i].thread, NULL);
+	assert_ok(sched_getaffinity(0, sizeof(cores), &cores));
+	assert_int_equal(has_helper_thread(), CPU_COUNT(&cores) > 1);
+}
+
 static void threads_read_an_image(void **state)
 {
 	setenv("KVSSD_MEMORY", MEMORY, 1);
@@ -251,6 +336,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		IN_FOLDER(threads_read_an_image),
 		IN_FOLDER(queues_read_from_a_server),
+		IN_FOLDER(helpers_work_on_queries_beside_writes),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);

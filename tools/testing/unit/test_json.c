@@ -12,6 +12,7 @@
 #include <cmocka.h>
 #include <json-c/json.h>
 
+#include "json/layout.h"
 #include "json/sum.h"
 #include "json/walk.h"
 #include "vector_check.h"
@@ -172,6 +173,121 @@ static void sums_are_exact(void **state)
 	check_sum("-1e999 4", 2, "-1e999");
 	check_sum("1e999 -1e999", 1, NULL);
 	check_sum("", 1, NULL);
+}
+
+static void short_sums_equal_long_ones(void **state)
+{
+	unsigned int refused = 0;
+
+	(void)state;
+	for (int round = 0; round < 5000; round++) {
+		struct sum all = { 0 }, rest = { 0 };
+		struct short_sum most = { 0 };
+		struct number expected, number;
+
+		for (uint64_t terms = 1 + next_random() % 8; terms; terms--) {
+			number = number_from_integer(next_random() >> next_random() % 64,
+						     next_random() % 2);
+			if (number.mantissa && next_random() % 2)
+				number.exponent = (int32_t)(next_random() % 170) - 100;
+			sum_add(&all, &number);
+			if (!short_sum_add(&most, &number))
+				sum_add(&rest, &number);
+		}
+		assert_true(sum_divide(&all, all.count, &expected));
+		refused += rest.count > 0;
+		if (!rest.count) {
+			assert_true(short_sum_divide(&most, most.count, &number));
+			assert_same_number(number, expected, "a short sum");
+		}
+		sum_merge_short(&rest, &most);
+		assert_true(sum_divide(&rest, rest.count, &number));
+		assert_same_number(number, expected, "a short and a long sum");
+	}
+	assert_in_range(refused, 1000, 4000);
+}
+
+/* What follows the text could complete any token, and then a read is caught. */
+static void open_with_slack(struct document *document, const char *text, size_t len)
+{
+	uint8_t *copy = memcpy(malloc(len + LAYOUT_SLACK), text, len);
+
+	memset(copy + len, "1\"}a"[next_random() % 4], LAYOUT_SLACK);
+	document_open(document, vector_unit(0), copy, (uint32_t)len);
+}
+
+static void check_place(const struct attr *path, struct document *document,
+			const struct scalars *scalars, uint8_t place)
+{
+	struct value walked, read;
+	struct walk walk;
+
+	walk_open(&walk, path, document, false);
+	assert_true(walk_next(&walk, &walked));
+	scalar_read(scalars, place, &read);
+	assert_int_equal(value_compare(&read, &walked), 0);
+	assert_false(walk_next(&walk, &walked));
+}
+
+static void a_layout_tells_what_a_walk_would(void **state)
+{
+	static const char first[] =
+		"{\"a\":12.5, \"a name longer than a piece\":[true,"
+		"\"text of more than sixteen bytes\"],\"b\":{\"c\":\"x\\n\"},\"d\":10}";
+	static const char *const names[] = { "a", "a name longer than a piece[1]", "b.c", "d" };
+	static const char *const bits[] = { "",
+					    "0",
+					    "7",
+					    "-",
+					    ".",
+					    "e",
+					    "E2",
+					    "\"",
+					    "\\",
+					    "\\u0041",
+					    ",",
+					    "}",
+					    " ",
+					    "\n",
+					    "é",
+					    "\xff",
+					    "null",
+					    "\"s\"",
+					    "1234567890123456" };
+	struct attr paths[ARRAY_SIZE(names)];
+	uint8_t places[ARRAY_SIZE(names)];
+	struct document document;
+	struct scalars scalars;
+	struct layout layout;
+	unsigned int fits = 0;
+
+	(void)state;
+	open_with_slack(&document, first, strlen(first));
+	assert_true(layout_take(&layout, &document, &scalars));
+	for (size_t i = 0; i < ARRAY_SIZE(names); i++) {
+		assert_int_equal(attr_parse(&paths[i], BYTES(names[i]), strlen(names[i])), 0);
+		places[i] = layout_place(&layout, &paths[i], &document, &scalars);
+		assert_true(places[i] < layout.count);
+	}
+	free((void *)document.text);
+	for (int round = 0; round < 50000; round++) {
+		int at = (int)(next_random() % sizeof(first));
+		size_t rest = at + next_random() % (next_random() % 8 ? 6 : sizeof(first));
+		char text[2 * sizeof(first)];
+
+		open_with_slack(&document, text,
+				snprintf(text, sizeof(text), "%.*s%s%s", at, first,
+					 bits[next_random() % ARRAY_SIZE(bits)],
+					 first + MIN(rest, sizeof(first) - 1)));
+		if (layout_fits(&layout, &document, &scalars)) {
+			fits++;
+			assert_true(document_is_object(&document));
+			for (size_t i = 0; i < ARRAY_SIZE(names); i++)
+				check_place(&paths[i], &document, &scalars, places[i]);
+		}
+		free((void *)document.text);
+	}
+	assert_in_range(fits, 5000, 25000);
 }
 
 /* Copies the text, so that a read beyond it is caught. */
@@ -484,6 +600,8 @@ int main(void)
 		cmocka_unit_test(integers_are_exact_however_spelt),
 		cmocka_unit_test(numbers_print_shortly_and_read_back),
 		cmocka_unit_test(sums_are_exact),
+		cmocka_unit_test(short_sums_equal_long_ones),
+		cmocka_unit_test(a_layout_tells_what_a_walk_would),
 		cmocka_unit_test(only_whole_objects_are_accepted),
 		cmocka_unit_test(the_public_suite_is_accepted),
 		cmocka_unit_test(paths_find_their_values),

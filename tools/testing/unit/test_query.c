@@ -5,6 +5,7 @@
  */
 #include "base/util.h"
 #include "query_bed.h"
+#include "query_chunks.h"
 #include "query_model.h"
 #include "query_spills.h"
 
@@ -282,6 +283,7 @@ static void check_queries(unsigned long count)
 		expected = model_answer(&model, &spec);
 		with_rows += json_object_array_length(expected) > 0;
 		for (size_t setup = 0; setup < SETUPS; setup++) {
+			chunks_set_mode((i + setup) % 3 ? CHUNKS_DRAWN : CHUNKS_AS_USUAL);
 			spec.plan = random_below(2) ? setups[setup].plan : 0;
 			by_own_plan[setup] +=
 				check_query(setup, &spec, expected) == setups[setup].plan;
@@ -292,6 +294,7 @@ static void check_queries(unsigned long count)
 		spec_free(&spec);
 	}
 	assert_true(with_rows > count / 3);
+	assert_true(chunks_take_count() > count * model.count / 10);
 	for (size_t setup = 0; setup < SETUPS; setup++)
 		assert_true(by_own_plan[setup] > count / 10);
 }
