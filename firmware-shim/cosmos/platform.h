@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: MIT */
-/* The processor's side: its clock, its console's keyboard and its caches. */
+/* The processor's side: its clock, its console's keyboard, its second core and its caches. */
 #ifndef KVSSD_COSMOS_PLATFORM_H
 #define KVSSD_COSMOS_PLATFORM_H
 
@@ -10,6 +10,12 @@
 
 uint64_t platform_now_ns(void);
 int platform_key(void); /* -1 if none was typed */
+
+/* False if it has not started. The first core then does all the work. */
+bool platform_has_second_core(void);
+/* It must not be busy. Once it no longer is, all that work() wrote can be read. */
+void platform_second_core_run(void (*work)(void *arg), void *arg);
+bool platform_second_core_is_busy(void);
 
 static inline uint32_t bus_address(const volatile void *p)
 {

@@ -64,6 +64,8 @@ struct nand {
 
 	struct nand_queue reads, changes;
 	struct io_queue appending, finished;
+	struct io_queue long_work, short_work;
+	struct fw_io *computing; /* on the second core */
 	struct nand_job *running[NAND_DIES_MAX];
 	uint8_t reads_in_a_row[NAND_DIES_MAX];
 	uint64_t occupied, backlog; /* dies with a job running, and with jobs queued */
@@ -103,9 +105,28 @@ static inline uint32_t zone_pages(const struct nand *nand)
 	return nand->array.dies * nand->array.shape.pages;
 }
 
+static inline void io_push(struct io_queue *queue, struct fw_io *io)
+{
+	io->port_next = NULL;
+	*(queue->first ? &queue->last->port_next : &queue->first) = io;
+	queue->last = io;
+}
+
+static inline struct fw_io *io_pop(struct io_queue *queue)
+{
+	struct fw_io *io = queue->first;
+
+	if (io)
+		queue->first = io->port_next;
+	return io;
+}
+
 void nand_port_init(struct nand *nand);
 void nand_queues_init(struct nand *nand);
 void nand_enqueue(struct nand *nand, struct fw_io *io);
+void nand_compute_enqueue(struct nand *nand, struct fw_io *io);
+/* Adds a computation that has ended to the finished I/O, and starts the next. */
+void nand_compute_poll(struct nand *nand);
 
 /* Gives each of these dies an erased block: its least worn, or its most. */
 int nand_blocks_take(struct nand *nand, uint64_t dies, bool worn, uint16_t *blocks);

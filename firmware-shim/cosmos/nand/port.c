@@ -18,8 +18,8 @@ static int port_submit(struct fw_port *port, struct fw_io *io)
 	struct nand *nand = container_of(port, struct nand, port);
 
 	if (io->op == FW_IO_COMPUTE) {
-		io->work(io->buf);
-		return 0;
+		nand_compute_enqueue(nand, io);
+		return FW_IO_PENDING;
 	}
 	if (io->op == FW_IO_FLUSH)
 		return nand->failed ? -KVSSD_SC_MEDIA : 0;
@@ -72,6 +72,7 @@ void nand_port_init(struct nand *nand)
 			      .page_size = NAND_PAGE_SIZE,
 			      .max_open_zones = NAND_OPEN_ZONES,
 			      .parallelism = nand->array.dies },
+		.helpers = platform_has_second_core(),
 		.submit = port_submit,
 		.wait = port_wait,
 		.write_pointer = port_write_pointer,

@@ -11,22 +11,6 @@
 /* fw_io.port_data: the pages that have become jobs, and above them the jobs left. */
 #define ONE_JOB (1ULL << 32)
 
-static void io_push(struct io_queue *queue, struct fw_io *io)
-{
-	io->port_next = NULL;
-	*(queue->first ? &queue->last->port_next : &queue->first) = io;
-	queue->last = io;
-}
-
-static struct fw_io *io_pop(struct io_queue *queue)
-{
-	struct fw_io *io = queue->first;
-
-	if (io)
-		queue->first = io->port_next;
-	return io;
-}
-
 static void job_push(struct job_queue *queue, struct nand_job *job)
 {
 	job->next = NULL;
@@ -324,6 +308,7 @@ uint32_t nand_poll(struct nand *nand)
 	struct fw_io *io;
 	bool map_wanted;
 
+	nand_compute_poll(nand);
 	array_poll(&nand->array);
 	reap(nand);
 	while (nand->reads.waiting.first && split(nand, &nand->reads))

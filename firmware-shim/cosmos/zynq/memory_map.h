@@ -14,5 +14,6 @@
 #define DRAM_SIZE 0x40000000
 
 #define MAIN_STACK_SIZE 0x00010000 /* what the SDK's _STACK_SIZE must be */
+#define SECOND_STACK_SIZE 0x00010000
 
 #endif

@@ -1,12 +1,18 @@
 // SPDX-License-Identifier: MIT
-/* The Zynq-7000: page attributes, the global timer and UART 1. */
+/* The Zynq-7000: page attributes, the global timer, UART 1 and the start of the second core. */
 #include "zynq/memory_map.h"
 #include "zynq/zynq.h"
 
 #define SECTION_SIZE (1U << 20)
 #define SECTION_CACHED 0x1c0eU /* normal memory: write-back, write-allocate */
 #define SECTION_ORDERED 0x0c12U /* strongly ordered, and never executed */
+#define SECTION_SHARED (1U << 16) /* coherent between the cores */
 #define PREDICT_BRANCHES (1U << 11)
+#define JOIN_COHERENCE 0x41U /* ACTLR's SMP and FW */
+
+#define SNOOP_CONTROL 0xf8f00000U
+#define SECOND_CORE_START 0xfffffff0U /* the boot ROM has it wait for an address here */
+#define SECOND_CORE_WAIT_NS (10 * NS_PER_MS)
 
 #define TIMER_LOW 0xf8f00200U
 #define TIMER_HIGH 0xf8f00204U
@@ -29,11 +35,16 @@ static void set_up_memory(void)
 	Xil_ICacheDisable();
 	Xil_DCacheDisable();
 	Xil_DisableMMU();
+	REGISTER(SNOOP_CONTROL) |= 1;
+	__asm__ volatile("mrc p15, 0, %0, c1, c0, 1" : "=r"(control));
+	__asm__ volatile("mcr p15, 0, %0, c1, c0, 1; isb" : : "r"(control | JOIN_COHERENCE));
 	for (uint32_t section = 0; section < 4096; section++) {
 		uint32_t address = section * SECTION_SIZE;
 		bool cached = address < DRAM_SIZE && address - MAILBOX_START >= MAILBOX_SIZE;
+		bool shared = address < MAILBOX_START || address - ARENA_START < ARENA_SIZE;
 
-		Xil_SetTlbAttributes(address, cached ? SECTION_CACHED : SECTION_ORDERED);
+		Xil_SetTlbAttributes(address, (cached ? SECTION_CACHED : SECTION_ORDERED) |
+						      (shared ? SECTION_SHARED : 0));
 	}
 	Xil_EnableMMU();
 	Xil_ICacheEnable();
@@ -60,6 +71,19 @@ int platform_key(void)
 							       (int)(REGISTER(UART_FIFO) & 0xff);
 }
 
+/* A debugger may hold it, so the board does not depend on its answer. */
+static void start_second_core(void)
+{
+	uint64_t deadline = platform_now_ns() + SECOND_CORE_WAIT_NS;
+
+	REGISTER(SECOND_CORE_START) = second_core_prepare();
+	wake_other_core();
+	while (!platform_has_second_core() && platform_now_ns() < deadline)
+		;
+	if (!platform_has_second_core())
+		xil_printf("kvssd: the second core does not answer; going on without it\r\n");
+}
+
 struct board *zynq_start(const struct nand_shape *shape, uint32_t timer_hz)
 {
 	struct board_config config = {
@@ -73,6 +97,7 @@ struct board *zynq_start(const struct nand_shape *shape, uint32_t timer_hz)
 	ns_per_tick = (uint32_t)((1000 * NS_PER_MS << 24) / timer_hz);
 	REGISTER(TIMER_CONTROL) = 1;
 	zynq_set_up_exceptions();
+	start_second_core();
 	board_start(&board, &config);
 	return &board;
 }

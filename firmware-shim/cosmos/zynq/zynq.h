@@ -9,8 +9,15 @@
 
 #define NVME_INTERRUPT 61U
 
+static inline void wake_other_core(void)
+{
+	__asm__ volatile("dsb; sev" ::: "memory");
+}
+
+/* Once the MMU and the vectors are set up: where the second core is to start. */
+uint32_t second_core_prepare(void);
 void zynq_set_up_exceptions(void);
-/* Sets up the memory map, the clock and the interrupt, and starts the board. */
+/* Sets up the memory map, the clock, the interrupt and the second core, and starts the board. */
 struct board *zynq_start(const struct nand_shape *shape, uint32_t timer_hz);
 
 /* The library's entry: the Cosmos+ with a controller at each of these addresses. */

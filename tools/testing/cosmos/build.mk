@@ -33,8 +33,8 @@ $(B)/cosmos/board-server: $(call objects,$(BOARD_SERVER) firmware-shim/hosted/ca
 	@echo "  LD      $@"
 	@$(CC) $(ALL_LDFLAGS) -o $@ $^
 
-QEMU_OBJECTS := $(call arm_objects,$(DOUBLES) $(COSMOS_TESTS)/scenario.c \
-	$(wildcard $(COSMOS_TESTS)/qemu/*.[cS]))
+QEMU_OBJECTS := $(call arm_objects,$(filter-out %/second_core.c,$(DOUBLES)) \
+	$(COSMOS_TESTS)/scenario.c $(wildcard $(COSMOS_TESTS)/qemu/*.[cS]))
 SDK_MAIN := $(call arm_objects,$(COSMOS)/sdk/main.c)
 $(QEMU_OBJECTS) $(SDK_MAIN): ARM_EXTRA := $(COSMOS_TEST_INCLUDE) -I$(COSMOS_TESTS)/qemu
 
@@ -44,6 +44,12 @@ $(FIRMWARE)/kvssd-qemu.elf: $(COSMOS_TESTS)/qemu/qemu.ld $(ARM_OBJ)/whole.o $(QE
 	@echo "  ARM LD  $@"
 	@$(ARM)gcc $(ARM_CPU) -nostdlib -Wl,--fatal-warnings,-z,noexecstack -o $@ \
 		-T $(filter-out FORCE,$^) -lgcc
+
+$(FIRMWARE)/two-cores.elf: $(call arm_objects,$(COSMOS_TESTS)/qemu/two_cores/main.c \
+		$(COSMOS)/zynq/second_core.c) FORCE
+	@echo "  ARM LD  $@"
+	@$(ARM)gcc $(ARM_CPU) -nostdlib -Wl,--fatal-warnings,-z,noexecstack,-Ttext=0x60100000 \
+		-o $@ $(filter-out FORCE,$^)
 
 .PHONY: test-cosmos test-firmware
 SUITES += cosmos firmware
@@ -58,8 +64,9 @@ test-cosmos:
 
 test-firmware: firmware all
 	@$(call need,firmware-test)
-	@$(MAKE) $(B)/cosmos/scenario
-	@$(COSMOS_TESTS)/qemu/run $(FIRMWARE)/kvssd-qemu.elf $(B)/cosmos/scenario
+	@$(MAKE) $(B)/cosmos/scenario $(FIRMWARE)/two-cores.elf
+	@$(COSMOS_TESTS)/qemu/run $(FIRMWARE)/kvssd-qemu.elf $(B)/cosmos/scenario \
+		$(FIRMWARE)/two-cores.elf
 	@$(COSMOS_TESTS)/test-check-firmware
 	@PATH='$(abspath $(B))/bin':"$$PATH" $(COSMOS_TESTS)/test-selftest-host
 

@@ -48,6 +48,42 @@ static void expect_refusal(int status)
 	assert_int_equal(flash_counters.programs + flash_counters.erases, writes);
 }
 
+static uint32_t turns;
+
+static void take_turn(void *turn)
+{
+	*(uint32_t *)turn = ++turns;
+}
+
+static void a_flush_is_computed_before_the_jobs_of_queries(void **state)
+{
+	(void)state;
+	for (uint32_t cores = 1; cores <= 2; cores++) {
+		struct fw_port *port = &testbed.nand->port;
+		struct test_io ios[3];
+		uint32_t turn_of[3];
+
+		second_core_is_missing = cores == 1;
+		assert_int_equal(testbed_start_nand(), 0);
+		assert_int_equal(port->helpers, cores - 1);
+		turns = 0;
+		for (uint32_t i = 0; i < 3; i++) {
+			ios[i].io = (struct fw_io){ .op = FW_IO_COMPUTE,
+						    .len = i < 2,
+						    .buf = &turn_of[i],
+						    .work = take_turn,
+						    .done = test_io_done };
+			ios[i].status = port->submit(port, &ios[i].io);
+		}
+		while (testbed.nand->pending)
+			port->wait(port, FW_NEVER);
+		for (uint32_t i = 0; i < 3; i++) {
+			assert_int_equal(ios[i].status, 0);
+			assert_int_equal(turn_of[i], (i + 1) % 3 + 1);
+		}
+	}
+}
+
 static void any_range_reads_back(void **state)
 {
 	static uint8_t want[5 * NAND_PAGE_SIZE], got[sizeof(want) + 2];
@@ -427,6 +463,8 @@ int main(void)
 {
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup(any_range_reads_back, started_flash),
+		cmocka_unit_test_setup(a_flush_is_computed_before_the_jobs_of_queries,
+				       started_flash),
 		cmocka_unit_test_setup(wrong_requests_are_refused, started_flash),
 		cmocka_unit_test_setup(states_survive_power_loss, started_flash),
 		cmocka_unit_test_setup(factory_bad_blocks_are_never_touched, blank_flash),

@@ -126,4 +126,7 @@ bool driver_wait(struct board *board, struct link_command *command);
 uint16_t driver_admin(struct board *board, uint8_t opcode, uint64_t pointer, uint32_t dword10,
 		      uint32_t dword11);
 
+/* second_core.c */
+extern bool second_core_is_missing;
+
 #endif
