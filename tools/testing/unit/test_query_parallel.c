@@ -224,7 +224,8 @@ static struct kvssd_cursor *pause_scan(enum chunks_mode mode)
 
 	chunks_set_mode(mode);
 	cursor = bed_find(kv, QUERY("id>=0"));
-	assert_int_equal(kvssd_cursor_next(cursor, &row), 1);
+	for (unsigned int i = 0; i < RECORDS / 3; i++)
+		assert_int_equal(kvssd_cursor_next(cursor, &row), 1);
 	assert_true(mode == CHUNKS_NEVER || mounted->sched.chunk_bytes);
 	return cursor;
 }
@@ -255,6 +256,8 @@ static void a_close_or_a_destroy_ends_the_jobs(void **state)
 	assert_true(finish(cursor).end < 0);
 	assert_int_equal(mounted->sched.chunk_bytes, 0);
 	must(kvssd_device_close(dev));
+	(void)kvssd_close(kv);
+	kv = bed_create("events", KVSSD_MODE_HASH);
 }
 
 /* Flips a bit so far from the marked record's key, which a second call mends. */
