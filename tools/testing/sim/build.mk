@@ -11,7 +11,7 @@ $(SIM_TEST_OBJECTS): FOLDER_CFLAGS := $(SIM_INCLUDE)
 
 $(B)/kvssd-sim: $(SIM_TEST_OBJECTS) $(SIM_OBJECTS) $(CORE_OBJECTS)
 	@echo "  LD      $@"
-	@$(CC) $(ALL_LDFLAGS) -o $@ $^
+	@$(CC) $(ALL_LDFLAGS) -o $@ $^ -Wl,--wrap=parallel_plan
 
 .PHONY: sim test-sim
 sim: $(B)/kvssd-sim
