@@ -98,7 +98,7 @@ static void perform_run(struct thread_pool *pool, struct fw_io **run, int count)
 	int status;
 
 	if (pool == &workers->pools[POOL_HELP] && run[0]->op == FW_IO_READ) {
-		finish(workers, run[0], read_and_work(workers->media, run[0]));
+		workers_finish(workers, run[0], read_and_work(workers->media, run[0]));
 		return;
 	}
 	for (int i = 0; i < count; i++) {

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 #include "doubles/doubles.h"
 
+uint32_t cache_image_end;
+
 static uint8_t *cpu_view, *dram;
 static size_t buffers_size;
 static struct nand_mailbox *uncached;
@@ -46,8 +48,11 @@ void Xil_L1DCacheFlushRange(uint32_t address, uint32_t len)
 
 void Xil_L2CacheFlushRange(uint32_t address, uint32_t len)
 {
-	uint32_t offset = second_half(&flushed, address, len);
+	uint32_t offset;
 
+	if (address < cache_image_end && address == flushed.address && len == CACHE_LINE)
+		return;
+	offset = second_half(&flushed, address, len);
 	memcpy(dram + offset, cpu_view + offset, len);
 }
 

@@ -20,6 +20,8 @@ void double_raise_interrupt(void);
  * cache.c: a cache that keeps everything. DMA sees a copy of the buffers, which
  * only flushing and invalidating bring in step with the CPU's.
  */
+/* On the Zynq: a line below this may be flushed, for the second core to start from. */
+extern uint32_t cache_image_end;
 void cache_attach(void *buffers, size_t size, struct nand_mailbox *mailbox);
 /* DMA's view of a range that the CPU must have flushed. */
 uint8_t *cache_dma_view(uint32_t address, uint32_t len);

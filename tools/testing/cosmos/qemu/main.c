@@ -174,6 +174,7 @@ void qemu_halted(const char *cause, uint32_t address)
 void qemu_main(void)
 {
 	bsp_open_console();
+	cache_image_end = IMAGE_START + IMAGE_SIZE;
 	run_scenario_on_the_full_array();
 	test_new_chips();
 	check(predicts_branches(), "branch prediction is on");
