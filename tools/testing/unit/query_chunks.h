@@ -12,7 +12,7 @@ enum chunks_mode {
 	CHUNKS_DRAWN, /* each scan that can runs in parallel, in a shape that a seed draws */
 };
 
-void chunks_set_mode(enum chunks_mode mode);
+void chunks_set_mode(enum chunks_mode next);
 /* The cores that a device finds, from its next mount on. With 0, those of this machine. */
 void chunks_set_cores(int cores);
 /* The records for which scans have relied on jobs, since the last call. */
