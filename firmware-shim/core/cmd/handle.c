@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include "cmd/command.h"
 #include "cmd/cursor.h"
 #include "cmd/handle.h"
 #include "fw.h"
@@ -66,13 +67,20 @@ void handle_drop(struct fw *fw, struct handle *handle)
 	handle_free(fw, handle);
 }
 
+/* While its command waited, the tenant may have been destroyed, or renamed away from the host. */
+static bool has_lost_tenant(const struct handle *handle)
+{
+	return handle->tenant &&
+	       (handle->tenant->destroyed || !host_may_use(handle->host, handle->tenant));
+}
+
 void handle_attach(struct fw *fw, struct handle *handle)
 {
 	struct list *list = list_of(fw, handle->tenant);
 	struct handle *oldest = NULL;
 	uint32_t alike = 0;
 
-	if (device_is_closing(&fw->dev) || (handle->tenant && handle->tenant->destroyed)) {
+	if (device_is_closing(&fw->dev) || has_lost_tenant(handle)) {
 		handle_free(fw, handle);
 		return;
 	}

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* What a reader answers, and what it leaves to the owner. The simulator interleaves the two. */
 
+#include "cmd/handle.h"
 #include "fw.h"
 #include "query_bed.h"
 #include "reader.h"
@@ -23,7 +24,7 @@ static bool is_granted(const struct fw_host *host, const struct kvssd_tenant *te
 	return strcmp(tenant->name, "theirs") != 0;
 }
 
-static const struct fw_host limited_host = { .granted = is_granted };
+static struct fw_host limited_host = { .granted = is_granted };
 
 static void note_answer(struct fw_request *request)
 {
@@ -184,6 +185,34 @@ static void its_permit_does_not_outlast_a_name(void **state)
 	get_by_owner(theirs, 0, 300);
 	make_hot(theirs, 0);
 	assert_int_equal(count_answers(theirs, 0, 300), 0);
+}
+
+static void query_ended(struct fw_request *request)
+{
+	request->done = NULL;
+}
+
+/* Its host could not close the cursor, which would go on holding what has died. */
+static void a_query_that_waits_through_a_rename_leaves_no_cursor(void **state)
+{
+	struct fw_request query = {
+		.command = { KVSSD_CMD_QUERY, .nsid = theirs->info.nsid, .flags = KVSSD_CMD_HANDLE,
+			     .handle = 1 },
+		.host = &limited_host,
+		.done = query_ended,
+	};
+
+	(void)state;
+	rename_to(theirs, "lent");
+	lock_take(&drive.fw->sched, &theirs->lock);
+	fw_submit(drive.fw, &query);
+	rename_to(theirs, "theirs");
+	assert_non_null(query.done);
+	lock_give(&theirs->lock);
+	while (query.done)
+		take_turn(&drive);
+	assert_int_equal(query.status, 0);
+	assert_int_equal(handles_count_cursors(theirs), 0);
 }
 
 static void it_leaves_the_media_alone_while_tenants_compete(void **state)
@@ -478,6 +507,7 @@ int main(void)
 		MOUNTED(its_gets_count_in_stat),
 		MOUNTED(it_reads_no_tenant_that_its_host_may_not),
 		MOUNTED(its_permit_does_not_outlast_a_name),
+		MOUNTED(a_query_that_waits_through_a_rename_leaves_no_cursor),
 		MOUNTED(it_leaves_the_media_alone_while_tenants_compete),
 		MOUNTED(hot_records_share_pages),
 		MOUNTED(spare_memory_keeps_the_pages_of_the_log),
