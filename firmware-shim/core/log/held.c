@@ -37,12 +37,14 @@ static uint32_t recount(struct log *log, uint32_t place)
 {
 	const struct segment before = log->segments.at[place];
 	int64_t held = count_held(log, &before);
-	struct segment *now = &log->segments.at[place];
+	struct segment *now;
 
-	if (held < 0 || held >= before.held || place >= log->segments.count ||
-	    now->first != before.first || now->zone != before.zone || now->held < before.held)
+	if (held < 0 || held >= before.held || place >= log->segments.count)
 		return 0;
-	/* What has died during those waits stays counted. */
+	/* The count has waited, so the segment may have moved. What has died since stays counted. */
+	now = &log->segments.at[place];
+	if (now->first != before.first || now->zone != before.zone || now->held < before.held)
+		return 0;
 	segment_account(log, now, now->live, now->excess,
 			now->held - (before.held - (uint32_t)held));
 	return before.held - (uint32_t)held;
@@ -55,9 +57,11 @@ bool log_recount_held(struct log *log)
 
 	if (!log->snapshots.first)
 		return false;
-	for (uint32_t i = 0; log->doubted_at != log->snapshots_ended && i < segments->count; i++)
-		segments->at[i].doubted = segments->at[i].held;
-	log->doubted_at = log->snapshots_ended;
+	if (log->doubted_at != log->snapshots_ended) {
+		for (uint32_t i = 0; i < segments->count; i++)
+			segments->at[i].doubted = segments->at[i].held != 0;
+		log->doubted_at = log->snapshots_ended;
+	}
 	for (uint32_t i = 0; i < segments->count && won < log->sched->geometry.zone_size; i++) {
 		if (!segments->at[i].doubted)
 			continue;
