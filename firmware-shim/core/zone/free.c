@@ -83,7 +83,7 @@ static int back(struct zones *zones, uint32_t number)
 
 static uint32_t lowest_unbacked(const struct zones *zones, uint32_t from)
 {
-	for (uint32_t i = MAX(from, ZONE_FIRST_DATA); i < zones->sched->geometry.zone_count; i++)
+	for_each_free_zone(i, zones, from)
 		if (zones->table[i].state == ZONE_FREE && !zones->table[i].backed)
 			return i;
 	return ZONE_NONE;
@@ -126,7 +126,7 @@ static uint32_t pick_free(const struct zones *zones, bool for_log)
 {
 	uint32_t best = ZONE_NONE, best_merit = 0;
 
-	for (uint32_t i = ZONE_FIRST_DATA; i < zones->sched->geometry.zone_count; i++) {
+	for_each_free_zone(i, zones, ZONE_FIRST_DATA) {
 		const struct zone *zone = &zones->table[i];
 		uint32_t merit;
 

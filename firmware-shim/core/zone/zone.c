@@ -16,16 +16,25 @@ int zones_init(struct zones *zones, struct device *dev)
 	return zones_make_room(zones, count);
 }
 
+static size_t bitmap_bytes(uint32_t count)
+{
+	return DIV_ROUND_UP(count, 64) * sizeof(uint64_t);
+}
+
 static int enlarge_table(struct zones *zones, uint32_t count)
 {
-	struct zone *table = heap_zalloc(&zones->sched->heap, count * sizeof(*table));
+	struct heap *heap = &zones->sched->heap;
+	struct zone *table = heap_zalloc(heap, count * sizeof(*table) + bitmap_bytes(count));
 
 	if (!table)
 		return -KVSSD_SC_NO_MEMORY;
-	if (zones->table)
+	if (zones->table) {
 		memcpy(table, zones->table, zones->table_capacity * sizeof(*table));
-	heap_free(&zones->sched->heap, zones->table);
+		memcpy(table + count, zones->taken, bitmap_bytes(zones->table_capacity));
+	}
+	heap_free(heap, zones->table);
 	zones->table = table;
+	zones->taken = (uint64_t *)(table + count);
 	zones->table_capacity = count;
 	return 0;
 }
@@ -68,6 +77,29 @@ void zones_resize(struct zones *zones, uint32_t count)
 	space->data_zones += change;
 }
 
+/* A device that has grown may have so many zones that a walk of the table outlasts filling one. */
+uint32_t zones_next_free(const struct zones *zones, uint32_t from)
+{
+	uint32_t count = zones->sched->geometry.zone_count;
+
+	for (uint32_t i = MAX(from, ZONE_FIRST_DATA); i < count; i += 64 - i % 64) {
+		uint64_t vacant = ~zones->taken[i / 64] >> i % 64;
+
+		if (vacant) {
+			i += (uint32_t)__builtin_ctzll(vacant);
+			return i < count ? i : ZONE_NONE;
+		}
+	}
+	return ZONE_NONE;
+}
+
+static void flip_taken(struct zones *zones, const struct zone *zone)
+{
+	size_t number = (size_t)(zone - zones->table);
+
+	zones->taken[number / 64] ^= 1ULL << number % 64;
+}
+
 void zone_set_pooled(struct zones *zones, struct zone *zone, bool pooled)
 {
 	zones->pooled += (uint32_t)pooled - zone->pooled;
@@ -94,12 +126,14 @@ void zone_leave_free(struct zones *zones, struct zone *zone, enum zone_state sta
 	zones->dev->space.free_zones--;
 	zone->pooled_next = false;
 	zone->state = (uint8_t)state;
+	flip_taken(zones, zone);
 }
 
 void zone_become_free(struct zones *zones, struct zone *zone)
 {
-	fw_assert(!zone->refs);
+	fw_assert(!zone->refs && zone->state > ZONE_BUSY);
 	zone->state = ZONE_FREE;
+	flip_taken(zones, zone);
 	zones->dev->space.free_zones++;
 	zones->dev->space.backed_zones += zone->backed;
 }

@@ -61,6 +61,7 @@ struct zones {
 	struct sched *sched;
 	struct device *dev;
 	struct zone *table;
+	uint64_t *taken; /* a bit for each zone that is neither FREE nor BUSY; follows the table */
 	uint64_t *births; /* again, for readers on other threads */
 	uint32_t table_capacity, births_capacity;
 	uint32_t pooled, busy, resets_owed;
@@ -83,6 +84,12 @@ int zones_make_room(struct zones *zones, uint32_t count);
 /* Sets the geometry's count. The zones that come or go are free, and not backed. */
 void zones_resize(struct zones *zones, uint32_t count);
 void zone_set_birth(struct zones *zones, uint32_t zone, uint64_t birth);
+/* The first data zone from this one on that is FREE or BUSY, or ZONE_NONE. */
+uint32_t zones_next_free(const struct zones *zones, uint32_t from);
+
+#define for_each_free_zone(number, zones, from)                      \
+	for (uint32_t number = zones_next_free(zones, from); number; \
+	     number = zones_next_free(zones, number + 1))
 
 static inline uint32_t zone_salt(uint64_t seed, uint64_t birth)
 {

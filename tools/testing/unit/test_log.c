@@ -331,8 +331,20 @@ static void check_held(struct model *model)
 		assert_in_range(held, least, most);
 }
 
+static void check_free_zones(void)
+{
+	uint32_t next = ZONE_NONE;
+
+	for (uint32_t zone = bed.sched.geometry.zone_count - 1; zone >= ZONE_FIRST_DATA; zone--) {
+		if (bed.zones.table[zone].state <= ZONE_BUSY)
+			next = zone;
+		assert_int_equal(zones_next_free(&bed.zones, zone), next);
+	}
+}
+
 static void check_all(void)
 {
+	check_free_zones();
 	for (struct model *model = models; model < models + BED_LOGS; model++) {
 		struct view present = { 0 }, *old = &model->views[pick(0, VIEWS - 1)];
 
@@ -703,6 +715,23 @@ static void after_a_rollback_a_snapshot_holds_just_what_it_saw(void **state)
 	run(SMALL_ZONE, 16, 1, roll_back_under_a_snapshot);
 }
 
+static void grow_amid_records(void)
+{
+	uint32_t count = bed.sched.geometry.zone_count + pick(1, 200);
+
+	start((struct mix){ .medium = 50 });
+	fill_and_move(200);
+	must(zones_make_room(&bed.zones, count));
+	zones_resize(&bed.zones, count);
+	check_all();
+}
+
+static void a_grow_keeps_track_of_the_free_zones(void **state)
+{
+	(void)state;
+	run(SMALL_ZONE, 16, 2, grow_amid_records);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -716,6 +745,7 @@ int main(void)
 		cmocka_unit_test_teardown(a_damaged_header_loses_only_its_record, bed_report),
 		cmocka_unit_test_teardown(after_a_rollback_a_snapshot_holds_just_what_it_saw,
 					  bed_report),
+		cmocka_unit_test_teardown(a_grow_keeps_track_of_the_free_zones, bed_report),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
