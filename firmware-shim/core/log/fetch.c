@@ -194,7 +194,7 @@ static int read_spans(struct fetch *fetch, uint8_t *buf)
 static int fetch_alone(struct fetch *fetch, const struct record_ref *ref)
 {
 	struct sched *sched = fetch->log->sched;
-	uint8_t *buf = mem_overdraw_firmly(sched, log_buffer_size(ref));
+	uint8_t *buf = mem_borrow_for_record(sched, log_buffer_size(ref));
 	struct record record;
 	int err;
 

@@ -243,7 +243,7 @@ static int read_large(struct log_scan *scan, const struct segment_copy *copy, st
 	const struct segment *segment;
 	int wanted;
 
-	scan->large = scan_alloc(scan, record->ref.size, mem_overdraw_firmly);
+	scan->large = scan_alloc(scan, record->ref.size, mem_borrow_for_record);
 	if (!scan->large)
 		return -KVSSD_SC_NO_MEMORY;
 	wanted = is_wanted(scan, record->ref.number);

@@ -57,6 +57,16 @@ void *mem_overdraw_firmly(struct sched *sched, size_t size)
 	return insist(sched, size, mem_overdraw);
 }
 
+/*
+ * A record may fill the budget so nearly that the query's own buffers leave it no room. No other
+ * may overdraw: a cursor keeps its record until the host reads on, and writes need that room.
+ */
+void *mem_borrow_for_record(struct sched *sched, size_t size)
+{
+	return insist(sched, size,
+		      size > sched->limits.borrow_bytes / 2 ? mem_overdraw : mem_borrow);
+}
+
 void mem_return(struct sched *sched, void *p)
 {
 	size_t size = p ? heap_size_of(p) : 0;

@@ -19,11 +19,10 @@ void *mem_borrow(struct sched *sched, size_t size);
  * and gives others up to a second to return memory.
  */
 void *mem_borrow_firmly(struct sched *sched, size_t size);
-/*
- * For a write that holds its data already, or a query that has come to a record. Several of those
- * would else wait for each other, and a record might fit a put but not a query.
- */
+/* For a write that holds its data already. Several of those would else wait for each other. */
 void *mem_overdraw_firmly(struct sched *sched, size_t size);
+/* For a record that a query has come to. As mem_borrow_firmly(), but it fits if its put did. */
+void *mem_borrow_for_record(struct sched *sched, size_t size);
 /* For what can neither wait nor do without: may pass the budget by an eighth. Never waits. */
 void *mem_overdraw(struct sched *sched, size_t size);
 /* p may be NULL. Never waits. */

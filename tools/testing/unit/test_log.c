@@ -732,6 +732,49 @@ static void a_grow_keeps_track_of_the_free_zones(void **state)
 	run(SMALL_ZONE, 16, 2, grow_amid_records);
 }
 
+/* How many scans can stand at this record at once, within this budget. */
+static uint32_t count_parked_scans(const struct record_ref *ref, size_t budget)
+{
+	static struct log_scan scans[16];
+	struct record record;
+	uint32_t opened = 0;
+	int ret;
+
+	bed.sched.limits.borrow_bytes = budget;
+	do {
+		assert_true(opened < ARRAY_SIZE(scans));
+		log_scan_open(&scans[opened], models[0].log, NULL);
+		log_scan_seek(&scans[opened], ref->number, 0, ref->number + 1, 0);
+		ret = log_scan_next(&scans[opened++], &record);
+	} while (ret == 1);
+	assert_int_equal(ret, -KVSSD_SC_NO_MEMORY);
+	for (uint32_t i = 0; i < opened; i++)
+		log_scan_close(&scans[i]);
+	return opened - 1;
+}
+
+static void scan_with_little_memory(void)
+{
+	const struct record_ref *ref;
+	size_t window;
+
+	bed.sched.limits.read_bytes = 16384;
+	window = bed.sched.limits.read_bytes + bed.sched.geometry.page_size;
+	start((struct mix){ .large = 100 });
+	do {
+		append(&models[0]);
+		ref = &models[0].items[models[0].count - 1].ref;
+	} while (ref->size < 5 * SMALL_ZONE / 2);
+	assert_int_equal(count_parked_scans(ref, ref->size + window / 2), 1);
+	assert_int_equal(count_parked_scans(ref, 8 * (ref->size + window) - ref->size / 2), 7);
+}
+
+static void a_scan_overdraws_only_for_a_record_that_fills_the_budget(void **state)
+{
+	(void)state;
+	run(SMALL_ZONE, 16, 4, scan_with_little_memory);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -746,6 +789,8 @@ int main(void)
 		cmocka_unit_test_teardown(after_a_rollback_a_snapshot_holds_just_what_it_saw,
 					  bed_report),
 		cmocka_unit_test_teardown(a_grow_keeps_track_of_the_free_zones, bed_report),
+		cmocka_unit_test_teardown(a_scan_overdraws_only_for_a_record_that_fills_the_budget,
+					  bed_report),
 	};
 
 	return cmocka_run_group_tests(tests, NULL, NULL);
