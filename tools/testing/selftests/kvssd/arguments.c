@@ -72,7 +72,7 @@ TEST_F(arguments, the_unchanged_ones_are_accepted)
 		    number == KVSSD_IOC_INDEX_DROP || number == KVSSD_IOC_SNAPSHOT_DROP)
 			continue;
 		ASSERT_EQ(0, put(self->fd, "key", "value"));
-		io = valid_io(&self->tenant, number, call_plain(self->fd, KVSSD_IOC_QUERY));
+		io = valid_io(&self->tenant, number, cursor_for(&self->tenant, number));
 		result =
 			call(is_for_tenants(number) ? self->fd : self->tenant.control, number, &io);
 		EXPECT_GE(result, 0) TH_LOG("ioctl %#x", number);
@@ -86,7 +86,11 @@ TEST_F(arguments, unknown_ioctls)
 {
 	const struct kvssd_io io = {};
 
-	EXPECT_EQ(-ENOTTY, call(self->fd, KVSSD_IOC(IOCTL_COUNT), &io));
+	/* So a new ioctl cannot be left out of these tests. */
+	for (int nr = IOCTL_COUNT; nr <= _IOC_NRMASK; nr++) {
+		EXPECT_EQ(-ENOTTY, call(self->fd, KVSSD_IOC(nr), &io));
+		EXPECT_EQ(-ENOTTY, call(self->tenant.control, KVSSD_IOC(nr), &io));
+	}
 	EXPECT_EQ(-ENOTTY, call(self->fd, KVSSD_IOC_SNAPSHOT_CREATE - 1, &io));
 	EXPECT_EQ(-ENOTTY, call(self->fd, _IOW(0xd7, 0, uint64_t), &io));
 	EXPECT_EQ(-ENOTTY, call(self->fd, _IOWR(0xd7, 0, struct kvssd_io), &io));
@@ -190,6 +194,7 @@ TEST_F(arguments, padding_and_ids)
 			REFUSED(EINVAL, trial, id, trial.io.data_len / sizeof(int64_t) + 1);
 			REFUSED(EINVAL, trial, id, 1U << 29);
 		} else if (trial.number != KVSSD_IOC_TENANT_LIST &&
+			   trial.number != KVSSD_IOC_GROW &&
 			   trial.number != KVSSD_IOC_SNAPSHOT_LIST &&
 			   trial.number != KVSSD_IOC_GET_PART) {
 			REFUSED(EINVAL, trial, id, trial.io.id + 1);
@@ -204,7 +209,9 @@ TEST_F(arguments, padding_in_payloads)
 {
 	struct kvssd_tenant tenant = { .name = "selftest-unwanted", .reserved[1] = 1 };
 	struct kvssd_index index = { .kind = KVSSD_INDEX_VALUE, .attr = "a", .reserved0 = 1 };
+	struct kvssd_backup backup = { .reserved[1] = 1 };
 	int control = self->tenant.control;
+	struct kvssd_io io;
 	char batch[32];
 	size_t len = add_op(batch, 0, KVSSD_OP_PUT, "key", "value");
 
@@ -212,6 +219,11 @@ TEST_F(arguments, padding_in_payloads)
 	EXPECT_EQ(-EINVAL, call_data(self->fd, KVSSD_IOC_BATCH, batch, len));
 	EXPECT_EQ(-EINVAL, call_data(self->fd, KVSSD_IOC_INDEX_CREATE, &index, sizeof(index)));
 	EXPECT_EQ(-EINVAL, call_data(control, KVSSD_IOC_TENANT_CREATE, &tenant, sizeof(tenant)));
+	EXPECT_EQ(-EINVAL, call_data(self->fd, KVSSD_IOC_BACKUP, &backup, sizeof(backup)));
+	io = valid_io(&self->tenant, KVSSD_IOC_BACKUP_STEP,
+		      cursor_for(&self->tenant, KVSSD_IOC_BACKUP_STEP));
+	io.data = ADDRESS(&((struct kvssd_backup_step){ KVSSD_BACKUP_ALL, .reserved = 1 }));
+	EXPECT_EQ(-EINVAL, call(self->fd, KVSSD_IOC_BACKUP_STEP, &io));
 	tenant = (struct kvssd_tenant){ .name = "../escape" };
 	EXPECT_EQ(-EINVAL, call_data(control, KVSSD_IOC_TENANT_CREATE, &tenant, sizeof(tenant)));
 	tenant = (struct kvssd_tenant){ .nsid = self->tenant.nsid, .set = 1U << 31 };

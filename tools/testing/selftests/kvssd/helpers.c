@@ -260,6 +260,15 @@ int name_an_expression(int fd)
 			 sizeof(definition.index) + sizeof(definition.expression));
 }
 
+int cursor_for(const struct tenant *tenant, uint32_t number)
+{
+	const struct kvssd_backup backup = {};
+
+	if (number == KVSSD_IOC_BACKUP_STEP)
+		return call_data(tenant->fd, KVSSD_IOC_BACKUP, &backup, sizeof(backup));
+	return call_plain(tenant->fd, KVSSD_IOC_QUERY);
+}
+
 struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int cursor)
 {
 	const struct kvssd_call_type *type = kvssd_call_type_of(number);
@@ -268,6 +277,7 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 		struct kvssd_index index;
 		char bytes[PAGE];
 		struct kvssd_snapshot snapshot;
+		struct kvssd_backup_step step;
 	} data;
 	struct kvssd_io io = {};
 
@@ -301,6 +311,8 @@ struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int curso
 		strcpy(data.snapshot.name, "made");
 	} else if (number == KVSSD_IOC_SNAPSHOT_ROLLBACK) {
 		strcpy(data.snapshot.name, "kept");
+	} else if (number == KVSSD_IOC_BACKUP_STEP) {
+		data.step.type = KVSSD_BACKUP_ALL;
 	} else if (number == KVSSD_IOC_TENANT_CREATE) {
 		data.tenant = (struct kvssd_tenant){ .name = "selftest-unwanted" };
 	} else if (number == KVSSD_IOC_TENANT_DESTROY || number == KVSSD_IOC_TENANT_SET) {

@@ -23,7 +23,7 @@
 
 #define PAGE 4096
 /* Not every number below it is an ioctl; see is_ioctl(). */
-#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_SNAPSHOT_OPEN) + 1)
+#define IOCTL_COUNT (_IOC_NR(KVSSD_IOC_GROW) + 1)
 #define ADDRESS(pointer) ((uint64_t)(uintptr_t)(pointer))
 
 #define must(condition) ((condition) ? (void)0 : give_up(__FILE__, __LINE__, #condition))
@@ -83,6 +83,8 @@ void fill_tenant(int fd, int count, size_t len);
  * the snapshot "kept".
  */
 struct kvssd_io valid_io(const struct tenant *tenant, uint32_t number, int cursor);
+/* Opens a cursor of the kind that the ioctl takes, if it takes any. */
+int cursor_for(const struct tenant *tenant, uint32_t number);
 /* Creates an index on the expression null, under the name that valid_io() has as its key. */
 int name_an_expression(int fd);
 bool is_ioctl(uint32_t number);

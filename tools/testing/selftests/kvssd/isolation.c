@@ -26,9 +26,12 @@ static const uint32_t changing[] = {
 	KVSSD_IOC_TENANT_SET,
 	KVSSD_IOC_FSCK,
 	KVSSD_IOC_DELETE_MATCHES,
+	KVSSD_IOC_UPDATE,
+	KVSSD_IOC_SET_TIME,
 	KVSSD_IOC_SNAPSHOT_CREATE,
 	KVSSD_IOC_SNAPSHOT_DROP,
 	KVSSD_IOC_SNAPSHOT_ROLLBACK,
+	KVSSD_IOC_GROW,
 };
 
 TEST_F(isolation, read_only_changes_nothing_by_ioctl_or_io_uring)
@@ -54,6 +57,30 @@ TEST_F(isolation, read_only_changes_nothing_by_ioctl_or_io_uring)
 	ASSERT_EQ(0, call_data(reader, KVSSD_IOC_INDEX_LIST, rows, PAGE));
 }
 
+TEST_F(isolation, a_read_only_tenant_refuses_each_change_of_its_records)
+{
+	const struct kvssd_tenant set = { .nsid = self->tenant.nsid,
+					  .set = KVSSD_SET_READ_ONLY,
+					  .read_only = 1 };
+	struct io_uring ring;
+
+	ring_open(&ring, 4);
+	ASSERT_GT(call_snapshot(self->fd, KVSSD_IOC_SNAPSHOT_CREATE, "kept"), 0);
+	ASSERT_EQ(0, put(self->fd, "key", "old"));
+	ASSERT_EQ(0, call_data(self->tenant.control, KVSSD_IOC_TENANT_SET, &set, sizeof(set)));
+	for (size_t i = 0; i < ARRAY_SIZE(changing); i++) {
+		uint32_t number = changing[i];
+		struct kvssd_io io = valid_io(&self->tenant, number, 0);
+
+		if (!is_for_tenants(number) || number == KVSSD_IOC_COMPACT ||
+		    number == KVSSD_IOC_SNAPSHOT_CREATE || number == KVSSD_IOC_SNAPSHOT_DROP)
+			continue;
+		EXPECT_EQ(-EROFS, call(self->fd, number, &io)) TH_LOG("ioctl %#x", number);
+		EXPECT_EQ(-EROFS, ring_call(&ring, self->fd, number, &io));
+	}
+	ASSERT_TRUE(holds(self->fd, "key", "old"));
+}
+
 TEST_F(isolation, read_only_changes_nothing_by_other_routes)
 {
 	struct nvme_passthru_cmd raw = { .opcode = KVSSD_CMD_DELETE, .nsid = self->tenant.nsid };
@@ -73,10 +100,22 @@ TEST_F(isolation, read_only_changes_nothing_by_other_routes)
 
 TEST_F(isolation, write_only_reads_nothing)
 {
-	static const uint32_t reading[] = { KVSSD_IOC_GET,	     KVSSD_IOC_EXISTS,
-					    KVSSD_IOC_QUERY,	     KVSSD_IOC_MULTI_GET,
-					    KVSSD_IOC_STAT,	     KVSSD_IOC_DELETE_MATCHES,
-					    KVSSD_IOC_SNAPSHOT_LIST, KVSSD_IOC_SNAPSHOT_OPEN };
+	static const uint32_t reading[] = {
+		KVSSD_IOC_GET,
+		KVSSD_IOC_EXISTS,
+		KVSSD_IOC_QUERY,
+		KVSSD_IOC_MULTI_GET,
+		KVSSD_IOC_STAT,
+		KVSSD_IOC_INDEX_LIST,
+		KVSSD_IOC_DELETE_MATCHES,
+		KVSSD_IOC_GET_PART,
+		KVSSD_IOC_UPDATE,
+		KVSSD_IOC_INDEX_TEXT,
+		KVSSD_IOC_GET_TTL,
+		KVSSD_IOC_SNAPSHOT_LIST,
+		KVSSD_IOC_SNAPSHOT_OPEN,
+		KVSSD_IOC_BACKUP,
+	};
 	int writer = tenant_open(&self->tenant, O_WRONLY);
 
 	ASSERT_EQ(0, put(writer, "key", "value"));
@@ -182,9 +221,12 @@ TEST_F(isolation, destroyed_means_enodev_even_after_the_name_is_reused)
 	ASSERT_NE(self->tenant.nsid, heir.nsid);
 	ASSERT_STRNE(self->tenant.node, heir.node);
 	ASSERT_EQ(0, put(heir.fd, "key", "the heir's"));
-	for (int nr = 0; is_for_tenants(KVSSD_IOC(nr)); nr++) {
-		struct kvssd_io io = valid_io(&self->tenant, KVSSD_IOC(nr), cursor);
+	for (int nr = 0; nr < IOCTL_COUNT; nr++) {
+		struct kvssd_io io;
 
+		if (!is_ioctl(KVSSD_IOC(nr)) || !is_for_tenants(KVSSD_IOC(nr)))
+			continue;
+		io = valid_io(&self->tenant, KVSSD_IOC(nr), cursor);
 		EXPECT_EQ(-ENODEV, call(self->fd, KVSSD_IOC(nr), &io));
 		EXPECT_EQ(-ENODEV, ring_call(&ring, self->fd, KVSSD_IOC(nr), &io));
 	}

@@ -41,7 +41,7 @@ TEST_F(uring, each_ioctl)
 		fd = is_for_tenants(number) ? self->fd : self->tenant.control;
 		ASSERT_EQ(0, put(self->fd, "key", "value"));
 		io = valid_io(number == KVSSD_IOC_TENANT_DESTROY ? &unwanted : &self->tenant,
-			      number, call_plain(self->fd, KVSSD_IOC_QUERY));
+			      number, cursor_for(&self->tenant, number));
 		result = ring_call(&ring, fd, number, &io);
 		ASSERT_GE(result, 0) TH_LOG("ioctl %#x", number);
 		if (number == KVSSD_IOC_TENANT_CREATE)
