@@ -82,6 +82,7 @@ bool layout_take(struct layout *layout, struct document *document, struct scalar
 			continue;
 		if (!add_steps(layout, piece, p, *p == '"' ? GAP_STRING : GAP_OTHER))
 			return false;
+		layout->steps[layout->count - 1].width = (uint8_t)(next - p);
 		piece = next;
 	}
 	return add_steps(layout, piece, end, GAP_NONE) && layout_fits(layout, document, scalars);
@@ -192,10 +193,28 @@ static inline const uint8_t *pass_plain_number(const uint8_t *p, const uint8_t *
 	return likely((*p | 0x20) != 'e') ? p : NULL;
 }
 
-bool layout_fits(const struct layout *layout, const struct document *document,
-		 struct scalars *scalars)
+/*
+ * Each step must wait for the search that ends the one before. But many scalars keep their width,
+ * and from that the processor can go on at once, if the compiler does not see that both are equal.
+ */
+static inline const uint8_t *end_by_width(struct layout_step *step, const uint8_t *start,
+					  const uint8_t *found)
 {
-	const struct layout_step *step = layout->steps, *last = step + layout->count;
+	const uint8_t *expected = start + step->width;
+
+	if (!step->width)
+		return found;
+	if (likely(found == expected)) {
+		__asm__("" : "+r"(start));
+		return start + step->width;
+	}
+	step->width = 0;
+	return found;
+}
+
+bool layout_fits(struct layout *layout, const struct document *document, struct scalars *scalars)
+{
+	struct layout_step *step = layout->steps, *last = step + layout->count;
 	const uint8_t *p = document->text, *end = p + document->len;
 
 	scalars->escaped = 0;
@@ -213,6 +232,7 @@ bool layout_fits(const struct layout *layout, const struct document *document,
 			p = pass_any(document, start, scalars, (size_t)(scalar - scalars->at));
 		if (unlikely(!p))
 			return false;
+		p = end_by_width(step, start, p);
 		scalar->start = start;
 		scalar->end = p;
 	}

@@ -33,6 +33,7 @@ struct layout_step {
 	uint32_t bits; /* one for each byte of the piece */
 	uint8_t len;
 	uint8_t gap;
+	uint8_t width; /* that the scalar has had in each document so far, or 0 */
 };
 
 struct layout {
@@ -54,8 +55,7 @@ bool layout_take(struct layout *layout, struct document *document, struct scalar
 uint8_t layout_place(const struct layout *layout, const struct attr *path,
 		     struct document *document, const struct scalars *scalars);
 /* Whether a document has this layout, and if so, where its scalars are. */
-bool layout_fits(const struct layout *layout, const struct document *document,
-		 struct scalars *scalars);
+bool layout_fits(struct layout *layout, const struct document *document, struct scalars *scalars);
 
 /* The value at a place. */
 void scalar_read(const struct scalars *scalars, uint8_t place, struct value *value);
