@@ -121,6 +121,16 @@ static enum verdict judge(struct job *job, const struct chunk_record *listed,
 											  MATCHES;
 }
 
+/* For any x86, the compiler would fetch only a shared copy. Older ones ignore this instruction. */
+static inline void prefetch_for_write(const uint8_t *p)
+{
+#ifdef __x86_64__
+	__asm__ volatile("prefetchw (%0)" : : "r"(p));
+#else
+	__builtin_prefetch(p, 1);
+#endif
+}
+
 /* Adds a record to the stretch. False if there is no room or time for it. */
 static bool add_record(struct job *job, const struct chunk_record *record)
 {
@@ -140,7 +150,7 @@ static bool add_record(struct job *job, const struct chunk_record *record)
 	*finding = (struct finding){ (uint32_t)(record->outline.number - job->chunk->base),
 				     record->offset, verdict, len };
 	job->next_finding += finding_size(len);
-	__builtin_prefetch(job->next_finding + MIN(room - finding_size(len), PREFETCH_AHEAD), 1);
+	prefetch_for_write(job->next_finding + MIN(room - finding_size(len), PREFETCH_AHEAD));
 	return true;
 }
 
