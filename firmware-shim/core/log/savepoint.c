@@ -27,7 +27,7 @@ void savepoint_weigh(struct log *log, struct savepoint *savepoint)
 	if (savepoint->counts.expiring && bitmap->count)
 		savepoint->spare_pages += bitmap->count - MAX(bitmap->stored, 1);
 	log->logs->dev->space.bitmap_pages += savepoint->spare_pages;
-	savepoint->memory = sizeof(*savepoint) + bitmap->capacity * sizeof(struct bitmap_page);
+	savepoint->memory = savepoint_size(bitmap->capacity);
 	log->logs->savepoint_memory += savepoint->memory;
 }
 

@@ -15,7 +15,7 @@
  * 2. Savepoints change only under their tenant's lock, or in a repair. But savepoints_trim() may
  *    free those that keep nothing at any wait, unless they are in use.
  * 3. Only expiry and repair change a savepoint's bits, and they only clear them.
- * 4. The list is in the order of making, so the ids in it rise.
+ * 4. The list is in the order of making, so the ids in it rise, and the ends do not fall.
  */
 #ifndef KVSSD_LOG_SAVEPOINT_H
 #define KVSSD_LOG_SAVEPOINT_H
@@ -50,9 +50,22 @@ struct savepoint {
 #define for_each_savepoint(pos, log) \
 	list_for_each(struct savepoint, pos, &(log)->savepoints.list, link)
 
+static inline size_t savepoint_size(uint32_t pages)
+{
+	return sizeof(struct savepoint) + pages * sizeof(struct bitmap_page);
+}
+
 static inline bool savepoint_is_spent(const struct savepoint *savepoint)
 {
 	return savepoint->kept_from >= savepoint->end;
+}
+
+/* No savepoint has a record from this number on. */
+static inline uint64_t savepoints_end(const struct log *log)
+{
+	const struct link *last = log->savepoints.list.last;
+
+	return unlikely(last) ? container_of(last, struct savepoint, link)->end : 0;
 }
 
 /* savepoint.c. None of these waits. No write may be half applied. */

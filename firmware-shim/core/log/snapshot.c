@@ -232,6 +232,15 @@ int record_need(struct log *log, uint64_t number)
 	return RECORD_UNNEEDED;
 }
 
+uint64_t snapshots_end(const struct log *log)
+{
+	uint64_t end = 0;
+
+	list_for_each(struct snapshot, snapshot, &log->snapshots, link)
+		end = MAX(end, snapshot->end);
+	return end;
+}
+
 uint64_t snapshot_idle_since(const struct snapshot *snapshot)
 {
 	uint64_t since = snapshot->idle_since;

@@ -73,6 +73,8 @@ static inline bool snapshot_proves_dead(const struct snapshot *snapshot, uint64_
 
 /* None of these waits. */
 
+/* No snapshot sees a record from this number on. */
+uint64_t snapshots_end(const struct log *log);
 /* Whether it may hold records for which it has no bits of its own. */
 bool snapshot_has_dropped_base(const struct snapshot *snapshot);
 /* When the last of it and its children began to wait for the host; 0 if one is at work. */

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 /* Turns frozen memtables into runs, oldest first, on another core if there is one. */
+#include "log/snapshot.h"
 #include "lsm/forest.h"
 #include "lsm/memtable.h"
 #include "lsm/run.h"
@@ -10,11 +11,13 @@ struct flush {
 	struct memtable *memtable;
 	struct table_builder *builder;
 	uint32_t next;
+	bool unique;
 	/*
-	 * Only what a newer entry of this memtable hides may go. Other dead entries
-	 * stay: a checkpoint that was cut before they died may be waiting for them.
+	 * Only what a newer entry of this memtable hides may go, and only from this number on, which
+	 * no snapshot or savepoint has. Other dead entries stay: a checkpoint that was cut before
+	 * they died may be waiting for them.
 	 */
-	bool drop_hidden;
+	uint64_t drop_from;
 	uint64_t undone_end; /* entries before this may hide one that a rollback has revived */
 };
 
@@ -29,7 +32,7 @@ static bool is_hidden(const struct flush *flush, uint32_t i)
 	struct tree_entry newer = memtable_at(memtable, i - 1), entry = memtable_at(memtable, i);
 
 	return !bytes_compare(newer.key, newer.key_len, entry.key, entry.key_len) &&
-	       newer.ref.number >= flush->undone_end;
+	       entry.ref.number >= flush->drop_from && newer.ref.number >= flush->undone_end;
 }
 
 static void fill_table(void *arg)
@@ -42,7 +45,7 @@ static void fill_table(void *arg)
 
 		memtable_prefetch_entry(
 			memtable->order[MIN(i + PREFETCH, memtable->count - 1)].item);
-		if (flush->drop_hidden && i && is_hidden(flush, i))
+		if (flush->unique && i && is_hidden(flush, i))
 			continue;
 		if (!builder_add(flush->builder, &entry)) {
 			flush->next = i;
@@ -59,8 +62,8 @@ static int write_run(struct tree *tree, struct memtable *memtable, struct run *r
 	struct flush flush = {
 		.memtable = memtable,
 		.builder = builder_create(forest->zones, tree->type->unique),
-		.drop_hidden =
-			tree->type->unique && !tree->log->snapshots.first && !memtable->is_saved,
+		.unique = tree->type->unique,
+		.drop_from = MAX(memtable->saved_end, snapshots_end(tree->log)),
 		.undone_end = tree->log->savepoints.undone_end,
 	};
 	int err = flush.builder ? 0 : -KVSSD_SC_NO_MEMORY;

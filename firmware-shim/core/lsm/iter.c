@@ -27,6 +27,7 @@ struct stretch {
 struct tree_iter {
 	struct link link;
 	struct tree *tree;
+	void *(*borrow)(struct sched *sched, size_t size);
 	bool descending;
 	bool busy; /* in a call that may wait, and so using its runs */
 	bool runs_placed, stretches_placed;
@@ -46,18 +47,29 @@ struct tree_iter {
 	uint8_t key[TREE_KEY_MAX + 1];
 };
 
-int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened)
+static int open_with(struct tree *tree, bool descending, void *(*borrow)(struct sched *, size_t),
+		     struct tree_iter **opened)
 {
-	struct tree_iter *iter = mem_borrow_firmly(tree->sched, sizeof(*iter));
+	struct tree_iter *iter = borrow(tree->sched, sizeof(*iter));
 
 	*opened = iter;
 	if (!iter)
 		return -KVSSD_SC_NO_MEMORY;
-	*iter = (struct tree_iter){ .tree = tree, .descending = descending };
+	*iter = (struct tree_iter){ .tree = tree, .borrow = borrow, .descending = descending };
 	iter->last.key = iter->key;
 	tree->refs++;
 	list_append(&tree->iterators, &iter->link);
 	return 0;
+}
+
+int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened)
+{
+	return open_with(tree, descending, mem_borrow_firmly, opened);
+}
+
+int tree_iter_open_for_lookup(struct tree *tree, struct tree_iter **opened)
+{
+	return open_with(tree, false, mem_overdraw_firmly, opened);
 }
 
 /* The version has changed, so they will look for the runs again before they use any. */
@@ -181,7 +193,7 @@ static int gather_sources(struct tree_iter *iter)
 	iter->version = tree->version;
 	iter->stretches_placed = false;
 	for (uint32_t i = 0; iter->version == tree->version && i < tree->run_count; i++) {
-		struct run_source *source = mem_borrow_firmly(tree->sched, sizeof(*source));
+		struct run_source *source = iter->borrow(tree->sched, sizeof(*source));
 
 		if (!source) {
 			drop_sources(iter);

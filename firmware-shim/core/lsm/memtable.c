@@ -136,7 +136,7 @@ static inline struct memtable_slot *probe(const struct forest *forest,
 }
 
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
-		    uint64_t hash, bool takes_over)
+		    uint64_t hash, uint64_t spare_from)
 {
 	size_t size = ROUND_UP(offsetof(struct memtable_entry, key) + new->key_len, 8);
 	struct memtable_slot *slot = NULL;
@@ -153,7 +153,7 @@ int memtable_insert(struct forest *forest, struct memtable *memtable, const stru
 		return -KVSSD_SC_NO_MEMORY;
 	if (memtable->hashed)
 		slot = probe(forest, memtable, new->key, new->key_len, (uint32_t)hash);
-	if (slot && slot->place && takes_over &&
+	if (slot && slot->place && entry_at(forest, slot->place)->ref.number >= spare_from &&
 	    entry_at(forest, slot->place)->ref.number < new->ref.number) {
 		entry_at(forest, slot->place)->ref = new->ref;
 		return 0;

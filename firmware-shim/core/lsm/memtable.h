@@ -32,10 +32,10 @@ struct memtable {
 	struct memtable *older;
 	uint32_t refs;
 	bool hashed, frozen;
-	bool is_saved; /* a savepoint, which a checkpoint may hold, can need any entry */
 	bool sorting; /* on another core: order is off limits */
 	uint32_t count, capacity;
 	uint32_t long_end, short_end;
+	uint64_t saved_end; /* savepoints_end() when it froze; a checkpoint may still hold those */
 	uint32_t prefix; /* bytes that all keys share */
 	const struct memtable_entry *first;
 	struct sort_item *order;
@@ -52,9 +52,9 @@ struct memtable *memtable_create(struct forest *forest, bool hashed, uint32_t ca
 void memtable_put(struct forest *forest, struct memtable *memtable);
 /* Frees the entries, once the run has them. */
 void memtable_empty(struct forest *forest, struct memtable *memtable);
-/* With takes_over, a newer record goes into its key's newest entry, if a hashed one has any. */
+/* In a hashed one, a newer record takes over its key's newest entry, from the number spare_from on. */
 int memtable_insert(struct forest *forest, struct memtable *memtable, const struct tree_entry *new,
-		    uint64_t hash, bool takes_over);
+		    uint64_t hash, uint64_t spare_from);
 /* The key's newest entry, or NULL. The memtable must be hashed. */
 const struct memtable_entry *memtable_find(const struct forest *forest,
 					   const struct memtable *memtable, const uint8_t *key,

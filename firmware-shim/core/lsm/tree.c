@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: MIT
 #include "log/snapshot.h"
+#include "log/savepoint.h"
 #include "lsm/forest.h"
 #include "lsm/gaps.h"
 #include "lsm/memtable.h"
@@ -184,7 +185,7 @@ void tree_freeze(struct tree *tree)
 	tree->active = NULL;
 	memtable->older = tree->frozen;
 	memtable->frozen = true;
-	memtable->is_saved = tree->log->savepoints.list.first;
+	memtable->saved_end = savepoints_end(tree->log);
 	tree->frozen = memtable;
 	tree->frozen_count++;
 	tree->forest->frozen_bytes += memtable->bytes;
@@ -213,13 +214,15 @@ static bool is_ready_to_flush(const struct tree *tree)
 }
 
 /*
- * A put may then take over its key's entry, so that a popular key does not leave thousands. A
- * record that a rollback has undone, and that a repair enters again, is not its key's newest.
+ * A put may take over its key's entry from this number on, so that a popular key does not leave
+ * thousands. A record that a rollback has undone, and that a repair enters again, is not its key's
+ * newest, and takes over none.
  */
-static bool needs_only_newest(const struct tree *tree, uint64_t number)
+static uint64_t first_spare_entry(const struct log *log, uint64_t number)
 {
-	return tree->type->unique && !tree->log->snapshots.first &&
-	       !tree->log->savepoints.list.first && number >= tree->log->savepoints.undone_end;
+	if (log->snapshots.first || number < log->savepoints.undone_end)
+		return UINT64_MAX;
+	return savepoints_end(log);
 }
 
 int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
@@ -243,7 +246,7 @@ int tree_try_insert(struct tree *tree, const uint8_t *key, uint32_t key_len,
 		set_in_use(tree, true);
 	}
 	err = memtable_insert(forest, tree->active, &entry, hash,
-			      needs_only_newest(tree, ref->number));
+			      first_spare_entry(tree->log, ref->number));
 	if (unlikely(err || is_ready_to_flush(tree)))
 		tree_freeze(tree);
 	else if (forest->memtable_bytes - forest->frozen_bytes >

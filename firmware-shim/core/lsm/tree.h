@@ -131,6 +131,8 @@ struct tree_iter;
 
 /* May wait, for memory. */
 int tree_iter_open(struct tree *tree, bool descending, struct tree_iter **opened);
+/* The same, ascending. It overdraws, since a write's lookup holds the lock that others wait for. */
+int tree_iter_open_for_lookup(struct tree *tree, struct tree_iter **opened);
 /*
  * Ascending, the next entry is the first whose key is not below key. Descending, it is the last
  * whose key is below it. With NULL, as on opening, it is the first or the last of all. Never

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 /* lsm/ against an array that has each key's live record. The log supplies only live bits. */
 #include "layers/bed.h"
+#include "log/savepoint.h"
 #include "lsm/forest.h"
 #include "lsm/run.h"
 
@@ -514,6 +515,78 @@ static void gaps_hide_neither_inserts_nor_what_older_snapshots_see(void **state)
 	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 8, disturb_queues);
 }
 
+static uint64_t count_entries(void)
+{
+	struct tree_size size;
+
+	tree_size(tree, &size);
+	return size.entries;
+}
+
+static void put_often(uint32_t rank)
+{
+	for (int i = 0; i < 100; i++)
+		put(rank);
+}
+
+static void flush_all(void)
+{
+	tree_freeze(tree);
+	while (tree->frozen)
+		wait_on(&bed.sched, &forest.progress);
+}
+
+/* A get at a snapshot passes all of its key's newer entries. */
+static void overwrite_one_key(void)
+{
+	start(4, 1024, 0);
+	type.unique = true;
+	put(0);
+	assert_non_null(savepoint_create(values));
+	put_often(0);
+	assert_int_equal(count_entries(), 2);
+	toggle_view(&views[0]);
+	put_often(0);
+	flush_all();
+	assert_int_equal(count_entries(), 3);
+	check_range(&views[0], 0, key_count, false, NULL);
+	check_present();
+	savepoints_free(values);
+	finish();
+}
+
+static void a_key_keeps_only_the_entries_that_snapshots_may_see(void **state)
+{
+	(void)state;
+	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 1, overwrite_one_key);
+}
+
+static void look_up_without_budget(void)
+{
+	struct limits *limits = &bed.sched.limits;
+	struct tree_entry entry;
+	struct tree_iter *iter;
+	void *taken;
+
+	start(4, 1024, 0);
+	put(0);
+	flush_all();
+	taken = mem_borrow(&bed.sched, limits->borrow_bytes);
+	assert_non_null(taken);
+	must(tree_iter_open_for_lookup(tree, &iter));
+	assert_int_equal(tree_iter_next(iter, &entry), 1);
+	assert_int_equal(entry.ref.number, live[0]);
+	tree_iter_close(iter);
+	mem_return(&bed.sched, taken);
+	finish();
+}
+
+static void a_lookup_goes_on_when_requests_have_taken_their_memory(void **state)
+{
+	(void)state;
+	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 1, look_up_without_budget);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -521,6 +594,10 @@ int main(void)
 		cmocka_unit_test_teardown(a_merge_needs_few_zones, bed_report),
 		cmocka_unit_test_teardown(a_pop_passes_few_dead_entries, bed_report),
 		cmocka_unit_test_teardown(gaps_hide_neither_inserts_nor_what_older_snapshots_see,
+					  bed_report),
+		cmocka_unit_test_teardown(a_key_keeps_only_the_entries_that_snapshots_may_see,
+					  bed_report),
+		cmocka_unit_test_teardown(a_lookup_goes_on_when_requests_have_taken_their_memory,
 					  bed_report),
 	};
 
