@@ -25,8 +25,10 @@ static int change_snapshot(struct kvssd *kv, uint32_t ioctl, const char *name)
 	if (result == -EEXIST)
 		return fail(result, "the snapshot '%s' exists", name);
 	if (result == -EMLINK)
-		return fail(result, "a tenant has at most %d snapshots; drop one",
-			    KVSSD_SNAPSHOTS_MAX);
+		return fail(
+			result,
+			"a tenant has at most %d snapshots, and fewer if the device is short of memory for them; drop one",
+			KVSSD_SNAPSHOTS_MAX);
 	return result < 0 ? result : 0;
 }
 

@@ -84,7 +84,7 @@ static int search_entries(struct primary *primary, const uint8_t *key, uint32_t 
 {
 	struct tree_entry entry;
 	struct tree_iter *iter;
-	int found = tree_iter_open(primary->tree, false, &iter);
+	int found = tree_iter_open_for_lookup(primary->tree, &iter);
 
 	if (found)
 		return found;
@@ -108,9 +108,31 @@ static bool was_undone(const struct log *log, uint64_t number)
 	return number < log->savepoints.undone_end && number >= log->savepoints.undone_from;
 }
 
+/* The last search of a lookup that found all of a key's entries dead. */
+struct vain_search {
+	uint64_t newest, rollbacks;
+};
+
+/*
+ * The key's newest entry is dead, and a rollback may have revived an older one. A search may wait
+ * each time, so beside a busy writer it must not be repeated for the deaths of other keys.
+ */
+static __attribute__((noinline)) int find_revived(struct primary *primary, const uint8_t *key,
+						  uint32_t key_len, struct vain_search *last,
+						  struct record_ref *ref)
+{
+	const struct vain_search now = { ref->number, primary->log->savepoints.rollbacks };
+
+	if (now.newest == last->newest && now.rollbacks == last->rollbacks)
+		return 0;
+	*last = now;
+	return search_entries(primary, key, key_len, (struct choice){ 0 }, ref);
+}
+
 static int look_up(struct primary *primary, const uint8_t *key, uint32_t key_len, bool for_get,
 		   struct record_ref *ref)
 {
+	struct vain_search searched = { 0 };
 	uint8_t buf[SIPHASH_SIZE];
 	uint64_t deaths;
 	int found;
@@ -126,7 +148,7 @@ static int look_up(struct primary *primary, const uint8_t *key, uint32_t key_len
 			return found;
 		found = is_live(primary->log, ref->number);
 		if (!found && unlikely(was_undone(primary->log, ref->number)))
-			found = search_entries(primary, key, key_len, (struct choice){ 0 }, ref);
+			found = find_revived(primary, key, key_len, &searched, ref);
 	} while (!found && deaths != primary->log->deaths);
 	if (found > 0 && for_get)
 		addresses_enter(&primary->addresses, tree_hash(primary->tree, key, key_len), ref);

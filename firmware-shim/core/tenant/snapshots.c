@@ -23,10 +23,24 @@ static struct savepoint *find_named(struct tenant *tenant, const char *name)
 	return NULL;
 }
 
+/* A tenant leaves half as much as it has, so that it cannot keep others from making any. */
+static bool has_memory(const struct tenant *tenant)
+{
+	const struct log *log = &tenant->log;
+	size_t memory = log->logs->savepoint_memory + savepoint_size(log->live.count);
+
+	for_each_savepoint(savepoint, log)
+		memory += savepoint->memory / 2;
+	return memory <= tenant->sched->heap.size / MEMORY_PART;
+}
+
+/* Short of memory, the dropped ones must go first. A rollback may then pass the limit by one. */
 static bool has_place(struct tenant *tenant)
 {
+	const struct savepoints *all = &tenant->log.savepoints;
+
 	savepoints_trim(&tenant->log);
-	return tenant->log.savepoints.count < SAVEPOINTS_MAX;
+	return all->count == all->named || (all->count < SAVEPOINTS_MAX && has_memory(tenant));
 }
 
 /* Cursors that began before many rollbacks may hold the last places. */
@@ -62,13 +76,11 @@ static int lock_with_place(struct tenant *tenant, uint64_t *deadline)
 static int check_limits(struct tenant *tenant, const char *name)
 {
 	const struct log *log = &tenant->log;
-	size_t memory = log->logs->savepoint_memory + log->live.count * sizeof(struct bitmap_page);
 
 	if (find_named(tenant, name))
 		return -KVSSD_SC_EXISTS;
 	if (log->savepoints.named == KVSSD_SNAPSHOTS_MAX ||
-	    log->savepoints.last_id == KEEPER_OTHER - 1 ||
-	    memory > tenant->sched->heap.size / MEMORY_PART)
+	    log->savepoints.last_id == KEEPER_OTHER - 1)
 		return -KVSSD_SC_TOO_MANY;
 	return 0;
 }
@@ -112,9 +124,7 @@ static int lock_outside_repair(struct tenant *tenant, uint64_t *deadline)
 		if (!tenant->log.being_repaired)
 			return 0;
 		lock_give(&tenant->lock);
-		err = tenant->log.being_repaired ?
-			      wait_briefly(tenant->sched, &tenant->changed, deadline) :
-			      0;
+		err = wait_briefly(tenant->sched, &tenant->changed, deadline);
 		if (err)
 			return err;
 	}
@@ -142,7 +152,7 @@ int tenant_create_snapshot(struct tenant *tenant, const char *name, uint64_t *de
 
 	if (err)
 		return err;
-	err = check_limits(tenant, name);
+	err = check_limits(tenant, name) ?: has_memory(tenant) ? 0 : -KVSSD_SC_TOO_MANY;
 	savepoint = err ? NULL : savepoint_create(&tenant->log);
 	if (savepoint) {
 		memcpy(savepoint->name, name, sizeof(savepoint->name));

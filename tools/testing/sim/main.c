@@ -74,6 +74,7 @@ static const struct scenario scenarios[] = {
 	{ "hoard", "a device that is full of snapshots does not wedge", scenario_hoard, 1 },
 	{ "many", "nor does a full one whose many snapshots lose records to expiry", scenario_many,
 	  1 },
+	{ "costs", "snapshots starve neither a lookup nor another tenant", scenario_costs, 1 },
 	{ "spill", "a sort finds room among its own garbage", scenario_spill, 4 },
 	{ "sweep", "a deletion of matches takes those, and only those", scenario_sweep, 2 },
 	{ "order", "values go into key order unasked, where that pays", scenario_order, 2 },

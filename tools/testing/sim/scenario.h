@@ -31,6 +31,7 @@ void scenario_undo(uint64_t seed, struct totals *totals);
 void scenario_keep(uint64_t seed, struct totals *totals);
 void scenario_hoard(uint64_t seed, struct totals *totals);
 void scenario_many(uint64_t seed, struct totals *totals);
+void scenario_costs(uint64_t seed, struct totals *totals);
 void scenario_spill(uint64_t seed, struct totals *totals);
 void scenario_sweep(uint64_t seed, struct totals *totals);
 void scenario_order(uint64_t seed, struct totals *totals);
