@@ -95,6 +95,7 @@ void savepoints_decode(struct log *log, struct decoder *state, struct decoder *o
 	uint32_t count = decode_count(state, SAVEPOINTS_MAX), previous_id = 0;
 
 	for (uint32_t i = 1; i <= count && !state->error && !objects->error; i++) {
+		uint64_t previous_end = savepoints_end(log);
 		struct savepoint *savepoint = savepoint_add(log);
 		struct decoder body;
 
@@ -103,7 +104,8 @@ void savepoints_decode(struct log *log, struct decoder *state, struct decoder *o
 			return;
 		}
 		decode_fields(log, savepoint, state);
-		if (savepoint->id && savepoint->id <= previous_id)
+		if ((savepoint->id && savepoint->id <= previous_id) ||
+		    savepoint->end < previous_end)
 			decode_fail(state, -KVSSD_SC_DAMAGED);
 		previous_id = savepoint->id ?: previous_id;
 		bitmap_decode(log->logs, &savepoint->bitmap, earlier, i, state, objects);

@@ -183,6 +183,15 @@ static void estimate_sort_bytes(struct tenant *tenant)
 					   primary_entry_bytes(&tenant->primary, key_len));
 }
 
+/* No host could drop a snapshot whose name it cannot send. */
+static void decode_savepoints(struct log *log, struct decoder *state, struct decoder *objects)
+{
+	savepoints_decode(log, state, objects);
+	for_each_savepoint(savepoint, log)
+		if (savepoint->id && !name_is_valid(savepoint->name))
+			decode_fail(state, -KVSSD_SC_DAMAGED);
+}
+
 void tenant_decode(struct tenants *tenants, struct decoder *state, struct decoder *objects)
 {
 	struct tenant *tenant = decode_identity(tenants, state);
@@ -215,7 +224,7 @@ void tenant_decode(struct tenants *tenants, struct decoder *state, struct decode
 		tree_decode(tenant->expiry.tree, state, objects);
 	fiber_charge(tenants->sched, payer);
 	if (tenant->log.savepoints.last_id)
-		savepoints_decode(&tenant->log, state, objects);
+		decode_savepoints(&tenant->log, state, objects);
 	if (tenant->log.unsorted_from && !state->error)
 		room_hold_for_trees(tenant);
 }
