@@ -50,7 +50,8 @@ void columns_survey(struct columns *columns, struct load *load, const struct row
 		if (!cell.len || is_missing_number(cell))
 			continue;
 		if (!columns->bare_numbers && !row->cells[i].quoted)
-			columns->bare_numbers = isdigit((unsigned char)*cell.data);
+			columns->bare_numbers =
+				isdigit((unsigned char)*cell.data) || number_read(cell, '.', NULL);
 		form = column->type == COLUMN_TEXT ? 0 : number_read(cell, '.', NULL);
 		if (!form && is_failed_number(cell))
 			continue;
@@ -72,6 +73,21 @@ void columns_survey(struct columns *columns, struct load *load, const struct row
 static bool are_rare(const struct column *column, uint64_t count)
 {
 	return count <= column->cells / RARE;
+}
+
+/*
+ * One "1,7" among thousands such as "1.789" would make each a thousand times as large. So a rare
+ * cell without the file's usual mark counts against both readings, and proves neither.
+ */
+static void discount_strays(struct column *column, char usual_mark)
+{
+	const struct reading *usual = usual_mark == '.' ? &column->point : &column->comma;
+	struct reading *other = usual_mark == '.' ? &column->comma : &column->point;
+
+	if (other->others.count < usual->others.count && are_rare(column, usual->others.count) &&
+	    usual->has_fractions && !are_rare(column, other->grouped.count) &&
+	    !strchr(usual->others.text, usual_mark))
+		other->others = usual->others;
 }
 
 /* Whether the column holds numbers, some of which only this reading can explain. */
@@ -125,7 +141,7 @@ static const char *advice_on_text(const struct column *column, const struct tall
 {
 	const uint64_t numbers = column->cells - odd->count;
 
-	if (!column->comma.others.count &&
+	if (are_rare(column, column->comma.others.count) &&
 	    (column->comma.grouped.count || column->point.grouped.count))
 		return "it may have a decimal comma or thousands, and --decimal settles it";
 	if (!column->point.others.count ||
@@ -208,8 +224,9 @@ int columns_decide(struct columns *columns, struct load *load, char delimiter)
 	int err = 0;
 
 	for (size_t i = 0; i < columns->count; i++) {
-		const struct column *column = &columns->all[i];
+		struct column *column = &columns->all[i];
 
+		discount_strays(column, delimiter == ';' ? ',' : '.');
 		columns->points |= proves(column, &column->point, &column->comma);
 		columns->commas |= column->comma.has_fractions &&
 				   proves(column, &column->comma, &column->point);

@@ -87,5 +87,4 @@ void decoder_free(struct decoder *decoder)
 	if (decoder->converter)
 		iconv_close(decoder->converter);
 	buffer_free(&decoder->raw);
-	*decoder = (struct decoder){};
 }

@@ -232,10 +232,7 @@ int columns_name(struct columns *columns, struct load *load, const struct row *h
 
 	if (!err && header && !load->pairs)
 		err = follow_tenant(columns, load);
-	if (!err)
-		err = find_key(columns, load);
-	if (!err)
-		err = apply_types(columns, load);
+	err = err ?: find_key(columns, load) ?: apply_types(columns, load);
 	for (size_t i = 0; i < columns->count && !err; i++) {
 		struct column *column = &columns->all[i];
 

@@ -43,6 +43,8 @@ int store_json(struct json_reader *reader, struct span record);
 
 /* Sets the root, if the object just scanned wraps the records. */
 int find_root(struct json_reader *reader, struct json_scan *scan);
+/* Refuses a wrapper whose second array lies beyond what find_root() sees. Its context is a reader. */
+int survey_wrapper(void *context);
 int read_root(struct json_reader *reader);
 
 #endif

@@ -35,6 +35,11 @@ static int reject_keyless(struct load *load, struct span record, const char *att
 			     suggest_phrase(&suggestion, ""));
 }
 
+static bool is_named(struct span name, const char *wanted)
+{
+	return !span_compare((struct span){ name.data + 1, name.len - 2 }, span_of(wanted));
+}
+
 /* MongoDB exports the types that JSON lacks as {"$oid":"..."}, {"$date":...} and the like. */
 static struct span unwrap_type(struct span value)
 {
@@ -42,6 +47,10 @@ static struct span unwrap_type(struct span value)
 
 	if (*value.data != '{' || !json_next(&rest, &name, &inner) || name.data[1] != '$' ||
 	    *rest.data != '}')
+		return value;
+	/* A UUID is {"$binary":{"base64":"...","subType":"04"}}. */
+	rest = inner;
+	if (*rest.data == '{' && json_next(&rest, &name, &value) && is_named(name, "base64"))
 		return value;
 	return unwrap_type(inner);
 }
@@ -77,11 +86,6 @@ static const char *decode_half(struct load *load, struct buffer *out, struct hal
 		return add_from_base64(out, text) ? NULL : "is not valid base64";
 	buffer_add(out, text.data, text.len);
 	return is_utf8(text.data, text.len) ? NULL : HALF_SURROGATE;
-}
-
-static bool is_named(struct span name, const char *wanted)
-{
-	return !span_compare((struct span){ name.data + 1, name.len - 2 }, span_of(wanted));
 }
 
 static bool split_pair(struct span record, struct half *key, struct half *value)

@@ -159,6 +159,31 @@ static bool stands_alone(struct json_reader *reader, struct json_scan *scan)
 	return alone;
 }
 
+static bool is_whole_key(const struct load *load, uint64_t parts)
+{
+	return parts && (size_t)__builtin_popcountll(parts) == load->key_attrs.count;
+}
+
+static int refuse_two_roots(struct load *load, const struct tour *tour)
+{
+	return report_bad_input(
+		&load->report,
+		"%s holds more than one array of objects, such as '%s' and '%s'; --root names the one to load",
+		load->input.source.name, tour->roots[0], tour->roots[1]);
+}
+
+int survey_wrapper(void *context)
+{
+	struct json_reader prober = *(struct json_reader *)context;
+	struct tour tour = { &prober, .probes = true };
+
+	if (reader_peek(&prober) == '{' && reader_scan(&prober).error && prober.oversized)
+		visit_value(&tour, true);
+	if (tour.roots[1] && !is_whole_key(prober.load, tour.own_keys))
+		return refuse_two_roots(prober.load, &tour);
+	return 0;
+}
+
 int find_root(struct json_reader *reader, struct json_scan *scan)
 {
 	struct load *load = reader->load;
@@ -166,13 +191,12 @@ int find_root(struct json_reader *reader, struct json_scan *scan)
 	struct input window = load->input;
 	struct json_reader prober = { load, &window, .key_paths = reader->key_paths };
 	struct tour tour = { &prober, .probes = true };
-	const size_t parts = load->key_attrs.count;
 	bool is_record, holds_records;
 
 	window.ended = true;
 	visit_value(&tour, true);
-	is_record = parts && (size_t)__builtin_popcountll(tour.own_keys) == parts;
-	holds_records = parts && (size_t)__builtin_popcountll(tour.inner_keys) == parts;
+	is_record = is_whole_key(load, tour.own_keys);
+	holds_records = is_whole_key(load, tour.inner_keys);
 	if (is_record && holds_records && window.source.seekable && stands_alone(reader, scan))
 		input_remark(
 			&load->input,
@@ -182,10 +206,7 @@ int find_root(struct json_reader *reader, struct json_scan *scan)
 	if (!tour.roots[0] || is_record || !(holds_records || stands_alone(reader, scan)))
 		return 0;
 	if (tour.roots[1])
-		return report_bad_input(
-			&load->report,
-			"%s holds more than one array of objects, such as '%s' and '%s'; --root names the one to load",
-			window.source.name, tour.roots[0], tour.roots[1]);
+		return refuse_two_roots(load, &tour);
 	load->root = tour.roots[0];
 	input_remark(&load->input, "loading the array '%s'; --root overrules", load->root);
 	return 0;

@@ -143,7 +143,7 @@ int load_json(struct load *load)
 	/* A file in another encoding is to store nothing. A pipe cannot wait for its end. */
 	if (!err && input->source.seekable && !input->decoder.unchecked &&
 	    input_want(input, SURVEY_BYTES_MIN))
-		err = load_survey(load, NULL);
+		err = load_survey(load, load->root || load->pairs ? NULL : survey_wrapper, &reader);
 	err = err ?: input->err;
 	while (!err && next_value(&reader) != JSON_END)
 		err = read_value(&reader);

@@ -266,7 +266,9 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 	     (is_prose(sample, first) && stands_apart(sample, first + 1))))
 		*rival = first + 1;
 	for (const struct shape *row = top; row < first && !stands_apart(sample, first); row++) {
-		bool is_phrase = row->text[strcspn(row->text, " \r\n")] == ' ';
+		/* "first name,last name" is none, but may be a header that lacks some names. */
+		bool is_phrase = row->text[strcspn(row->text, " \r\n")] == ' ' &&
+				 (row->filled == 1 || is_padded(row->text, sample->delimiter));
 
 		if (!is_comment(sample, row) && !row[1].after_gap &&
 		    (row->cells == sample->cells || !is_phrase || first->kinds.numbers))
@@ -278,10 +280,11 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 /* Moves the input to the header. */
 static int skip_title(struct load *load, const struct sample *sample)
 {
+	const struct kvssd_load_options *options = load->options;
 	const struct shape *rival = NULL, *header = sample->rows;
 	struct input *input = &load->input;
 
-	if (load->finds_title)
+	if (!options->columns && !options->skip_lines && !(options->flags & KVSSD_LOAD_NO_TITLE))
 		header = find_by_key(sample) ?: find_by_shape(sample, &rival);
 	/* If a key is wanted and no row names it, that is the better message. */
 	if (rival && !load->key_attrs.count) {

@@ -63,10 +63,6 @@ static int parse_options(struct load *load)
 		options->root ? pool_unescape(load, options->root + (*options->root == '.')) : NULL;
 	load->pairs = options->flags & KVSSD_LOAD_PAIRS;
 	load->skip_bad = options->flags & KVSSD_LOAD_SKIP_BAD;
-	load->finds_title = !options->columns && !options->skip_lines &&
-			    !(options->flags & KVSSD_LOAD_NO_TITLE);
-	load->types_given = options->decimal || (options->numbers && *options->numbers) ||
-			    (options->texts && *options->texts);
 	load->sink.numbered = options->flags & KVSSD_LOAD_AUTO_KEY;
 	load->sink.ttl = options->ttl;
 	load->sink.bulk = options->flags & KVSSD_LOAD_BULK;
@@ -82,8 +78,7 @@ static int parse_options(struct load *load)
 					  load->root ? "root" : "pairs",
 					  load->root ? "JSON" : "what scan prints", for_table);
 	err = parse_marks(load) ?: parse_list(load, options->key, "key", &load->key_attrs);
-	if (!err)
-		err = parse_list(load, options->columns, "columns", &load->columns);
+	err = err ?: parse_list(load, options->columns, "columns", &load->columns);
 	for (size_t i = 0; i < load->columns.count; i++)
 		load->columns.names[i] = pool_unescape(load, load->columns.names[i]);
 	return err;
@@ -103,7 +98,7 @@ static int choose_key(struct load *load)
 		load->sink.name);
 }
 
-int load_survey(struct load *load, int (*survey)(struct table *table))
+int load_survey(struct load *load, int (*survey)(void *context), void *context)
 {
 	struct input *input = &load->input;
 	bool is_short = input->source.seekable && input->source.size <= SHORT_SURVEY_BYTES;
@@ -112,7 +107,7 @@ int load_survey(struct load *load, int (*survey)(struct table *table))
 	if (err)
 		return err;
 	input_begin_stage(input, KVSSD_STAGE_SURVEY);
-	err = survey ? survey(load->table) : 0;
+	err = survey ? survey(context) : 0;
 	do
 		input->at = input->end;
 	while (!err && input_more(input));

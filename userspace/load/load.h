@@ -35,10 +35,8 @@ struct load {
 	const char *root;
 	bool pairs;
 	bool skip_bad;
-	bool finds_title; /* no option says where the header is */
 	char delimiter; /* 0 to detect it */
 	char decimal; /* likewise */
-	bool types_given; /* by --number, --text or --decimal */
 	bool exported; /* delimited text has the header that scan prints */
 	bool unguarded; /* the user has been told that apostrophes are taken off */
 
@@ -56,7 +54,7 @@ struct load {
  * Reads the input from "at" to its end without storing anything, and returns to "at". That checks
  * its encoding. If survey is given, it does the reading.
  */
-int load_survey(struct load *load, int (*survey)(struct table *table));
+int load_survey(struct load *load, int (*survey)(void *context), void *context);
 
 /* pool.c: zeroed memory, and strings, that last until the load ends. */
 void pool_init(struct load *load);

@@ -109,7 +109,8 @@ static __attribute__((noinline)) unsigned int read_any(struct span cell, char de
 		while (scanner.p < scanner.end && take_group_mark(&scanner, decimal)) {
 			if (take_digits(&scanner) != 3)
 				return 0;
-			form |= NUMBER_GROUPED;
+			whole.len += 3;
+			form |= NUMBER_GROUPED | (whole.len > SHORT_DIGITS + 1 ? NUMBER_CODE : 0);
 		}
 		whole.len = scanner.p - whole.data;
 		/* Many countries write phone and identity numbers so. */

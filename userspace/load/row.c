@@ -134,7 +134,7 @@ bool row_split(struct row *row, const char *text, const char *end, bool ended)
 	/* Many writers of tab-separated text know no quoting, and mean their quotes. */
 	if (!last && row->dialect.delimiter == '\t')
 		last = split(row, text, end, false);
-	if (!last) {
+	if (!last || (row->dialect.escapes && is_end_of_copy(text))) {
 		row->count = 0;
 		for (last = text; last < end && !is_line_end(*last);)
 			last++;

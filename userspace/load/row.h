@@ -73,6 +73,12 @@ static inline struct span cell_trim(struct span cell)
 	return cell;
 }
 
+/* pg_dump ends a table's rows with this line. */
+static inline bool is_end_of_copy(const char *line)
+{
+	return line[0] == '\\' && line[1] == '.' && strchr("\r\n", line[2]);
+}
+
 static inline bool is_delimiter(char c)
 {
 	return c && !(c & 0x80) && !strchr("\"\r\n", c);

@@ -151,10 +151,8 @@ static int write_numbered(struct sink *sink)
 
 	do {
 		err = sink->next_number ? 0 : serial_next(sink->kv, &sink->next_number);
-		if (!err)
-			err = number_batch(sink);
-		if (!err)
-			err = kvssd_write(sink->kv, sink->batch, sink->sync ? KVSSD_SYNC : 0);
+		err = err ?: number_batch(sink);
+		err = err ?: kvssd_write(sink->kv, sink->batch, sink->sync ? KVSSD_SYNC : 0);
 		/* A device that keeps no last_serial refuses the condition on it. */
 		if (err == -EINVAL && sink->number_flags & KVSSD_IF_NEW_SERIAL) {
 			sink->number_flags = KVSSD_IF_ABSENT;

@@ -22,8 +22,8 @@ struct survey {
 
 /*
  * A quote that opens a cell on one line, and an inch mark that ends a cell on a later one, make a
- * valid row of all the lines between. So a row of several lines is doubtful if each line alone
- * would fit. A comma is common in text, so there the lines must also have a column of numbers.
+ * valid row of all the lines between. So a row of several lines is doubtful if most lines alone
+ * would fit. A comma is common in text, so there those lines must also have a column of numbers.
  */
 static bool may_be_several_rows(struct table *table)
 {
@@ -31,6 +31,7 @@ static bool may_be_several_rows(struct table *table)
 	const char *p = input->at, *end = p + table->row.len;
 	struct row *line = &table->line;
 	uint64_t numbers = UINT64_MAX;
+	size_t fitting = 0, lines = 0;
 
 	if (!table->row.has_quotes || table->columns.required < 2 ||
 	    strcspn(p, "\r\n") + strlen("\r\n") >= table->row.len)
@@ -38,25 +39,30 @@ static bool may_be_several_rows(struct table *table)
 	line->dialect = table->row.dialect;
 	line->dialect.quotes = false;
 	for (; p < end && row_split(line, p, input->end, true); p += line->len) {
-		if (row_is_empty(line))
+		lines += !row_is_empty(line);
+		if (row_is_empty(line) || !table_fits(table, line) || line->len == table->row.len)
 			continue;
-		if (!table_fits(table, line) || line->len == table->row.len)
-			return false;
+		fitting++;
 		numbers &= row_kinds(line).numbers;
 	}
-	return numbers || line->dialect.delimiter == '\t';
+	return 2 * fitting > lines && (numbers || line->dialect.delimiter == '\t');
+}
+
+static bool follows_drive(const char *row, const char *p)
+{
+	return p - row >= 2 && p[-1] == ':' && isupper((unsigned char)p[-2]) &&
+	       (p - row == 2 || !isalpha((unsigned char)p[-3]));
 }
 
 /* Whether the backslash at p could be an escape of MySQL's or PostgreSQL's. */
 static bool may_be_escape(const char *row, const char *p, char delimiter)
 {
-	bool follows_drive = p - row >= 2 && p[-1] == ':' && isupper((unsigned char)p[-2]) &&
-			     (p - row == 2 || !isalpha((unsigned char)p[-3]));
-
+	if (p[1] == '.')
+		return p == row && is_end_of_copy(p);
 	if (p[1] == 'N')
 		return !p[2] || p[2] == delimiter || is_line_end(p[2]);
 	return p[1] == '\\' || p[1] == delimiter || (p[1] == '"' && delimiter != '\t') ||
-	       (p[1] && strchr("tnrbfv0\n", p[1]) && !follows_drive);
+	       (p[1] && strchr("tnrbfv0\n", p[1]));
 }
 
 static void note_backslashes(const struct table *table, struct survey *survey)
@@ -69,6 +75,9 @@ static void note_backslashes(const struct table *table, struct survey *survey)
 			!may_be_escape(input->at, p, table->row.dialect.delimiter);
 		if (survey->plain_backslash)
 			return;
+		/* "C:\temp" is a path and "Plan B:\nrun" is not, so other rows have to tell. */
+		if (p[1] != '\\' && follows_drive(input->at, p))
+			break;
 		if (p[1] != 'N' && !survey->escape_line)
 			survey->escape_line = input_line(input, p);
 	}
@@ -141,27 +150,30 @@ static int conclude(struct table *table, const struct survey *survey)
 	return columns_decide(&table->columns, table->load, delimiter);
 }
 
-int table_survey(struct table *table)
+int table_survey(void *context)
 {
+	struct table *table = context;
 	struct load *load = table->load;
 	struct input *input = table->input;
 	const unsigned int flags = load->options->flags;
 	struct survey survey = { .plain_backslash = flags & ESCAPE_OPTIONS };
 
 	/* --key on the first column itself makes that a member like the others. */
-	table->exact = load->exported && load->key_attrs.count && !load->types_given;
+	table->exact = load->exported && load->key_attrs.count && !load->decimal;
+	for (size_t i = 0; i < table->columns.count; i++)
+		table->exact &= !table->columns.all[i].forced;
 	for (size_t part = 0; part < load->key_attrs.count; part++)
 		table->exact &= table->columns.key_parts[part] > 0;
 	for (; table_peek_row(table); table_take_row(table)) {
-		if (!(flags & QUOTE_OPTIONS) && !load->exported && !table->row.error &&
-		    may_be_several_rows(table))
-			return input_refuse(
-				input, input_line(input, input->at),
-				"a quote joins this line and the next ones into one row, though each could be a row; --no-quotes reads them so, and --quotes as one");
 		if (!survey.plain_backslash && !table->overlong)
 			note_backslashes(table, &survey);
 		if (table_fits(table, &table->row) && !row_is_empty(&table->row))
 			survey_row(table, &survey);
+		if (!(flags & QUOTE_OPTIONS) && !table->exact && !table->row.error &&
+		    may_be_several_rows(table))
+			return input_refuse(
+				input, input_line(input, input->at),
+				"a quote joins this line and the next ones into one row, though they could be rows; --no-quotes reads them so, and --quotes as one");
 	}
 	return input->err ?: conclude(table, &survey);
 }

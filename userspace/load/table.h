@@ -41,7 +41,7 @@ bool table_fits(const struct table *table, const struct row *row);
 /* Makes load->key of the row. Returns the column of a part that it lacks, or NULL. */
 const struct column *table_make_key(struct table *table);
 
-/* survey.c */
-int table_survey(struct table *table);
+/* survey.c: the context is the table. */
+int table_survey(void *context);
 
 #endif

@@ -137,7 +137,7 @@ int load_table(struct load *load)
 	/* The rows are found again by their line, which a last line without an end would share. */
 	if (err || !input_want(input, 1))
 		return err ?: input->err;
-	err = load_survey(load, load->pairs ? NULL : table_survey);
+	err = load_survey(load, load->pairs ? NULL : table_survey, table);
 	for (; !err && table_peek_row(table); table_take_row(table))
 		if (!row_is_empty(&table->row) && !table_repeats_header(table))
 			err = store_row(table);

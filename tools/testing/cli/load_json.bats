@@ -107,7 +107,13 @@ TWO=$'{"key":"1","value":{"id":1,"a":"é"}}\n{"key":"2","value":{"id":2}}'
 	big '' | kvctl load "$T" - --key id
 	prints 12001 kvctl find "$T" --count
 	big ',"more":[{}]' >in
-	fails 3 'line 12002: here is a second array of objects; --root' kvctl load "$T" in --key id
+	fails 3 'line 12002: here is a second array of objects; --root' kvctl load "$T" - --key id < <(cat in)
+	new_tenant T
+	fails 3 "'rows' and 'more'; --root" kvctl load "$T" in --key id
+	prints 0 kvctl find "$T" --count
+	big ',"more":[]' >in
+	kvctl load "$T" in --key id
+	prints 12001 kvctl find "$T" --count
 }
 
 @test "load: a malformed record stops it, with the line and the count stored" {

@@ -50,6 +50,8 @@ stores_nothing() {
 	said '--no-quotes reads them so, and --quotes as one'
 	stores_nothing 'line 2: a quote joins' "${tabs//\\t/,}" --key id
 	stores_nothing 'line 2: a quote joins' 'id\tpart\r\na\t"Bolt\r\n\r\nb\tPipe 2"\r\n' --key id
+	stores_nothing 'line 2: a quote joins' 'key,part\n1,"Bolt\n2,Nut\n3,Pipe 2"\n' --key key
+	stores_nothing 'line 2: a quote joins' "${tabs/Nut\\t6/Nut}" --key id --short-rows
 	keys_are $'1\n2\n3' "$tabs" --key id --no-quotes
 	prints '"Long bolt' kvctl find "$T" id=1 --raw part
 	keys_are 1 "$tabs" --key id --quotes
@@ -76,6 +78,7 @@ stores_nothing() {
 	stores_nothing 'line 1: either this or line 2' '"Ash","",""\n"Elm","E","L"\n"Oak","O","K"\n' --auto-key
 	stores_nothing 'line 1: either this or line 2' '# who,where\nAnn,Bern\nBob,Rome\n' --auto-key
 	stores_nothing 'line 2: the row has 3 cells, but there are 2' 'a,b\nx,y,z\nu,v,w\n' --auto-key
+	stores_nothing 'line 1: either this or line 2' 'given name,age\nAnn,old,Bern,CH\nBob,old,Rome,IT\n' --auto-key
 	stores_nothing "no column 'city'" 'town,kind,n\nBern,city,1\nThun,town,2\n' --key city
 	values_are '{"Ash":"Elm","A":"E","column3":"L"}' '"Ash","A",""\n"Elm","E","L"\n' --auto-key
 	values_are '{"#who":"Ann","where":"Bern"}' '#who,where\nAnn,Bern\n' --auto-key
@@ -96,6 +99,17 @@ stores_nothing() {
 	done
 	loaded "id,year\n$(seq -f '%g,2001' 998)\n0,0920\n" --key id
 	prints '{"id":1,"year":"2001"}' kvctl get "$T" 1
+}
+
+@test "load: one cell with another decimal mark does not make its column a thousand times as large" {
+	loaded "id,p,q\n$(seq -f '%g,1.789,2.125' 999)\n0,\"1,7\",2.125\n" --key id
+	prints '{"id":1,"p":1.789,"q":2.125}' kvctl get "$T" 1
+	prints '{"id":0,"p":"1,7","q":2.125}' kvctl get "$T" 0
+	loaded "id;p\n$(seq -f '%g;1,789' 999)\n0;1.7\n" --key id
+	prints '{"id":1,"p":"1,789"}' kvctl get "$T" 1
+	said '--decimal settles it'
+	loaded "id;p\n$(seq -f '%g;1,789' 999)\n0;1,789,000\n" --key id
+	prints '{"id":1,"p":1789}' kvctl get "$T" 1
 }
 
 @test "find says that a column is text where numbers were meant" {
@@ -128,6 +142,8 @@ stores_nothing() {
 	values_are '{"phone":"612 345 678","n":1}' 'phone,n\n612 345 678,1\n' --auto-key
 	values_are $'{"v":"3.10","n":1}\n{"v":"3.1","n":2}' '"v","n"\n"3.10",1\n"3.1",2\n' --auto-key
 	said "column 'v' stays text, because it is in quotes"
+	values_are '{"v":"3.10","n":-1}' '"v","n"\n"3.10",-1\n' --auto-key
+	values_are '{"c":"100 200 300 400 500 600 701"}' 'c\n100 200 300 400 500 600 701\n' --auto-key
 	values_are '{"v":3.10,"n":1}' '"v","n"\n"3.10","1"\n' --auto-key
 }
 
@@ -145,6 +161,10 @@ stores_nothing() {
 		said '--escapes reads it so, and --no-escapes as text'
 		values_are '{"id":1,"s":"a\tb\nc\\"}' "$dump" --key id --escapes
 	done
+	stores_nothing 'line 3: a backslash may' 'id\ts\n1\tPlan B:\\nrun\n2\ta\\tb\n' --key id
+	dump='1\ta\\tb\n\\.\n\n\n'
+	stores_nothing 'line 1: a backslash may' "$dump" --key id --columns id,s
+	values_are '{"id":1,"s":"a\tb"}' "$dump" --key id --columns id,s --escapes
 	refuses --escapes 'id,s\n1,"say \\"hi\\""\n' --key id
 	values_are '{"id":1,"s":"say \"hi\""}' 'id,s\n1,"say \\"hi\\""\n' --key id --escapes
 	values_are '{"id":1,"s":"\"a\r\nb\u0000\\N"}' '1\t"a\r\\\nb\\0\\\\N\n' --key id --columns id,s --escapes
@@ -157,6 +177,7 @@ stores_nothing() {
 @test "load: MongoDB's typed values serve as keys" {
 	gives '{"key":"65f0","value":{"_id":{"$oid":"65f0"}}}' '{"_id":{"$oid":"65f0"}}' --key _id
 	keys_are $'17\n9' '[{"_id":{"$numberLong":"9"}},{"_id":{"$date":{"$numberLong":"17"}}}]' --key _id
+	keys_are AAEC '{"_id":{"$binary":{"base64":"AAEC","subType":"04"}}}' --key _id
 	refuses "'_id' is an object" '{"_id":{"$ref":"a","$id":1}}' --key _id
 }
 
