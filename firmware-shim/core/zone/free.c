@@ -124,12 +124,16 @@ uint32_t zones_pooled(const struct zones *zones)
 /* The lowest, which keeps an image compact. Others leave the pool to the log if they can. */
 static uint32_t pick_free(const struct zones *zones, bool for_log)
 {
-	uint32_t best = ZONE_NONE, best_merit = 0;
+	uint32_t best = ZONE_NONE, best_merit = 0, backed_ahead = zones->dev->space.backed_zones;
 
 	for_each_free_zone(i, zones, ZONE_FIRST_DATA) {
 		const struct zone *zone = &zones->table[i];
 		uint32_t merit;
 
+		/* Only a backed zone could do better, and most of a sparse image has none. */
+		if (best_merit == 3 && !backed_ahead)
+			break;
+		backed_ahead -= zone->backed;
 		if (zone->state != ZONE_FREE || (for_log && !zone->pooled) ||
 		    (!zone->backed && zones->dev->space.storage_full))
 			continue;
