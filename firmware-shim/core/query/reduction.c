@@ -41,7 +41,7 @@ static int add_keys(struct query_run *job, const struct group_table *table,
 		fw_assert(ret && weight == 1);
 		store_key_header(header, group_table_key(table, key.bytes, key.len));
 		reduced->len += REDUCED_KEY_HEADER + key.len;
-		ret = 0;
+		ret = run_tick(job, STEP_WORK + key.len);
 	}
 	return ret;
 }

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "fw.h"
+#include "query/reduction.h"
 #include "query_bed.h"
 #include "query_chunks.h"
 
@@ -13,8 +14,35 @@
 
 /* NOLINTBEGIN(bugprone-reserved-identifier,cert-dcl37-c,cert-dcl51-cpp) */
 __typeof__(fw_mount) __real_fw_mount, __wrap_fw_mount;
+__typeof__(reduction_write) __real_reduction_write, __wrap_reduction_write;
 
 static struct fw *mounted;
+static uint64_t reduced_bytes, reported_work; /* of all jobs */
+
+struct counting_sink {
+	struct query_sink sink, *next;
+};
+
+static int count_work(struct query_sink *sink, uint32_t work)
+{
+	struct query_sink *next = container_of(sink, struct counting_sink, sink)->next;
+
+	__atomic_fetch_add(&reported_work, work, __ATOMIC_RELAXED);
+	return next->tick(next, work);
+}
+
+int __wrap_reduction_write(struct query_run *job, const struct group_table *table,
+			   struct document *document, struct buffer *reduced)
+{
+	struct counting_sink counter = { { .tick = count_work }, job->sink };
+	int err;
+
+	job->sink = &counter.sink;
+	err = __real_reduction_write(job, table, document, reduced);
+	job->sink = counter.next;
+	__atomic_fetch_add(&reduced_bytes, reduced->len, __ATOMIC_RELAXED);
+	return err;
+}
 
 int __wrap_fw_mount(struct fw_port *port, const struct fw_config *config, struct fw **fw)
 {
@@ -216,6 +244,45 @@ static void large_scans_are_parallel_and_small_ones_are_not(void **state)
 	assert_true(chunks_take_count() > 2000);
 }
 
+static void evict_image(void)
+{
+	int fd = (int)must(open(bed_image(), O_RDONLY));
+
+	must(fdatasync(fd));
+	assert_int_equal(posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED), 0);
+	close(fd);
+}
+
+/* A helper hands such a read back to the owner, which gives it to the ring. */
+static void a_scan_outlives_misses_of_the_page_cache(void **state)
+{
+	struct answer plain = finish(start(2, CHUNKS_NEVER));
+
+	(void)state;
+	close_tenants();
+	open_tenants(4);
+	for (int shapes = 0; shapes < 3; shapes++) {
+		evict_image();
+		assert_same(finish(start(2, CHUNKS_DRAWN)), plain);
+	}
+}
+
+/* A short record may join thousands of groups, and only reported work ends a job. */
+static void a_job_reports_the_work_of_each_key(void **state)
+{
+	struct kvssd *arrays = bed_create("arrays", KVSSD_MODE_LSM);
+
+	(void)state;
+	for (unsigned int key = 0; key < 1000; key++)
+		bed_put(arrays, key, "{\"a\":[1,2,3,4],\"b\":[1,2,3,4],\"c\":[1,2,3,4]}");
+	reduced_bytes = reported_work = 0;
+	chunks_set_mode(CHUNKS_DRAWN);
+	assert_int_equal(finish(bed_find(arrays, QUERY("by a", "by b", "by c"))).rows, 64);
+	assert_true(reduced_bytes);
+	assert_in_range(reported_work, reduced_bytes, UINT64_MAX);
+	must(kvssd_close(arrays));
+}
+
 /* It stops with chunks ahead of it, since the host's buffer is full. */
 static struct kvssd_cursor *pause_scan(enum chunks_mode mode)
 {
@@ -334,6 +401,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		TEST(answers_do_not_depend_on_cores),
 		TEST(large_scans_are_parallel_and_small_ones_are_not),
+		TEST(a_scan_outlives_misses_of_the_page_cache),
+		TEST(a_job_reports_the_work_of_each_key),
 		TEST(a_paused_scan_outlives_writes_and_moves),
 		TEST(a_close_or_a_destroy_ends_the_jobs),
 		TEST(damage_ends_a_scan_at_the_same_row),
