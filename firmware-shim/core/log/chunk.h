@@ -45,7 +45,7 @@ struct chunk_record {
 	bool is_intact; /* its value's checksum holds */
 };
 
-/* Starts an empty stretch at the log's first header, if one can be found. */
+/* Starts an empty stretch at the chunk's first header of this log, if one can be found. */
 void chunk_open(struct chunk *chunk);
 /* Up to max records after the stretch, without deletes. None if the stretch must end here. */
 uint32_t chunk_list(struct chunk *chunk, struct chunk_record *records, uint32_t max);

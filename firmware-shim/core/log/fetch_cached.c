@@ -3,13 +3,13 @@
  * Fetches small records that are in the cache. Their time goes into the processor's own cache
  * misses, so it first finds a whole batch and lets those misses overlap, and then copies it.
  */
+#include "base/shared.h"
 #include "log/read.h"
 #include "log/snapshot.h"
 
 #define BATCH 64U
 #define BATCH_BYTES 16384U
 #define RECORD_MAX BLOB_PAGE
-#define CACHE_LINE 64U
 
 struct cached {
 	const uint8_t *head, *rest; /* rest is the next page, if the record goes on there */

@@ -118,7 +118,7 @@ void record_seal(uint8_t *head, uint32_t head_len, uint32_t salt);
 void record_encode_pad(uint8_t *head, uint32_t size, uint32_t salt);
 /* Verifies and reads a header and its key. Sets all but ref.offset. */
 bool record_decode(const uint8_t *head, uint32_t available, uint32_t salt, struct record *record);
-/* The same, but faster, for less. */
+/* Verifies as much, but reads only the outline, which is faster. */
 bool record_outline(const uint8_t *head, uint32_t available, uint32_t salt,
 		    struct record_outline *outline);
 /* Passes over moved records, unchecked, to the one with this number. len if it is not there. */

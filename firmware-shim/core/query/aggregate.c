@@ -116,12 +116,12 @@ int group_inputs(struct query_run *run, const struct match *match, struct buffer
 	inputs->len = 0;
 	for (uint32_t i = 0; i < aggregates->count; i++) {
 		uint32_t start = inputs->len;
-		int err = buffer_add(run, inputs, &start, sizeof(start)) ?:
+		int err = buffer_add(run, inputs, &start, INPUT_HEADER) ?:
 				  add_input(run, &aggregates->at[i], match, inputs);
 
 		if (err)
 			return err;
-		store32(inputs->bytes + start, inputs->len - start - (uint32_t)sizeof(start));
+		store32(inputs->bytes + start, inputs->len - start - INPUT_HEADER);
 	}
 	return 0;
 }

@@ -158,11 +158,11 @@ static int take(struct search *search, const struct match *match)
 		ret = 0;
 		if (is_wanted(grouping, &key)) {
 			ret = has_inputs ? 0 : group_inputs(grouping->run, match, inputs);
+			if (ret)
+				return ret;
 			has_inputs = true;
-			ret = ret   ?:
-				      add_to_group(grouping, &key,
-						   (struct text){ inputs->bytes, inputs->len },
-						   weight);
+			ret = add_to_group(grouping, &key,
+					   (struct text){ inputs->bytes, inputs->len }, weight);
 		}
 		ret = ret ?: run_tick(grouping->run, STEP_WORK + key.len + inputs->len);
 	}

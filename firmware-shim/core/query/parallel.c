@@ -121,7 +121,7 @@ static enum verdict judge(struct job *job, const struct chunk_record *listed,
 											  MATCHES;
 }
 
-/* For any x86, the compiler would fetch only a shared copy. Older ones ignore this instruction. */
+/* On x86 the builtin would fetch only a shared copy. Processors without PREFETCHW ignore it. */
 static inline void prefetch_for_write(const uint8_t *p)
 {
 #ifdef __x86_64__
