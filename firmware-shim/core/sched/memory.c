@@ -25,14 +25,19 @@ void *mem_borrow(struct sched *sched, size_t size)
 	return borrow_within(sched, size, sched->limits.borrow_bytes);
 }
 
-void *mem_overdraw(struct sched *sched, size_t size)
+static size_t overdraft_limit(const struct sched *sched)
 {
-	return borrow_within(sched, size, sched->limits.borrow_bytes / 8 * 9);
+	return sched->limits.borrow_bytes / 8 * 9;
 }
 
-static void *insist(struct sched *sched, size_t size, void *(*take)(struct sched *, size_t))
+void *mem_overdraw(struct sched *sched, size_t size)
 {
-	void *p = take(sched, size);
+	return borrow_within(sched, size, overdraft_limit(sched));
+}
+
+static void *insist(struct sched *sched, size_t size, size_t budget)
+{
+	void *p = borrow_within(sched, size, budget);
 
 	for (int pauses = 0; !p && size <= sched->limits.borrow_bytes && pauses < RECLAIM_TRIES;) {
 		if (sched->reclaim && sched->reclaim(sched)) {
@@ -42,19 +47,19 @@ static void *insist(struct sched *sched, size_t size, void *(*take)(struct sched
 				   sched_now(sched) + RECLAIM_PAUSE_NS);
 			pauses++;
 		}
-		p = take(sched, size);
+		p = borrow_within(sched, size, budget);
 	}
 	return p;
 }
 
 void *mem_borrow_firmly(struct sched *sched, size_t size)
 {
-	return insist(sched, size, mem_borrow);
+	return insist(sched, size, sched->limits.borrow_bytes);
 }
 
 void *mem_overdraw_firmly(struct sched *sched, size_t size)
 {
-	return insist(sched, size, mem_overdraw);
+	return insist(sched, size, overdraft_limit(sched));
 }
 
 /*
@@ -63,8 +68,9 @@ void *mem_overdraw_firmly(struct sched *sched, size_t size)
  */
 void *mem_borrow_for_record(struct sched *sched, size_t size)
 {
-	return insist(sched, size,
-		      size > sched->limits.borrow_bytes / 2 ? mem_overdraw : mem_borrow);
+	size_t budget = sched->limits.borrow_bytes;
+
+	return insist(sched, size, size > budget / 2 ? overdraft_limit(sched) : budget);
 }
 
 void mem_return(struct sched *sched, void *p)
