@@ -90,9 +90,10 @@ static int write_record(struct reply *reply, const struct record *record, uint64
 {
 	int err = expiry ? write_row(reply, KVSSD_ROW_EXPIRY, NULL, 0, &expiry, sizeof(expiry)) : 0;
 
-	return err   ?:
-		       write_row(reply, KVSSD_ROW_RECORD, record->key, record->key_len,
-				 record->value, record->value_len);
+	if (err)
+		return err;
+	return write_row(reply, KVSSD_ROW_RECORD, record->key, record->key_len, record->value,
+			 record->value_len);
 }
 
 static int take(struct reply *reply, struct backup *backup, const struct record *record)
@@ -153,13 +154,21 @@ static void free_table(struct sched *sched, struct backup *backup)
 	backup->table_len = 0;
 }
 
+/* A host chooses the size, so a large table must leave others their memory and their cursors. */
+static uint8_t *borrow_table(struct sched *sched, uint32_t len)
+{
+	if (len <= SKETCH_BYTES_LEAST)
+		return mem_borrow_firmly(sched, len + SKETCH_SLACK);
+	return len <= mem_available(sched) / 2 ? mem_borrow(sched, len + SKETCH_SLACK) : NULL;
+}
+
 static int write_summary(struct reply *reply, struct backup *backup, uint32_t len)
 {
 	struct sched *sched = &reply->fw->sched;
 	int err;
 
 	free_table(sched, backup);
-	backup->table = mem_borrow_firmly(sched, len + SKETCH_SLACK);
+	backup->table = borrow_table(sched, len);
 	if (!backup->table)
 		return -KVSSD_SC_NO_MEMORY;
 	backup->table_len = len;

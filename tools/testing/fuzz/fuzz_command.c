@@ -171,6 +171,20 @@ static void take_snapshot(struct source *source, struct buffer *data)
 	buffer_append(data, &snapshot, sizeof(snapshot));
 }
 
+static void take_backup_step(struct source *source, struct buffer *data)
+{
+	uint32_t how = take_number(source, 1);
+	struct kvssd_backup_step step = { .type = (uint8_t)(1 + how % 5),
+					  .id_len = (uint8_t)(1 + how / 32),
+					  .probes = (uint8_t)(how % 7),
+					  .parts = (uint16_t)(1 + how % 3) };
+
+	step.size = take_one_of(source, sizes);
+	buffer_append(data, &step, sizeof(step));
+	if (step.type == KVSSD_BACKUP_FILTER)
+		memset(buffer_extend(data, how), 'v', how);
+}
+
 static void take_data(struct source *source, uint8_t opcode, struct buffer *data)
 {
 	if (opcode == KVSSD_CMD_BATCH || opcode == KVSSD_CMD_MULTI_GET) {
@@ -182,6 +196,10 @@ static void take_data(struct source *source, uint8_t opcode, struct buffer *data
 	} else if (opcode == KVSSD_CMD_SNAPSHOT_CREATE || opcode == KVSSD_CMD_SNAPSHOT_DROP ||
 		   opcode == KVSSD_CMD_SNAPSHOT_ROLLBACK) {
 		take_snapshot(source, data);
+	} else if (opcode == KVSSD_CMD_BACKUP) {
+		buffer_append(data, &(struct kvssd_backup){ 0 }, sizeof(struct kvssd_backup));
+	} else if (opcode == KVSSD_CMD_BACKUP_STEP) {
+		take_backup_step(source, data);
 	} else if (opcode > KVSSD_CMD_FSCK && opcode & 1) {
 		take_tenant(source, opcode, data);
 	} else if (opcode & 3) {
