@@ -132,6 +132,8 @@ static PyMethodDef methods[] = {
 	{ "_destroy", (PyCFunction)device_destroy, METH_VARARGS, NULL },
 	{ "_grow", (PyCFunction)device_grow, METH_VARARGS, NULL },
 	{ "_fsck", (PyCFunction)device_fsck, METH_VARARGS, NULL },
+	{ "_backup", (PyCFunction)device_backup, METH_VARARGS, NULL },
+	{ "_restore", (PyCFunction)device_restore, METH_VARARGS, NULL },
 	{ 0 },
 };
 

@@ -162,6 +162,8 @@ PyObject *tenant_snapshot_open(struct handle *self, PyObject *args);
 PyObject *tenant_load(struct handle *self, PyObject *args, PyObject *keywords);
 PyObject *tenant_dump(struct handle *self, PyObject *args);
 PyObject *tenant_restore(struct handle *self, PyObject *args);
+PyObject *device_backup(struct handle *self, PyObject *args);
+PyObject *device_restore(struct handle *self, PyObject *args);
 /* Whether this thread is in a callback of a call that holds the handle. */
 bool is_called_back_by(const struct handle *handle);
 

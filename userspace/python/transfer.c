@@ -1,14 +1,14 @@
 // SPDX-License-Identifier: MIT
 /*
- * Loads, dumps and restores. Their callbacks take the GIL again. An exception in one, or in a signal
- * handler, cancels the call and is then raised.
+ * Loads, dumps, backups and restores. Their callbacks take the GIL again. An exception in one, or in
+ * a signal handler, cancels the call and is then raised.
  */
 #include "native.h"
 
 struct callbacks {
 	const struct handle *held; /* NULL if the call holds none */
 	PyObject *progress; /* each is a callable, or None */
-	PyObject *other; /* takes a load's notes, or a dump's bytes */
+	PyObject *other; /* takes notes, or a dump's bytes */
 	struct callbacks *outer;
 	bool raised;
 };
@@ -103,6 +103,48 @@ PyObject *tenant_restore(struct handle *self, PyObject *args)
 			       PyLong_FromUnsignedLongLong(stored);
 	kvssd_restore_free(restore);
 	return result;
+}
+
+static void on_backup_note(void *context, const char *tenant, const void *key, size_t key_len,
+			   const char *text)
+{
+	struct callbacks *callbacks = context;
+
+	(void)CALL_BACK(callbacks, other, "(zy#N)", tenant, key, (Py_ssize_t)key_len,
+			str_of(text, strlen(text)));
+}
+
+static PyObject *run_backup(struct handle *self, PyObject *args, __typeof__(kvssd_backup) *run)
+{
+	struct callbacks callbacks = { .held = self };
+	struct kvssd_backup_options options = {
+		.size = sizeof(options),
+		.note = on_backup_note,
+		.progress = on_progress,
+		.context = &callbacks,
+	};
+	struct kvssd_backup_info info = { 0 };
+	const char *folder;
+	ssize_t err;
+
+	if (!PyArg_ParseTuple(args, "yIIIzzOO", &folder, &options.flags, &options.keep,
+			      &options.number, &options.tenant, &options.new_name, &callbacks.other,
+			      &callbacks.progress))
+		return NULL;
+	err = CALL(self, run(self->dev, folder, &options, &info));
+	if (callbacks.raised)
+		return NULL;
+	return err ? raise_error(err, self->name, NULL) : PyLong_FromUnsignedLong(info.number);
+}
+
+PyObject *device_backup(struct handle *self, PyObject *args)
+{
+	return run_backup(self, args, kvssd_backup);
+}
+
+PyObject *device_restore(struct handle *self, PyObject *args)
+{
+	return run_backup(self, args, kvssd_backup_restore);
 }
 
 static PyObject *run_load(struct handle *self, PyObject *path, struct kvssd_load_options *options)

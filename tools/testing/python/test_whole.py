@@ -29,6 +29,25 @@ class Tenants(Bed):
         with self.fails(kvssd.AlreadyExists, "'py.other' exists"):
             self.device.rename("py.renamed", "py.other")
 
+    def test_backup_and_restore(self) -> None:
+        saved, stages = self.folder / "saved", set()
+        self.kv["a"] = "1"
+        self.assertEqual(self.device.backup(saved, progress=lambda at: stages.add(at.stage)), 1)
+        self.assertEqual(stages, {"backup"})
+        self.kv["a"] = "2"
+        self.assertEqual(self.device.backup(saved, keep=2), 2)
+        with self.fails(kvssd.AlreadyExists, "nothing was restored"):
+            self.device.restore(saved, tenant="py.first")
+        self.assertEqual(self.device.restore(saved, backup=1, tenant="py.first",
+                                             new_name="py.old"), 1)
+        with self.device.open("py.old") as old:
+            self.assertEqual(old["a"], b"1")
+        for layer in saved.glob("*.layer"):
+            layer.unlink()
+        with self.assertLogs("kvssd") as logs, self.fails(kvssd.Damaged, "backup 3 is whole"):
+            self.device.backup(saved)
+        self.assertRegex("\n".join(logs.output), r"py\.first: .* is missing")
+
     def test_grow(self) -> None:
         before = self.device.stat()
         self.device.grow(before.capacity + before.zone_size)

@@ -1,11 +1,13 @@
 # SPDX-License-Identifier: MIT
 """A device, which holds tenants."""
 
+import logging
 import os
 from datetime import datetime
 
 from . import _native, tenant
 from ._arguments import Duration, Path, Size, to_absolute, to_choice, to_count, to_size, to_ttl
+from ._files import OnProgress, reporter
 from .errors import AlreadyExists
 from .figures import MODES, Damage, DeviceStat, Mode, TenantSettings, TenantStat
 from .query import rows_of
@@ -16,6 +18,11 @@ def _tenant_ttl(ttl: Duration | None) -> int:
         raise TypeError("a tenant's ttl is a duration, and not a datetime")
     milliseconds = to_ttl(ttl)
     return 0 if milliseconds == _native.TTL_NONE else milliseconds
+
+
+def _log_gap(name: str | None, key: bytes | None, text: str) -> None:
+    subject = (f"{name}: " if name else "") + (f"the key {key!r} " if key else "")
+    logging.getLogger("kvssd").warning("%s%s", subject, text)
 
 
 class Device(_native.Device):
@@ -82,6 +89,26 @@ class Device(_native.Device):
     def grow(self, size: Size = 0) -> None:
         """Raise the capacity, as kvctl grow does. Size 0 takes all of a block device."""
         self._grow(to_size("size", size))
+
+    def backup(self, folder: Path, *, keep: int = 0, force: bool = False,
+               progress: OnProgress = None) -> int:
+        """Save all tenants, as kvctl backup does, and return the backup's number.
+
+        Damage is named to the logger kvssd. Damaged is then raised, once the rest is saved.
+        """
+        return self._backup(os.fsencode(folder), _native.FORCE * bool(force),
+                            to_count("keep", keep, 32), 0, None, None, _log_gap, reporter(progress))
+
+    def restore(self, folder: Path, *, backup: int = 0, tenant: str | None = None,
+                new_name: str | None = None, force: bool = False,
+                progress: OnProgress = None) -> int:
+        """Create the tenants of a backup, by default the newest, and return its number.
+
+        An incomplete one raises Damaged, once all that it has is restored.
+        """
+        return self._restore(os.fsencode(folder), _native.FORCE * bool(force), 0,
+                             to_count("backup", backup, 32), tenant, new_name, _log_gap,
+                             reporter(progress))
 
     def fsck(self, *, repair: bool = False) -> list[Damage]:
         """Check all that is stored. The list is empty if all is well."""

@@ -16,7 +16,7 @@ Plan: TypeAlias = Literal["scan", "summary", "index"]
 MODES: tuple[Mode, ...] = get_args(Mode)
 INDEX_KINDS: tuple[IndexKind, ...] = get_args(IndexKind)
 PLANS: tuple[Plan, ...] = get_args(Plan)
-STAGES = ("dump", "check", "restore", "survey", "load")
+STAGES = ("dump", "check", "restore", "survey", "load", "backup")
 _DAMAGE_KINDS = ("value", "records", "tree", "index", "bitmap", "tail", "copy", "counters")
 
 
