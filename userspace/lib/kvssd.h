@@ -419,12 +419,12 @@ struct kvssd_backup_info {
 /* A backup has been saved if info->number is not 0. With -EUCLEAN, notes have named damage. */
 int kvssd_backup(struct kvssd_device *dev, const char *folder,
 		 const struct kvssd_backup_options *options, struct kvssd_backup_info *info);
-/* Reads all of one backup. -EBADMSG if it is damaged. */
+/* Reads all of one backup. -EBADMSG if it is damaged, and -EUCLEAN if it is incomplete. */
 int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *options,
 			struct kvssd_backup_info *info);
 /* The backups, oldest first, or with a number, its tenants. Returns how many; free *infos. */
 int kvssd_backup_list(const char *folder, uint32_t number, struct kvssd_backup_info **infos);
-/* Creates the tenants. -EEXIST if the device has one of their names. */
+/* Creates the tenants. -EEXIST if a name is taken; -EUCLEAN once an incomplete one is restored. */
 int kvssd_backup_restore(struct kvssd_device *dev, const char *folder,
 			 const struct kvssd_backup_options *options,
 			 struct kvssd_backup_info *info);

@@ -33,7 +33,7 @@ same_tenants() {
 	kvctl ttl "$T" k00009 2d
 	kvctl set "$DEV" "${MADE[1]}" --quota 1K --ttl 7d --read-only yes
 	says 'backup 2 is sound' kvctl backup "$DEV" saved --verify
-	(($(cat saved/000002-*.layer | wc -c) < 1000))
+	(($(cat saved/kvssd-000002-*.layer | wc -c) < 1000))
 
 	new_name copy
 	says 'backup 2 is restored: 1 tenant, 502 records' \
@@ -66,7 +66,7 @@ same_tenants() {
 	kvctl set "$DEV" "$NAME" --name "$renamed"
 	kvctl destroy "$DEV" "${MADE[1]}" --force
 	kvctl backup "$DEV" saved
-	prints '' find saved -name '000002-*'
+	prints '' find saved -name 'kvssd-000002-*'
 	run -0 kvctl backup --list saved --backup 2 --json
 	prints "$renamed 100" jq -r '.[] | select(.name | startswith("test-")) | "\(.name) \(.keys)"' \
 		<<<"$output"

@@ -63,6 +63,14 @@ serve_keyed() {
 	fails 3 'denied' kvctl fsck "$DEV"
 }
 
+@test "a backup by a host that is granted only some tenants is incomplete" {
+	serve_keyed 'tenants=alice'
+	fails 3 'lacks 1 tenant that its host was not granted' kvctl backup "$DEV" saved
+	fails 3 'sound, but incomplete' kvctl backup --verify saved
+	kvctl format new.img --size 64M
+	kvctl restore new.img --from saved --tenant alice
+}
+
 @test "a grant with a namespace id does not pass to a new tenant of that name" {
 	serve_keyed 'tenants=alice@2,bob manage'
 	kvctl put "$DEV/alice" k v

@@ -26,6 +26,13 @@ static struct disk {
 
 static int bad_peels; /* so many of the next lose an id, as when two records share one */
 
+static uint32_t later_index_kind; /* that the device reports, or 0 */
+
+static struct room {
+	int refusals; /* so many of the next batches get ENOSPC */
+	int compactions;
+} room;
+
 static bool disk_fails(void)
 {
 	if (!disk.watched || ++disk.operations < disk.fail_at)
@@ -44,6 +51,34 @@ int __wrap_renameat(int from_fd, const char *from, int to_fd, const char *to);
 int __real_unlinkat(int fd, const char *name, int flags);
 int __wrap_unlinkat(int fd, const char *name, int flags);
 __typeof__(difference_peel) __real_difference_peel, __wrap_difference_peel;
+__typeof__(kvssd_index_list) __real_kvssd_index_list, __wrap_kvssd_index_list;
+__typeof__(kvssd_write_in_parts) __real_kvssd_write_in_parts, __wrap_kvssd_write_in_parts;
+__typeof__(kvssd_compact) __real_kvssd_compact, __wrap_kvssd_compact;
+
+int __wrap_kvssd_index_list(struct kvssd *kv, struct kvssd_index indexes[KVSSD_INDEXES_MAX])
+{
+	int count = __real_kvssd_index_list(kv, indexes);
+
+	if (later_index_kind)
+		indexes->kind = later_index_kind;
+	return count;
+}
+
+int __wrap_kvssd_write_in_parts(struct kvssd *kv, const struct kvssd_batch *batch,
+				unsigned int flags, size_t *written)
+{
+	if (!room.refusals)
+		return __real_kvssd_write_in_parts(kv, batch, flags, written);
+	room.refusals--;
+	*written = 0;
+	return -ENOSPC;
+}
+
+int __wrap_kvssd_compact(struct kvssd *kv)
+{
+	room.compactions++;
+	return __real_kvssd_compact(kv);
+}
 
 int __wrap_difference_peel(struct difference *difference, const struct kvssd_backup_step *step,
 			   uint8_t *cells)
@@ -356,16 +391,86 @@ static void a_restore_has_no_name_until_its_end_and_leaves_nothing_if_cancelled(
 	assert_int_equal(stat.tenants, 1);
 }
 
-static void a_small_device_sends_many_changes_in_parts(void **state)
+static int rename_first(void *context, const struct kvssd_progress *progress)
+{
+	struct kvssd_tenant tenant;
+
+	if (progress->stage == KVSSD_STAGE_RESTORE &&
+	    !kvssd_tenant_find(context, "first", &tenant)) {
+		tenant.set = KVSSD_SET_NAME;
+		strcpy(tenant.name, "kept");
+		assert_ok(kvssd_tenant_set(context, &tenant));
+	}
+	return 0;
+}
+
+static void a_tenant_that_is_renamed_during_a_restore_is_not_replaced(void **state)
 {
 	struct rig *rig = *state;
+	const struct kvssd_backup_options options = { sizeof(options), KVSSD_FORCE,
+						      .progress = rename_first,
+						      .context = rig->dev };
 	struct kvssd_backup_info info;
+	struct kvssd_tenant tenant;
 
+	assert_ok(put_record(rig->kv, 1, 10, 0));
+	assert_ok(back_up(rig, 0, &info));
+	assert_ok(put_record(rig->kv, 2, 10, 0));
+	assert_ok(kvssd_backup_restore(rig->dev, folder_of(rig), &options, &info));
+	assert_ok(kvssd_tenant_find(rig->dev, "first", &tenant));
+	assert_ok(kvssd_tenant_find(rig->dev, "kept", &tenant));
+	assert_true(holds_record(rig->kv, 2, 10, 0));
+}
+
+static void an_index_of_an_unknown_kind_makes_no_backup_that_cannot_be_read(void **state)
+{
+	struct kvssd_backup_info info;
+	struct rig *rig = *state;
+
+	assert_ok(kvssd_index_create(rig->kv, "n", KVSSD_INDEX_VALUE));
+	assert_ok(back_up(rig, 1, &info));
+	later_index_kind = KVSSD_INDEX_BITMAP + 1;
+	assert_fails(back_up(rig, 1, &info), -EPROTO, "no backup was made");
+	later_index_kind = 0;
+	assert_ok(kvssd_backup_verify(folder_of(rig), NULL, &info));
+	assert_int_equal(info.number, 1);
+}
+
+static void a_restore_that_lacks_room_compacts_and_tries_once_more(void **state)
+{
+	struct rig *rig = *state;
+	const struct kvssd_backup_options options = { sizeof(options), .tenant = "first",
+						      .new_name = "copy" };
+	struct kvssd_backup_info info;
+	struct kvssd_device_stat stat;
+
+	change(rig->kv, 2000, 1, 1000, 0, 0);
+	assert_ok(back_up(rig, 0, &info));
+	room = (struct room){ .refusals = 2 };
+	assert_fails(kvssd_backup_restore(rig->dev, folder_of(rig), &options, &info), -ENOSPC,
+		     "nothing was restored");
+	assert_ok(kvssd_device_stat(rig->dev, &stat));
+	assert_int_equal(stat.tenants, 1);
+	room = (struct room){ .refusals = 1 };
+	assert_int_equal(restored_hash(rig, 0), dump_hash(rig->kv));
+	assert_int_equal(room.compactions, 1);
+}
+
+static void shrink_server(struct rig *rig)
+{
 	rig_close(rig);
 	rig_stop_server(rig, SIGTERM);
 	rig->server_memory = "4M";
 	rig_start_server(rig);
 	rig_open(rig);
+}
+
+static void a_small_device_sends_many_changes_in_parts(void **state)
+{
+	struct rig *rig = *state;
+	struct kvssd_backup_info info;
+
+	shrink_server(rig);
 	change(rig->kv, 40000, 1, 20, 0, 0);
 	assert_ok(back_up(rig, 0, &info));
 	change(rig->kv, 36000, 1, 20, 1, 0);
@@ -446,6 +551,42 @@ static void malformed_steps_are_refused(void **state)
 	assert_ok(kvssd_cursor_close(cursor));
 }
 
+/* Returns 0 with the step's totals, or an error. */
+static int run_step(struct kvssd_cursor *cursor, struct kvssd_backup_step step,
+		    struct kvssd_backup_totals *totals)
+{
+	struct kvssd_row row;
+	int more;
+
+	assert_ok(send_step(cursor, step, 0));
+	while ((more = kvssd_cursor_next(cursor, &row)) > 0 && row.type != KVSSD_ROW_TOTALS)
+		;
+	assert_int_not_equal(more, 0);
+	if (more > 0)
+		memcpy(totals, row.value, sizeof(*totals));
+	return MIN(more, 0);
+}
+
+static void a_sketch_cannot_take_most_of_the_memory(void **state)
+{
+	struct request request = request_with(KVSSD_IOC_BACKUP, &(struct kvssd_backup){ 0 },
+					      sizeof(struct kvssd_backup));
+	struct kvssd_backup_step sketch = { KVSSD_BACKUP_SKETCH, 1, .parts = 1 };
+	struct kvssd_backup_totals totals = { 0 };
+	struct kvssd_cursor *cursor;
+	struct rig *rig = *state;
+
+	shrink_server(rig);
+	assert_ok(cursor_open(&rig->kv->channel, &request, &cursor));
+	assert_ok(
+		run_step(cursor, (struct kvssd_backup_step){ .type = KVSSD_BACKUP_ALL }, &totals));
+	sketch.size = totals.sketch_room / SKETCH_ARRAYS;
+	assert_ok(run_step(cursor, sketch, &totals));
+	sketch.size = sketch.size * 5 / 2;
+	assert_int_equal(run_step(cursor, sketch, &totals), -ENOBUFS);
+	kvssd_cursor_close(cursor);
+}
+
 static bool peels(uint64_t count, uint64_t seed)
 {
 	uint16_t counters[KVSSD_BACKUP_COUNTERS] = { 0 }, none[KVSSD_BACKUP_COUNTERS] = { 0 };
@@ -494,6 +635,10 @@ int main(void)
 		ON_IMAGE(a_wrong_difference_is_noticed_and_in_the_end_all_is_copied),
 		ON_IMAGE(a_restore_has_no_name_until_its_end_and_leaves_nothing_if_cancelled),
 		ON_IMAGE(a_failure_at_any_file_operation_leaves_a_whole_backup),
+		ON_IMAGE(a_tenant_that_is_renamed_during_a_restore_is_not_replaced),
+		ON_IMAGE(an_index_of_an_unknown_kind_makes_no_backup_that_cannot_be_read),
+		ON_IMAGE(a_restore_that_lacks_room_compacts_and_tries_once_more),
+		OVER_TCP(a_sketch_cannot_take_most_of_the_memory),
 		OVER_TCP(a_small_device_sends_many_changes_in_parts),
 	};
 

@@ -59,6 +59,7 @@ int select_tenants(const struct task *task, struct inventory *inventory)
 			free(inventory->tenants[i].items);
 	}
 	inventory->header.tenants = kept;
+	inventory->header.hidden = 0;
 	return kept ? 0 :
 		      fail(-ENOENT, "backup %" PRIu32 " in %s has no tenant '%s'",
 			   inventory->header.number, task->folder.path, name);
@@ -80,12 +81,13 @@ static int verify(struct task *task, const struct inventory *inventory,
 		if (err) {
 			task_note(task, tenant->entry.name, "%s", kvssd_strerror(err));
 			info->state = KVSSD_BACKUP_DAMAGED;
-		} else {
-			task_note_gaps(task, tenant);
 		}
 	}
-	if (info->state != KVSSD_BACKUP_DAMAGED)
+	task_note_gaps(task, inventory);
+	if (!info->state)
 		return 0;
+	if (info->state == KVSSD_BACKUP_INCOMPLETE)
+		return fail(-EUCLEAN, "backup %" PRIu32 " is sound, but incomplete", info->number);
 	return fail(-EBADMSG, "backup %" PRIu32 " is damaged; its other tenants can be restored",
 		    info->number);
 }

@@ -146,9 +146,10 @@ static int send_filter(struct feed *feed, const uint8_t *filter, uint32_t len)
 int feed_records(struct feed *feed, const struct kvssd_backup_step *step, const uint8_t *filter,
 		 record_visitor visit, void *context)
 {
-	return (filter ? send_filter(feed, filter, step->size) : 0) ?:
-								      run_step(feed, step,
-									       &(struct receiver){ .visit = visit, .context = context });
+	struct receiver receiver = { .visit = visit, .context = context };
+	int err = filter ? send_filter(feed, filter, step->size) : 0;
+
+	return err ?: run_step(feed, step, &receiver);
 }
 
 void feed_close(struct feed *feed)

@@ -15,7 +15,7 @@
 #include "file.h"
 #include "folder.h"
 
-#define LOCK_NAME "lock"
+#define LOCK_NAME NAME_PREFIX "lock"
 /* A process that has just been killed holds its lock for a moment longer. */
 #define LOCK_TRIES 50
 #define LOCK_PAUSE_US 20000
@@ -24,7 +24,8 @@ struct file_name inventory_name(uint64_t number)
 {
 	struct file_name name;
 
-	snprintf(name.text, sizeof(name.text), "%06" PRIu32 ".backup", (uint32_t)number);
+	snprintf(name.text, sizeof(name.text), NAME_PREFIX "%06" PRIu32 ".backup",
+		 (uint32_t)number);
 	return name;
 }
 
@@ -32,7 +33,7 @@ struct file_name layer_name(uint64_t id)
 {
 	struct file_name name;
 
-	snprintf(name.text, sizeof(name.text), "%06" PRIu32 "-%" PRIu32 ".layer",
+	snprintf(name.text, sizeof(name.text), NAME_PREFIX "%06" PRIu32 "-%" PRIu32 ".layer",
 		 (uint32_t)(id >> 32), (uint32_t)id);
 	return name;
 }
@@ -123,9 +124,12 @@ void folder_close(struct folder *folder)
 /* 0 for any name but those that we give, so that the user's own files are left alone. */
 static uint64_t parse_name(const char *name, bool of_layer)
 {
+	uint64_t number;
 	char *rest;
-	uint64_t number = (uint32_t)strtoul(name, &rest, 10);
 
+	if (strncmp(name, NAME_PREFIX, strlen(NAME_PREFIX)) != 0)
+		return 0;
+	number = (uint32_t)strtoul(name + strlen(NAME_PREFIX), &rest, 10);
 	if (of_layer)
 		number = layer_id(number, *rest ? strtoul(rest + 1, NULL, 10) : 0);
 	return strcmp(name, (of_layer ? layer_name : inventory_name)(number).text) ? 0 : number;

@@ -18,7 +18,9 @@
 #include <sys/types.h>
 
 #define BACKUP_VERSION 1
-#define UNFINISHED_NAME "unfinished.tmp" /* of a file that folder_commit() is to rename */
+/* Files are pruned by name, so ours must not look like a user's 20240131.backup. */
+#define NAME_PREFIX "kvssd-"
+#define UNFINISHED_NAME NAME_PREFIX "unfinished.tmp" /* until folder_commit() renames it */
 
 enum folder_use {
 	FOLDER_LOOK, /* takes no lock, so files may come and go */
@@ -33,7 +35,7 @@ struct folder {
 };
 
 struct file_name {
-	char text[32];
+	char text[40];
 };
 
 /* Each file's header starts with this, and ends with a checksum of all before it. */

@@ -163,10 +163,25 @@ int inventory_find(const struct folder *folder, uint64_t number, struct inventor
 	return err;
 }
 
+/* A later device may have settings or indexes that a reader would take for damage. */
+static int check_tenants(const struct inventory *inventory)
+{
+	for (uint32_t i = 0; i < inventory->header.tenants; i++) {
+		const struct saved_tenant *tenant = &inventory->tenants[i];
+
+		if (!entry_is_sound(&tenant->entry) || !items_are_sound(tenant))
+			return fail(-EPROTO,
+				    "a setting or an index of namespace %" PRIu32
+				    " is unknown to this kvssd, so no backup was made",
+				    tenant->entry.nsid);
+	}
+	return 0;
+}
+
 int inventory_write(struct folder *folder, struct inventory *inventory)
 {
 	struct inventory_header *header = &inventory->header;
-	int fd = folder_create(folder, UNFINISHED_NAME), err;
+	int fd = check_tenants(inventory) ?: folder_create(folder, UNFINISHED_NAME), err;
 	uint64_t offset = sizeof(*header), before;
 
 	if (fd < 0)
@@ -199,6 +214,8 @@ void inventory_describe(const struct inventory *inventory, const struct saved_te
 	memcpy(info->device_uuid, inventory->header.uuid, sizeof(info->device_uuid));
 	if (tenant)
 		memcpy(info->tenant, tenant->entry.name, sizeof(info->tenant));
+	else if (inventory->header.hidden)
+		info->state = KVSSD_BACKUP_INCOMPLETE;
 	for (uint32_t i = 0; i < info->tenants; i++) {
 		const struct tenant_entry *entry = &(tenant ?: &inventory->tenants[i])->entry;
 
@@ -207,6 +224,20 @@ void inventory_describe(const struct inventory *inventory, const struct saved_te
 		if (entry->damaged || entry->flags & SAVED_UNREAD)
 			info->state = KVSSD_BACKUP_INCOMPLETE;
 	}
+}
+
+bool inventory_drop(struct inventory *inventory, const char *name)
+{
+	struct saved_tenant *tenant = inventory->tenants, *end = tenant + inventory->header.tenants;
+
+	while (tenant < end && strcmp(tenant->entry.name, name) != 0)
+		tenant++;
+	if (tenant == end)
+		return false;
+	free(tenant->items);
+	memmove(tenant, tenant + 1, (end - tenant - 1) * sizeof(*tenant));
+	inventory->header.tenants--;
+	return true;
 }
 
 void inventory_free(struct inventory *inventory)

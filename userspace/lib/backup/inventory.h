@@ -19,7 +19,7 @@ struct inventory_header {
 	uint32_t number;
 	uint32_t keep;
 	uint32_t tenants;
-	uint32_t reserved;
+	uint32_t hidden; /* further tenants, which the host was not granted */
 	uint64_t checksum;
 };
 
@@ -77,11 +77,13 @@ bool saved_tenant_next_item(const struct saved_tenant *tenant, size_t *position,
 int inventory_read(const struct folder *folder, uint64_t number, struct inventory *inventory);
 /* The one of this number, or with 0, the newest. -ENOENT if there is none. Likewise. */
 int inventory_find(const struct folder *folder, uint64_t number, struct inventory *inventory);
-/* Durably, and whole or not at all. */
+/* Durably, and whole or not at all. -EPROTO if a tenant would not pass inventory_read(). */
 int inventory_write(struct folder *folder, struct inventory *inventory);
 /* Of one tenant in it, or with NULL, of all. */
 void inventory_describe(const struct inventory *inventory, const struct saved_tenant *tenant,
 			struct kvssd_backup_info *info);
+/* Takes out the tenant of this name. False if there is none. */
+bool inventory_drop(struct inventory *inventory, const char *name);
 /* Leaves it empty. */
 void inventory_free(struct inventory *inventory);
 

@@ -10,6 +10,10 @@
 
 #define RECORDS_FRAME_GOAL (256U << 10)
 
+_Static_assert(RECORDS_FRAME_GOAL + 4 * VARINT_MAX + KVSSD_KEY_MAX + KVSSD_VALUE_MAX <=
+		       RECORDS_FRAME_MAX,
+	       "any record fits a frame that is nearly at its goal");
+
 void contents_count(struct contents *contents, const struct saved_record *record, int sign)
 {
 	uint64_t seed = backup_checksum(record->key, record->key_len, record->expiry);

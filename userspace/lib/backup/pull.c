@@ -220,9 +220,11 @@ static int take_if_damaged(void *context, const struct saved_record *record)
 /* The chain now lacks the damaged records, as the device does. The base may have them whole. */
 static int keep_older_copies(struct pull *pull)
 {
-	return begin_layer(pull) ?:
-				   end_layer(pull,
-					     task_read_tenant(pull->task, pull->base, take_if_damaged, pull));
+	int err = begin_layer(pull);
+
+	if (err)
+		return err;
+	return end_layer(pull, task_read_tenant(pull->task, pull->base, take_if_damaged, pull));
 }
 
 static int record_outcome(const struct pull *pull, struct saved_tenant *saved)

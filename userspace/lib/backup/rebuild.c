@@ -10,6 +10,7 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "base/util.h"
 #include "channel.h"
 #include "error.h"
 #include "task.h"
@@ -22,6 +23,7 @@ struct target {
 	char draft_name[KVSSD_NAME_MAX + 1];
 	/* Each of these is an nsid, or 0. */
 	uint32_t draft, abandoned_draft, replaced;
+	uint64_t draft_reserve; /* the rest comes from the tenant that it replaces */
 };
 
 struct rebuild {
@@ -37,6 +39,29 @@ struct rebuild {
 };
 
 /* The checksum keeps long names apart, and no user would choose the result. */
+static void name_draft(char draft[KVSSD_NAME_MAX + 1], const char *name)
+{
+	snprintf(draft, KVSSD_NAME_MAX + 1, "%.36s.restoring-%016" PRIx64, name,
+		 backup_checksum(name, strlen(name), 0));
+}
+
+/* A backup may have saved an earlier restore's draft, whose name this restore needs. */
+static void drop_saved_drafts(struct rebuild *rebuild)
+{
+	struct inventory *inventory = &rebuild->inventory;
+	char draft[KVSSD_NAME_MAX + 1];
+
+	for (uint32_t i = 0; i < inventory->header.tenants;) {
+		name_draft(draft, inventory->tenants[i].entry.name);
+		if (!inventory_drop(inventory, draft)) {
+			i++;
+			continue;
+		}
+		task_note(&rebuild->task, draft, "it is left out, as it was half restored");
+		i = 0;
+	}
+}
+
 static void add_target(struct rebuild *rebuild, const struct saved_tenant *saved)
 {
 	struct target *target = &rebuild->targets[rebuild->count++];
@@ -46,8 +71,8 @@ static void add_target(struct rebuild *rebuild, const struct saved_tenant *saved
 	target->settings = settings_to_tenant(&saved->entry);
 	memset(target->settings.name, 0, sizeof(target->settings.name));
 	memcpy(target->settings.name, name, strlen(name));
-	snprintf(target->draft_name, sizeof(target->draft_name), "%.36s.restoring-%016" PRIx64,
-		 name, backup_checksum(name, strlen(name), 0));
+	name_draft(target->draft_name, name);
+	target->draft_reserve = saved->entry.reserve;
 }
 
 static int find_targets(struct rebuild *rebuild)
@@ -67,10 +92,12 @@ static int find_targets(struct rebuild *rebuild)
 		struct target *target = &rebuild->targets[i];
 
 		for (int j = 0; j < count; j++) {
-			if (!strcmp(tenants[j].name, target->settings.name))
-				target->replaced = tenants[j].nsid;
-			else if (!strcmp(tenants[j].name, target->draft_name))
+			if (!strcmp(tenants[j].name, target->draft_name))
 				target->abandoned_draft = tenants[j].nsid;
+			if (strcmp(tenants[j].name, target->settings.name) != 0)
+				continue;
+			target->replaced = tenants[j].nsid;
+			target->draft_reserve -= MIN(target->draft_reserve, tenants[j].reserve);
 		}
 	}
 	free(tenants);
@@ -101,11 +128,8 @@ static int check_backup_and_room(struct rebuild *rebuild)
 		err = check_saved_tenant(&rebuild->task, target->saved, &bytes);
 		if (!err && target->abandoned_draft)
 			err = kvssd_tenant_stat(rebuild->dev, target->abandoned_draft, &draft);
-		/* A tenant that is replaced passes its reserve on. */
-		needed += bytes > target->settings.reserve || target->replaced ?
-				  bytes :
-				  target->settings.reserve;
-		freed += draft.used_bytes;
+		needed += MAX(bytes, target->draft_reserve);
+		freed += MAX(draft.used_bytes, draft.tenant.reserve);
 		replaces |= target->replaced != 0;
 	}
 	err = err ?: kvssd_device_stat(rebuild->dev, &device);
@@ -169,7 +193,7 @@ static int make_draft(struct rebuild *rebuild, struct target *target)
 {
 	struct kvssd_tenant draft = { .mode = target->settings.mode,
 				      .weight = target->settings.weight,
-				      .reserve = target->replaced ? 0 : target->settings.reserve };
+				      .reserve = target->draft_reserve };
 	struct kvssd_tenant_stat stat;
 	struct kept_error cause;
 	int err;
@@ -211,14 +235,26 @@ static int make_drafts(struct rebuild *rebuild)
 	return err;
 }
 
+/* A tenant that has been renamed since the restore began is not in the way, so it stays. */
+static int destroy_replaced(struct rebuild *rebuild, const struct target *target)
+{
+	struct kvssd_tenant named;
+	int err = kvssd_tenant_find(rebuild->dev, target->settings.name, &named);
+
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	return named.nsid == target->replaced ? kvssd_tenant_destroy(rebuild->dev, named.nsid) : 0;
+}
+
 static int publish(struct rebuild *rebuild, const struct target *target)
 {
 	struct kvssd_tenant settings = target->settings;
 	struct kvssd_tenant_stat draft;
+	/* Another restore of this name may have destroyed the draft. */
 	int err = kvssd_tenant_stat(rebuild->dev, target->draft, &draft);
 
 	if (!err && target->replaced)
-		err = kvssd_tenant_destroy(rebuild->dev, target->replaced);
+		err = destroy_replaced(rebuild, target);
 	settings.nsid = target->draft;
 	settings.set = KVSSD_SET_QUOTA | KVSSD_SET_RESERVE | KVSSD_SET_TTL | KVSSD_SET_NAME |
 		       KVSSD_SET_READ_ONLY;
@@ -232,7 +268,10 @@ static int prepare(struct rebuild *rebuild, struct kvssd_backup_info *info)
 
 	err = err ?: select_tenants(task, &rebuild->inventory);
 	err = err ?: channel_require(&rebuild->dev->channel, KVSSD_HAS_RENAME);
-	err = err ?: find_targets(rebuild) ?: check_names(rebuild);
+	if (err)
+		return err;
+	drop_saved_drafts(rebuild);
+	err = find_targets(rebuild) ?: check_names(rebuild);
 	if (err)
 		return err;
 	inventory_describe(&rebuild->inventory, NULL, info);
@@ -244,7 +283,6 @@ static int prepare(struct rebuild *rebuild, struct kvssd_backup_info *info)
 
 static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 {
-	const struct inventory *inventory = &rebuild->inventory;
 	int err = prepare(rebuild, info) ?: make_drafts(rebuild);
 
 	if (err)
@@ -260,12 +298,10 @@ static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 				    kvssd_strerror(err), i, rebuild->count, target->settings.name,
 				    target->draft_name);
 	}
-	for (uint32_t i = 0; i < inventory->header.tenants; i++)
-		task_note_gaps(&rebuild->task, &inventory->tenants[i]);
-	if (rebuild->count == inventory->header.tenants)
+	task_note_gaps(&rebuild->task, &rebuild->inventory);
+	if (!info->state)
 		return 0;
-	return fail(-EUCLEAN, "backup %" PRIu32 " is restored, but for the tenants that it lacks",
-		    info->number);
+	return fail(-EUCLEAN, "backup %" PRIu32 " is restored, but it is incomplete", info->number);
 }
 
 int kvssd_backup_restore(struct kvssd_device *dev, const char *folder,

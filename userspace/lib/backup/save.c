@@ -10,7 +10,7 @@
 #include "task.h"
 #include "kvssd_lineage.h"
 
-#define OPEN_ATTEMPTS 3
+#define ATTEMPTS 3 /* at what a change of the tenants can upset */
 
 struct save {
 	struct task task;
@@ -92,7 +92,7 @@ static int open_tenant(struct kvssd_device *dev, uint32_t nsid, struct kvssd **k
 	struct kvssd_tenant_stat stat;
 	int err = -ENOENT;
 
-	for (int i = 0; i < OPEN_ATTEMPTS && err == -ENOENT; i++) {
+	for (int i = 0; i < ATTEMPTS && err == -ENOENT; i++) {
 		kvssd_close(*kv);
 		*kv = NULL;
 		err = kvssd_tenant_stat(dev, nsid, &stat);
@@ -143,8 +143,8 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 	int err, exists;
 
 	request.base = base ? &base->entry : NULL;
-	err = open_tenant(save->dev, tenant->nsid, &request.kv) ?:
-								  pull_tenant(task, &request, saved);
+	err = open_tenant(save->dev, tenant->nsid, &request.kv);
+	err = err ?: pull_tenant(task, &request, saved);
 	error_keep(&cause);
 	kvssd_close(request.kv);
 	/* The list's names differ from each other. Those seen at different times might not. */
@@ -162,10 +162,26 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 	return stand_in(tenant, request.base_is_own ? base : NULL, saved);
 }
 
+/* The list has only the tenants that this host is granted, but the device counts them all. */
+static int list_tenants(struct kvssd_device *dev, struct kvssd_tenant **tenants, uint32_t *hidden)
+{
+	for (int i = 1;; i++) {
+		struct kvssd_device_stat stat = { 0 };
+		int count = kvssd_device_stat(dev, &stat) ?: kvssd_tenant_list(dev, tenants);
+
+		if (count < 0)
+			return count;
+		*hidden = stat.tenants > (uint32_t)count ? stat.tenants - count : 0;
+		if (!*hidden || i == ATTEMPTS)
+			return count;
+		free(*tenants);
+	}
+}
+
 static int save_tenants(struct save *save)
 {
-	struct kvssd_tenant *tenants;
-	int count = kvssd_tenant_list(save->dev, &tenants), err = 0;
+	struct kvssd_tenant *tenants = NULL;
+	int count = list_tenants(save->dev, &tenants, &save->inventory.header.hidden), err = 0;
 	uint32_t unread = 0;
 
 	if (count < 0)
@@ -176,13 +192,14 @@ static int save_tenants(struct save *save)
 	for (int i = 0; !err && i < count; i++)
 		err = task_progress(&save->task, NULL) ?: save_tenant(save, &tenants[i]);
 	free(tenants);
-	for (uint32_t i = 0; !err && i < save->inventory.header.tenants; i++) {
-		task_note_gaps(&save->task, &save->inventory.tenants[i]);
+	if (err)
+		return err;
+	task_note_gaps(&save->task, &save->inventory);
+	for (uint32_t i = 0; i < save->inventory.header.tenants; i++)
 		unread += (save->inventory.tenants[i].entry.flags & SAVED_UNREAD) != 0;
-	}
 	if (unread && unread == save->inventory.header.tenants)
 		return fail(-EIO, "no tenant could be read, so no backup was made");
-	return err;
+	return 0;
 }
 
 static int conclude(struct save *save, struct kvssd_backup_info *info)
@@ -194,7 +211,7 @@ static int conclude(struct save *save, struct kvssd_backup_info *info)
 		return fail(err, "backup %" PRIu32 " is saved, but old ones were not pruned: %s",
 			    info->number, kvssd_strerror(err));
 	if (info->state)
-		return fail(-EUCLEAN, "backup %" PRIu32 " is saved, but for what is named above",
+		return fail(-EUCLEAN, "backup %" PRIu32 " is saved, but it is incomplete",
 			    info->number);
 	if (save->task.met_damaged_file)
 		return fail(-EUCLEAN, "backup %" PRIu32 " is whole, but earlier ones are damaged",

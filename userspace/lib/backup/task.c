@@ -77,7 +77,7 @@ void task_note(const struct task *task, const char *tenant, const char *format, 
 		task->options.note(task->options.context, tenant, NULL, 0, text);
 }
 
-void task_note_gaps(const struct task *task, const struct saved_tenant *tenant)
+static void note_gaps_of(const struct task *task, const struct saved_tenant *tenant)
 {
 	const struct tenant_entry *entry = &tenant->entry;
 	uint64_t nameless = entry->damaged;
@@ -100,6 +100,17 @@ void task_note_gaps(const struct task *task, const struct saved_tenant *tenant)
 	if (nameless)
 		task_note(task, entry->name, "the backup lacks %s damaged record%s, keys unknown",
 			  format_count(nameless).text, plural(nameless));
+}
+
+void task_note_gaps(const struct task *task, const struct inventory *inventory)
+{
+	uint32_t hidden = inventory->header.hidden;
+
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		note_gaps_of(task, &inventory->tenants[i]);
+	if (hidden)
+		task_note(task, NULL, "the backup lacks %s tenant%s that its host was not granted",
+			  format_count(hidden).text, plural(hidden));
 }
 
 int task_read_tenant(struct task *task, const struct tenant_entry *entry, record_visitor visit,

@@ -30,8 +30,8 @@ void task_start_stage(struct task *task, enum kvssd_stage stage, uint64_t total_
 int task_progress(struct task *task, const struct saved_record *record);
 void task_note(const struct task *task, const char *tenant, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
-/* Names what a backup lacks of a tenant. */
-void task_note_gaps(const struct task *task, const struct saved_tenant *tenant);
+/* Names what a backup lacks. */
+void task_note_gaps(const struct task *task, const struct inventory *inventory);
 /* Visits a tenant's records. Only its return vouches that they were the right ones. */
 int task_read_tenant(struct task *task, const struct tenant_entry *entry, record_visitor visit,
 		     void *context);

@@ -145,8 +145,8 @@ static int merge(struct task *task, uint64_t top, uint64_t below, uint64_t dead_
 		err = copy_chain(task, &chain, &writer);
 		writer.header.end = chain.end;
 		writer.header.dead_bytes = dead_bytes - chain.passed_bytes;
-		err = layer_finish(&writer, err) ?:
-						   folder_commit(&task->folder, layer_name(top).text);
+		err = layer_finish(&writer, err);
+		err = err ?: folder_commit(&task->folder, layer_name(top).text);
 	}
 	chain_close(&chain);
 	return err;

@@ -45,8 +45,10 @@ setup() {
 		contains "$(<.stderr)" "'headless' was damaged on the device, so the backup has its value"
 	done
 	prints '1 ok 3 incomplete' eval "kvctl backup --list saved | awk 'NR > 1 { print \$1, \$NF }' | xargs"
-	restored >/dev/null
-	contains "$(<said)" "'rotten' was damaged on the device, so the backup has its value"
+	fails 3 'backup 3 is sound, but incomplete' kvctl backup --verify saved
+	kvctl format new.img --size 64M
+	fails 3 'backup 3 is restored, but' kvctl restore new.img --from saved
+	contains "$(<.stderr)" "'rotten' was damaged on the device, so the backup has its value"
 	prints the-value-that-rots kvctl get "new.img:$NAME" rotten
 	prints the-value-without-a-header kvctl get "new.img:$NAME" headless
 	prints newer kvctl get "new.img:$NAME" whole
@@ -55,7 +57,7 @@ setup() {
 	kvctl fsck "$DEV" --repair
 	kvctl backup "$DEV" saved
 	cmp <(restored) <(kvctl dump "$T")
-	prints saved/000004.backup echo saved/*.backup
+	prints saved/kvssd-000004.backup echo saved/*.backup
 }
 
 @test "a tenant that cannot be read keeps its last backup, and the others are saved" {
@@ -72,7 +74,9 @@ setup() {
 	damage synced-and-lost -3
 	fails 3 "$NAME: it could not be read, so the backup has it as an earlier one did" \
 		kvctl backup "$IMAGE" saved
-	restored >/dev/null
+	kvctl format new.img --size 64M
+	fails 3 'backup 2 is restored, but' kvctl restore new.img --from saved
+	kvctl restore new.img --from saved --tenant other --force
 	prints saved kvctl get "new.img:$NAME" k
 	prints new kvctl get new.img:other k
 }
@@ -116,36 +120,36 @@ setup() {
 	kvctl put "$T" k00001 changed
 	kvctl backup "$DEV" saved
 	kvctl format new.img --size 64M
-	for file in saved/*.layer saved/000002.backup; do
+	for file in saved/*.layer saved/kvssd-000002.backup; do
 		for offset in 0 17 40 90 101 $(($(stat -c %s "$file") - 1)); do
 			flip "$file" "$offset"
 			fails 3 "$file is damaged" kvctl backup --verify saved
 			flip "$file" "$offset"
 		done
 	done
-	truncate -s -1 saved/000001-1.layer
+	truncate -s -1 saved/kvssd-000001-1.layer
 	fails 3 'is damaged; nothing was restored' kvctl restore new.img --from saved
 	prints '[]' kvctl list new.img --json
 	fails 3 'backup 3 is whole, but earlier ones are damaged' kvctl backup "$DEV" saved
 	cmp <(restored) <(kvctl dump "$T")
-	flip saved/000003.backup 100
+	flip saved/kvssd-000003.backup 100
 	fails 3 'backup 4 is whole' kvctl backup "$DEV" saved --keep 1
 	says 'backup 5 is sound' kvctl backup "$DEV" saved --verify
-	prints 'saved/000004-1.layer saved/000005.backup saved/lock' echo saved/*
+	prints 'saved/kvssd-000004-1.layer saved/kvssd-000005.backup saved/kvssd-lock' echo saved/*
 }
 
-@test "a folder serves one device, and one backup at a time" {
+@test "a folder serves one device and one backup at a time, and other files in it stay" {
 	fill 100
 	mkdir saved
-	touch saved/{notes,1.backup}
+	touch saved/{000007-1.layer,20240131.backup,kvssd-1.backup,unfinished.tmp}
 	kvctl backup "$DEV" saved
-	fails 3 'in use by another' flock --shared saved/lock kvctl backup "$DEV" saved
-	fails 3 'in use by another' flock saved/lock kvctl backup --verify saved
+	fails 3 'in use by another' flock --shared saved/kvssd-lock kvctl backup "$DEV" saved
+	fails 3 'in use by another' flock saved/kvssd-lock kvctl backup --verify saved
 	restored >/dev/null
 	fails 3 'the backups of another device' kvctl backup new.img saved
 	kvctl backup new.img saved --force --keep 1
-	prints 'saved/000001-1.layer saved/000002.backup saved/1.backup saved/lock saved/notes' \
-		env LC_ALL=C bash -c 'echo saved/*'
+	rm saved/{000007-1.layer,20240131.backup,kvssd-1.backup,unfinished.tmp}
+	prints 'saved/kvssd-000001-1.layer saved/kvssd-000002.backup saved/kvssd-lock' echo saved/*
 }
 
 @test "a restore that is killed leaves no tenant under its name, and can run again" {
@@ -161,6 +165,30 @@ setup() {
 	[[ $output == *"\"$NAME.restoring-"* ]] || equal "$(jq '.[0].keys' <<<"$output")" 60000
 	kvctl restore "$DEV" --from saved --force
 	prints "$NAME 60000" jq -r '.[] | "\(.name) \(.keys)"' <(kvctl list "$DEV" --json)
+}
+
+@test "what a killed restore has left does not hinder a restore of the backup that has it" {
+	local draft=a.restoring-e6c632b61e964e1f
+
+	kvctl destroy "$DEV" "$NAME" --force
+	kvctl create "$DEV" "$draft"
+	kvctl create "$DEV" a
+	kvctl put "$DEV:a" k v
+	kvctl backup "$DEV" saved
+	says "$draft: it is left out" kvctl restore "$DEV" --from saved --force
+	prints 'a 1' jq -r '.[] | "\(.name) \(.keys)"' <(kvctl list "$DEV" --json)
+}
+
+@test "a restore destroys no tenant unless the new one can have its reserve" {
+	kvctl set "$DEV" "$NAME" --reserve 30M
+	kvctl backup "$DEV" saved
+	kvctl restore "$DEV" --from saved --force
+	prints $((30 << 20)) field reserve
+	kvctl set "$DEV" "$NAME" --reserve 0
+	kvctl put "$T" k present
+	kvctl create "$DEV" other --reserve 30M
+	fails 3 'nothing was restored' kvctl restore "$DEV" --from saved --force
+	prints present kvctl get "$T" k
 }
 
 @test "the backups of the first format restore as they always did" {
