@@ -166,9 +166,11 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 static int list_tenants(struct kvssd_device *dev, struct kvssd_tenant **tenants, uint32_t *hidden)
 {
 	for (int i = 1;; i++) {
-		struct kvssd_device_stat stat = { 0 };
-		int count = kvssd_device_stat(dev, &stat) ?: kvssd_tenant_list(dev, tenants);
+		struct kvssd_device_stat stat;
+		int count = kvssd_device_stat(dev, &stat);
 
+		if (count >= 0)
+			count = kvssd_tenant_list(dev, tenants);
 		if (count < 0)
 			return count;
 		*hidden = stat.tenants > (uint32_t)count ? stat.tenants - count : 0;
@@ -180,7 +182,7 @@ static int list_tenants(struct kvssd_device *dev, struct kvssd_tenant **tenants,
 
 static int save_tenants(struct save *save)
 {
-	struct kvssd_tenant *tenants = NULL;
+	struct kvssd_tenant *tenants;
 	int count = list_tenants(save->dev, &tenants, &save->inventory.header.hidden), err = 0;
 	uint32_t unread = 0;
 
