@@ -29,7 +29,10 @@ struct ceph_opener {
 };
 
 struct ceph_plugin {
-	/* Returns with the image's lease and its exclusive lock. Any former holder is fenced. */
+	/*
+	 * Returns with the image's lease and its exclusive lock. Any former holder is fenced.
+	 * The threads that it starts inherit the caller's signal mask.
+	 */
 	int (*open)(const struct ceph_opener *opener, struct ceph_image **image, uint64_t *size,
 		    struct cause *cause);
 	/* No job may be under way. */

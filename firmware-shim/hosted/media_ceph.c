@@ -72,6 +72,33 @@ static void describe_self(const char *server, char name[HOLDER_SIZE])
 		       server ?: program_invocation_short_name, getpid(), host);
 }
 
+/* On a thread that has a full stack, and takes no signal. The caller takes them meanwhile. */
+static int run_apart(void *(*work)(void *), void *arg)
+{
+	pthread_t thread;
+	int err = start_thread_without_signals(&thread, "kvssd-ceph", work, arg);
+
+	if (!err)
+		pthread_join(thread, NULL);
+	return err;
+}
+
+struct opening {
+	struct media *media;
+	const struct ceph_opener *opener;
+	struct cause *cause;
+	int err;
+};
+
+static void *open_image(void *arg)
+{
+	struct opening *opening = arg;
+	struct media *media = opening->media;
+
+	opening->err = plugin->open(opening->opener, &media->ceph, &media->size, opening->cause);
+	return NULL;
+}
+
 /* Even one who only reads takes the lock: the image must not change under the core. */
 static int ceph_open(struct media *media, const char *path, int flags,
 		     const struct media_opener *who, struct cause *cause)
@@ -83,6 +110,7 @@ static int ceph_open(struct media *media, const char *path, int flags,
 		.is_server = who->server,
 		.stand_by = who->stand_by,
 	};
+	struct opening opening = { media, &opener, cause, 0 };
 	int64_t patience_us;
 	int err;
 
@@ -95,7 +123,8 @@ static int ceph_open(struct media *media, const char *path, int flags,
 	media->kind = MEDIA_CEPH;
 	media->resizable = true;
 	media->alignment = 1;
-	return plugin->open(&opener, &media->ceph, &media->size, cause);
+	err = run_apart(open_image, &opening);
+	return err ? cause_set(cause, err, "cannot start a thread") : opening.err;
 }
 
 static void ceph_close(struct media *media)
@@ -153,21 +182,10 @@ static void *lengthen(void *arg)
 	return NULL;
 }
 
-static int run_off_fiber(void *(*work)(void *), struct sizing *sizing)
-{
-	pthread_t thread;
-	int err = start_thread_without_signals(&thread, "kvssd-resize", work, sizing);
-
-	if (err)
-		return err;
-	pthread_join(thread, NULL);
-	return sizing->err;
-}
-
 static struct fw_room ceph_room(const struct media *media)
 {
 	struct sizing sizing = { .media = media };
-	uint64_t present = run_off_fiber(measure, &sizing) ? media->size : sizing.present;
+	uint64_t present = run_apart(measure, &sizing) || sizing.err ? media->size : sizing.present;
 
 	return (struct fw_room){ present / media->zone_stride, INT64_MAX / media->zone_stride };
 }
@@ -176,7 +194,7 @@ static int ceph_extend(const struct media *media, uint64_t size)
 {
 	struct sizing sizing = { .media = media, .wanted = size };
 
-	return run_off_fiber(lengthen, &sizing) ? -KVSSD_SC_MEDIA : 0;
+	return run_apart(lengthen, &sizing) || sizing.err ? -KVSSD_SC_MEDIA : 0;
 }
 
 static int ceph_lease_ms(const struct media *media, bool wait, struct cause *cause)

@@ -60,27 +60,19 @@ static int reach_pool(struct cluster *cluster, const struct ceph_opener *opener,
 	return 0;
 }
 
-static int connect_as_user(struct cluster *cluster, const struct ceph_opener *opener,
-			   struct cause *cause)
+int cluster_connect(struct cluster *cluster, const struct ceph_opener *opener, struct cause *cause)
 {
 	const char *user = getenv("KVSSD_CEPH_USER");
-	int err = rados_create(&cluster->client, user && *user ? user : NULL);
+	int err;
 
+	if (!reserve_standard_descriptors())
+		return ceph_failure(cause, -errno, "/dev/null");
+	err = rados_create(&cluster->client, user && *user ? user : NULL);
 	if (err < 0)
 		return ceph_failure(cause, err, "cannot start librados");
 	err = configure(cluster->client, cause) ?: reach_pool(cluster, opener, cause);
 	if (err)
 		rados_shutdown(cluster->client);
-	return err;
-}
-
-int cluster_connect(struct cluster *cluster, const struct ceph_opener *opener, struct cause *cause)
-{
-	int err;
-
-	if (!reserve_standard_descriptors())
-		return ceph_failure(cause, -errno, "/dev/null");
-	WITHOUT_SIGNALS(err = connect_as_user(cluster, opener, cause));
 	return err;
 }
 

@@ -67,9 +67,8 @@ static int find_header(struct ceph_image *image, struct cause *cause)
 
 static int open_and_lock(struct ceph_image *image, uint64_t *size, struct cause *cause)
 {
-	int err;
+	int err = rbd_open_by_id(image->cluster.pool, id_of(image), &image->rbd, NULL);
 
-	WITHOUT_SIGNALS(err = rbd_open_by_id(image->cluster.pool, id_of(image), &image->rbd, NULL));
 	if (err < 0)
 		return ceph_failure(cause, err, "cannot open the image");
 	err = fence_and_lock(image->rbd, &image->lease, cause);
@@ -123,9 +122,10 @@ static int image_open(const struct ceph_opener *opener, struct ceph_image **open
 		dispose(image);
 		return err;
 	}
-	WITHOUT_SIGNALS(err = (opener->create ? create(image, cause) : 0) ?:
-				      find_header(image, cause));
-	if (!err && !(err = take(image, opener, size, cause))) {
+	if (opener->create)
+		err = create(image, cause);
+	err = err ?: find_header(image, cause) ?: take(image, opener, size, cause);
+	if (!err) {
 		*opened = image;
 		return 0;
 	}

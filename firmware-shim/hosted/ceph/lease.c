@@ -5,8 +5,8 @@
 #include <string.h>
 #include <time.h>
 
-#include "util.h"
 #include "lease.h"
+#include "util.h"
 
 #define RECORD_ATTRIBUTE "kvssd.lease"
 #define PROBE_ATTRIBUTE "kvssd.probe"
@@ -271,7 +271,7 @@ int lease_take(struct lease *lease, const struct ceph_opener *opener, struct cau
 	err = wait_and_claim(lease, opener, cause);
 	if (err)
 		return err;
-	WITHOUT_SIGNALS(err = -pthread_create(&lease->renewer, NULL, renewer_main, lease));
+	err = -pthread_create(&lease->renewer, NULL, renewer_main, lease);
 	if (!err)
 		return 0;
 	clear_record(lease);

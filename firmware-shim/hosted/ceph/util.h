@@ -4,22 +4,11 @@
 #define KVSSD_CEPH_UTIL_H
 
 #include <errno.h>
-#include <signal.h>
 #include <string.h>
 
 #include "cause.h"
 
 #define EBLOCKLISTED ESHUTDOWN /* as Ceph defines it */
-
-/* For a call that starts threads, which must take no signal that is meant for the program. */
-#define WITHOUT_SIGNALS(statement)                        \
-	do {                                              \
-		sigset_t all, old;                        \
-		sigfillset(&all);                         \
-		pthread_sigmask(SIG_SETMASK, &all, &old); \
-		statement;                                \
-		pthread_sigmask(SIG_SETMASK, &old, NULL); \
-	} while (0)
 
 /* Describes a negative errno of Ceph's as "WHAT: reason", and returns it. */
 static inline int ceph_failure(struct cause *cause, int err, const char *what)

@@ -40,3 +40,39 @@ setup() {
 	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 0.0.0.0:0
 	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 127.0.0.1:0
 }
+
+needs_plugin() {
+	PLUGIN=$(dirname "$(command -v kvctl)")/../lib/libkvssd-rbd.so.1
+	[[ -e $PLUGIN ]] || skip 'needs librbd-dev'
+}
+
+# blocks_term PID
+blocks_term() {
+	(((16#$(awk '$1 == "SigBlk:" { print $2 }' "/proc/$1/status") >> 14) & 1))
+}
+
+@test "a signal ends a program that waits for Ceph" {
+	local port client ended=0
+
+	needs_plugin
+	mkfifo monitor
+	/usr/bin/python3 -uc 'import socket, time
+listener = socket.create_server(("127.0.0.1", 0))
+listener.settimeout(60)
+print(listener.getsockname()[1])
+client = listener.accept()
+print("called")
+time.sleep(60)' >monitor 3>&- &
+	SERVER=$!
+	{
+		read -r port
+		sed -i "s/:1\$/:$port/" ceph.conf
+		kvctl list rbd://kv/image 3>&- &
+		client=$!
+		read -r
+	} <monitor
+	run blocks_term $client
+	kill -TERM $client
+	wait $client || ended=$?
+	equal "$status $ended" '1 143'
+}
