@@ -11,18 +11,12 @@
 #include "base/util.h"
 #include "ceph_name.h"
 #include "ceph_plugin.h"
+#include "plugin.h"
 #include "workers.h"
 
 #define HOLDER_SIZE 200
 
 static const struct ceph_plugin *plugin;
-
-/* The one that was installed with us comes first: beside libkvssd, or in lib/ beside bin/. */
-static const char *const places[] = {
-	"$ORIGIN/" CEPH_PLUGIN,
-	"$ORIGIN/../lib/" CEPH_PLUGIN,
-	CEPH_PLUGIN,
-};
 
 /* It is never unloaded. */
 static int load_plugin(struct cause *cause)
@@ -31,8 +25,8 @@ static int load_plugin(struct cause *cause)
 	int err = 0;
 
 	pthread_mutex_lock(&lock);
-	for (size_t i = 0; !plugin && i < ARRAY_SIZE(places); i++) {
-		void *handle = dlopen(places[i], RTLD_NOW | RTLD_LOCAL);
+	if (!plugin) {
+		void *handle = plugin_open(CEPH_PLUGIN);
 
 		plugin = handle ? dlsym(handle, "kvssd_ceph_plugin") : NULL;
 	}

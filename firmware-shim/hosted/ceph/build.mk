@@ -7,7 +7,7 @@ WITH_CEPH := $(shell $(CC) $(CPPFLAGS) -E -include rbd/librbd.h -x c /dev/null >
 endif
 
 ifneq ($(WITH_CEPH),)
-PRODUCTS += $(CEPH_PLUGIN) $(B)/python/kvssd/$(notdir $(CEPH_PLUGIN))
+PRODUCTS += $(CEPH_PLUGIN)
 INSTALLS += install-ceph
 endif
 
@@ -17,11 +17,6 @@ $(CEPH_PLUGIN): $(CEPH_OBJECTS)
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
 	@$(CC) -shared $(ALL_LDFLAGS) -Wl,-soname,$(@F) -o $@ $^ -lrbd -lrados -pthread
-
-# The build folder's Python package loads libkvssd through a link, and so looks for the plugin here.
-$(B)/python/kvssd/libkvssd-rbd.so.1: | $(CEPH_PLUGIN)
-	@mkdir -p $(@D)
-	@ln -sf ../../lib/$(@F) $@
 
 .PHONY: install-ceph
 install-ceph: $(CEPH_PLUGIN)

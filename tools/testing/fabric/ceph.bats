@@ -42,8 +42,7 @@ setup() {
 }
 
 needs_plugin() {
-	PLUGIN=$(dirname "$(command -v kvctl)")/../lib/libkvssd-rbd.so.1
-	[[ -e $PLUGIN ]] || skip 'needs librbd-dev'
+	[[ -e $(dirname "$(command -v kvctl)")/../lib/libkvssd-rbd.so.1 ]] || skip 'needs librbd-dev'
 }
 
 # blocks_term PID
@@ -75,4 +74,23 @@ time.sleep(60)' >monitor 3>&- &
 	kill -TERM $client
 	wait $client || ended=$?
 	equal "$status $ended" '1 143'
+}
+
+# The empty file stands for a plugin: the loader's complaint shows that it was tried.
+@test "a plugin near the program is tried only if no other user can have put it there" {
+	local plugin=libkvssd-rbd.so.1 foreign
+
+	[[ $(PATH=$PATH:/sbin ldconfig -p) != *libkvssd-rbd* ]] || skip 'the plugin is installed'
+	mkdir bin lib
+	cp "$(command -v kvctl)" bin
+	touch lib/$plugin
+	fails 3 "/lib/$plugin: file too short" bin/kvctl list rbd://kv/image
+	((EUID == 0)) || skip 'the rest needs root'
+	for foreign in lib lib/$plugin; do
+		chown nobody "$foreign"
+		fails 3 "($plugin: cannot open" bin/kvctl list rbd://kv/image
+		chown root "$foreign"
+	done
+	chown -R nobody bin lib
+	fails 3 "/lib/$plugin: file too short" bin/kvctl list rbd://kv/image
 }
