@@ -3,7 +3,7 @@
 #ifndef KVSSD_CEPH_CLUSTER_H
 #define KVSSD_CEPH_CLUSTER_H
 
-#include <rados/librados.h>
+#include <rbd/librbd.h>
 
 #include "ceph_plugin.h"
 
@@ -13,6 +13,8 @@ struct cluster {
 };
 
 int cluster_connect(struct cluster *cluster, const struct ceph_opener *opener, struct cause *cause);
+/* Refuses an image whose own settings, or its pool's, make a failover unsafe. */
+int cluster_check_settings(rbd_image_t image, struct cause *cause);
 void cluster_disconnect(struct cluster *cluster);
 
 #endif

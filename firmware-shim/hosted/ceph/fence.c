@@ -9,7 +9,6 @@
 #define LOCKER_ATTRIBUTE "kvssd.locker"
 #define ID_SIZE 24
 #define WATCHERS_MAX 256
-#define OPTIONS_MAX 512
 #define BLOCKLIST_SECONDS (365 * 86400)
 
 /* A client that is alive watches the header. Returns 1 if this one does, and is no kvssd. */
@@ -31,24 +30,6 @@ static int is_live_stranger(rbd_image_t image, const struct lease *lease, const 
 			 watchers[i].id != strtoll(locker, NULL, 10);
 	rbd_watchers_list_cleanup(watchers, count);
 	return found;
-}
-
-/* librbd breaks a dead client's lock by itself. The pool or the image can tell it not to fence. */
-static int check_blocklisting(rbd_image_t image, struct cause *cause)
-{
-	rbd_config_option_t options[OPTIONS_MAX];
-	int count = OPTIONS_MAX, err = rbd_config_image_list(image, options, &count);
-
-	if (err < 0)
-		return ceph_failure(cause, err, "cannot read the image's settings");
-	for (int i = 0; i < count; i++)
-		if (!strcmp(options[i].name, "rbd_blocklist_on_break_lock") &&
-		    !strcmp(options[i].value, "false"))
-			err = cause_set(cause, -EOPNOTSUPP,
-					"its pool or the image turns rbd_blocklist_on_break_lock "
-					"off, so that no holder could be fenced");
-	rbd_config_image_list_cleanup(options, count);
-	return err;
 }
 
 static int fence(rbd_image_t image, struct lease *lease, char *address, struct cause *cause)
@@ -98,7 +79,7 @@ static int fence_any_holder(rbd_image_t image, struct lease *lease, struct cause
 int fence_and_lock(rbd_image_t image, struct lease *lease, struct cause *cause)
 {
 	char id[ID_SIZE];
-	int err = check_blocklisting(image, cause) ?: fence_any_holder(image, lease, cause);
+	int err = fence_any_holder(image, lease, cause);
 
 	(void)snprintf(id, sizeof(id), "%" PRIu64, lease->client);
 	if (err || (err = lease_renew(lease, LOCKER_ATTRIBUTE, id, cause)))

@@ -71,7 +71,8 @@ static int open_and_lock(struct ceph_image *image, uint64_t *size, struct cause 
 
 	if (err < 0)
 		return ceph_failure(cause, err, "cannot open the image");
-	err = fence_and_lock(image->rbd, &image->lease, cause);
+	err = cluster_check_settings(image->rbd, cause) ?:
+		      fence_and_lock(image->rbd, &image->lease, cause);
 	if (!err && (err = rbd_get_size(image->rbd, size)))
 		err = ceph_failure(cause, err, "cannot read the image's size");
 	if (err)

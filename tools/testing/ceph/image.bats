@@ -117,8 +117,19 @@ time.sleep(600)'
 	KVSSD_CEPH_USER=reader fails 3 'profile rbd' kvctl list "$DEV"
 	rbd create "$SPEC-bare" --size 64M --image-feature layering
 	fails 3 'exclusive-lock' kvctl format "$DEV-bare"
-	rbd config image set "$SPEC" rbd_blocklist_on_break_lock false
-	fails 3 'no holder could be fenced' kvctl list "$DEV"
+}
+
+@test "settings that make a failover unsafe are overridden in ceph.conf, and refused on an image" {
+	local setting
+
+	for setting in rbd_blocklist_on_break_lock={false,0,False} rbd_blocklist_expire_seconds=60 \
+		rbd_persistent_cache_mode=ssd; do
+		rbd config image set "$SPEC" "${setting%=*}" "${setting#*=}"
+		fails 3 "sets ${setting%=*} to other than" kvctl list "$DEV"
+		rbd config image remove "$SPEC" "${setting%=*}"
+		echo "$setting" | cat "$CEPH_CONF" - >unsafe.conf
+		CEPH_CONF=unsafe.conf kvctl put "$T" k v
+	done
 }
 
 @test "a server's image is refused with its name, and is not handed over on request" {
