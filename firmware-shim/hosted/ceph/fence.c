@@ -52,10 +52,9 @@ static int fence(rbd_image_t image, struct lease *lease, char *address, struct c
 	err = rados_blocklist_add(client, address, BLOCKLIST_SECONDS);
 	if (!err)
 		err = rbd_lock_break(image, RBD_LOCK_MODE_EXCLUSIVE, address);
-	/* An OSD serves us only when it has a map as new as ours, and so has the blocklist. */
-	if (!err || err == -ENOENT)
-		err = rados_wait_for_latest_osdmap(client);
-	return err < 0 ? ceph_failure(cause, err, "cannot fence the image's former holder") : 0;
+	if (err < 0 && err != -ENOENT)
+		return ceph_failure(cause, err, "cannot fence the image's former holder");
+	return 0;
 }
 
 static int fence_any_holder(rbd_image_t image, struct lease *lease, struct cause *cause)
@@ -81,8 +80,18 @@ int fence_and_lock(rbd_image_t image, struct lease *lease, struct cause *cause)
 	char id[ID_SIZE];
 	int err = fence_any_holder(image, lease, cause);
 
+	if (err)
+		return err;
+	/*
+	 * An OSD serves us only when it has a map as new as ours, and so has the blocklist. Even if
+	 * we found no holder, another process may just have fenced one.
+	 */
+	err = rados_wait_for_latest_osdmap(rados_ioctx_get_cluster(lease->pool));
+	if (err < 0)
+		return ceph_failure(cause, err, "cannot fetch the map of the OSDs");
 	(void)snprintf(id, sizeof(id), "%" PRIu64, lease->client);
-	if (err || (err = lease_renew(lease, LOCKER_ATTRIBUTE, id, cause)))
+	err = lease_renew(lease, LOCKER_ATTRIBUTE, id, cause);
+	if (err)
 		return err;
 	err = rbd_lock_acquire(image, RBD_LOCK_MODE_EXCLUSIVE);
 	if (err == -EROFS)
