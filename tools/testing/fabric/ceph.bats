@@ -1,5 +1,6 @@
 #!/usr/bin/env bats
 # SPDX-License-Identifier: MIT
+# shellcheck disable=SC2034 # the helpers read these
 # What is refused before Ceph is asked. The rest needs a cluster: see make test-ceph.
 
 load helpers
