@@ -151,6 +151,7 @@ struct kvssd_tenant {
 #define KVSSD_TENANT_DAMAGED (1U << 0) /* damage was met; fsck names it */
 #define KVSSD_TENANT_STORAGE_FULL (1U << 1) /* the device has KVSSD_DEVICE_STORAGE_FULL */
 #define KVSSD_TENANT_DEVICE_FAILED (1U << 2) /* the device has KVSSD_DEVICE_FAILED */
+#define KVSSD_TENANT_DEVICE_NEWER (1U << 3) /* the device has KVSSD_DEVICE_NEWER */
 
 #define KVSSD_LATENCY_OVER 0xffffffffU /* over 4 s */
 
@@ -197,7 +198,7 @@ struct kvssd_tenant_stat {
 	struct kvssd_latency write_latency; /* puts, deletes and whole batches */
 	__u64 snapshots; /* named ones */
 	__u64 snapshot_bytes; /* keys and values that only they hold; the quota counts these too */
-	__u64 reserved[1];
+	__u64 available_bytes; /* what used_bytes may still grow by, quota aside; 0 from 0.1.0 */
 	__u64 expiring; /* of the keys, those that have an expiry */
 	__u64 features; /* KVSSD_HAS_* */
 };
@@ -210,6 +211,7 @@ struct kvssd_tenant_stat {
  */
 #define KVSSD_DEVICE_STORAGE_FULL (1U << 2)
 #define KVSSD_DEVICE_DAMAGED (1U << 3) /* a tenant or the superblock is, until a repair */
+#define KVSSD_DEVICE_NEWER (1U << 4) /* read-only, since only a newer release may write it */
 
 struct kvssd_device_stat {
 	__u8 uuid[16];
@@ -237,7 +239,8 @@ struct kvssd_device_stat {
 	__u64 zone_resets;
 	__u64 media_errors;
 	__u64 replayed_records;
-	__u64 reserved[11];
+	__u64 snapshot_bytes; /* of all tenants, at present */
+	__u64 reserved[10];
 	__u64 features; /* KVSSD_HAS_* */
 };
 
@@ -282,6 +285,8 @@ struct kvssd_index {
 	char attr[KVSSD_ATTR_MAX + 1];
 };
 
+#define KVSSD_SNAPSHOT_INCOMPLETE (1U << 0) /* fsck has found that it lost records */
+
 /*
  * A named snapshot keeps a tenant's records as they were, until it is dropped. Create, drop and
  * rollback take the name, which is spelled as a tenant's, with all else zero. Each is atomic, and
@@ -290,7 +295,8 @@ struct kvssd_index {
  * Create fails with EEXIST, with EMLINK at KVSSD_SNAPSHOTS_MAX, or with ENOSPC. Drop and rollback
  * fail with ENOENT, and never for space or quota. A rollback gives the tenant the snapshot's
  * records. It leaves settings, indexes, last_serial, open cursors and all snapshots as they are.
- * A read-only tenant refuses a rollback with EROFS, but not the other two.
+ * A read-only tenant refuses a rollback with EROFS, but not the other two. A rollback to an
+ * incomplete snapshot fails with EUCLEAN, unless its own flags have KVSSD_SNAPSHOT_INCOMPLETE.
  *
  * A read with KVSSD_AT_SNAPSHOT uses the tenant's present indexes. It fails with EIDRM if there is
  * no such id, and a drop ends its cursor with ESTALE. Records expire in a named snapshot too.
@@ -301,7 +307,7 @@ struct kvssd_index {
  */
 struct kvssd_snapshot {
 	__u32 id; /* from 1 to INT_MAX, rising; a tenant never uses one again */
-	__u32 reserved0;
+	__u32 flags; /* KVSSD_SNAPSHOT_* */
 	__u64 time; /* when it was made; 0 if the device did not know */
 	__u64 keys;
 	__u64 bytes; /* keys and values that it sees */
@@ -324,6 +330,7 @@ enum kvssd_damage_kind {
 	KVSSD_DAMAGE_COPY = 7, /* one of two copies of metadata */
 	KVSSD_DAMAGE_COUNTERS = 8, /* keys or bytes disagree with the log */
 	KVSSD_DAMAGE_SNAPSHOT = 9, /* the one that the row's key names has lost count records */
+	KVSSD_DAMAGE_KEPT = 10, /* the row's key lost the value that it has in some snapshots */
 };
 
 struct kvssd_damage {

@@ -175,6 +175,7 @@ static inline int kvssd_status_errno(__u32 status)
 	case KVSSD_SC_EXISTS:
 		return -EEXIST;
 	case KVSSD_SC_DAMAGED:
+	case KVSSD_SC_INCOMPLETE:
 		return -EUCLEAN;
 	case KVSSD_SC_STALE:
 		return -ESTALE;

@@ -125,6 +125,7 @@ enum kvssd_status {
 	KVSSD_SC_BAD_PATCH = 0x7d3,
 	KVSSD_SC_NO_TIME = 0x7d4, /* no host has told the device the time since it started */
 	KVSSD_SC_NO_SNAPSHOT = 0x7d8, /* of the id that KVSSD_AT_SNAPSHOT gave */
+	KVSSD_SC_INCOMPLETE = 0x7d9, /* rollback: the snapshot has lost records */
 	KVSSD_SC_CANNOT_GROW = 0x7e8, /* that far; struct kvssd_growth says why */
 };
 

@@ -78,6 +78,9 @@ int fw_probe(const void *start, uint32_t len, struct fw_geometry *geometry);
  */
 #define FW_FAR_SUPERBLOCK_ZONE (FW_ZONES_MIN - 1)
 
+/* A size of arena that is enough for so many zones, up to FW_ZONES_MAX. */
+size_t fw_arena_for(uint32_t zones);
+
 /* Each of these leaves the arena used: zero it before the next mount. */
 int fw_format(struct fw_port *port, const struct fw_config *config);
 int fw_mount(struct fw_port *port, const struct fw_config *config, struct fw **fw);

@@ -129,6 +129,19 @@ int drive_format(const char *path, uint64_t size, bool force, struct cause *caus
 	return err;
 }
 
+static int lacks_memory(const struct drive *drive, struct cause *cause)
+{
+	size_t wanted = fw_arena_for(drive->port->geometry.zone_count);
+
+	/* Tenants and their data need some too. */
+	if (wanted <= drive->arena_size)
+		wanted = 2 * drive->arena_size;
+	return cause_set(
+		cause, -ENOBUFS,
+		"the device needs more memory than the %zuM that it was given; raise KVSSD_MEMORY, or the --memory of kvssdd, to %zuM",
+		drive->arena_size >> 20, wanted >> 20);
+}
+
 static int mount_media(struct drive *drive, const struct drive_options *options,
 		       struct cause *cause)
 {
@@ -154,7 +167,7 @@ static int mount_media(struct drive *drive, const struct drive_options *options,
 	if (!err)
 		return 0;
 	linux_port_stop(port);
-	return cause_status(cause, err);
+	return err == -KVSSD_SC_NO_MEMORY ? lacks_memory(drive, cause) : cause_status(cause, err);
 }
 
 int drive_open(struct drive *drive, const char *path, const struct drive_options *options,

@@ -9,6 +9,7 @@
 #include "command.h"
 #include "message.h"
 #include "suggest.h"
+#include "target.h"
 #include "units.h"
 
 #define OPTIONS_MAX 64 /* of one command */
@@ -211,6 +212,33 @@ static int check_option(const struct args *args, enum word_kind kind, const stru
 	return STATUS_OK;
 }
 
+static int extra_operand(const struct command *command, const char *word)
+{
+	const struct command_option *option;
+	uint64_t size;
+
+	for (size_t i = 0; (option = command_option_at(command, i)); i++)
+		if (!strcmp(option->name, "size") && parse_size(word, &size))
+			return usage_error("unexpected argument '%s'; write --size %s", word, word);
+	return usage_error("unexpected argument '%s'; usage: kvctl %s %s", word, command->name,
+			   command->operands);
+}
+
+/* IMAGE:NAME, or the like, where the two are separate operands. */
+static int joined_operands(const struct command *command, const char *tenant)
+{
+	bool is_node = kvssd_name_transport(tenant, NULL) == KVSSD_TRANSPORT_DRIVER;
+	const char *separator = strrchr(tenant, is_image(tenant) ? ':' : '/');
+
+	if (is_node || !separator)
+		return usage_error(
+			"%s takes the device and the tenant's name apart, as in: kvctl %s /dev/kvssdctl0 NAME",
+			command->name, command->name);
+	return usage_error("%s takes the device and the tenant's name apart: kvctl %s %.*s %s",
+			   command->name, command->name, (int)(separator - tenant), tenant,
+			   separator + 1);
+}
+
 static int check_operand_count(const struct args *args)
 {
 	const struct command *command = args->command;
@@ -222,8 +250,10 @@ static int check_operand_count(const struct args *args)
 		name += *name == ' ';
 	}
 	if (named < args->operand_count && !strstr(command->operands, "..."))
-		return usage_error("unexpected argument '%s'; usage: kvctl %s %s",
-				   args->operands[named], command->name, command->operands);
+		return extra_operand(command, args->operands[named]);
+	if (named == 1 && !strcmp(command->operands, "DEVICE NAME") &&
+	    is_tenant_name(args->operands[0]))
+		return joined_operands(command, args->operands[0]);
 	if (*name && *name != '[')
 		return usage_error("%.*s is missing; usage: kvctl %s %s", (int)strcspn(name, " ."),
 				   name, command->name, command->operands);

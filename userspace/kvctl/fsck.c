@@ -31,7 +31,9 @@ static const struct {
 	[KVSSD_DAMAGE_COPY] = { .before = "one of two copies of metadata is damaged" },
 	[KVSSD_DAMAGE_COUNTERS] = { .before =
 					    "the counts of keys and bytes disagree with the log" },
-	[KVSSD_DAMAGE_SNAPSHOT] = { "the snapshot '", NULL, "' has lost records", true },
+	[KVSSD_DAMAGE_SNAPSHOT] = { "the snapshot '", NULL, "' has lost ", true },
+	[KVSSD_DAMAGE_KEPT] = { "a snapshot's value of the key '", NULL, "' is damaged and lost",
+				true },
 };
 
 /* Returns whether this kind of damage costs data. */
@@ -50,6 +52,9 @@ static bool print_damage(const struct kvssd_damage *damage, const struct kvssd_r
 	else if (kinds[kind].after)
 		add_printable(&output, row->key, row->key_len, "");
 	buffer_add_string(&output, kinds[kind].after ?: "");
+	if (kind == KVSSD_DAMAGE_SNAPSHOT)
+		buffer_printf(&output, "%s record%s", format_count(damage->count).text,
+			      plural(damage->count));
 	return kinds[kind].loses_data;
 }
 
@@ -76,7 +81,11 @@ static void print_finding(struct findings *findings, const struct kvssd_row *row
 	print_owner(findings, damage.nsid);
 	buffer_add_string(&output, ": ");
 	lost = print_damage(&damage, row);
-	buffer_add_string(&output, !damage.repaired ? "\n" : lost ? "; dropped\n" : "; repaired\n");
+	if (damage.repaired && damage.kind == KVSSD_DAMAGE_SNAPSHOT)
+		buffer_add_string(&output, "; it keeps the rest, and is marked incomplete");
+	else if (damage.repaired)
+		buffer_add_string(&output, lost ? "; dropped" : "; repaired");
+	buffer_add_char(&output, '\n');
 	findings->found++;
 	findings->repaired += !!damage.repaired;
 	findings->data_lost |= lost;

@@ -41,9 +41,24 @@ static int run_drop(const struct args *args)
 	return change(args, kvssd_snapshot_drop);
 }
 
+static int roll_back(struct kvssd *kv, const char *name)
+{
+	return kvssd_snapshot_rollback(kv, name, 0);
+}
+
+static int force_rollback(struct kvssd *kv, const char *name)
+{
+	return kvssd_snapshot_rollback(kv, name, KVSSD_SNAPSHOT_INCOMPLETE);
+}
+
+static const char *state_name(const struct kvssd_snapshot *snapshot)
+{
+	return snapshot->flags & KVSSD_SNAPSHOT_INCOMPLETE ? "incomplete" : "ok";
+}
+
 static int run_rollback(const struct args *args)
 {
-	return change(args, kvssd_snapshot_rollback);
+	return change(args, args_flag(args, "force") ? force_rollback : roll_back);
 }
 
 /* In UTC. False if the device did not know the time. */
@@ -72,6 +87,7 @@ static void print_json(const struct kvssd_snapshot *snapshots, int count)
 			add_json_string(&json, created.text, strlen(created.text));
 		else
 			buffer_add_string(&json, "null");
+		buffer_printf(&json, ",\"state\":\"%s\"", state_name(snapshot));
 		buffer_printf(&json, ",\"keys\":%llu,\"bytes\":%llu,\"own_bytes\":%llu}",
 			      snapshot->keys, snapshot->bytes, snapshot->own_bytes);
 	}
@@ -81,7 +97,8 @@ static void print_json(const struct kvssd_snapshot *snapshots, int count)
 
 static int print_table(const struct kvssd_snapshot *snapshots, int count)
 {
-	static const char *const headers[] = { "NAME", "CREATED", "KEYS", "SIZE", "OWN", NULL };
+	static const char *const headers[] = { "NAME", "CREATED", "KEYS", "SIZE",
+					       "OWN",  "STATE",	  NULL };
 	struct table *table = table_new(TABLE_ALIGNED, headers);
 
 	for (const struct kvssd_snapshot *snapshot = snapshots; count--; snapshot++) {
@@ -92,6 +109,7 @@ static int print_table(const struct kvssd_snapshot *snapshots, int count)
 		table_number(table, format_count(snapshot->keys).text);
 		table_number(table, format_size(snapshot->bytes).text);
 		table_number(table, format_size(snapshot->own_bytes).text);
+		table_text(table, state_name(snapshot));
 		table_end_row(table);
 	}
 	return table_finish(table, STATUS_OK);
@@ -148,6 +166,10 @@ COMMAND(snapshot_drop) = {
 	.run = run_drop,
 };
 
+static const struct command_option rollback_options[] = {
+	{ "force", .help = "even to a snapshot that has lost records to damage" }, {}
+};
+
 COMMAND(snapshot_rollback) = {
 	.name = "snapshot rollback",
 	.operands = "TENANT SNAPSHOT",
@@ -157,6 +179,7 @@ COMMAND(snapshot_rollback) = {
 		"another snapshot first. Snapshots, indexes, settings, grants and open descriptors\n"
 		"all stay.\n",
 	.examples = "kvctl snapshot rollback data.img:alice monday\n",
+	.options = rollback_options,
 	.shared_options = durable_options,
 	.group = GROUP_SNAPSHOTS,
 	.run = run_rollback,
@@ -171,7 +194,8 @@ COMMAND(snapshot_list) = {
 	.operands = "TENANT",
 	.summary = "list a tenant's snapshots, oldest first",
 	.details =
-		"SIZE is the keys and values that one sees. OWN is what dropping it would free.\n",
+		"SIZE is the keys and values that one sees. OWN is what dropping it would free.\n"
+		"One whose STATE is incomplete has lost records to damage.\n",
 	.examples = "kvctl snapshot list data.img:alice\n",
 	.options = list_options,
 	.group = GROUP_SNAPSHOTS,

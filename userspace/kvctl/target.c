@@ -171,16 +171,18 @@ int tenant_finish(struct tenant *tenant, bool sync, int err)
 
 int quota_failure(const struct tenant *tenant)
 {
+	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
 	struct kvssd_tenant_stat stat;
 
 	if (kvssd_stat(tenant->kv, &stat) ||
 	    !KVSSD_INDEXES_FIT(stat.index_bytes, stat.tenant.quota))
 		return STATUS_OK;
-	if (stat.snapshot_bytes)
+	if (stat.snapshots && kvssd_snapshot_list(tenant->kv, snapshots) > 0)
 		return failure(
-			"%s: this would exceed the quota of %s, with %s in use and %s kept by snapshots; drop one, or raise it with kvctl set",
+			"%s: this would exceed the quota of %s, with %s in use and %s kept by snapshots, under which a delete or an overwrite frees nothing; drop the snapshot '%s'%s, or raise the quota with kvctl set",
 			tenant->name, format_size(stat.tenant.quota).text,
-			format_size(stat.bytes).text, format_size(stat.snapshot_bytes).text);
+			format_size(stat.bytes).text, format_size(stat.snapshot_bytes).text,
+			snapshots[0].name, stat.snapshots > 1 ? " or a later one" : "");
 	return failure("%s: this would exceed the quota of %s (%" PRIu64
 		       " bytes), with %s in use; delete keys, or raise it with kvctl set",
 		       tenant->name, format_size(stat.tenant.quota).text,

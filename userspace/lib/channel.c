@@ -5,6 +5,7 @@
 
 #include "call.h"
 #include "error.h"
+#include "units.h"
 
 int channel_init(struct channel *channel, int flags)
 {
@@ -158,10 +159,10 @@ static int describe_quota(struct channel *channel)
 			    "the indexes take %llu bytes, which is too much for a quota of %llu; "
 			    "drop one, or raise the quota",
 			    (unsigned long long)stat.index_bytes, quota);
-	if (stat.snapshot_bytes)
+	if (stat.snapshots || stat.snapshot_bytes)
 		return fail(
 			-EDQUOT,
-			"this would exceed the quota of %llu bytes, with %llu in use and %llu kept by snapshots",
+			"this would exceed the quota of %llu bytes, with %llu in use and %llu kept by snapshots, under which a delete or an overwrite frees nothing",
 			quota, (unsigned long long)stat.bytes,
 			(unsigned long long)stat.snapshot_bytes);
 	for (rounded = quota; !(rounded % 1024) && units[unit + 1]; rounded /= 1024)
@@ -173,36 +174,90 @@ static int describe_quota(struct channel *channel)
 		    rounded, units[unit], quota, (unsigned long long)stat.bytes);
 }
 
+/* Through the driver only the errno arrives, so a cause comes from the state. */
+struct standing {
+	struct kvssd_tenant_stat tenant;
+	struct kvssd_device_stat device;
+};
+
+/* It fills in the one that the channel is to. */
+static void get_standing(struct channel *channel, struct standing *now)
+{
+	struct request of_tenant = request_with(KVSSD_IOC_STAT, &now->tenant, sizeof(now->tenant));
+	struct request of_device =
+		request_with(KVSSD_IOC_DEVICE_STAT, &now->device, sizeof(now->device));
+
+	*now = (struct standing){ 0 };
+	if (run(channel, &of_tenant) < 0)
+		(void)run(channel, &of_device);
+}
+
 static int describe_read_only(struct channel *channel)
 {
-	struct kvssd_tenant_stat stat = { 0 };
-	struct request request = request_with(KVSSD_IOC_STAT, &stat, sizeof(stat));
+	struct standing now;
 
-	if (run(channel, &request) >= 0 && stat.tenant.read_only)
+	get_standing(channel, &now);
+	if (now.tenant.state & KVSSD_TENANT_DEVICE_NEWER || now.device.state & KVSSD_DEVICE_NEWER)
+		return fail(-EROFS,
+			    "the device is read-only, since only a newer release may write it");
+	if (now.tenant.tenant.read_only)
 		return fail(-EROFS, "the tenant is read-only; kvctl set --read-only no ends that");
-	return fail(-EROFS, "the device is read-only, or only a newer release may write it");
+	return fail(-EROFS,
+		    "the device is read-only: kvssdd has --read-only, or may not write the image");
 }
 
-/* Through the driver only the errno arrives, so the cause comes from the state. */
+static bool storage_is_full(const struct standing *now)
+{
+	return now->tenant.state & KVSSD_TENANT_STORAGE_FULL ||
+	       now->device.state & KVSSD_DEVICE_STORAGE_FULL;
+}
+
 bool channel_storage_is_full(struct channel *channel)
 {
-	struct kvssd_tenant_stat tenant = { 0 };
-	struct kvssd_device_stat device = { 0 };
-	struct request of_tenant = request_with(KVSSD_IOC_STAT, &tenant, sizeof(tenant));
-	struct request of_device = request_with(KVSSD_IOC_DEVICE_STAT, &device, sizeof(device));
+	struct standing now;
 
-	if (run(channel, &of_tenant) >= 0)
-		return tenant.state & KVSSD_TENANT_STORAGE_FULL;
-	return run(channel, &of_device) >= 0 && device.state & KVSSD_DEVICE_STORAGE_FULL;
+	get_standing(channel, &now);
+	return storage_is_full(&now);
 }
 
-int channel_describe_no_space(struct channel *channel)
+static int describe_no_space(struct channel *channel)
 {
-	if (!channel_storage_is_full(channel))
-		return fail(-ENOSPC, "no space left on the device");
-	return fail(-ENOSPC,
-		    "no space left on the file system or thin storage under the device's image; "
-		    "the device itself is not full, so make room there");
+	struct standing now;
+
+	get_standing(channel, &now);
+	if (storage_is_full(&now))
+		return fail(
+			-ENOSPC,
+			"no space left on the file system or thin storage under the device's image; "
+			"the device itself is not full, so make room there");
+	if (now.tenant.snapshots || now.device.snapshot_bytes)
+		return fail(
+			-ENOSPC,
+			"no space left on the device; snapshots keep %s, and under them a delete or an overwrite frees nothing; drop one, or add room with kvctl grow",
+			format_size(now.tenant.snapshot_bytes + now.device.snapshot_bytes).text);
+	return fail(
+		-ENOSPC,
+		"no space left on the device; delete keys, drop any snapshots, or add room with kvctl grow");
+}
+
+bool is_refusal(int result)
+{
+	return result == -ENOSPC || result == -EDQUOT || result == -EROFS;
+}
+
+int channel_describe_refusal(struct channel *channel, int err)
+{
+	if (err == -ENOSPC)
+		return describe_no_space(channel);
+	return err == -EDQUOT ? describe_quota(channel) : describe_read_only(channel);
+}
+
+static bool needs_manager(const struct request *request)
+{
+	unsigned int traits = kvssd_call_type_of(request->ioctl)->traits;
+
+	return request->ioctl == KVSSD_IOC_FSCK ||
+	       (traits & KVSSD_CHANGES && !(traits & KVSSD_ON_TENANT));
 }
 
 int channel_run(struct channel *channel, struct request *request)
@@ -211,13 +266,16 @@ int channel_run(struct channel *channel, struct request *request)
 
 	if (!result)
 		result = run(channel, request);
-	if (result == -ENOSPC)
-		return channel_describe_no_space(channel);
+	if (result >= 0)
+		return result;
 	if (result == -ESTALE && request->io.flags & KVSSD_AT_CURSOR)
 		return fail(result, "the device had to drop this unnamed snapshot; open another");
-	if (result == -EROFS)
-		return describe_read_only(channel);
-	return result == -EDQUOT ? describe_quota(channel) : result;
+	if (result == -EACCES && channel->transport && !error_detail(result) &&
+	    needs_manager(request))
+		return fail(
+			result,
+			"Permission denied; this host needs the setting 'manage' in kvssdd's hosts file");
+	return is_refusal(result) ? channel_describe_refusal(channel, result) : result;
 }
 
 int channel_call(struct channel *channel, uint32_t ioctl, const void *data, size_t len)

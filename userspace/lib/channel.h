@@ -71,7 +71,9 @@ int channel_call(struct channel *channel, uint32_t ioctl, const void *data, size
 int channel_require(struct channel *channel, uint64_t needs);
 /* Whether the storage under the device is full, and -ENOSPC described accordingly. */
 bool channel_storage_is_full(struct channel *channel);
-int channel_describe_no_space(struct channel *channel);
+/* Whether it is an error whose cause the next call can find in the device's state. */
+bool is_refusal(int result);
+int channel_describe_refusal(struct channel *channel, int err);
 
 /* The result of a sound get that the transport can answer with no command, and otherwise -1. */
 static inline int channel_try_get(const struct channel *channel, const void *key, size_t key_len,

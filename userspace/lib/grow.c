@@ -93,9 +93,10 @@ int kvssd_device_grow(struct kvssd_device *dev, uint64_t size)
 		return fail(-EINVAL, "a device cannot shrink, and this one has %s",
 			    size_of(&growth, growth.zones).text);
 	if (!size && zones == growth.zones && growth.media_limit > zones)
-		return fail(-EINVAL,
-			    "the device takes all %s of its image, so it needs a size to grow to",
-			    size_of(&growth, growth.zones).text);
+		return fail(
+			-EINVAL,
+			"the device takes all %s of its image, so it needs a size to grow to, as --size gives",
+			size_of(&growth, growth.zones).text);
 	if (zones == growth.zones)
 		return 0;
 	return check_limits(&growth, zones) ?:

@@ -75,7 +75,8 @@ int kvssd_settle(struct kvssd *kv);
 
 int kvssd_snapshot_create(struct kvssd *kv, const char *name);
 int kvssd_snapshot_drop(struct kvssd *kv, const char *name);
-int kvssd_snapshot_rollback(struct kvssd *kv, const char *name);
+/* -EUCLEAN if the snapshot has lost records, unless flags is KVSSD_SNAPSHOT_INCOMPLETE. */
+int kvssd_snapshot_rollback(struct kvssd *kv, const char *name, unsigned int flags);
 /* Returns how many there are. The oldest comes first. */
 int kvssd_snapshot_list(struct kvssd *kv, struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX]);
 /*

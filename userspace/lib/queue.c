@@ -223,8 +223,7 @@ int kvssd_queue_sync(struct kvssd_queue *queue, void *tag)
 int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *completions,
 		     unsigned int min, unsigned int max)
 {
-	int err = 0, count = 0;
-	bool lacks_space = false;
+	int err = 0, count = 0, refusal = 0;
 
 	if (min > max)
 		return fail(-EINVAL, "min is above max");
@@ -237,10 +236,11 @@ int kvssd_queue_wait(struct kvssd_queue *queue, struct kvssd_completion *complet
 		struct queue_slot *slot = pop_slot(&queue->finished);
 
 		completions[count++] = (struct kvssd_completion){ slot->tag, slot->result };
-		lacks_space |= slot->result == -ENOSPC;
+		if (!refusal && is_refusal(slot->result))
+			refusal = slot->result;
 		transport_push(&queue->unused, &slot->call.command);
 	}
-	if (lacks_space)
-		channel_describe_no_space(queue->channel);
+	if (refusal)
+		channel_describe_refusal(queue->channel, refusal);
 	return count ? count : err;
 }

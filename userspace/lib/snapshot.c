@@ -10,9 +10,9 @@ static int no_such_snapshot(const char *name)
 	return fail(-ENOENT, "there is no snapshot '%s'", name);
 }
 
-static int change_snapshot(struct kvssd *kv, uint32_t ioctl, const char *name)
+static int change_snapshot(struct kvssd *kv, uint32_t ioctl, const char *name, unsigned int flags)
 {
-	struct kvssd_snapshot sent = { 0 };
+	struct kvssd_snapshot sent = { .flags = flags };
 	int result =
 		check_snapshot_name(name) ?: channel_require(&kv->channel, KVSSD_HAS_SNAPSHOTS);
 
@@ -34,17 +34,12 @@ static int change_snapshot(struct kvssd *kv, uint32_t ioctl, const char *name)
 
 int kvssd_snapshot_create(struct kvssd *kv, const char *name)
 {
-	return change_snapshot(kv, KVSSD_IOC_SNAPSHOT_CREATE, name);
+	return change_snapshot(kv, KVSSD_IOC_SNAPSHOT_CREATE, name, 0);
 }
 
 int kvssd_snapshot_drop(struct kvssd *kv, const char *name)
 {
-	return change_snapshot(kv, KVSSD_IOC_SNAPSHOT_DROP, name);
-}
-
-int kvssd_snapshot_rollback(struct kvssd *kv, const char *name)
-{
-	return change_snapshot(kv, KVSSD_IOC_SNAPSHOT_ROLLBACK, name);
+	return change_snapshot(kv, KVSSD_IOC_SNAPSHOT_DROP, name, 0);
 }
 
 /* Returns how many of the snapshots above an id it has put in page; 0 at the end. */
@@ -79,6 +74,32 @@ int kvssd_snapshot_list(struct kvssd *kv, struct kvssd_snapshot snapshots[KVSSD_
 		count += added;
 	} while (added > 0 && count < KVSSD_SNAPSHOTS_MAX);
 	return added < 0 ? added : count;
+}
+
+static bool is_incomplete(struct kvssd *kv, const char *name)
+{
+	struct kvssd_snapshot snapshots[KVSSD_SNAPSHOTS_MAX];
+	int count = kvssd_snapshot_list(kv, snapshots);
+
+	for (int i = 0; i < count; i++)
+		if (!strcmp(snapshots[i].name, name))
+			return snapshots[i].flags & KVSSD_SNAPSHOT_INCOMPLETE;
+	return false;
+}
+
+int kvssd_snapshot_rollback(struct kvssd *kv, const char *name, unsigned int flags)
+{
+	int err;
+
+	if (flags & ~KVSSD_SNAPSHOT_INCOMPLETE)
+		return fail(-EINVAL, "a rollback takes only the flag KVSSD_SNAPSHOT_INCOMPLETE");
+	err = change_snapshot(kv, KVSSD_IOC_SNAPSHOT_ROLLBACK, name, flags);
+	if (err == -EUCLEAN && !flags && is_incomplete(kv, name))
+		return fail(
+			err,
+			"the snapshot '%s' has lost records to damage, so a rollback would lose their keys; kvctl snapshot rollback --force accepts that",
+			name);
+	return err;
 }
 
 static int find_named(struct kvssd *kv, const char *name, struct channel_at *at)

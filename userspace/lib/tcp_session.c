@@ -36,7 +36,9 @@ _Static_assert(sizeof(struct identify) == 4096, "Identify data has 4096 bytes");
 static int check(int status, const char *what)
 {
 	if (status == NVMF_SC_BUSY)
-		return fail(-EBUSY, "the device is at its limit of connections");
+		return fail(
+			-EBUSY,
+			"the device is at its limit of connections, of which each open handle takes 2; --max-connections of kvssdd, or connections= in its hosts file, raises it");
 	if (status > 0)
 		return fail(-EPROTO, "the device answered %s with status %#x", what, status);
 	return status;

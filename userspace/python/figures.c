@@ -88,6 +88,7 @@ static const struct field device_stat_fields[] = { FIELD(uuid, RAW, NULL),
 						   N(capacity),
 						   N(used_bytes),
 						   N(available_bytes),
+						   N(snapshot_bytes),
 						   N(memory_bytes),
 						   N(keys),
 						   N(bytes),
@@ -109,7 +110,7 @@ static const struct field index_fields[] = {
 
 #define OF kvssd_snapshot
 static const struct field snapshot_fields[] = {
-	FIELD(name, TEXT, NULL), N(id), N(time), N(keys), N(bytes), N(own_bytes), { 0 }
+	FIELD(name, TEXT, NULL), N(id), N(flags), N(time), N(keys), N(bytes), N(own_bytes), { 0 }
 };
 #undef OF
 

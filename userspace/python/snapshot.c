@@ -24,7 +24,15 @@ PyObject *tenant_snapshot_drop(struct handle *self, PyObject *args)
 
 PyObject *tenant_snapshot_rollback(struct handle *self, PyObject *args)
 {
-	return change(self, args, kvssd_snapshot_rollback);
+	unsigned int flags;
+	const char *name;
+	int force;
+
+	if (!PyArg_ParseTuple(args, "sp", &name, &force))
+		return NULL;
+	flags = force ? KVSSD_SNAPSHOT_INCOMPLETE : 0;
+	return handle_result(self, CALL(self, kvssd_snapshot_rollback(self->kv, name, flags)),
+			     NULL);
 }
 
 PyObject *tenant_snapshot_list(struct handle *self, PyObject *unused)

@@ -4,12 +4,16 @@
 #include "cmd/cursor.h"
 #include "tenant/snapshots.h"
 
-static int take_name(const struct command *command, struct kvssd_snapshot *argument)
+static int take_name(const struct command *command, uint32_t flags, struct kvssd_snapshot *argument)
 {
+	const size_t rest =
+		offsetof(struct kvssd_snapshot, name) - offsetof(struct kvssd_snapshot, time);
+
 	if (command->data_len != sizeof(*argument))
 		return -KVSSD_SC_INVALID;
 	memcpy(argument, command->data, sizeof(*argument));
-	if (!bytes_are_zero(argument, offsetof(struct kvssd_snapshot, name)) ||
+	if (argument->id || argument->flags & ~flags ||
+	    !bytes_are_zero((uint8_t *)argument + offsetof(struct kvssd_snapshot, time), rest) ||
 	    !name_is_valid(argument->name))
 		return -KVSSD_SC_INVALID;
 	return device_begin_writing(&command->fw->dev);
@@ -18,7 +22,7 @@ static int take_name(const struct command *command, struct kvssd_snapshot *argum
 int cmd_snapshot_create(struct command *command)
 {
 	struct kvssd_snapshot argument;
-	int id = take_name(command, &argument) ?:
+	int id = take_name(command, 0, &argument) ?:
 			 tenant_create_snapshot(command->tenant, argument.name, &command->deadline);
 
 	command->request->result = (uint32_t)id;
@@ -29,7 +33,7 @@ int cmd_snapshot_drop(struct command *command)
 {
 	struct kvssd_snapshot argument;
 
-	return take_name(command, &argument) ?:
+	return take_name(command, 0, &argument) ?:
 		       tenant_drop_snapshot(command->tenant, argument.name, &command->deadline);
 }
 
@@ -37,8 +41,9 @@ int cmd_snapshot_rollback(struct command *command)
 {
 	struct kvssd_snapshot argument;
 
-	return take_name(command, &argument) ?:
-		       tenant_roll_back(command->tenant, argument.name, &command->deadline);
+	return take_name(command, KVSSD_SNAPSHOT_INCOMPLETE, &argument) ?:
+		       tenant_roll_back(command->tenant, argument.name, argument.flags,
+					&command->deadline);
 }
 
 int cmd_snapshot_list(struct command *command)
@@ -54,6 +59,7 @@ int cmd_snapshot_list(struct command *command)
 						 .keys = savepoint->counts.keys,
 						 .bytes = savepoint->counts.bytes,
 						 .own_bytes = savepoint->own_bytes };
+		entry.flags = savepoint->incomplete ? KVSSD_SNAPSHOT_INCOMPLETE : 0;
 		memcpy(entry.name, savepoint->name, sizeof(entry.name));
 		memcpy((uint8_t *)request->data + request->returned, &entry, sizeof(entry));
 		request->returned += sizeof(entry);

@@ -78,6 +78,8 @@ static void describe(const struct tenant *tenant, struct kvssd_tenant_stat *stat
 		stat->state |= KVSSD_TENANT_DEVICE_FAILED;
 	if (tenants_lack_storage(tenant->tenants))
 		stat->state |= KVSSD_TENANT_STORAGE_FULL;
+	if (tenant->dev->super.write_features)
+		stat->state |= KVSSD_TENANT_DEVICE_NEWER;
 	describe_space(tenant, stat);
 }
 
@@ -92,6 +94,7 @@ int cmd_stat(struct command *command)
 				   &command->deadline);
 	readers_collect(command->fw, command->tenant->info.nsid);
 	describe(command->tenant, &stat);
+	stat.available_bytes = tenant_available_bytes(command->tenant);
 	latency_report(&command->tenant->get_latency, port, &stat.get_latency);
 	latency_report(&command->tenant->write_latency, port, &stat.write_latency);
 	command_return(command, &stat, sizeof(stat));
@@ -186,6 +189,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 	*stat = (struct kvssd_device_stat){
 		.format_version = fw->dev.format,
 		.state = (fw->dev.write_refusal ? KVSSD_DEVICE_READ_ONLY : 0) |
+			 (fw->dev.super.write_features ? KVSSD_DEVICE_NEWER : 0) |
 			 (fw->superblock_damaged ? KVSSD_DEVICE_DAMAGED : 0) |
 			 (tenants_lack_storage(&fw->tenants) ? KVSSD_DEVICE_STORAGE_FULL : 0) |
 			 (fw->sched.write_error ? KVSSD_DEVICE_FAILED : 0),
@@ -214,6 +218,7 @@ void fw_device_stat(struct fw *fw, struct kvssd_device_stat *stat)
 		stat->state |= is_damaged(fw->tenants.table[i]) ? KVSSD_DEVICE_DAMAGED : 0;
 		stat->keys += fw->tenants.table[i]->log.keys;
 		stat->bytes += fw->tenants.table[i]->log.bytes;
+		stat->snapshot_bytes += fw->tenants.table[i]->log.savepoints.kept.bytes;
 	}
 }
 

@@ -32,6 +32,7 @@ struct savepoint {
 	struct link link;
 	uint32_t id; /* 0 once it is dropped */
 	bool creating; /* hidden from hosts until a checkpoint holds it */
+	bool incomplete; /* it has lost records to damage */
 	uint32_t readers; /* snapshots that have it as their base */
 	uint32_t waiters; /* fibers that wait for its bitmap */
 	uint64_t end; /* it has no record from this number on */

@@ -2,6 +2,8 @@
 /* The savepoints' part of a checkpoint. Documentation/format.md gives the fields. */
 #include "log/savepoint.h"
 
+#define SECTION_INCOMPLETE 1
+
 static void encode_counts(struct encoder *out, const struct record_counts *counts)
 {
 	encode_number(out, counts->keys);
@@ -38,6 +40,8 @@ void savepoints_cut(struct log *log, struct manifest *manifest)
 			encode_number(out, savepoint->kept_from);
 		}
 		bitmap_cut(log->logs, &savepoint->bitmap, earlier, count, manifest);
+		if (savepoint->incomplete)
+			encode_number_section(out, SECTION_INCOMPLETE, 1);
 		encode_number(out, SECTIONS_END);
 		earlier[count++] = &savepoint->bitmap;
 	}
@@ -109,8 +113,12 @@ void savepoints_decode(struct log *log, struct decoder *state, struct decoder *o
 			decode_fail(state, -KVSSD_SC_DAMAGED);
 		previous_id = savepoint->id ?: previous_id;
 		bitmap_decode(log->logs, &savepoint->bitmap, earlier, i, state, objects);
-		for (uint32_t tag; (tag = decode_section(state, &body));)
-			decode_unknown_section(state, tag);
+		for (uint32_t tag; (tag = decode_section(state, &body));) {
+			if (tag == SECTION_INCOMPLETE)
+				savepoint->incomplete = true;
+			else
+				decode_unknown_section(state, tag);
+		}
 		savepoint_weigh(log, savepoint);
 		earlier[i] = &savepoint->bitmap;
 	}

@@ -71,6 +71,11 @@ uint64_t tenants_available_bytes(const struct tenants *tenants)
 		     tenants_used_bytes(tenants) + promised(tenants, NULL));
 }
 
+uint64_t tenant_available_bytes(const struct tenant *tenant)
+{
+	return tenants_available_bytes(tenant->tenants) + unused_reserve(tenant);
+}
+
 /* The storage may have room for a few more zones, and yet not for the floors or the reserves. */
 bool tenants_lack_storage(const struct tenants *tenants)
 {

@@ -15,6 +15,8 @@ uint64_t tenant_used_bytes(const struct tenant *tenant);
 uint64_t tenants_used_bytes(const struct tenants *tenants);
 /* What that may still grow by, outside all reserves. */
 uint64_t tenants_available_bytes(const struct tenants *tenants);
+/* What one tenant's may grow by, with its reserve. */
+uint64_t tenant_available_bytes(const struct tenant *tenant);
 /* Whether it is the storage under the device that keeps data from growing. Never waits. */
 bool tenants_lack_storage(const struct tenants *tenants);
 

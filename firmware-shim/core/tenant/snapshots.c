@@ -200,7 +200,7 @@ int tenant_drop_snapshot(struct tenant *tenant, const char *name, uint64_t *dead
 	return finish_change(tenant);
 }
 
-int tenant_roll_back(struct tenant *tenant, const char *name, uint64_t *deadline)
+int tenant_roll_back(struct tenant *tenant, const char *name, bool force, uint64_t *deadline)
 {
 	struct savepoint *savepoint;
 	int err = find_created(tenant, name) ? lock_with_place(tenant, deadline) : -KVSSD_SC_NO_KEY;
@@ -209,6 +209,8 @@ int tenant_roll_back(struct tenant *tenant, const char *name, uint64_t *deadline
 		return err;
 	savepoint = find_created(tenant, name);
 	err = savepoint ? tenant_check_writable(tenant) : -KVSSD_SC_NO_KEY;
+	if (!err && savepoint->incomplete && !force)
+		err = -KVSSD_SC_INCOMPLETE;
 	err = err ?: savepoint_roll_back(&tenant->log, savepoint);
 	if (err) {
 		lock_give(&tenant->lock);

@@ -19,7 +19,7 @@ struct savepoint *tenant_snapshot_after(struct tenant *tenant, uint32_t id);
 /* Returns its id, or an error. */
 int tenant_create_snapshot(struct tenant *tenant, const char *name, uint64_t *deadline);
 int tenant_drop_snapshot(struct tenant *tenant, const char *name, uint64_t *deadline);
-int tenant_roll_back(struct tenant *tenant, const char *name, uint64_t *deadline);
+int tenant_roll_back(struct tenant *tenant, const char *name, bool force, uint64_t *deadline);
 
 /* release.c: a fiber that lets go of the records of dropped savepoints. Only the last one waits. */
 

@@ -70,17 +70,30 @@ static void connect_layers(struct fw *fw)
 	};
 }
 
+static size_t cache_size(size_t arena)
+{
+	size_t cache = arena < HEAP_FIRST ? arena / 8 : MAX(arena / 4, (arena - HEAP_FIRST) / 2);
+
+	return cache / BLOB_PAGE * BLOB_PAGE;
+}
+
+size_t fw_arena_for(uint32_t zones)
+{
+	size_t size = FW_ARENA_MIN;
+
+	while ((size - cache_size(size) - sizeof(struct fw)) / ZONES_PART / ZONE_BYTES < zones)
+		size *= 2;
+	return size;
+}
+
 int arena_lay_out(struct fw_port *port, const struct fw_config *config, struct fw **made)
 {
 	size_t size = (size_t)MIN(config->arena_size, ARENA_MAX) / BLOB_PAGE * BLOB_PAGE;
-	size_t start = ROUND_UP(sizeof(struct fw), 64), cache;
+	size_t start = ROUND_UP(sizeof(struct fw), 64), cache = cache_size(size);
 	struct fw *fw = config->arena;
 
 	if (size < FW_ARENA_MIN || !geometry_is_valid(&port->geometry))
 		return -KVSSD_SC_INVALID;
-	cache = MAX(size / 4, (size - MIN(size, HEAP_FIRST)) / 2) / BLOB_PAGE * BLOB_PAGE;
-	if (size < HEAP_FIRST)
-		cache = size / 8 / BLOB_PAGE * BLOB_PAGE;
 	fw->sched.port = port;
 	fw->config = *config;
 	fw->sched.geometry = port->geometry;

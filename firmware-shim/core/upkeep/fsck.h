@@ -17,6 +17,13 @@ struct fsck {
 	uint64_t lost; /* live records that were reported as damaged */
 };
 
+#define NAMELESS_MAX 4096U /* lost records whose keys one pass over the tree looks for */
+
+struct nameless {
+	uint32_t count;
+	uint64_t numbers[NAMELESS_MAX]; /* rising */
+};
+
 /* fsck.c: writes a KVSSD_ROW_DAMAGE row for each finding. */
 int fsck_run(struct fw *fw, bool repair, struct query_sink *sink);
 int fsck_report(struct fsck *fsck, enum kvssd_damage_kind kind, uint64_t count, const void *key,
@@ -29,6 +36,8 @@ int verify_tree(struct fsck *fsck, struct tree *tree, enum kvssd_damage_kind kin
 int verify_log(struct fsck *fsck, struct snapshot *snapshot);
 /* Whether each page of a blob is whole: 1, 0 or an error. */
 int verify_blob(struct fsck *fsck, struct blob *blob);
+/* Reports the keys that the tree has for them. Returns how many have none, or an error. */
+int verify_name(struct fsck *fsck, const struct nameless *nameless, enum kvssd_damage_kind kind);
 /* For a repair: clears a record's bit; counts its bytes in its segments. */
 int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number);
 void verify_tally_segments(struct fsck *fsck, const struct record *record);

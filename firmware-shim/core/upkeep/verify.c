@@ -1,13 +1,13 @@
 // SPDX-License-Identifier: MIT
 /* Reads all of a tenant back from the media, past the cache. */
 #include "base/search.h"
+#include "log/savepoint.h"
 #include "log/scan.h"
 #include "log/snapshot.h"
 #include "lsm/run.h"
 #include "upkeep/fsck.h"
 
 #define PAGES_AT_ONCE 16U
-#define NAMELESS_MAX 4096U /* lost records whose keys one pass over the tree looks for */
 
 int verify_blob(struct fsck *fsck, struct blob *blob)
 {
@@ -42,6 +42,13 @@ static int count_whole(struct fsck *fsck, const struct bitmap_page *page)
 	return second < 0 ? second : first + second;
 }
 
+/* In the same change as the loss, so that no checkpoint holds one without the other. */
+static void mark_loss(struct fsck *fsck, struct bitmap *bitmap)
+{
+	if (bitmap != &fsck->tenant->log.live)
+		container_of(bitmap, struct savepoint, bitmap)->incomplete = true;
+}
+
 static int mend_page(struct fsck *fsck, struct bitmap *bitmap, uint64_t number, bool *lost)
 {
 	int err;
@@ -49,8 +56,10 @@ static int mend_page(struct fsck *fsck, struct bitmap *bitmap, uint64_t number, 
 	change_begin(&fsck->fw->dev);
 	err = bitmap_prepare(&fsck->fw->logs, bitmap, number);
 	*lost = err == -KVSSD_SC_DAMAGED;
-	if (*lost)
+	if (*lost) {
+		mark_loss(fsck, bitmap);
 		err = bitmap_forfeit(&fsck->fw->logs, bitmap, number);
+	}
 	change_end(&fsck->fw->dev);
 	return err;
 }
@@ -130,11 +139,6 @@ int verify_tree(struct fsck *fsck, struct tree *tree, enum kvssd_damage_kind kin
 	return err || !damaged ? err : fsck_report(fsck, kind, damaged, name, name_len);
 }
 
-struct nameless {
-	uint32_t count;
-	uint64_t numbers[NAMELESS_MAX]; /* rising */
-};
-
 static bool is_among(const struct nameless *nameless, uint64_t number)
 {
 	uint32_t place = lower_bound(i, 0, nameless->count, nameless->numbers[i] < number);
@@ -143,7 +147,7 @@ static bool is_among(const struct nameless *nameless, uint64_t number)
 }
 
 /* A record's key went with its header, but the tree may still have it. */
-static int name_from_tree(struct fsck *fsck, struct nameless *nameless)
+int verify_name(struct fsck *fsck, const struct nameless *nameless, enum kvssd_damage_kind kind)
 {
 	struct tree_iter *iter = NULL;
 	struct tree_entry entry;
@@ -157,12 +161,10 @@ static int name_from_tree(struct fsck *fsck, struct nameless *nameless)
 		if (err || !is_among(nameless, entry.ref.number))
 			continue;
 		left--;
-		err = fsck_report(fsck, KVSSD_DAMAGE_VALUE, 1, entry.key,
-				  MIN(entry.key_len, KVSSD_KEY_MAX));
+		err = fsck_report(fsck, kind, 1, entry.key, MIN(entry.key_len, KVSSD_KEY_MAX));
 	}
 	tree_iter_close(iter);
-	nameless->count = 0;
-	return err || !left ? err : fsck_report(fsck, KVSSD_DAMAGE_RECORDS, left, NULL, 0);
+	return err ?: (int)left;
 }
 
 int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number)
@@ -171,8 +173,10 @@ int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number)
 
 	change_begin(&fsck->fw->dev);
 	err = bitmap_prepare(&fsck->fw->logs, bitmap, number);
-	if (!err)
+	if (!err) {
+		mark_loss(fsck, bitmap);
 		bitmap_set(bitmap, number, false);
+	}
 	change_end(&fsck->fw->dev);
 	return err;
 }
@@ -181,8 +185,11 @@ int verify_forget(struct fsck *fsck, struct bitmap *bitmap, uint64_t number)
 static int report_nameless(struct fsck *fsck, struct nameless *nameless)
 {
 	uint32_t count = nameless->count;
-	int err = name_from_tree(fsck, nameless);
+	int left = verify_name(fsck, nameless, KVSSD_DAMAGE_VALUE);
+	int err =
+		left > 0 ? fsck_report(fsck, KVSSD_DAMAGE_RECORDS, (uint64_t)left, NULL, 0) : left;
 
+	nameless->count = 0;
 	for (uint32_t i = 0; !err && fsck->repair && i < count; i++)
 		err = verify_forget(fsck, &fsck->tenant->log.live, nameless->numbers[i]);
 	return err;

@@ -19,6 +19,7 @@ struct census {
 	struct record_counts kept;
 	uint32_t count;
 	struct tally tallies[SAVEPOINTS_MAX];
+	struct nameless nameless;
 };
 
 static void count_record(struct record_counts *counts, const struct record *record)
@@ -81,12 +82,10 @@ static int visit(struct census *census, const struct record *record)
 	return check_findable(census, record);
 }
 
-/* A snapshot has lost as many records as it is then short of. */
-static int lose(struct census *census, uint64_t number)
+static int forget(struct census *census, uint64_t number)
 {
 	int err = 0;
 
-	census->lost++;
 	for (uint32_t i = 0; !err && census->fsck->repair && i < census->count; i++) {
 		struct savepoint *savepoint = census->tallies[i].savepoint;
 
@@ -97,6 +96,38 @@ static int lose(struct census *census, uint64_t number)
 		}
 	}
 	return err;
+}
+
+/* Those that the tree cannot name still count in their snapshots' losses. */
+static int report_nameless(struct census *census)
+{
+	struct nameless *nameless = &census->nameless;
+	int left = verify_name(census->fsck, nameless, KVSSD_DAMAGE_KEPT), err = MIN(left, 0);
+
+	for (uint32_t i = 0; !err && i < nameless->count; i++)
+		err = forget(census, nameless->numbers[i]);
+	nameless->count = 0;
+	return err;
+}
+
+/* A snapshot has lost as many records as it is then short of. */
+static int lose(struct census *census, const struct record *record)
+{
+	struct nameless *nameless = &census->nameless;
+	uint64_t number = record->ref.number;
+	int named = 0;
+
+	census->lost++;
+	for (uint32_t i = 0; !named && i < census->count; i++)
+		if (census->tallies[i].savepoint->id)
+			named = keeps(census, census->tallies[i].savepoint, number);
+	if (named <= 0)
+		return named ?: forget(census, number);
+	if (record->key_len)
+		return fsck_report(census->fsck, KVSSD_DAMAGE_KEPT, 1, record->key, record->key_len) ?:
+			       forget(census, number);
+	nameless->numbers[nameless->count++] = number;
+	return nameless->count == NAMELESS_MAX ? report_nameless(census) : 0;
 }
 
 static int scan_records(struct census *census)
@@ -110,12 +141,12 @@ static int scan_records(struct census *census)
 	scan.selects = SCAN_RETAINED;
 	while (!err && (found = log_scan_next(&scan, &record))) {
 		if (found < 0)
-			err = found == -KVSSD_SC_DAMAGED ? lose(census, record.ref.number) : found;
+			err = found == -KVSSD_SC_DAMAGED ? lose(census, &record) : found;
 		else
 			err = visit(census, &record) ?: sink->tick(sink, 400);
 	}
 	log_scan_close(&scan);
-	return err;
+	return err ?: report_nameless(census);
 }
 
 static bool counts_equal(const struct record_counts *a, const struct record_counts *b)
@@ -134,7 +165,7 @@ static int compare(struct census *census)
 
 	for (uint32_t i = 0; !err && i < census->count; i++) {
 		const struct tally *tally = &census->tallies[i];
-		const struct savepoint *savepoint = tally->savepoint;
+		struct savepoint *savepoint = tally->savepoint;
 		char name[sizeof(savepoint->name)];
 
 		if (!savepoint->id)
@@ -144,6 +175,9 @@ static int compare(struct census *census)
 		if (tally->counts.keys >= savepoint->counts.keys)
 			continue;
 		fsck->rebuild = true;
+		if (!savepoint->incomplete && !fsck->repair)
+			checkpoint_soon(&fsck->fw->dev);
+		savepoint->incomplete = true;
 		memcpy(name, savepoint->name, sizeof(name));
 		err = fsck_report(fsck, KVSSD_DAMAGE_SNAPSHOT,
 				  savepoint->counts.keys - tally->counts.keys, name,
@@ -189,9 +223,11 @@ int verify_savepoints(struct fsck *fsck)
 	census = mem_borrow_firmly(log->sched, sizeof(*census));
 	if (!census)
 		return -KVSSD_SC_NO_MEMORY;
-	*census = (struct census){
-		.fsck = fsck, .log = log, .changes = log->savepoints.changes, .deaths = log->deaths
-	};
+	memset(census, 0, sizeof(*census));
+	census->fsck = fsck;
+	census->log = log;
+	census->changes = log->savepoints.changes;
+	census->deaths = log->deaths;
 	for_each_savepoint(savepoint, log) {
 		savepoint->waiters++;
 		census->tallies[census->count++].savepoint = savepoint;

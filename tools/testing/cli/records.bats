@@ -109,3 +109,14 @@ load helpers
 	fails 2 'at most 32 threads' kvctl bench "$T" --workload e --threads 33
 	fails 2 'needs --workload' kvctl bench "$T" --operations 5
 }
+
+@test "bench outlasts a ttl, says when it shrinks, and stops at once if it may not write" {
+	kvctl set "$DEV" "$NAME" --ttl 0.001s --quota 200K
+	says 'using at most 97 records, not 5,000' kvctl bench "$T" --records 5000
+	kvctl bench "$T" --workload a --records 20 --operations 500
+	prints 0 field keys
+	kvctl set "$DEV" "$NAME" --read-only yes
+	run -3 kvctl bench "$T"
+	equal "$output" "kvctl: $T: the tenant is read-only; kvctl set --read-only no ends that"
+	fails 3 'the tenant is read-only; kvctl set' kvctl load "$T" - --key id <<<'{"id":1}'
+}

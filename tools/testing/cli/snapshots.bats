@@ -104,3 +104,59 @@ load helpers
 	prints '{"n":1}' kvctl get "$T" k --at monday
 	prints '{"n":2}' kvctl get "$T" k
 }
+
+@test "a snapshot that has lost a record says so, and takes a rollback only by force" {
+	local at states='map(.state) | join(" ")'
+
+	only_on image
+	[[ $DEV == "$IMAGE" ]] || skip "it damages the device"
+	IMAGE=small.img DEV=small.img T=small.img:a
+	kvctl format "$IMAGE" --size 64M
+	kvctl create "$DEV" a --mode "$MODE"
+	kvctl put "$T" other 1
+	kvctl snapshot create "$T" early
+	kvctl put "$T" vip OLDVALUE
+	kvctl snapshot create "$T" s
+	kvctl put "$T" vip new
+	at=$(LC_ALL=C grep -abom1 OLDVALUE "$IMAGE")
+	printf X | dd of="$IMAGE" bs=1 seek="${at%%:*}" conv=notrunc status=none
+
+	run -3 kvctl fsck "$DEV"
+	fails 3 "'s' has lost records to damage" kvctl snapshot rollback "$T" s
+	prints "a: a snapshot's value of the key 'vip' is damaged and lost; dropped
+a: the snapshot 's' has lost 1 record; it keeps the rest, and is marked incomplete" kvctl fsck "$DEV" --repair
+	says 'is clean' kvctl fsck "$DEV" --repair
+	prints 'ok incomplete' jq -r "$states" <(kvctl snapshot list "$T" --json)
+	contains "$(kvctl snapshot list "$T")" incomplete
+	# The second reader knows no damage, so the dead record must go first.
+	kvctl compact "$T"
+	"$BATS_TEST_DIRNAME/fixtures/read-image" "$IMAGE" a s 2>met | cmp - <(printf '1\0')
+	contains "$(<met)" 'section 1 of a savepoint'
+
+	fails 3 '--force accepts that' kvctl snapshot rollback "$T" s
+	prints new kvctl get "$T" vip
+	prints ok field state
+	kvctl snapshot rollback "$T" s --force
+	prints other kvctl scan "$T" --keys
+	kvctl snapshot rollback "$T" early
+}
+
+@test "the quota names a snapshot that holds nothing of its own yet" {
+	kvctl set "$DEV" "$NAME" --quota 3K
+	kvctl put "$T" a "$(printf %02047d 1)"
+	kvctl snapshot create "$T" fresh
+	fails 3 "frees nothing; drop the snapshot 'fresh', or" kvctl put "$T" a "$(printf %02047d 2)"
+}
+
+@test "a dump of a snapshot keeps expiries, and gives no serial number twice" {
+	local copy
+
+	kvctl put "$T" k v --ttl 1d
+	kvctl snapshot create "$T" s
+	kvctl load "$T" - --auto-key <<<'{"n":1}'
+	new_tenant copy
+	kvctl dump "$T" --at s | kvctl restore "$copy"
+	(($(kvctl ttl "$copy" k) > 80000))
+	kvctl load "$copy" - --auto-key <<<'{"n":2}'
+	prints $'000000000002\nk' kvctl scan "$copy" --keys
+}

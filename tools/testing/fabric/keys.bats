@@ -61,6 +61,7 @@ serve_keyed() {
 	fails 3 'denied' kvctl destroy "$DEV" alice --force
 	fails 3 'denied' kvctl set "$DEV" alice --weight 1000
 	fails 3 'denied' kvctl fsck "$DEV"
+	fails 3 "needs the setting 'manage'" kvctl grow "$DEV" --size 2G
 }
 
 @test "a backup by a host that is granted only some tenants is incomplete" {

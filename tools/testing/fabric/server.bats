@@ -129,7 +129,7 @@ start_load() {
 		((status == 0)) || break
 		sleep 0.1
 	done
-	contains "$output" 'limit of connections'
+	contains "$output" 'limit of connections, of which each open handle takes 2; --max-connections'
 	exec 5>&- 6>&-
 	wait "$LOAD" $!
 	kvctl exists "$DEV/bob" first

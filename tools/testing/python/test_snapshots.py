@@ -23,7 +23,8 @@ class Snapshots(Bed):
                 one["a"] = ""
 
         [listed] = self.kv.snapshots()
-        self.assertEqual(listed, kvssd.Snapshot("one", listed.id, listed.created, 2, 18, 18))
+        self.assertEqual(listed,
+                         kvssd.Snapshot("one", listed.id, listed.created, 2, 18, 18, False))
         assert listed.created
         self.assertLess(abs(datetime.now(timezone.utc) - listed.created), timedelta(days=1))
         self.assertEqual((self.kv.stat().snapshots, self.kv.stat().snapshot_bytes), (1, 18))

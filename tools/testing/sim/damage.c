@@ -185,6 +185,8 @@ static void note_damage(struct accident *accident, const struct row *row, bool r
 		if (!exists(accident, i) || model->nsid != damage.nsid)
 			continue;
 		casualty->reported = true;
+		if (damage.kind == KVSSD_DAMAGE_SNAPSHOT)
+			accident->world->tenants[i].snapshots[row->key[1] - '0'].incomplete = true;
 		if (!repair)
 			continue;
 		if (damage.kind == KVSSD_DAMAGE_VALUE)
@@ -236,6 +238,19 @@ static void examine(struct accident *accident, bool one_tenant_at_most)
 			world->tenants[i].model.nsid);
 }
 
+static void check_rollback_is_refused(struct world *world, const struct sim_tenant *tenant,
+				      const struct sim_snapshot *snapshot)
+{
+	struct kvssd_snapshot argument = {
+		.name = { 's', (char)('0' + (snapshot - tenant->snapshots)) }
+	};
+	struct call_args args = { tenant->model.nsid, KVSSD_IOC_SNAPSHOT_ROLLBACK,
+				  .data = &argument, .len = sizeof(argument) };
+
+	require(rig_call(&world->rig, args) == -EUCLEAN, "a rollback to snapshot %u hides its loss",
+		snapshot->id);
+}
+
 /* A snapshot loses just as many records as repair has said, and changes in no other way. */
 static void check_repaired_snapshot(struct world *world, struct sim_tenant *tenant,
 				    struct sim_snapshot *snapshot, uint64_t reported)
@@ -254,6 +269,8 @@ static void check_repaired_snapshot(struct world *world, struct sim_tenant *tena
 		lost, reported);
 	snapshot_check_all(tenant, snapshot, after, NULL);
 	free(after);
+	if (lost)
+		check_rollback_is_refused(world, tenant, snapshot);
 }
 
 /* A key may be gone if repair said so. It may be older only if repair reported a lost tail. */

@@ -31,6 +31,8 @@ static void send(struct client *client, uint32_t ioctl, void (*then)(struct clie
 {
 	struct kvssd_snapshot argument = argument_for(client->tenant, client->snapshot);
 
+	if (ioctl == KVSSD_IOC_SNAPSHOT_ROLLBACK && client->snapshot->incomplete)
+		argument.flags = KVSSD_SNAPSHOT_INCOMPLETE;
 	trace("  snapshot %s", argument.name);
 	client->snapshot->changing = true;
 	client->tenant->may_keep_records = true;

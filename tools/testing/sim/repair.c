@@ -13,8 +13,8 @@
 #define INDEXES_MAX 3
 
 struct findings {
-	uint64_t counts[KVSSD_DAMAGE_SNAPSHOT + 1]; /* by kind */
-	bool names_harmed_key;
+	uint64_t counts[KVSSD_DAMAGE_KEPT + 1]; /* by kind */
+	bool names_harmed_key, names_kept_key;
 };
 
 static uint32_t value_len(const struct bench *bench)
@@ -126,6 +126,9 @@ static struct findings run_fsck(struct oracle *oracle, uint32_t flags)
 		findings.counts[damage.kind] += damage.count;
 		findings.names_harmed_key |=
 			damage.kind == KVSSD_DAMAGE_VALUE &&
+			key_number(&oracle->style, row.key, row.key_len) == HARMED_KEY;
+		findings.names_kept_key |=
+			damage.kind == KVSSD_DAMAGE_KEPT &&
 			key_number(&oracle->style, row.key, row.key_len) == HARMED_KEY;
 	}
 	return findings;
@@ -317,6 +320,7 @@ static void freeze_and_replace(struct oracle *oracle, struct oracle *frozen)
 
 static void a_kept_record_is_damaged(uint64_t seed, struct totals *totals)
 {
+	struct kvssd_snapshot forced = { .flags = KVSSD_SNAPSHOT_INCOMPLETE, .name = "s0" };
 	struct oracle oracle, frozen[2] = { 0 };
 	struct findings findings;
 	struct bench bench;
@@ -332,9 +336,22 @@ static void a_kept_record_is_damaged(uint64_t seed, struct totals *totals)
 	findings = run_fsck(&oracle, KVSSD_REPAIR);
 	require(findings.counts[KVSSD_DAMAGE_SNAPSHOT] == 1 && !findings.names_harmed_key,
 		"repair does not blame the snapshot alone");
+	/* Without its header, only a tree in key order can name a record. */
+	require(findings.names_kept_key ||
+			(seed % 2 && shape_mode(&bench.shape, 0) == KVSSD_MODE_HASH),
+		"repair does not name the snapshot's key");
 	oracle_forget(&frozen[0], HARMED_KEY);
+	rig_power_cycle(&bench.rig);
+	rig_mount(&bench.rig);
+	require(call_on_snapshot(&oracle, KVSSD_IOC_SNAPSHOT_ROLLBACK, 0) == -EUCLEAN,
+		"a rollback hides the loss");
+	frozen_roll_back(&oracle, &frozen[1], 1);
 	/* The new trees must serve both, though the live records are then the older ones. */
-	frozen_roll_back(&oracle, &frozen[0], 0);
+	require_done(
+		rig_call(&bench.rig, (struct call_args){ oracle.nsid, KVSSD_IOC_SNAPSHOT_ROLLBACK,
+							 .data = &forced, .len = sizeof(forced) }),
+		"a forced rollback");
+	oracle_copy(&oracle, &frozen[0]);
 	frozen_check_counts(&oracle, frozen, 2);
 	for (uint32_t i = 0; i < 2; i++) {
 		oracle_check(&frozen[i]);

@@ -55,6 +55,7 @@ struct presence {
 struct sim_snapshot {
 	struct presence presence;
 	bool changing; /* a command that names it is under way */
+	bool incomplete; /* fsck has said so */
 	uint32_t id; /* 0 until it is known */
 	uint32_t users;
 	struct window window; /* of its making */

@@ -120,7 +120,7 @@ static void every_read_of_a_handle_sees_its_snapshot(void **state)
 	assert_sees(named, 1);
 	assert_sees(unnamed, 2);
 	assert_fails(put_record(named, 1, 1, 0), -EBADF, "a snapshot cannot be changed");
-	assert_fails(kvssd_snapshot_rollback(unnamed, "one"), -EBADF, "cannot be changed");
+	assert_fails(kvssd_snapshot_rollback(unnamed, "one", 0), -EBADF, "cannot be changed");
 	assert_fails(kvssd_snapshot_open(named, NULL, &other), -EINVAL, "from its tenant");
 	assert_ok(kvssd_close(named));
 	assert_ok(kvssd_close(unnamed));
@@ -141,8 +141,8 @@ static void a_rollback_reaches_open_handles_but_not_their_snapshots(void **state
 
 	assert_fails(kvssd_snapshot_create(reader, "two"), -EBADF, "read-only");
 	assert_fails(kvssd_snapshot_drop(reader, "one"), -EBADF, "read-only");
-	assert_fails(kvssd_snapshot_rollback(reader, "one"), -EBADF, "read-only");
-	assert_ok(kvssd_snapshot_rollback(rig->kv, "one"));
+	assert_fails(kvssd_snapshot_rollback(reader, "one", 0), -EBADF, "read-only");
+	assert_ok(kvssd_snapshot_rollback(rig->kv, "one", 0));
 	assert_sees(reader, 1);
 	assert_sees(unnamed, 2);
 	assert_counts(reader, RECORDS, RECORDS * (RECORD_KEY_LEN + LEN));

@@ -12,30 +12,64 @@
 #define THREADS_MAX 256
 /* A cursor beyond the tenant's limit would end one of its real users'. */
 #define SCANNING_THREADS_MAX (KVSSD_CURSORS_MAX / 2)
+#define RECORD_OVERHEAD 128 /* at most, for its header and its entries in the trees */
+#define LONG_TTL (30ULL * 24 * 3600 * 1000)
 
-/* Leaves half of what the quota still allows to the tenant's real work. */
-static int fit_to_quota(struct bench *bench, const char *workloads)
+/* Leaves half of the room to real work. */
+static uint64_t records_within(uint64_t room, uint64_t record_size, const char *workloads)
+{
+	uint64_t records = room / 2 / record_size;
+
+	return records && workloads && strpbrk(workloads, "de") ? (records - 1) / 2 : records;
+}
+
+static int fit_to_room(struct bench *bench, const struct kvssd_tenant_stat *stat,
+		       const char *workloads)
+{
+	const uint64_t size = KEY_LEN + bench->value_size, quota = stat->tenant.quota;
+	const uint64_t used = stat->bytes + stat->snapshot_bytes;
+	const char *name = bench->workers->tenant.name;
+	uint64_t in_quota = UINT64_MAX, in_space = UINT64_MAX, fitting;
+
+	if (quota)
+		in_quota = records_within(quota > used ? quota - used : 0, size, workloads);
+	/* Release 0.1.0 has no features, and does not tell a tenant its space. */
+	if (stat->features)
+		in_space = records_within(stat->available_bytes, size + RECORD_OVERHEAD, workloads);
+	if (!in_quota)
+		return failure("%s: the quota of %s leaves no room to measure in", name,
+			       format_size(quota).text);
+	if (!in_space)
+		return failure("%s: the free space of %s leaves no room to measure in", name,
+			       format_size(stat->available_bytes).text);
+	fitting = in_quota < in_space ? in_quota : in_space;
+	if (fitting < bench->records) {
+		note("%s: using at most %s record%s, not %s, to stay within half of the free %s",
+		     name, format_count(fitting).text, plural(fitting),
+		     format_count(bench->records).text, fitting == in_quota ? "quota" : "space");
+		bench->records = fitting;
+	}
+	return STATUS_OK;
+}
+
+static int fit_to_tenant(struct bench *bench, const char *workloads)
 {
 	const struct tenant *tenant = &bench->workers->tenant;
 	struct kvssd_tenant_stat stat;
-	int err = kvssd_stat(tenant->kv, &stat);
-	uint64_t used, room, fitting;
+	char key[KEY_LEN];
+	int err;
 
+	/* What refuses this would refuse the cleanup too, though nothing had been stored. */
+	make_key(bench, 0, key);
+	err = kvssd_delete(tenant->kv, key, KEY_LEN, KVSSD_IF_PRESENT);
+	if (!err || err == -ENOENT)
+		err = kvssd_stat(tenant->kv, &stat);
 	if (err)
 		return tenant_failure(tenant, err);
-	if (!stat.tenant.quota)
-		return STATUS_OK;
-	used = stat.bytes + stat.snapshot_bytes;
-	room = stat.tenant.quota > used ? stat.tenant.quota - used : 0;
-	fitting = room / 2 / (KEY_LEN + bench->value_size);
-	if (workloads && strpbrk(workloads, "de"))
-		fitting = fitting ? (fitting - 1) / 2 : 0;
-	if (!fitting)
-		return failure("%s: the quota of %s leaves no room to measure in", tenant->name,
-			       format_size(stat.tenant.quota).text);
-	if (fitting < bench->records)
-		bench->records = fitting;
-	return STATUS_OK;
+	/* The records must outlast the run. They still expire, so that puts cost what others' do. */
+	if (stat.tenant.ttl && stat.tenant.ttl < LONG_TTL)
+		bench->ttl = LONG_TTL;
+	return fit_to_room(bench, &stat, workloads);
 }
 
 static int parse_options(struct bench *bench, const struct args *args, const char *workloads)
@@ -101,7 +135,7 @@ static int run_bench(const struct args *args)
 	if (status || (status = workers_open(&bench, args->operands[0])))
 		return status;
 	status = workers_close(&bench,
-			       fit_to_quota(&bench, workloads) ?: measure(&bench, workloads));
+			       fit_to_tenant(&bench, workloads) ?: measure(&bench, workloads));
 	status = status ?: report(&bench, args, workloads);
 	free(bench.results);
 	return status;
@@ -125,8 +159,8 @@ COMMAND(bench) = {
 	.operands = "TENANT",
 	.summary = "measure puts, gets and deletes, or YCSB's workloads",
 	.details =
-		"It writes under a random key prefix of its own, within half of the free quota, and\n"
-		"deletes those keys at the end, also after Ctrl-C. Other records are untouched.\n"
+		"It writes under a random key prefix of its own, within half of the free quota and\n"
+		"space. It deletes those keys at the end, also after Ctrl-C, and touches no others.\n"
 		"Gets come from caches unless the records outgrow the memory of device and host.\n"
 		"\n"
 		"  a  50% reads, 50% updates      d  95% reads of the newest, 5% inserts\n"

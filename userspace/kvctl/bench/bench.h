@@ -78,6 +78,7 @@ struct bench {
 	uint64_t seed;
 	uint64_t records; /* the most to store, but for a workload's inserts */
 	uint64_t value_size, depth, seconds, threads, operations;
+	uint64_t ttl; /* of its records, or KVSSD_TTL_DEFAULT */
 	uint32_t stored; /* atomic; the records that may exist are those below this */
 	struct worker *workers;
 	pthread_mutex_t stderr_lock;

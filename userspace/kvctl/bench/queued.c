@@ -10,6 +10,7 @@
 struct slot {
 	char key[KEY_LEN];
 	char *value;
+	struct kvssd_batch *batch; /* only a batch can queue a put with a ttl */
 	double started;
 };
 
@@ -32,6 +33,23 @@ static bool next_record(struct worker *worker, uint64_t turn, uint32_t *record)
 	return true;
 }
 
+static int start_put(const struct bench *bench, struct kvssd_queue *queue, struct slot *slot,
+		     unsigned int flags)
+{
+	int err;
+
+	if (!bench->ttl)
+		return kvssd_queue_put(queue, slot->key, KEY_LEN, slot->value, bench->value_size,
+				       flags, slot);
+	err = slot->batch ? 0 : kvssd_batch_new(&slot->batch);
+	if (err)
+		return err;
+	kvssd_batch_clear(slot->batch);
+	return kvssd_batch_ttl(slot->batch, bench->ttl) ?:
+		       kvssd_batch_put(slot->batch, slot->key, KEY_LEN, slot->value, bench->value_size, 0) ?:
+		       kvssd_queue_write(queue, slot->batch, flags, slot);
+}
+
 static int start(struct worker *worker, struct kvssd_queue *queue, struct slot *slot,
 		 uint32_t record)
 {
@@ -47,8 +65,7 @@ static int start(struct worker *worker, struct kvssd_queue *queue, struct slot *
 				       slot);
 	if (operation == OPERATION_DELETE)
 		return kvssd_queue_delete(queue, slot->key, KEY_LEN, 0, slot);
-	return kvssd_queue_put(queue, slot->key, KEY_LEN, slot->value, bench->value_size,
-			       operation == OPERATION_SYNCED_PUT ? KVSSD_SYNC : 0, slot);
+	return start_put(bench, queue, slot, operation == OPERATION_SYNCED_PUT ? KVSSD_SYNC : 0);
 }
 
 static int finish(struct worker *worker, const struct kvssd_completion *done, double now)
@@ -104,7 +121,7 @@ static int work(struct worker *worker)
 	const unsigned int depth = worker->phase->depth;
 	const size_t stride = worker->bench->value_size + sizeof(uint64_t);
 	char *values = calloc(depth, worker->phase->is_cleanup ? 1 : stride);
-	struct slot slots[DEPTH_MAX];
+	struct slot slots[DEPTH_MAX] = {};
 	struct kvssd_queue *queue;
 	int status, err;
 
@@ -117,6 +134,8 @@ static int work(struct worker *worker)
 		slots[i].value = worker->phase->is_cleanup ? NULL : values + i * stride;
 	status = drive(worker, queue, slots);
 	kvssd_queue_free(queue);
+	for (size_t i = 0; i < depth; i++)
+		kvssd_batch_free(slots[i].batch);
 	free(values);
 	return status;
 }

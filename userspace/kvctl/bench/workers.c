@@ -18,6 +18,9 @@ int workers_open(struct bench *bench, const char *tenant)
 		int status = tenant_open(&worker->tenant, tenant, O_RDWR);
 
 		if (status) {
+			if (i)
+				note("each thread opens a handle of its own, and only %u could; try --threads %u",
+				     i, i);
 			bench->threads = i;
 			return workers_close(bench, status);
 		}

@@ -146,8 +146,11 @@ static void end_insert(struct client *client)
 static int put(struct client *client, const char *key)
 {
 	struct worker *worker = client->worker;
-	int err = kvssd_put(worker->tenant.kv, key, KEY_LEN, client->value,
-			    worker->bench->value_size, 0);
+	const struct bench *bench = worker->bench;
+	struct kvssd *kv = worker->tenant.kv;
+	int err = bench->ttl ? kvssd_put_ttl(kv, key, KEY_LEN, client->value, bench->value_size,
+					     bench->ttl, 0) :
+			       kvssd_put(kv, key, KEY_LEN, client->value, bench->value_size, 0);
 
 	return err ? worker_failure(worker, err) : STATUS_OK;
 }

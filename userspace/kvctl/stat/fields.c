@@ -70,6 +70,7 @@ const struct field device_fields[] = {
 	DEVICE(tenants, 0, "Tenants."),
 	DEVICE(keys, 0, "Live keys of all tenants."),
 	DEVICE(bytes, FIELD_BYTES, "Live keys plus values of all tenants."),
+	DEVICE(snapshot_bytes, FIELD_BYTES, "Keys plus values that only snapshots hold."),
 	DEVICE(zones, 0, "Zones."),
 	DEVICE(free_zones, 0, "Zones that hold nothing."),
 	DEVICE(zone_size, FIELD_BYTES, "The size of a zone."),

@@ -17,7 +17,8 @@ MODES: tuple[Mode, ...] = get_args(Mode)
 INDEX_KINDS: tuple[IndexKind, ...] = get_args(IndexKind)
 PLANS: tuple[Plan, ...] = get_args(Plan)
 STAGES = ("dump", "check", "restore", "survey", "load", "backup")
-_DAMAGE_KINDS = ("value", "records", "tree", "index", "bitmap", "tail", "copy", "counters")
+_DAMAGE_KINDS = ("value", "records", "tree", "index", "bitmap", "tail", "copy", "counters",
+                 "snapshot", "kept")
 
 
 def name_of(number: int, names: tuple[str, ...], first: int = 1) -> Any:
@@ -119,6 +120,7 @@ class DeviceStat:
     capacity: int
     used_bytes: int
     available_bytes: int
+    snapshot_bytes: int
     memory_bytes: int
     page_size: int
     zone_size: int
@@ -165,11 +167,13 @@ class Snapshot:
     keys: int
     bytes: int
     own_bytes: int
+    incomplete: bool
 
     @classmethod
     def _of(cls, raw: dict[str, Any]) -> "Snapshot":
         time = raw.pop("time")
-        return cls(**raw,
+        incomplete = bool(raw.pop("flags") & _native.SNAPSHOT_INCOMPLETE)
+        return cls(**raw, incomplete=incomplete,
                    created=datetime.fromtimestamp(time / 1000, timezone.utc) if time else None)
 
 

@@ -312,9 +312,12 @@ class Tenant(_native.Tenant, MutableMapping[Any, bytes]):
     def drop_snapshot(self, name: str) -> None:
         self._snapshot_drop(name)
 
-    def rollback(self, snapshot: str) -> None:
-        """Give the tenant that snapshot's records again, in one durable step."""
-        self._snapshot_rollback(snapshot)
+    def rollback(self, snapshot: str, *, force: bool = False) -> None:
+        """Give the tenant that snapshot's records again, in one durable step.
+
+        A snapshot that is incomplete is refused, unless force is true.
+        """
+        self._snapshot_rollback(snapshot, force)
 
     def snapshots(self) -> list[Snapshot]:
         """Oldest first."""

@@ -98,6 +98,8 @@ kvssdd() {
 	chmod 400 "$IMAGE"
 	start_server
 	fails 3 'read-only, so its size stays 64M' kvctl grow "$DEV" --size 1G
+	tenant_path T main
+	fails 3 'read-only: kvssdd has --read-only, or may not write the image' kvctl put "$T" k v
 	cmp "$IMAGE" before.img
 }
 
@@ -127,4 +129,23 @@ kvssdd() {
 		kvctl put "$tenant" new <large
 		says 'is clean' kvctl fsck "$image"
 	done
+}
+
+@test "it says what size results, and how to ask for one" {
+	fails 2 'write --size 4G' kvctl grow "$DEV" 4G
+	fails 2 'kvctl set device.img main' kvctl set "$T" --name other
+	says 'stays at 64 MiB, since it grows by whole zones of 128 KiB' kvctl grow "$DEV" --size 65537K
+	says 'has 64 MiB already' kvctl grow "$DEV" --size 64M
+	says 'has grown from 64 MiB to 32 GiB' kvctl grow "$DEV" --size 32G
+	KVSSD_MEMORY=16M fails 3 'raise KVSSD_MEMORY, or the --memory of kvssdd, to 256M' kvctl list "$DEV"
+	KVSSD_MEMORY=256M kvctl list "$DEV"
+}
+
+@test "bench fits in what is left, and a device that snapshots have filled says so" {
+	put_large 1 15
+	says 'within half of the free space' kvctl bench "$T" --value-size 64K
+	kvctl snapshot create "$T" all
+	fails 3 'drop one, or add room with kvctl grow' put_large 1 15
+	(($(field snapshot_bytes) > 0))
+	prints "$(field snapshot_bytes)" field snapshot_bytes "$DEV"
 }
