@@ -135,9 +135,12 @@ static bool runs_inline(const struct linux_port *port, const struct fw_io *io)
 static int port_submit(struct fw_port *base, struct fw_io *io)
 {
 	struct linux_port *port = port_of(base);
+	int status;
 
 	if (io->op == FW_IO_READ)
 		return submit_read(port, io);
+	if (allocated_covers(&port->allocated, io))
+		return 0;
 	prewrite_plan(&port->prewrite, &port->media, io);
 	if (port->media.zones)
 		zoned_track(&port->media, io);
@@ -147,7 +150,11 @@ static int port_submit(struct fw_port *base, struct fw_io *io)
 		port->write_cost += COST_OF_FLUSH;
 		port->unwritten = 0;
 	}
-	return runs_inline(port, io) ? media_perform(&port->media, io) : offload(port, io);
+	if (!runs_inline(port, io))
+		return offload(port, io);
+	status = media_perform(&port->media, io);
+	allocated_note(&port->allocated, &port->media, io, status);
+	return status;
 }
 
 static int port_submit_to_pipeline(struct fw_port *base, struct fw_io *io)
@@ -184,6 +191,7 @@ unsigned int linux_port_reap(struct linux_port *port)
 		port->in_flight--;
 		if (io->op != FW_IO_READ)
 			port->in_pool[pool_of(port, io)]--;
+		allocated_note(&port->allocated, &port->media, io, io->port_status);
 		if (io == &port->writeback)
 			port->writing_back = false;
 		else

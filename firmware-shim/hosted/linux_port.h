@@ -3,6 +3,7 @@
 #ifndef KVSSD_HOSTED_LINUX_PORT_H
 #define KVSSD_HOSTED_LINUX_PORT_H
 
+#include "allocated.h"
 #include "pipeline.h"
 #include "prewrite.h"
 #include "ring.h"
@@ -30,6 +31,7 @@ struct linux_port {
 	unsigned int in_pool[POOLS];
 	uint64_t write_cost; /* bytes written so far, and a fixed number for each flush */
 	uint64_t unwritten; /* appended since writeback last started */
+	struct allocated allocated;
 	struct prewrite prewrite;
 	struct fw_io writeback;
 	bool writing_back;
