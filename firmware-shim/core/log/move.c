@@ -241,26 +241,32 @@ static int install(struct move *move)
 {
 	struct log *log = move->log;
 	struct segments *segments = &log->segments;
-	uint32_t added = move->packed.count, kept = 0, place = 0;
+	/* A log has thousands of segments. Those before this one end before the range. */
+	uint32_t next = (uint32_t)MAX(segment_before(segments, MAX(move->first, 1) - 1), 0);
+	uint32_t added = move->packed.count, kept = next, place = next, tail;
 
 	if (heap_grow(&log->sched->heap, &segments->at, &segments->capacity,
 		      segments->count + added + log->segments_promised, sizeof(struct segment)))
 		return -KVSSD_SC_NO_MEMORY;
 	if (move->spanner.number)
 		segments_release(log, segments, &move->spanner, 0);
-	for (uint32_t i = 0; i < segments->count; i++) {
-		if (!cut_range_from(move, &segments->at[i])) {
-			segment_close(log, &segments->at[i]);
+	for (; next < segments->count && segments->at[next].first <= move->end; next++) {
+		if (!cut_range_from(move, &segments->at[next])) {
+			segment_close(log, &segments->at[next]);
 			continue;
 		}
-		place += segments->at[i].first < move->end;
-		segments->at[kept++] = segments->at[i];
+		place += segments->at[next].first < move->end;
+		segments->at[kept++] = segments->at[next];
 	}
+	tail = segments->count - next;
+	if (kept + added != next)
+		memmove(&segments->at[kept + added], &segments->at[next],
+			tail * sizeof(struct segment));
 	memmove(&segments->at[place + added], &segments->at[place],
 		(kept - place) * sizeof(struct segment));
 	if (added)
 		memcpy(&segments->at[place], move->packed.at, added * sizeof(struct segment));
-	segments->count = kept + added;
+	segments->count = kept + added + tail;
 	move->packed.count = 0;
 	log->has_packed = true;
 	return 0;
