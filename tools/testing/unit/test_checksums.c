@@ -15,15 +15,15 @@ static void crc32c_gives_the_standard_check_value(void **state)
 	assert_int_equal(fw_crc32c(fw_crc32c(0, "1234", 4), "56789", 5), 0xe3069283);
 }
 
-/* Every length of the stripes that the CPU's instructions take, and several rounds of them. */
+/* Every length of the stripes that the CPU's instructions take, and several rounds of them and of blocks. */
 static void the_cpus_crc32c_equals_the_portable_one(void **state)
 {
-	static uint8_t data[7000 + 8];
+	static uint8_t data[40000 + 8];
 	uint64_t seed = 1;
 
 	(void)state;
 	random_fill(&seed, data, sizeof(data));
-	for (size_t len = 0; len + 8 <= sizeof(data); len++) {
+	for (size_t len = 0; len + 8 <= sizeof(data); len += len < 8500 ? 1 : 31) {
 		const uint8_t *start = data + random_below(&seed, 8);
 		uint32_t crc = (uint32_t)random_next(&seed);
 
