@@ -55,7 +55,7 @@ static void *open_with(bool blobs)
 		rocksdb_options_set_blob_cache(options, cache);
 	}
 	rocks->options = options;
-	ROCKS(rocks->db = rocksdb_open, options, "rocksdb");
+	ROCKS(rocks->db = rocksdb_open, options, blobs ? "blobdb" : "rocksdb");
 	rocks->reading = rocksdb_readoptions_create();
 	for (unsigned char sync = 0; sync < 2; sync++) {
 		rocks->writing[sync] = rocksdb_writeoptions_create();

@@ -7,6 +7,7 @@
 
 #define THREADS_MAX 16
 #define VALUE_SIZE 1024
+#define SYNCED_PER_TURN 40UL /* by one thread */
 
 struct thread {
 	pthread_t id;
@@ -109,26 +110,63 @@ static double put_rate(struct work *work, unsigned int threads, uint64_t total)
 	work->each = total / threads;
 	took = run_threads(threads, put_some, work);
 	start = seconds();
-	work->type->sync(work->store);
+	if (!work->sync)
+		work->type->sync(work->store);
 	took += seconds() - start;
 	work->records += work->each * threads;
 	return (double)(work->each * threads) / took;
 }
 
+static const struct store_type *const writers[] = { &store_kvssd, &store_rocksdb, &store_blobdb };
+
 static void puts_on_threads(const void *type)
 {
-	uint64_t count = counted(40000, 500000), synced = counted(400, 2000);
-	struct work work = { type, VALUE_SIZE, .sync = true };
+	uint64_t count = counted(40000, 500000);
+	struct work work = { .type = type, .size = VALUE_SIZE };
 	char buf[VALUE_SIZE];
 
 	work.store = store_open_warm(type, store_capacity(count, VALUE_SIZE), count, VALUE_SIZE);
 	/* Untimed, since an engine's first writes make its files. */
-	put_rate(&work, 1, synced / 4);
-	figure("synced puts/s", put_rate(&work, 1, synced));
-	figure("synced puts/s on 8 threads", put_rate(&work, 8, 4 * synced));
-	work.sync = false;
+	put_rate(&work, 1, count / 400);
 	figure("puts/s on 8 threads", put_rate(&work, 8, count));
 	store_read(type, work.store, work.records, VALUE_SIZE, count / 10, 1, buf);
+}
+
+/* The time of a flush drifts by more than the engines differ, so they take short turns. */
+static void take_turns(struct work *works, unsigned int threads, const char *metric)
+{
+	uint64_t turns = counted(20, 60);
+	double took[ARRAY_SIZE(writers)] = { 0 };
+
+	for (uint64_t turn = 0; turn < turns; turn++) {
+		for (size_t n = 0; n < ARRAY_SIZE(writers); n++) {
+			size_t i = (turn + n) % ARRAY_SIZE(writers);
+
+			took[i] += 1 / put_rate(&works[i], threads, SYNCED_PER_TURN * threads);
+		}
+	}
+	for (size_t i = 0; i < ARRAY_SIZE(writers); i++)
+		figure_of(writers[i]->name, metric, (double)turns / took[i]);
+}
+
+static void synced_puts(const void *arg)
+{
+	struct work works[ARRAY_SIZE(writers)];
+	char buf[VALUE_SIZE];
+
+	(void)arg;
+	for (size_t i = 0; i < ARRAY_SIZE(writers); i++) {
+		works[i] = (struct work){ writers[i], VALUE_SIZE, .sync = true };
+		works[i].store =
+			store_open_warm(writers[i], store_capacity(0, VALUE_SIZE), 0, VALUE_SIZE);
+		/* Untimed, as above. */
+		put_rate(&works[i], 1, counted(100, 500));
+	}
+	take_turns(works, 1, "synced puts/s");
+	take_turns(works, 8, "synced puts/s on 8 threads");
+	for (size_t i = 0; i < ARRAY_SIZE(writers); i++)
+		store_read(writers[i], works[i].store, works[i].records, VALUE_SIZE,
+			   works[i].records, 1, buf);
 }
 
 void bench_readers(void)
@@ -145,9 +183,7 @@ void bench_readers(void)
 
 void bench_writers(void)
 {
-	static const struct store_type *const types[] = { &store_kvssd, &store_rocksdb,
-							  &store_blobdb };
-
-	for (size_t i = 0; i < ARRAY_SIZE(types); i++)
-		trial("1 KB writers", types[i]->name, puts_on_threads, types[i]);
+	trial("1 KB writers", "each engine", synced_puts, NULL);
+	for (size_t i = 0; i < ARRAY_SIZE(writers); i++)
+		trial("1 KB writers", writers[i]->name, puts_on_threads, writers[i]);
 }
