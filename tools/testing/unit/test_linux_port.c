@@ -12,13 +12,14 @@
 #define PIECES 200
 
 static struct linux_port port;
-static unsigned int pending, failures;
+static unsigned int pending, failures, fallocates;
 
 static bool lacks_fallocate;
 
 /* Takes the place of the C library's, to play a file system such as NFS 3. */
 int fallocate(int fd, int mode, off_t offset, off_t len)
 {
+	fallocates++;
 	if (!lacks_fallocate)
 		return (int)syscall(SYS_fallocate, fd, mode, offset, len);
 	errno = EOPNOTSUPP;
@@ -188,6 +189,35 @@ static void reused_zones_keep_only_safe_blocks(void **state)
 	assert_occupies(0);
 }
 
+static unsigned int calls_to_reserve(uint32_t zone)
+{
+	fallocates = 0;
+	run(FW_IO_RESERVE, zone, 0, ZONE_SIZE, NULL);
+	return fallocates;
+}
+
+static void a_zone_is_reserved_again_only_if_it_lost_blocks(void **state)
+{
+	static const enum fw_io_op releases[] = { FW_IO_RESET, FW_IO_FINISH, FW_IO_PAUSE };
+
+	(void)state;
+	port.media.overwrites_in_place = false;
+	assert_int_equal(calls_to_reserve(3), 1);
+	assert_int_equal(calls_to_reserve(3), 1);
+	port.media.overwrites_in_place = true;
+	run(FW_IO_RESERVE, 4, 0, MiB, NULL);
+	assert_int_equal(calls_to_reserve(4), 1);
+	/* On a worker, and then inline. */
+	for (int i = 0; i < 6; i++) {
+		port.never_block = i < 3;
+		run(releases[i % 3], 4, 0, ZONE_SIZE, NULL);
+		assert_int_equal(calls_to_reserve(4), 0);
+		run(releases[i % 3], 4, 0, 0, NULL);
+		assert_int_equal(calls_to_reserve(4), 1);
+	}
+	assert_int_equal(failures, 0);
+}
+
 static void space_is_reserved_without_fallocate(void **state)
 {
 	uint8_t *data = aligned_alloc(4096, PIECE), back[PIECE];
@@ -297,6 +327,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(space_is_reserved_and_given_back, setup, teardown),
 		cmocka_unit_test_setup_teardown(reused_zones_keep_only_safe_blocks, setup,
 						teardown),
+		cmocka_unit_test_setup_teardown(a_zone_is_reserved_again_only_if_it_lost_blocks,
+						setup, teardown),
 		cmocka_unit_test_setup_teardown(space_is_reserved_without_fallocate, setup,
 						teardown),
 		cmocka_unit_test_setup_teardown(a_reset_erases_without_fallocate, setup, teardown),
