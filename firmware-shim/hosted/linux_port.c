@@ -73,7 +73,7 @@ static int submit_read(struct linux_port *port, struct fw_io *io)
 			port->read_policy = read_policy_without_nowait(port);
 	}
 	if (port->read_policy == READ_INLINE_ALWAYS || !io->len)
-		return media_perform(&port->media, io);
+		return media_read(&port->media, io->buf, io->len, media_offset(&port->media, io));
 	io_list_add(&port->ring.waiting, io);
 	port->in_flight++;
 	return FW_IO_PENDING;
