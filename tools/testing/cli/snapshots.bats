@@ -109,36 +109,34 @@ load helpers
 	local at states='map(.state) | join(" ")'
 
 	only_on image
-	[[ $DEV == "$IMAGE" ]] || skip "it damages the device"
-	IMAGE=small.img DEV=small.img T=small.img:a
-	kvctl format "$IMAGE" --size 64M
-	kvctl create "$DEV" a --mode "$MODE"
-	kvctl put "$T" other 1
-	kvctl snapshot create "$T" early
-	kvctl put "$T" vip OLDVALUE
-	kvctl snapshot create "$T" s
-	kvctl put "$T" vip new
-	at=$(LC_ALL=C grep -abom1 OLDVALUE "$IMAGE")
-	printf X | dd of="$IMAGE" bs=1 seek="${at%%:*}" conv=notrunc status=none
+	kvctl format small.img --size 64M
+	kvctl create small.img a --mode "$MODE"
+	kvctl put small.img:a other 1
+	kvctl snapshot create small.img:a early
+	kvctl put small.img:a vip OLDVALUE
+	kvctl snapshot create small.img:a s
+	kvctl put small.img:a vip new
+	at=$(LC_ALL=C grep -abom1 OLDVALUE small.img)
+	printf X | dd of=small.img bs=1 seek="${at%%:*}" conv=notrunc status=none
 
-	run -3 kvctl fsck "$DEV"
-	fails 3 "'s' has lost records to damage" kvctl snapshot rollback "$T" s
+	run -3 kvctl fsck small.img
+	fails 3 "'s' has lost records to damage" kvctl snapshot rollback small.img:a s
 	prints "a: a snapshot's value of the key 'vip' is damaged and lost; dropped
-a: the snapshot 's' has lost 1 record; it keeps the rest, and is marked incomplete" kvctl fsck "$DEV" --repair
-	says 'is clean' kvctl fsck "$DEV" --repair
-	prints 'ok incomplete' jq -r "$states" <(kvctl snapshot list "$T" --json)
-	contains "$(kvctl snapshot list "$T")" incomplete
+a: the snapshot 's' has lost 1 record; it keeps the rest, and is marked incomplete" kvctl fsck small.img --repair
+	says 'is clean' kvctl fsck small.img --repair
+	prints 'ok incomplete' jq -r "$states" <(kvctl snapshot list small.img:a --json)
+	contains "$(kvctl snapshot list small.img:a)" incomplete
 	# The second reader knows no damage, so the dead record must go first.
-	kvctl compact "$T"
-	"$BATS_TEST_DIRNAME/fixtures/read-image" "$IMAGE" a s 2>met | cmp - <(printf '1\0')
+	kvctl compact small.img:a
+	"$BATS_TEST_DIRNAME/fixtures/read-image" small.img a s 2>met | cmp - <(printf '1\0')
 	contains "$(<met)" 'section 1 of a savepoint'
 
-	fails 3 '--force accepts that' kvctl snapshot rollback "$T" s
-	prints new kvctl get "$T" vip
-	prints ok field state
-	kvctl snapshot rollback "$T" s --force
-	prints other kvctl scan "$T" --keys
-	kvctl snapshot rollback "$T" early
+	fails 3 '--force accepts that' kvctl snapshot rollback small.img:a s
+	prints new kvctl get small.img:a vip
+	prints ok field state small.img:a
+	kvctl snapshot rollback small.img:a s --force
+	prints other kvctl scan small.img:a --keys
+	kvctl snapshot rollback small.img:a early
 }
 
 @test "the quota names a snapshot that holds nothing of its own yet" {

@@ -116,6 +116,11 @@ start_load() {
 	echo '{"id":"first"}' >&5
 }
 
+@test "bench says how many of its threads the connections allow" {
+	serve --max-connections 4
+	fails 3 'try --threads 2' kvctl bench "$DEV/alice" --threads 3
+}
+
 @test "at its limit of connections it says so, and admits the next when one leaves" {
 	serve --max-connections 4
 	start_load
