@@ -220,6 +220,8 @@ static int extra_operand(const struct command *command, const char *word)
 	for (size_t i = 0; (option = command_option_at(command, i)); i++)
 		if (!strcmp(option->name, "size") && parse_size(word, &size))
 			return usage_error("unexpected argument '%s'; write --size %s", word, word);
+	if (command->surplus_hint)
+		return usage_error("unexpected argument '%s'; %s", word, command->surplus_hint);
 	return usage_error("unexpected argument '%s'; usage: kvctl %s %s", word, command->name,
 			   command->operands);
 }

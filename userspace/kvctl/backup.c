@@ -3,9 +3,12 @@
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <time.h>
+#include <unistd.h>
 
 #include "backup.h"
+#include "ceph_name.h"
 #include "message.h"
 #include "output.h"
 #include "progress.h"
@@ -190,9 +193,60 @@ static int run_backup(const struct args *args)
 	return status || !args_flag(args, "verify") ? status : verify(folder, &options);
 }
 
+static bool has_tenant(const char *folder, uint32_t number, const char *name)
+{
+	struct kvssd_backup_info *infos;
+	int count = kvssd_backup_list(folder, number, &infos);
+	bool found = false;
+
+	for (int i = 0; i < count; i++)
+		found |= infos[i].state != KVSSD_BACKUP_DAMAGED && !strcmp(infos[i].tenant, name);
+	free(infos);
+	return found;
+}
+
+/* Names the newest backup, but for the one that was tried, which seems to have what is wanted. */
+static void suggest_backup(const char *folder, const struct kvssd_backup_options *options)
+{
+	struct kvssd_backup_info *infos;
+	int count = kvssd_backup_list(folder, 0, &infos);
+
+	for (int i = count - 1; i >= 0; i--) {
+		uint32_t number = infos[i].number;
+
+		if (number == (options->number ?: infos[count - 1].number))
+			continue;
+		if (options->tenant ? has_tenant(folder, number, options->tenant) :
+				      infos[i].state != KVSSD_BACKUP_DAMAGED) {
+			note("try --backup %" PRIu32 ", of %s; kvctl backup --list shows them all",
+			     number, format_time(infos[i].time).text);
+			break;
+		}
+	}
+	free(infos);
+}
+
+static int restore_failure(const char *name, const char *folder,
+			   const struct kvssd_backup_options *options, int err)
+{
+	int status;
+
+	if (err == -EEXIST)
+		return failure("%s: %s; --force replaces it, and --tenant NAME --as NEW restores "
+			       "beside it",
+			       name, kvssd_strerror(err));
+	if (err == -ENOTDIR)
+		return failure("%s; a dump is restored with kvctl restore TENANT < FILE",
+			       kvssd_strerror(err));
+	status = name_failure(name, err);
+	if (err == -ENOENT || err == -EBADMSG)
+		suggest_backup(folder, options);
+	return status;
+}
+
 int restore_from_backup(const struct args *args)
 {
-	const char *name = args->operands[0];
+	const char *name = args->operands[0], *folder = args_value(args, "from");
 	struct kvssd_backup_options options;
 	struct kvssd_backup_info info;
 	struct device device;
@@ -204,15 +258,14 @@ int restore_from_backup(const struct args *args)
 		status = usage_error("--as needs --tenant");
 	if (!status && is_tenant_name(name))
 		status = usage_error("%s is a tenant; give its device, and --tenant NAME", name);
+	if (!status && is_image(name) && !is_ceph_name(name) && access(name, F_OK) &&
+	    errno == ENOENT)
+		status = failure("%s does not exist; make it first, with kvctl format", name);
 	if (status || (status = device_open(&device, name, O_RDWR)))
 		return status;
-	err = kvssd_backup_restore(device.dev, args_value(args, "from"), &options, &info);
-	if (err == -EEXIST)
-		status = failure("%s: %s; --force replaces it, and --tenant NAME --as NEW restores "
-				 "beside it",
-				 name, kvssd_strerror(err));
-	else if (err)
-		status = name_failure(name, err);
+	err = kvssd_backup_restore(device.dev, folder, &options, &info);
+	if (err)
+		status = restore_failure(name, folder, &options, err);
 	else
 		summarize("restored", &info);
 	return device_close(&device, status);

@@ -51,6 +51,7 @@ struct args;
 struct command {
 	const char *name; /* "put", or two words: "index create" */
 	const char *operands; /* "TENANT KEY [VALUE]" or "TENANT KEY...", which says how many */
+	const char *surplus_hint; /* optional; what a user who gives one too many may have meant */
 	const char *summary; /* one line, in lower case, with no full stop */
 	const char *details; /* optional lines, each ending in a newline */
 	const char *examples; /* likewise, but required */

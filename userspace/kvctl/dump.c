@@ -121,6 +121,7 @@ COMMAND(dump) = {
 COMMAND(restore) = {
 	.name = "restore",
 	.operands = "TENANT|DEVICE",
+	.surplus_hint = "give a backup as --from DIR, and a dump as < FILE",
 	.summary = "store a dump from stdin in a tenant, or a backup in a device",
 	.details =
 		"The whole dump is checked first: a truncated or damaged one changes nothing.\n"

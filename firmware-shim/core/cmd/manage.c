@@ -253,12 +253,25 @@ static int configure(struct command *command, struct tenant *tenant, struct kvss
 	return 0;
 }
 
+/* A host may create a tenant that it can then neither use nor destroy, so it can ask beforehand. */
+static int check_grant(const struct fw_host *host, const struct kvssd_tenant *info)
+{
+	struct kvssd_tenant named = { .weight = KVSSD_WEIGHT_DEFAULT };
+
+	memcpy(named.name, info->name, sizeof(named.name));
+	if (host->granted && !tenant_check_info(&named) && !host->granted(host, &named))
+		return -KVSSD_SC_DENIED;
+	return -KVSSD_SC_NO_TENANT;
+}
+
 int cmd_tenant_set(struct command *command)
 {
 	struct kvssd_tenant info;
 	struct tenant *tenant;
 	int err = find_named(command, &info, &tenant);
 
+	if (err == -KVSSD_SC_NO_TENANT && !info.nsid && info.set & KVSSD_SET_NAME)
+		return check_grant(command->request->host, &info);
 	if (err)
 		return err;
 	if (info.set & ~SETTINGS || (info.set & KVSSD_SET_READ_ONLY && info.read_only > 1) ||

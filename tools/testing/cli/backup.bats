@@ -56,6 +56,21 @@ same_tenants() {
 	prints '{"key":"k","value":"first"}' kvctl scan "$T"
 }
 
+@test "--force replaces no read-only tenant, and gives no --auto-key number out again" {
+	echo '{"n":1}' | kvctl load "$T" - --auto-key 2>/dev/null
+	kvctl backup "$DEV" saved
+	echo '{"n":2}' | kvctl load "$T" - --auto-key 2>/dev/null
+	kvctl set "$DEV" "$NAME" --read-only yes
+	fails 3 'is read-only, so it cannot be replaced; nothing was restored' \
+		kvctl restore "$DEV" --from saved --tenant "$NAME" --force
+	prints 2 kvctl scan "$T" --count
+	kvctl set "$DEV" "$NAME" --read-only no
+	kvctl restore "$DEV" --from saved --tenant "$NAME" --force
+	echo '{"n":3}' | kvctl load "$T" - --auto-key 2>/dev/null
+	prints '{"n":3}' kvctl get "$T" 000000000003
+	prints 2 kvctl scan "$T" --count
+}
+
 @test "a backup follows a rename, and drops a destroyed tenant" {
 	local renamed
 

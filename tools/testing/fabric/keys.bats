@@ -72,6 +72,46 @@ serve_keyed() {
 	kvctl restore new.img --from saved --tenant alice
 }
 
+@test "a tenant that the host is no longer granted keeps its last backup" {
+	kvctl put image:bob k v
+	kvctl create image carol
+	kvctl create image unseen
+	serve_keyed 'tenants=alice,bob,carol'
+	fails 3 'lacks 1 tenant' kvctl backup "$DEV" saved --keep 1
+	stop_server TERM
+	kvctl destroy image carol --force
+	serve_keyed 'tenants=alice'
+	fails 3 'bob: this host is not granted it' kvctl backup "$DEV" saved
+	contains "$(<.stderr)" 'carol: backup 1 has it, and this one does not'
+	stop_server TERM
+	kvctl set image bob --name old
+	kvctl create image bob
+	serve_keyed 'tenants=alice,bob'
+	fails 3 'bob.unseen-3: this host is not granted it' kvctl backup "$DEV" saved
+	prints saved/kvssd-000003.backup echo saved/*.backup
+	kvctl format new.img --size 64M
+	fails 3 'restored, but' kvctl restore new.img --from saved
+	prints v kvctl get new.img:bob.unseen-3 k
+}
+
+@test "a restore names the right or the grant that it lacks, and leaves nothing" {
+	local grants
+
+	kvctl backup image saved
+	serve_keyed 'tenants=*'
+	fails 3 "needs 'manage'" kvctl restore "$DEV" --from saved --tenant bob --as new
+	stop_server TERM
+	for grants in bob,new 'bob,new.*'; do
+		serve_keyed "tenants=$grants manage"
+		fails 3 "needs both 'new' and 'new.restoring-*'" \
+			kvctl restore "$DEV" --from saved --tenant bob --as new
+		stop_server TERM
+	done
+	prints 2 jq length <(kvctl list image --json)
+	serve_keyed 'tenants=new,new.restoring-* manage'
+	kvctl restore "$DEV" --from saved --tenant bob --as new
+}
+
 @test "a grant with a namespace id does not pass to a new tenant of that name" {
 	serve_keyed 'tenants=alice@2,bob manage'
 	kvctl put "$DEV/alice" k v

@@ -422,6 +422,110 @@ static void a_tenant_that_is_renamed_during_a_restore_is_not_replaced(void **sta
 	assert_true(holds_record(rig->kv, 2, 10, 0));
 }
 
+static void rename_tenant(struct rig *rig, const char *from, const char *to)
+{
+	struct kvssd_tenant tenant;
+
+	assert_ok(kvssd_tenant_find(rig->dev, from, &tenant));
+	tenant.set = KVSSD_SET_NAME;
+	(void)snprintf(tenant.name, sizeof(tenant.name), "%s", to);
+	assert_ok(kvssd_tenant_set(rig->dev, &tenant));
+}
+
+static void add_with_record(struct rig *rig, const char *name, uint64_t seed)
+{
+	struct kvssd *kv = rig_add_tenant(rig, name, 0);
+
+	assert_ok(put_record(kv, 1, 10, seed));
+	assert_ok(kvssd_close(kv));
+}
+
+struct swapper {
+	struct rig *rig;
+	uint64_t after; /* so many records */
+	int swaps, limit;
+};
+
+static int swap_tenant(void *context, const struct kvssd_progress *progress)
+{
+	struct swapper *swapper = context;
+	struct rig *rig = swapper->rig;
+
+	if (progress->records < swapper->after || swapper->swaps == swapper->limit)
+		return 0;
+	add_with_record(rig, "new", ++swapper->swaps);
+	rename_tenant(rig, "w", "copy");
+	rename_tenant(rig, "new", "w");
+	drop_copy(rig);
+	return 0;
+}
+
+/* Gives the backup's error. Its tenant "w" must have the record of this seed. */
+static int back_up_swapping(struct swapper swapper, uint64_t seed)
+{
+	struct kvssd_backup_options options = { sizeof(options), .keep = 1, .progress = swap_tenant,
+						.context = &swapper };
+	struct rig *rig = swapper.rig;
+	struct kvssd_backup_info info;
+	int err = kvssd_backup(rig->dev, folder_of(rig), &options, &info);
+	struct kvssd *copy;
+
+	assert_int_equal(info.tenants, 2);
+	options =
+		(struct kvssd_backup_options){ sizeof(options), .tenant = "w", .new_name = "copy" };
+	assert_int_equal(kvssd_backup_restore(rig->dev, folder_of(rig), &options, &info), err);
+	assert_ok(kvssd_tenant_open(rig->dev, "copy", O_RDONLY, &copy));
+	assert_true(holds_record(copy, 1, 10, seed));
+	assert_ok(kvssd_close(copy));
+	drop_copy(rig);
+	return err;
+}
+
+static void a_tenant_that_is_replaced_during_a_backup_is_in_it(void **state)
+{
+	struct rig *rig = *state;
+
+	add_with_record(rig, "w", 100);
+	/* While it is read, before its turn, and time after time. */
+	assert_ok(back_up_swapping((struct swapper){ rig, .after = 1, .limit = 1 }, 1));
+	assert_ok(back_up_swapping((struct swapper){ rig, .limit = 2 }, 2));
+	assert_int_equal(back_up_swapping((struct swapper){ rig, .limit = INT_MAX }, 2), -EUCLEAN);
+}
+
+static int meddle_with_restore(void *context, const struct kvssd_progress *progress)
+{
+	const struct kvssd_backup_options options = { sizeof(options), .tenant = "first",
+						      .new_name = "copy" };
+	struct kvssd_backup_info info;
+	struct rig *rig = context;
+	struct kvssd_tenant copy;
+
+	if (progress->stage != KVSSD_STAGE_RESTORE || !kvssd_tenant_find(rig->dev, "copy", &copy))
+		return 0;
+	assert_ok(kvssd_backup_restore(rig->dev, folder_of(rig), &options, &info));
+	assert_ok(kvssd_put(rig->kv, TEXT("000000000007"), TEXT("v"), 0));
+	return 0;
+}
+
+static void a_restore_outlasts_another_and_keeps_a_serial_given_out_meanwhile(void **state)
+{
+	struct rig *rig = *state;
+	const struct kvssd_backup_options options = { sizeof(options), KVSSD_FORCE,
+						      .progress = meddle_with_restore,
+						      .context = rig };
+	struct kvssd_backup_info info;
+	struct kvssd_tenant_stat stat;
+
+	assert_ok(put_record(rig->kv, 1, 10, 0));
+	assert_ok(back_up(rig, 0, &info));
+	assert_ok(kvssd_backup_restore(rig->dev, folder_of(rig), &options, &info));
+	kvssd_close_unsynced(rig->kv);
+	assert_ok(kvssd_tenant_open(rig->dev, "first", O_RDWR, &rig->kv));
+	assert_ok(kvssd_stat(rig->kv, &stat));
+	assert_int_equal(stat.keys, 1);
+	assert_int_equal(stat.last_serial, 7);
+}
+
 static void an_index_of_an_unknown_kind_makes_no_backup_that_cannot_be_read(void **state)
 {
 	struct kvssd_backup_info info;
@@ -636,6 +740,8 @@ int main(void)
 		ON_IMAGE(a_restore_has_no_name_until_its_end_and_leaves_nothing_if_cancelled),
 		ON_IMAGE(a_failure_at_any_file_operation_leaves_a_whole_backup),
 		ON_IMAGE(a_tenant_that_is_renamed_during_a_restore_is_not_replaced),
+		ON_IMAGE(a_tenant_that_is_replaced_during_a_backup_is_in_it),
+		ON_IMAGE(a_restore_outlasts_another_and_keeps_a_serial_given_out_meanwhile),
 		ON_IMAGE(an_index_of_an_unknown_kind_makes_no_backup_that_cannot_be_read),
 		ON_IMAGE(a_restore_that_lacks_room_compacts_and_tries_once_more),
 		OVER_TCP(a_sketch_cannot_take_most_of_the_memory),

@@ -2,6 +2,7 @@
 /* Listing and checking backups, which needs no device. */
 #include <errno.h>
 #include <inttypes.h>
+#include <search.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -107,10 +108,53 @@ int kvssd_backup_verify(const char *folder, const struct kvssd_backup_options *o
 	return err;
 }
 
-static int list_backups(const struct folder *folder, struct kvssd_backup_info **infos)
+/* A list reads only the layers' headers, which give their files' sizes. */
+struct survey {
+	const struct folder *folder;
+	void *sound; /* a tree of the ids of whole chains, since each backup builds on the last */
+};
+
+static int survey_chain(struct survey *survey, uint64_t top)
+{
+	struct layer_header header;
+	uint64_t id, *kept;
+
+	for (id = top; id && !tfind(&id, &survey->sound, compare_numbers); id = header.parent) {
+		int err = layer_read_header(survey->folder, id, &header);
+
+		if (err)
+			return err;
+	}
+	if (id == top)
+		return 0;
+	kept = malloc(sizeof(*kept));
+	if (!kept)
+		return fail_plainly(-ENOMEM);
+	*kept = top;
+	if (tsearch(kept, &survey->sound, compare_numbers))
+		return 0;
+	free(kept);
+	return fail_plainly(-ENOMEM);
+}
+
+/* Marks the info as damaged if a file is. A backup may be merging layers, so it looks twice. */
+static int survey_tenant(struct survey *survey, const struct saved_tenant *tenant,
+			 struct kvssd_backup_info *info)
+{
+	int err = survey_chain(survey, tenant->entry.layer);
+
+	if (err == -EBADMSG)
+		err = survey_chain(survey, tenant->entry.layer);
+	if (err != -EBADMSG)
+		return err;
+	info->state = KVSSD_BACKUP_DAMAGED;
+	return 0;
+}
+
+static int list_backups(struct survey *survey, struct kvssd_backup_info **infos)
 {
 	uint64_t *numbers;
-	int count = folder_list_inventories(folder, &numbers), err = 0;
+	int count = folder_list_inventories(survey->folder, &numbers), err = 0;
 
 	if (count < 0)
 		return count;
@@ -118,14 +162,17 @@ static int list_backups(const struct folder *folder, struct kvssd_backup_info **
 	if (!*infos)
 		err = fail_plainly(-ENOMEM);
 	for (int i = 0; !err && i < count; i++) {
+		struct kvssd_backup_info *info = &(*infos)[i];
 		struct inventory inventory;
 
-		err = inventory_read(folder, numbers[i], &inventory);
-		if (!err) {
-			inventory_describe(&inventory, NULL, &(*infos)[i]);
-		} else if (err == -EBADMSG) {
-			(*infos)[i].number = numbers[i];
-			(*infos)[i].state = KVSSD_BACKUP_DAMAGED;
+		err = inventory_read(survey->folder, numbers[i], &inventory);
+		if (!err)
+			inventory_describe(&inventory, NULL, info);
+		for (uint32_t j = 0; !err && j < inventory.header.tenants; j++)
+			err = survey_tenant(survey, &inventory.tenants[j], info);
+		if (err == -EBADMSG) {
+			info->number = numbers[i];
+			info->state = KVSSD_BACKUP_DAMAGED;
 			err = 0;
 		}
 		inventory_free(&inventory);
@@ -134,17 +181,19 @@ static int list_backups(const struct folder *folder, struct kvssd_backup_info **
 	return err ?: count;
 }
 
-static int list_tenants(const struct folder *folder, uint32_t number,
-			struct kvssd_backup_info **infos)
+static int list_tenants(struct survey *survey, uint32_t number, struct kvssd_backup_info **infos)
 {
 	struct inventory inventory;
-	int err = inventory_find(folder, number, &inventory), count = (int)inventory.header.tenants;
+	int err = inventory_find(survey->folder, number, &inventory);
+	int count = (int)inventory.header.tenants;
 
 	*infos = calloc((size_t)count + 1, sizeof(**infos));
 	if (!err && !*infos)
 		err = fail_plainly(-ENOMEM);
-	for (int i = 0; !err && i < count; i++)
+	for (int i = 0; !err && i < count; i++) {
 		inventory_describe(&inventory, &inventory.tenants[i], &(*infos)[i]);
+		err = survey_tenant(survey, &inventory.tenants[i], &(*infos)[i]);
+	}
 	inventory_free(&inventory);
 	return err ?: count;
 }
@@ -152,12 +201,14 @@ static int list_tenants(const struct folder *folder, uint32_t number,
 int kvssd_backup_list(const char *folder, uint32_t number, struct kvssd_backup_info **infos)
 {
 	struct folder opened;
+	struct survey survey = { &opened, NULL };
 	int count = folder_open(&opened, folder, FOLDER_LOOK);
 
 	*infos = NULL;
 	if (!count)
-		count = number ? list_tenants(&opened, number, infos) :
-				 list_backups(&opened, infos);
+		count = number ? list_tenants(&survey, number, infos) :
+				 list_backups(&survey, infos);
+	tdestroy(survey.sound, free);
 	folder_close(&opened);
 	if (count < 0) {
 		free(*infos);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -98,21 +99,6 @@ static int take_lock(struct folder *folder, bool writes)
 		    folder->path, writes ? ", check or restore" : "");
 }
 
-int folder_open(struct folder *folder, const char *path, enum folder_use use)
-{
-	bool made = use == FOLDER_WRITE && !mkdir(path, S_IRWXU);
-
-	*folder = (struct folder){ .path = path, .fd = -1, .lock = -1 };
-	if (use == FOLDER_WRITE && !made && errno != EEXIST)
-		return cannot(folder, "make", "");
-	folder->fd = ABOVE_STDIO(open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-	if (folder->fd < 0)
-		return cannot(folder, "open", "");
-	if (use == FOLDER_LOOK)
-		return 0;
-	return (made ? sync_parent(folder) : 0) ?: take_lock(folder, use == FOLDER_WRITE);
-}
-
 void folder_close(struct folder *folder)
 {
 	if (folder->lock >= 0)
@@ -133,6 +119,74 @@ static uint64_t parse_name(const char *name, bool of_layer)
 	if (of_layer)
 		number = layer_id(number, *rest ? strtoul(rest + 1, NULL, 10) : 0);
 	return strcmp(name, (of_layer ? layer_name : inventory_name)(number).text) ? 0 : number;
+}
+
+static int is_ours(const struct dirent *entry)
+{
+	return !strcmp(entry->d_name, LOCK_NAME) || parse_name(entry->d_name, false) ||
+	       parse_name(entry->d_name, true);
+}
+
+static int is_content(const struct dirent *entry)
+{
+	return strcmp(entry->d_name, ".") != 0 && strcmp(entry->d_name, "..") != 0 &&
+	       strcmp(entry->d_name, "lost+found") != 0;
+}
+
+/* A slip of the hand must not strew files over a folder that serves something else. */
+static int check_purpose(const struct folder *folder)
+{
+	struct dirent **entries = NULL;
+	int total = ABOVE_STDIO(scandirat(folder->fd, ".", &entries, is_content, NULL)), ours = 0;
+
+	if (total < 0)
+		return cannot(folder, "list", "");
+	for (int i = 0; i < total; i++) {
+		ours |= is_ours(entries[i]);
+		free(entries[i]);
+	}
+	free(entries);
+	if (ours || !total)
+		return 0;
+	return fail(-ENOTEMPTY, "%s holds other files and no backups; name a new or empty folder",
+		    folder->path);
+}
+
+/* Nobody can ask who else has a flock, so a reader also takes a lock of which one can. */
+static int announce_reader(const struct folder *folder)
+{
+	const struct flock lock = { .l_type = F_RDLCK };
+
+	if (folder->lock >= 0 && fcntl(folder->lock, F_OFD_SETLK, &lock))
+		return cannot(folder, "lock", LOCK_NAME);
+	return 0;
+}
+
+bool folder_is_ours_alone(const struct folder *folder)
+{
+	struct flock lock = { .l_type = F_WRLCK };
+
+	return folder->lock >= 0 && !fcntl(folder->lock, F_OFD_GETLK, &lock) &&
+	       lock.l_type == F_UNLCK;
+}
+
+int folder_open(struct folder *folder, const char *path, enum folder_use use)
+{
+	bool made = use == FOLDER_WRITE && !mkdir(path, S_IRWXU);
+
+	*folder = (struct folder){ .path = path, .fd = -1, .lock = -1 };
+	if (use == FOLDER_WRITE && !made && errno != EEXIST)
+		return cannot(folder, "make", "");
+	folder->fd = ABOVE_STDIO(open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+	if (folder->fd < 0 && errno == ENOTDIR)
+		return fail(-ENOTDIR, "%s is not a folder, which backups are kept in", path);
+	if (folder->fd < 0)
+		return cannot(folder, "open", "");
+	if (use == FOLDER_LOOK)
+		return 0;
+	if (use == FOLDER_READ)
+		return take_lock(folder, false) ?: announce_reader(folder);
+	return (made ? sync_parent(folder) : check_purpose(folder)) ?: take_lock(folder, true);
 }
 
 static int list(const struct folder *folder, bool of_layers, uint64_t **numbers)

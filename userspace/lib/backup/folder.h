@@ -25,7 +25,7 @@
 enum folder_use {
 	FOLDER_LOOK, /* takes no lock, so files may come and go */
 	FOLDER_READ,
-	FOLDER_WRITE, /* makes the folder if it is absent */
+	FOLDER_WRITE, /* makes the folder if it is absent, and refuses one with only others' files */
 };
 
 struct folder {
@@ -60,6 +60,8 @@ int compare_numbers(const void *a, const void *b);
 /* It needs folder_close() also if it fails. */
 int folder_open(struct folder *folder, const char *path, enum folder_use use);
 void folder_close(struct folder *folder);
+/* For FOLDER_READ: whether it is sure that no other check or restore has the folder open. */
+bool folder_is_ours_alone(const struct folder *folder);
 /* These return how many there are. The caller frees the array, which is in rising order. */
 int folder_list_inventories(const struct folder *folder, uint64_t **numbers);
 int folder_list_layers(const struct folder *folder, uint64_t **ids);

@@ -226,18 +226,39 @@ void inventory_describe(const struct inventory *inventory, const struct saved_te
 	}
 }
 
-bool inventory_drop(struct inventory *inventory, const char *name)
+struct saved_tenant *inventory_add(struct inventory *inventory)
 {
-	struct saved_tenant *tenant = inventory->tenants, *end = tenant + inventory->header.tenants;
+	struct saved_tenant *tenants = reallocarray(
+		inventory->tenants, (size_t)inventory->header.tenants + 1, sizeof(*tenants));
 
-	while (tenant < end && strcmp(tenant->entry.name, name) != 0)
-		tenant++;
-	if (tenant == end)
-		return false;
+	if (!tenants)
+		return NULL;
+	inventory->tenants = tenants;
+	return memset(&tenants[inventory->header.tenants++], 0, sizeof(*tenants));
+}
+
+void inventory_drop(struct inventory *inventory, struct saved_tenant *tenant)
+{
+	const struct saved_tenant *last = &inventory->tenants[--inventory->header.tenants];
+
 	free(tenant->items);
-	memmove(tenant, tenant + 1, (end - tenant - 1) * sizeof(*tenant));
-	inventory->header.tenants--;
-	return true;
+	memmove(tenant, tenant + 1, (last - tenant) * sizeof(*tenant));
+}
+
+struct saved_tenant *inventory_named(const struct inventory *inventory, const char *name)
+{
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		if (!strcmp(inventory->tenants[i].entry.name, name))
+			return &inventory->tenants[i];
+	return NULL;
+}
+
+struct saved_tenant *inventory_with_nsid(const struct inventory *inventory, uint32_t nsid)
+{
+	for (uint32_t i = 0; i < inventory->header.tenants; i++)
+		if (inventory->tenants[i].entry.nsid == nsid)
+			return &inventory->tenants[i];
+	return NULL;
 }
 
 void inventory_free(struct inventory *inventory)

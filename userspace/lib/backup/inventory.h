@@ -82,8 +82,12 @@ int inventory_write(struct folder *folder, struct inventory *inventory);
 /* Of one tenant in it, or with NULL, of all. */
 void inventory_describe(const struct inventory *inventory, const struct saved_tenant *tenant,
 			struct kvssd_backup_info *info);
-/* Takes out the tenant of this name. False if there is none. */
-bool inventory_drop(struct inventory *inventory, const char *name);
+/* Appends a zeroed tenant, or gives NULL for lack of memory. The others may move. */
+struct saved_tenant *inventory_add(struct inventory *inventory);
+void inventory_drop(struct inventory *inventory, struct saved_tenant *tenant);
+/* These give NULL if there is none. */
+struct saved_tenant *inventory_named(const struct inventory *inventory, const char *name);
+struct saved_tenant *inventory_with_nsid(const struct inventory *inventory, uint32_t nsid);
 /* Leaves it empty. */
 void inventory_free(struct inventory *inventory);
 

@@ -6,12 +6,12 @@
  */
 #include <errno.h>
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "base/util.h"
 #include "channel.h"
+#include "draft.h"
 #include "error.h"
 #include "task.h"
 #include "restore.h"
@@ -22,7 +22,8 @@ struct target {
 	struct kvssd_tenant settings; /* with the name that it is to have */
 	char draft_name[KVSSD_NAME_MAX + 1];
 	/* Each of these is an nsid, or 0. */
-	uint32_t draft, abandoned_draft, replaced;
+	uint32_t draft, replaced;
+	uint64_t last_serial; /* the draft's */
 	uint64_t draft_reserve; /* the rest comes from the tenant that it replaces */
 };
 
@@ -32,35 +33,14 @@ struct rebuild {
 	struct inventory inventory;
 	struct target *targets;
 	uint32_t count;
+	struct kvssd_tenant *abandoned; /* the drafts that killed restores have left */
+	int abandoned_count;
+	uint64_t expired_records, expired_bytes;
 
 	/* The draft that is being filled. */
 	struct kvssd *kv;
 	struct kvssd_batch *batch;
 };
-
-/* The checksum keeps long names apart, and no user would choose the result. */
-static void name_draft(char draft[KVSSD_NAME_MAX + 1], const char *name)
-{
-	snprintf(draft, KVSSD_NAME_MAX + 1, "%.36s.restoring-%016" PRIx64, name,
-		 backup_checksum(name, strlen(name), 0));
-}
-
-/* A backup may have saved an earlier restore's draft, whose name this restore needs. */
-static void drop_saved_drafts(struct rebuild *rebuild)
-{
-	struct inventory *inventory = &rebuild->inventory;
-	char draft[KVSSD_NAME_MAX + 1];
-
-	for (uint32_t i = 0; i < inventory->header.tenants;) {
-		name_draft(draft, inventory->tenants[i].entry.name);
-		if (!inventory_drop(inventory, draft)) {
-			i++;
-			continue;
-		}
-		task_note(&rebuild->task, draft, "it is left out, as it was half restored");
-		i = 0;
-	}
-}
 
 static void add_target(struct rebuild *rebuild, const struct saved_tenant *saved)
 {
@@ -73,6 +53,23 @@ static void add_target(struct rebuild *rebuild, const struct saved_tenant *saved
 	memcpy(target->settings.name, name, strlen(name));
 	name_draft(target->draft_name, name);
 	target->draft_reserve = saved->entry.reserve;
+	target->last_serial = saved->entry.last_serial;
+}
+
+/* While another restore may be running, only the drafts that are in this one's way count. */
+static void take_abandoned(struct rebuild *rebuild, struct kvssd_tenant *tenants, int count)
+{
+	bool is_alone = folder_is_ours_alone(&rebuild->task.folder);
+
+	rebuild->abandoned = tenants;
+	for (int i = 0; i < count; i++) {
+		bool is_abandoned = is_alone && is_draft(tenants[i].name);
+
+		for (uint32_t j = 0; !is_abandoned && j < rebuild->count; j++)
+			is_abandoned = !strcmp(tenants[i].name, rebuild->targets[j].draft_name);
+		if (is_abandoned)
+			tenants[rebuild->abandoned_count++] = tenants[i];
+	}
 }
 
 static int find_targets(struct rebuild *rebuild)
@@ -92,25 +89,74 @@ static int find_targets(struct rebuild *rebuild)
 		struct target *target = &rebuild->targets[i];
 
 		for (int j = 0; j < count; j++) {
-			if (!strcmp(tenants[j].name, target->draft_name))
-				target->abandoned_draft = tenants[j].nsid;
 			if (strcmp(tenants[j].name, target->settings.name) != 0)
 				continue;
 			target->replaced = tenants[j].nsid;
 			target->draft_reserve -= MIN(target->draft_reserve, tenants[j].reserve);
 		}
 	}
-	free(tenants);
+	take_abandoned(rebuild, tenants, count);
 	return count < 0 ? count : 0;
 }
 
-static int check_names(const struct rebuild *rebuild)
+/* No tenant has the nsid 0, so this changes nothing. With NULL, it asks only for the right to manage. */
+static bool is_denied(struct kvssd_device *dev, const char *name)
 {
-	for (uint32_t i = 0; i < rebuild->count; i++)
-		if (rebuild->targets[i].replaced && !(rebuild->task.options.flags & KVSSD_FORCE))
-			return fail(-EEXIST, "the device has a tenant '%s' already",
-				    rebuild->targets[i].settings.name);
+	struct kvssd_tenant nobody = { .set = name ? KVSSD_SET_NAME : 0 };
+
+	if (name)
+		memcpy(nobody.name, name, sizeof(nobody.name));
+	return kvssd_tenant_set(dev, &nobody) == -EACCES;
+}
+
+/* A host could create a draft that it is not granted, but then neither fill nor remove it. */
+static int check_rights(const struct rebuild *rebuild)
+{
+	if (is_denied(rebuild->dev, NULL))
+		return fail(
+			-EACCES,
+			"permission denied; a restore creates tenants, so this host needs 'manage' in the hosts file");
+	for (uint32_t i = 0; i < rebuild->count; i++) {
+		const struct target *target = &rebuild->targets[i];
+		const char *name = target->settings.name, *draft = target->draft_name;
+
+		if (is_denied(rebuild->dev, name) || is_denied(rebuild->dev, draft))
+			return fail(
+				-EACCES,
+				"permission denied; this host needs both '%s' and '%.*s*' among its tenants= in the hosts file",
+				name, (int)(strrchr(draft, '-') + 1 - draft), draft);
+	}
 	return 0;
+}
+
+/* The numbers that --auto-key has given out in the old tenant must not be given out again. */
+static int examine_replaced(struct rebuild *rebuild, struct target *target)
+{
+	struct kvssd_tenant_stat stat;
+	int err = kvssd_tenant_stat(rebuild->dev, target->replaced, &stat);
+
+	if (err)
+		return err;
+	if (stat.tenant.read_only)
+		return fail(-EROFS, "the tenant '%s' is read-only, so it cannot be replaced",
+			    target->settings.name);
+	target->last_serial = MAX(target->last_serial, stat.last_serial);
+	return 0;
+}
+
+static int check_replaced(struct rebuild *rebuild)
+{
+	int err = 0;
+
+	for (uint32_t i = 0; !err && i < rebuild->count; i++) {
+		struct target *target = &rebuild->targets[i];
+
+		if (target->replaced && !(rebuild->task.options.flags & KVSSD_FORCE))
+			return fail(-EEXIST, "the device has a tenant '%s' already",
+				    target->settings.name);
+		err = target->replaced ? examine_replaced(rebuild, target) : 0;
+	}
+	return err;
 }
 
 static int check_backup_and_room(struct rebuild *rebuild)
@@ -122,15 +168,17 @@ static int check_backup_and_room(struct rebuild *rebuild)
 
 	for (uint32_t i = 0; !err && i < rebuild->count; i++) {
 		const struct target *target = &rebuild->targets[i];
-		struct kvssd_tenant_stat draft = { 0 };
 		uint64_t bytes = 0;
 
 		err = check_saved_tenant(&rebuild->task, target->saved, &bytes);
-		if (!err && target->abandoned_draft)
-			err = kvssd_tenant_stat(rebuild->dev, target->abandoned_draft, &draft);
 		needed += MAX(bytes, target->draft_reserve);
-		freed += MAX(draft.used_bytes, draft.tenant.reserve);
 		replaces |= target->replaced != 0;
+	}
+	for (int i = 0; !err && i < rebuild->abandoned_count; i++) {
+		struct kvssd_tenant_stat draft;
+
+		if (!kvssd_tenant_stat(rebuild->dev, rebuild->abandoned[i].nsid, &draft))
+			freed += MAX(draft.used_bytes, draft.tenant.reserve);
 	}
 	err = err ?: kvssd_device_stat(rebuild->dev, &device);
 	if (err || needed <= device.available_bytes + freed)
@@ -159,6 +207,10 @@ static int store_record(void *context, const struct saved_record *record)
 	struct kvssd_batch *batch = rebuild->batch;
 	int err = task_progress(&rebuild->task, record);
 
+	if (record->expiry && record->expiry <= task_now()) {
+		rebuild->expired_records++;
+		rebuild->expired_bytes += record->key_len + record->value_len;
+	}
 	err = err ?: kvssd_batch_ttl(batch, record->expiry ? KVSSD_TTL_AT(record->expiry) : 0);
 	if (!err)
 		err = kvssd_batch_put(batch, record->key, record->key_len, record->value,
@@ -166,9 +218,18 @@ static int store_record(void *context, const struct saved_record *record)
 	return err || !restore_batch_is_full(batch) ? err : write_batch(rebuild);
 }
 
-static int fill(struct rebuild *rebuild, const struct saved_tenant *saved)
+static int raise_serial(struct kvssd *kv, uint64_t serial)
 {
-	struct kvssd_batch *batch = rebuild->batch;
+	struct kvssd_batch *batch = NULL;
+	int err = kvssd_batch_new(&batch) ?: restore_last_serial(kv, batch, serial);
+
+	kvssd_batch_free(batch);
+	return err;
+}
+
+static int fill(struct rebuild *rebuild, const struct target *target)
+{
+	const struct saved_tenant *saved = target->saved;
 	struct kvssd *kv = rebuild->kv;
 	struct item item;
 	int err = 0;
@@ -180,10 +241,8 @@ static int fill(struct rebuild *rebuild, const struct saved_tenant *saved)
 			err = restore_index(kv, &index);
 	}
 	/* This comes first, since a full device might refuse it at the end. */
-	if (!err && saved->entry.last_serial)
-		err = kvssd_batch_ttl(batch, 0) ?:
-			      restore_last_serial(kv, batch, saved->entry.last_serial);
-	kvssd_batch_clear(batch);
+	if (!err && target->last_serial)
+		err = raise_serial(kv, target->last_serial);
 	err = err ?: task_read_tenant(&rebuild->task, &saved->entry, store_record, rebuild);
 	return err ?: write_batch(rebuild) ?: kvssd_sync(kv);
 }
@@ -208,11 +267,22 @@ static int make_draft(struct rebuild *rebuild, struct target *target)
 	err = kvssd_stat(rebuild->kv, &stat);
 	if (!err && stat.tenant.nsid != draft.nsid)
 		err = fail(-EBUSY, "another restore of '%s' has begun", target->settings.name);
-	err = err ?: fill(rebuild, target->saved);
+	err = err ?: fill(rebuild, target);
 	error_keep(&cause);
 	kvssd_close_unsynced(rebuild->kv);
 	error_put_back(&cause);
 	return err;
+}
+
+/* Its restore may have ended well since it was listed, and then it has another name. */
+static int destroy_abandoned(struct rebuild *rebuild, const struct kvssd_tenant *draft)
+{
+	struct kvssd_tenant named;
+	int err = kvssd_tenant_find(rebuild->dev, draft->name, &named);
+
+	if (err)
+		return err == -ENOENT ? 0 : err;
+	return named.nsid == draft->nsid ? kvssd_tenant_destroy(rebuild->dev, named.nsid) : 0;
 }
 
 static int make_drafts(struct rebuild *rebuild)
@@ -220,10 +290,8 @@ static int make_drafts(struct rebuild *rebuild)
 	struct kept_error cause;
 	int err = kvssd_batch_new(&rebuild->batch);
 
-	for (uint32_t i = 0; !err && i < rebuild->count; i++)
-		if (rebuild->targets[i].abandoned_draft)
-			err = kvssd_tenant_destroy(rebuild->dev,
-						   rebuild->targets[i].abandoned_draft);
+	for (int i = 0; !err && i < rebuild->abandoned_count; i++)
+		err = destroy_abandoned(rebuild, &rebuild->abandoned[i]);
 	for (uint32_t i = 0; !err && i < rebuild->count; i++)
 		err = make_draft(rebuild, &rebuild->targets[i]);
 	kvssd_batch_free(rebuild->batch);
@@ -235,18 +303,38 @@ static int make_drafts(struct rebuild *rebuild)
 	return err;
 }
 
+/* The old tenant was in use while its draft was filled. */
+static int catch_up(struct rebuild *rebuild, struct target *target)
+{
+	uint64_t before = target->last_serial;
+	int err = examine_replaced(rebuild, target);
+	struct kept_error cause;
+	struct kvssd *kv;
+
+	if (err || target->last_serial == before)
+		return err;
+	err = kvssd_tenant_open(rebuild->dev, target->draft_name, O_RDWR, &kv);
+	if (err)
+		return err;
+	err = raise_serial(kv, target->last_serial) ?: kvssd_sync(kv);
+	error_keep(&cause);
+	kvssd_close_unsynced(kv);
+	error_put_back(&cause);
+	return err;
+}
+
 /* A tenant that has been renamed since the restore began is not in the way, so it stays. */
-static int destroy_replaced(struct rebuild *rebuild, const struct target *target)
+static int destroy_replaced(struct rebuild *rebuild, struct target *target)
 {
 	struct kvssd_tenant named;
 	int err = kvssd_tenant_find(rebuild->dev, target->settings.name, &named);
 
-	if (err)
+	if (err || named.nsid != target->replaced)
 		return err == -ENOENT ? 0 : err;
-	return named.nsid == target->replaced ? kvssd_tenant_destroy(rebuild->dev, named.nsid) : 0;
+	return catch_up(rebuild, target) ?: kvssd_tenant_destroy(rebuild->dev, named.nsid);
 }
 
-static int publish(struct rebuild *rebuild, const struct target *target)
+static int publish(struct rebuild *rebuild, struct target *target)
 {
 	struct kvssd_tenant settings = target->settings;
 	struct kvssd_tenant_stat draft;
@@ -270,8 +358,7 @@ static int prepare(struct rebuild *rebuild, struct kvssd_backup_info *info)
 	err = err ?: channel_require(&rebuild->dev->channel, KVSSD_HAS_RENAME);
 	if (err)
 		return err;
-	drop_saved_drafts(rebuild);
-	err = find_targets(rebuild) ?: check_names(rebuild);
+	err = find_targets(rebuild) ?: check_rights(rebuild) ?: check_replaced(rebuild);
 	if (err)
 		return err;
 	inventory_describe(&rebuild->inventory, NULL, info);
@@ -288,7 +375,7 @@ static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 	if (err)
 		return fail(err, "%s; nothing was restored", kvssd_strerror(err));
 	for (uint32_t i = 0; i < rebuild->count; i++) {
-		const struct target *target = &rebuild->targets[i];
+		struct target *target = &rebuild->targets[i];
 
 		err = publish(rebuild, target);
 		if (err)
@@ -298,6 +385,12 @@ static int run(struct rebuild *rebuild, struct kvssd_backup_info *info)
 				    kvssd_strerror(err), i, rebuild->count, target->settings.name,
 				    target->draft_name);
 	}
+	info->records -= rebuild->expired_records;
+	info->bytes -= rebuild->expired_bytes;
+	if (rebuild->expired_records)
+		task_note(&rebuild->task, NULL, "%s record%s had expired, and did not come back",
+			  format_count(rebuild->expired_records).text,
+			  plural(rebuild->expired_records));
 	task_note_gaps(&rebuild->task, &rebuild->inventory);
 	if (!info->state)
 		return 0;
@@ -313,6 +406,7 @@ int kvssd_backup_restore(struct kvssd_device *dev, const char *folder,
 	*info = (struct kvssd_backup_info){ 0 };
 	err = task_begin(&rebuild.task, folder, FOLDER_READ, options) ?: run(&rebuild, info);
 	free(rebuild.targets);
+	free(rebuild.abandoned);
 	inventory_free(&rebuild.inventory);
 	task_end(&rebuild.task);
 	return err;

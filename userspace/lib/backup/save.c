@@ -2,15 +2,18 @@
 /* A backup of a whole device: each tenant in turn, then the inventory, and then the pruning. */
 #include <errno.h>
 #include <inttypes.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
 #include "channel.h"
+#include "draft.h"
 #include "error.h"
 #include "task.h"
 #include "kvssd_lineage.h"
 
 #define ATTEMPTS 3 /* at what a change of the tenants can upset */
+#define ROUNDS 8 /* of saving the tenants that have come meanwhile */
 
 struct save {
 	struct task task;
@@ -18,6 +21,8 @@ struct save {
 	struct inventory earlier; /* the newest that can be read; empty if there is none */
 	bool same_device;
 	struct inventory inventory;
+	struct kvssd_tenant *listed; /* the device's tenants, as last seen */
+	int listed_count;
 };
 
 static int read_earlier(struct save *save)
@@ -116,18 +121,24 @@ static int still_exists(struct kvssd_device *dev, uint32_t nsid)
 	return count < 0 ? count : found;
 }
 
-/* One tenant's trouble must cost neither the others their backup, nor itself its last good one. */
-static int stand_in(const struct kvssd_tenant *tenant, const struct saved_tenant *base,
-		    struct saved_tenant *saved)
+static int copy_saved(struct saved_tenant *saved, const struct saved_tenant *base)
 {
 	struct item item;
 	int err = 0;
 
-	if (base)
-		saved->entry = base->entry;
+	saved->entry = base->entry;
 	saved->entry.items_len = 0;
-	for (size_t at = 0; !err && base && saved_tenant_next_item(base, &at, &item);)
+	for (size_t at = 0; !err && saved_tenant_next_item(base, &at, &item);)
 		err = saved_tenant_add_item(saved, &item);
+	return err;
+}
+
+/* One tenant's trouble must cost neither the others their backup, nor itself its last good one. */
+static int stand_in(const struct kvssd_tenant *tenant, const struct saved_tenant *base,
+		    struct saved_tenant *saved)
+{
+	int err = base ? copy_saved(saved, base) : 0;
+
 	settings_from_tenant(&saved->entry, tenant);
 	saved->entry.flags |= SAVED_UNREAD;
 	return err;
@@ -135,13 +146,15 @@ static int stand_in(const struct kvssd_tenant *tenant, const struct saved_tenant
 
 static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 {
-	struct saved_tenant *saved = &save->inventory.tenants[save->inventory.header.tenants++];
+	struct saved_tenant *saved = inventory_add(&save->inventory);
 	struct pull_request request = { 0 };
 	const struct saved_tenant *base = find_base(save, tenant, &request.base_is_own);
 	struct task *task = &save->task;
 	struct kept_error cause;
 	int err, exists;
 
+	if (!saved)
+		return fail_plainly(-ENOMEM);
 	request.base = base ? &base->entry : NULL;
 	err = open_tenant(save->dev, tenant->nsid, &request.kv);
 	err = err ?: pull_tenant(task, &request, saved);
@@ -163,39 +176,170 @@ static int save_tenant(struct save *save, const struct kvssd_tenant *tenant)
 }
 
 /* The list has only the tenants that this host is granted, but the device counts them all. */
-static int list_tenants(struct kvssd_device *dev, struct kvssd_tenant **tenants, uint32_t *hidden)
+static int list_tenants(struct save *save)
 {
-	for (int i = 1;; i++) {
-		struct kvssd_device_stat stat;
-		int count = kvssd_device_stat(dev, &stat);
+	uint32_t *hidden = &save->inventory.header.hidden;
 
-		if (count >= 0)
-			count = kvssd_tenant_list(dev, tenants);
+	for (int i = 0; i < ATTEMPTS; i++) {
+		struct kvssd_device_stat stat;
+		int count = kvssd_device_stat(save->dev, &stat);
+
 		if (count < 0)
 			return count;
-		*hidden = stat.tenants > (uint32_t)count ? stat.tenants - count : 0;
-		if (!*hidden || i == ATTEMPTS)
+		free(save->listed);
+		count = kvssd_tenant_list(save->dev, &save->listed);
+		if (count < 0)
 			return count;
-		free(*tenants);
+		save->listed_count = count;
+		*hidden = stat.tenants > (uint32_t)count ? stat.tenants - count : 0;
+		if (!*hidden)
+			break;
 	}
+	return 0;
+}
+
+/* The saved tenants take their listed names. One that is gone stays, unless its name is taken. */
+static void settle_names(struct save *save)
+{
+	struct inventory *inventory = &save->inventory;
+
+	for (int i = 0; i < save->listed_count; i++) {
+		struct saved_tenant *saved = inventory_with_nsid(inventory, save->listed[i].nsid);
+
+		if (!saved)
+			continue;
+		memcpy(saved->entry.name, save->listed[i].name, sizeof(saved->entry.name));
+		saved->entry.lineage = kvssd_lineage(&save->listed[i]);
+	}
+	for (int i = 0; i < save->listed_count; i++) {
+		const struct kvssd_tenant *tenant = &save->listed[i];
+
+		if (!inventory_with_nsid(inventory, tenant->nsid))
+			continue;
+		for (uint32_t j = inventory->header.tenants; j--;)
+			if (inventory->tenants[j].entry.nsid != tenant->nsid &&
+			    !strcmp(inventory->tenants[j].entry.name, tenant->name))
+				inventory_drop(inventory, &inventory->tenants[j]);
+	}
+}
+
+/* Returns how many of the listed tenants were new to this backup. */
+static int save_newcomers(struct save *save)
+{
+	int count = 0;
+
+	for (int i = 0; i < save->listed_count; i++) {
+		const struct kvssd_tenant *tenant = &save->listed[i];
+		int err;
+
+		if (is_draft(tenant->name) || inventory_with_nsid(&save->inventory, tenant->nsid))
+			continue;
+		err = task_progress(&save->task, NULL) ?: save_tenant(save, tenant);
+		if (err)
+			return err;
+		count++;
+	}
+	return count;
+}
+
+/* A tenant may be replaced by another of its name meanwhile, so one list is not enough. */
+static int save_until_steady(struct save *save)
+{
+	for (int round = 0;; round++) {
+		int count = list_tenants(save);
+
+		if (!count && round < ROUNDS)
+			count = save_newcomers(save);
+		if (count < 0)
+			return count;
+		settle_names(save);
+		if (!count)
+			return 0;
+	}
+}
+
+static bool is_being_replaced(const struct save *save, const char *name)
+{
+	for (int i = 0; i < save->listed_count; i++)
+		if (!strcmp(save->listed[i].name, name) || is_draft_of(save->listed[i].name, name))
+			return true;
+	return false;
+}
+
+/* 1 if the device still has the tenant, but denies it to this host, and 0 if not. */
+static int is_hidden(const struct save *save, uint32_t nsid)
+{
+	struct kvssd_tenant_stat stat;
+	int err;
+
+	if (!save->inventory.header.hidden || !save->same_device)
+		return 0;
+	err = kvssd_tenant_stat(save->dev, nsid, &stat);
+	if (err == -EACCES)
+		return 1;
+	/* This tells a tenant that is gone from a device that is. */
+	return err ? still_exists(save->dev, nsid) : 0;
+}
+
+static int carry_over(struct save *save, const struct saved_tenant *old, const char *why)
+{
+	bool is_taken = inventory_named(&save->inventory, old->entry.name);
+	struct saved_tenant *saved = inventory_add(&save->inventory);
+	int err = saved ? copy_saved(saved, old) : fail_plainly(-ENOMEM);
+
+	if (!saved || err)
+		return err;
+	saved->entry.flags |= SAVED_UNREAD;
+	if (is_taken)
+		snprintf(saved->entry.name, sizeof(saved->entry.name), "%.45s.unseen-%" PRIu32,
+			 old->entry.name, old->entry.nsid);
+	task_note(&save->task, saved->entry.name, "%s", why);
+	return 0;
+}
+
+/* Pruning may take the earlier backup, so what only that has must not go unnoticed. */
+static int account_for(struct save *save, const struct saved_tenant *old)
+{
+	struct inventory *inventory = &save->inventory;
+	const char *name = old->entry.name;
+	const struct saved_tenant *saved = inventory_with_nsid(inventory, old->entry.nsid);
+	bool has_name = inventory_named(inventory, name);
+	int hidden;
+
+	if (!has_name && is_being_replaced(save, name))
+		return carry_over(save, old, "it is being replaced or restored");
+	if (save->same_device && saved &&
+	    kvssd_is_same_tenant(name, old->entry.lineage, saved->entry.name, saved->entry.lineage))
+		return 0;
+	hidden = saved ? 0 : is_hidden(save, old->entry.nsid);
+	if (hidden < 0)
+		return hidden;
+	if (hidden) {
+		inventory->header.hidden--;
+		return carry_over(save, old, "this host is not granted it");
+	}
+	if (!has_name)
+		task_note(&save->task, name, "backup %" PRIu32 " has it, and this one does not",
+			  save->earlier.header.number);
+	return 0;
 }
 
 static int save_tenants(struct save *save)
 {
-	struct kvssd_tenant *tenants;
-	int count = list_tenants(save->dev, &tenants, &save->inventory.header.hidden), err = 0;
+	int err = save_until_steady(save);
 	uint32_t unread = 0;
 
-	if (count < 0)
-		return count;
-	save->inventory.tenants = calloc((size_t)count + 1, sizeof(*save->inventory.tenants));
-	if (!save->inventory.tenants)
-		err = fail_plainly(-ENOMEM);
-	for (int i = 0; !err && i < count; i++)
-		err = task_progress(&save->task, NULL) ?: save_tenant(save, &tenants[i]);
-	free(tenants);
+	for (uint32_t i = 0; !err && i < save->earlier.header.tenants; i++)
+		err = account_for(save, &save->earlier.tenants[i]);
 	if (err)
 		return err;
+	for (int i = 0; i < save->listed_count; i++) {
+		const char *name = save->listed[i].name;
+
+		if (!inventory_named(&save->inventory, name))
+			task_note(&save->task, name, "it is left out, as it %s",
+				  is_draft(name) ? "is half restored" : "came too late");
+	}
 	task_note_gaps(&save->task, &save->inventory);
 	for (uint32_t i = 0; i < save->inventory.header.tenants; i++)
 		unread += (save->inventory.tenants[i].entry.flags & SAVED_UNREAD) != 0;
@@ -248,6 +392,7 @@ int kvssd_backup(struct kvssd_device *dev, const char *folder,
 	if (!err && (save.task.options.number || save.task.options.tenant))
 		err = fail(-EINVAL, "a backup takes the next number, and all tenants");
 	err = err ?: begin(&save) ?: run(&save, info);
+	free(save.listed);
 	inventory_free(&save.inventory);
 	inventory_free(&save.earlier);
 	task_end(&save.task);

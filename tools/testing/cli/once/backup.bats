@@ -79,6 +79,8 @@ setup() {
 	kvctl restore new.img --from saved --tenant other --force
 	prints saved kvctl get "new.img:$NAME" k
 	prints new kvctl get new.img:other k
+	kvctl restore "$IMAGE" --from saved --backup 1 --force
+	prints saved kvctl get "$IMAGE:$NAME" k
 }
 
 @test "neither an older image that is put back nor a rollback misleads a backup" {
@@ -140,9 +142,14 @@ setup() {
 
 @test "a folder serves one device and one backup at a time, and other files in it stay" {
 	fill 100
-	mkdir saved
-	touch saved/{000007-1.layer,20240131.backup,kvssd-1.backup,unfinished.tmp}
+	mkdir -p saved/lost+found
+	touch saved/kvssd-1.backup
+	fails 3 'saved holds other files and no backups' kvctl backup "$DEV" saved
+	prints 'saved/kvssd-1.backup saved/lost+found' echo saved/*
+	rm saved/kvssd-1.backup
 	kvctl backup "$DEV" saved
+	rmdir saved/lost+found
+	touch saved/{000007-1.layer,20240131.backup,kvssd-1.backup,unfinished.tmp}
 	fails 3 'in use by another' flock --shared saved/kvssd-lock kvctl backup "$DEV" saved
 	fails 3 'in use by another' flock saved/kvssd-lock kvctl backup --verify saved
 	restored >/dev/null
@@ -167,16 +174,58 @@ setup() {
 	prints "$NAME 60000" jq -r '.[] | "\(.name) \(.keys)"' <(kvctl list "$DEV" --json)
 }
 
-@test "what a killed restore has left does not hinder a restore of the backup that has it" {
-	local draft=a.restoring-e6c632b61e964e1f
+@test "what a killed restore has left is not saved, and goes with any restore" {
+	local draft=a.restoring-e6c632b61e964e1f alike=b.restoring-e6c632b61e964e1f
 
-	kvctl destroy "$DEV" "$NAME" --force
 	kvctl create "$DEV" "$draft"
+	kvctl create "$DEV" "$alike"
+	kvctl create "$DEV" "$(printf %036d 0).restoring-0123456789abcdef"
+	says "$draft: it is left out" kvctl backup "$DEV" saved
+	prints "$NAME $alike" jq -r 'map(.name) | join(" ")' <(kvctl backup --list saved --backup 1 --json)
+	kvctl restore "$DEV" --from saved --tenant "$NAME" --as copy
+	prints "$alike copy $NAME" jq -r 'map(.name) | sort | join(" ")' <(kvctl list "$DEV" --json)
+}
+
+@test "a tenant that is gone is named, and one that is half restored keeps its last backup" {
 	kvctl create "$DEV" a
+	kvctl create "$DEV" b
 	kvctl put "$DEV:a" k v
 	kvctl backup "$DEV" saved
-	says "$draft: it is left out" kvctl restore "$DEV" --from saved --force
-	prints 'a 1' jq -r '.[] | "\(.name) \(.keys)"' <(kvctl list "$DEV" --json)
+	kvctl destroy "$DEV" b --force
+	says 'b: backup 1 has it, and this one does not' kvctl backup "$DEV" saved
+	fails 3 'try --backup 1,' kvctl restore "$DEV" --from saved --tenant b
+	kvctl destroy "$DEV" a --force
+	kvctl create "$DEV" a.restoring-e6c632b61e964e1f
+	fails 3 'a: it is being replaced or restored' kvctl backup "$DEV" saved --keep 1
+	fails 3 'backup 3 is restored, but' kvctl restore "$DEV" --from saved --tenant a
+	prints v kvctl get "$DEV:a" k
+}
+
+@test "the list finds files that are missing or cut, and a restore points to another backup" {
+	local night
+
+	fill 100
+	for night in 1 2 3; do
+		kvctl put "$T" k "$night"
+		kvctl backup "$DEV" saved
+	done
+	truncate -s -1 saved/kvssd-000003-1.layer
+	prints 'ok ok damaged' jq -r 'map(.state) | join(" ")' <(kvctl backup --list saved --json)
+	fails 3 'try --backup 2,' kvctl restore "$DEV" --from saved --force
+	kvctl put "$T" k 4
+	run -3 kvctl backup "$DEV" saved
+	rm saved/kvssd-000001-1.layer
+	prints 'damaged damaged damaged ok' jq -r 'map(.state) | join(" ")' <(kvctl backup --list saved --json)
+	prints damaged jq -r '.[].state' <(kvctl backup --list saved --backup 2 --json)
+}
+
+@test "a restore does not count the records that have expired" {
+	kvctl put "$T" stays v
+	kvctl put "$T" goes v --ttl 1s
+	kvctl backup "$DEV" saved
+	sleep 1
+	says 'is restored: 1 tenant, 1 record, 6 B' kvctl restore "$DEV" --from saved --force
+	prints stays kvctl scan "$T" --keys
 }
 
 @test "a restore destroys no tenant unless the new one can have its reserve" {
@@ -220,4 +269,8 @@ setup() {
 	fails 3 'cannot make no/such' kvctl backup "$DEV" no/such
 	kvctl backup "$DEV" saved
 	fails 3 'holds no backup 7' kvctl restore "$DEV" --from saved --backup 7
+	fails 2 'give a backup as --from DIR' kvctl restore "$DEV" saved
+	fails 3 'make it first, with kvctl format' kvctl restore absent.img --from saved
+	kvctl dump "$T" >a.dump
+	fails 3 'a dump is restored with kvctl restore TENANT < FILE' kvctl restore "$DEV" --from a.dump
 }
