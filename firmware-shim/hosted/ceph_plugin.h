@@ -25,7 +25,8 @@ struct ceph_opener {
 	const char *name; /* how others are to speak of this process */
 	bool is_server; /* so they need not wait for it */
 	int64_t patience_ms; /* with a holder that is alive, and no server */
-	void (*stand_by)(const char *holder); /* if set, patience has no end */
+	/* If set, patience has no end, and a failed write or flush ends the lease. */
+	void (*stand_by)(const char *holder);
 };
 
 struct ceph_plugin {

@@ -20,6 +20,7 @@ struct media_job {
 	uint64_t offset, len;
 	/* Called once, on any thread, with 0 or a negative errno. */
 	void (*done)(struct media_job *job, int err);
+	void *media_data; /* for the media, while they have the job */
 };
 
 #endif

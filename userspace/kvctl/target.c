@@ -61,8 +61,23 @@ static int needs_grant(const char *name, int flags)
 		       buffer_string(&mend));
 }
 
+/* In rbd://POOL/A/B, the slash before B, which may be meant as a tenant. Otherwise NULL. */
+static const char *second_ceph_slash(const char *name)
+{
+	const char *first = is_ceph_name(name) ? strchr(name + strlen(CEPH_SCHEME), '/') : NULL;
+	const char *last = strrchr(name, '/');
+
+	return first && last != first && last[1] ? last : NULL;
+}
+
 static int needs_tenant(const char *name)
 {
+	const char *slash = second_ceph_slash(name);
+
+	if (slash)
+		return usage_error(
+			"%s names no tenant; write %.*s:%s, or if it is a device, %s:NAME", name,
+			(int)(slash - name), name, slash + 1, name);
 	if (is_node(name))
 		return usage_error("%s is a device; name a tenant, as in /dev/kvssd/by-name/NAME",
 				   name);

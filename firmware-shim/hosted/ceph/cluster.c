@@ -97,12 +97,11 @@ static int reach_pool(struct cluster *cluster, const struct ceph_opener *opener,
 
 int cluster_connect(struct cluster *cluster, const struct ceph_opener *opener, struct cause *cause)
 {
-	const char *user = getenv("KVSSD_CEPH_USER");
 	int err;
 
 	if (!reserve_standard_descriptors())
 		return ceph_failure(cause, -errno, "/dev/null");
-	err = rados_create(&cluster->client, user && *user ? user : NULL);
+	err = rados_create(&cluster->client, ceph_user());
 	if (err < 0)
 		return ceph_failure(cause, err, "cannot start librados");
 	err = configure(cluster->client, cause) ?: reach_pool(cluster, opener, cause);

@@ -7,6 +7,8 @@
 
 /* The client id of the last kvssd that asked for the lock. */
 #define LOCKER_ATTRIBUTE "kvssd.locker"
+#define LOCK_NAME "rbd_lock"
+#define LOCK_TEXT_SIZE 256
 #define ID_SIZE 24
 #define WATCHERS_MAX 256
 #define BLOCKLIST_SECONDS (365 * 86400)
@@ -100,4 +102,25 @@ int fence_and_lock(rbd_image_t image, struct lease *lease, struct cause *cause)
 		return ceph_failure(cause, err, "cannot lock the image");
 	/* Whoever takes the lease after this finds our lock, and fences us. */
 	return lease_renew(lease, NULL, NULL, cause);
+}
+
+/* rbd_is_exclusive_lock_owner() also compares a cookie, which changes when librbd reconnects. */
+int fence_check_lock(const struct lease *lease, struct cause *cause)
+{
+	struct {
+		char text[LOCK_TEXT_SIZE];
+		size_t len;
+	} tag = { "", LOCK_TEXT_SIZE }, client = tag, cookie = tag, address = tag;
+	char us[sizeof(USER_PREFIX) + ID_SIZE];
+	int exclusive;
+	ssize_t count = rados_list_lockers(lease->pool, lease->header, LOCK_NAME, &exclusive,
+					   tag.text, &tag.len, client.text, &client.len,
+					   cookie.text, &cookie.len, address.text, &address.len);
+
+	if (count < 0)
+		return lease_failure(cause, (int)count, "cannot read the image's lock");
+	(void)snprintf(us, sizeof(us), USER_PREFIX "%" PRIu64, lease->client);
+	if (count != 1 || strcmp(client.text, us) != 0)
+		return cause_set(cause, -ENOLCK, "the image's lock is gone");
+	return 0;
 }

@@ -13,5 +13,7 @@
  * live client that is not a kvssd. The lock is not handed to those who ask for it.
  */
 int fence_and_lock(rbd_image_t image, struct lease *lease, struct cause *cause);
+/* -ENOLCK if the lock is no longer ours. */
+int fence_check_lock(const struct lease *lease, struct cause *cause);
 
 #endif

@@ -73,29 +73,69 @@ static int change_record(struct lease *lease, const char *name, const char *valu
 	return 0;
 }
 
-static int describe_loss(int err, struct cause *cause)
+int lease_failure(struct cause *cause, int err, const char *what)
 {
-	if (err == -ECANCELED || err == -EBLOCKLISTED)
-		return cause_set(cause, -EIO,
-				 "another process has taken the image over, and fenced this one");
-	(void)ceph_failure(cause, err, "cannot renew the image's lease");
+	if (err == -EBLOCKLISTED)
+		return cause_set(cause, err,
+				 "the image's lock is gone, and Ceph has blocklisted this process");
+	return ceph_failure(cause, err, what);
+}
+
+static bool is_lost(const struct lease *lease)
+{
+	return __atomic_load_n(&lease->lost, __ATOMIC_ACQUIRE);
+}
+
+/* The cause does not change once the lease is lost. */
+static int check_loss(const struct lease *lease, struct cause *cause)
+{
+	if (!is_lost(lease))
+		return 0;
+	*cause = lease->loss;
 	return -EIO;
+}
+
+void lease_lose(struct lease *lease, const struct cause *cause)
+{
+	pthread_mutex_lock(&lease->lock);
+	if (!is_lost(lease))
+		lease->loss = *cause;
+	__atomic_store_n(&lease->lost, true, __ATOMIC_RELEASE);
+	pthread_cond_broadcast(&lease->changed);
+	pthread_mutex_unlock(&lease->lock);
+}
+
+static int extend(struct lease *lease, const char *name, const char *value, struct cause *cause)
+{
+	int err = lease->condition ? lease->condition(lease, cause) : 0;
+
+	if (err)
+		return err;
+	err = change_record(lease, name, value);
+	if (err == -ECANCELED)
+		return cause_set(cause, err, "another process has taken the image's lease");
+	if (err)
+		return lease_failure(cause, err, "cannot renew the image's lease");
+	pthread_mutex_lock(&lease->lock);
+	pthread_cond_broadcast(&lease->changed);
+	pthread_mutex_unlock(&lease->lock);
+	return 0;
 }
 
 int lease_renew(struct lease *lease, const char *name, const char *value, struct cause *cause)
 {
-	int err;
-
 	pthread_mutex_lock(&lease->change_lock);
-	err = lease->error ?: change_record(lease, name, value);
-	pthread_mutex_lock(&lease->lock);
-	lease->error = err;
-	if (err)
-		__atomic_store_n(&lease->until_ms, 0, __ATOMIC_RELAXED);
-	pthread_cond_broadcast(&lease->changed);
-	pthread_mutex_unlock(&lease->lock);
+	if (!is_lost(lease) && extend(lease, name, value, cause))
+		lease_lose(lease, cause);
 	pthread_mutex_unlock(&lease->change_lock);
-	return err ? describe_loss(err, cause) : 0;
+	return check_loss(lease, cause);
+}
+
+void lease_set_condition(struct lease *lease, lease_condition *condition)
+{
+	pthread_mutex_lock(&lease->change_lock);
+	lease->condition = condition;
+	pthread_mutex_unlock(&lease->change_lock);
 }
 
 /* False when the lease is to end. */
@@ -137,17 +177,14 @@ static int64_t time_left(const struct lease *lease)
 int lease_left_ms(struct lease *lease, bool wait, struct cause *cause)
 {
 	int64_t left = time_left(lease);
-	int err;
 
-	if (left > 0)
-		return (int)left;
-	pthread_mutex_lock(&lease->lock);
-	while (!(err = lease->error) && (left = time_left(lease)) <= 0 && wait)
-		pthread_cond_wait(&lease->changed, &lease->lock);
-	pthread_mutex_unlock(&lease->lock);
-	if (err)
-		return describe_loss(err, cause);
-	return left > 0 ? (int)left : 0;
+	if (left <= 0 && wait) {
+		pthread_mutex_lock(&lease->lock);
+		while (!is_lost(lease) && (left = time_left(lease)) <= 0)
+			pthread_cond_wait(&lease->changed, &lease->lock);
+		pthread_mutex_unlock(&lease->lock);
+	}
+	return check_loss(lease, cause) ?: left > 0 ? (int)left : 0;
 }
 
 /* What a waiter knows of the holder. */
@@ -250,7 +287,7 @@ static int wait_and_claim(struct lease *lease, const struct ceph_opener *opener,
 
 static void clear_record(struct lease *lease)
 {
-	if (!lease->error)
+	if (!is_lost(lease))
 		(void)operate(lease, set_if_unchanged(lease, RECORD_ATTRIBUTE, ""));
 }
 

@@ -112,6 +112,7 @@ static int serve(struct daemon *daemon)
 	if (tenure_begin(&daemon->drive, settings->image,
 			 settings->float_on ? &daemon->floating : NULL, cause))
 		return failure(settings->float_on ?: settings->image, cause);
+	daemon->server.on_failure = settings->standby ? tenure_resign : NULL;
 	announce(daemon);
 	while ((outcome = server_run(&daemon->server, cause)) == SERVER_RELOAD)
 		reload_hosts(daemon);

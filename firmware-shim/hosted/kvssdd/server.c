@@ -155,6 +155,8 @@ static void report_failure(struct server *server)
 	if (server->failure_reported || !fw_has_failed(fw))
 		return;
 	server->failure_reported = true;
+	if (server->on_failure)
+		server->on_failure();
 	say("%s; the device takes no more writes until it is restarted",
 	    fw_media_is_lost(fw) ? DRIVE_LOST : "a write or a flush has failed");
 }

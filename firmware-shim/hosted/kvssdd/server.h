@@ -16,6 +16,7 @@ struct server {
 	/* The caller starts those that it wants between server_init() and server_run(). */
 	struct tcp *tcp;
 	struct pci_socket *pci;
+	void (*on_failure)(void); /* of the device; may be NULL */
 
 	struct owner owner;
 	struct drive *drive;

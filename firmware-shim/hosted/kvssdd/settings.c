@@ -158,5 +158,8 @@ enum status settings_parse(struct settings *settings, int argc, char **argv)
 	if (settings->standby && !is_ceph_name(settings->image))
 		return usage_error("--standby needs an image in Ceph, rbd://POOL/IMAGE: "
 				   "only there can a server be fenced");
+	if (settings->standby && settings->read_only)
+		return usage_error("--standby cannot go with --read-only: "
+				   "after a takeover, hosts could no longer write");
 	return check_network(settings);
 }

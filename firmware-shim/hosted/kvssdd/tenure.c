@@ -46,6 +46,13 @@ void tenure_check(void)
 	(void)lease_ms(true);
 }
 
+void tenure_resign(void)
+{
+	/* If a write or a flush failed, the lease has ended with Ceph's own error. */
+	(void)lease_ms(false);
+	resign(&(struct cause){ "the device has failed, and takes no more writes" });
+}
+
 static int hold_address(int left_ms, struct cause *cause)
 {
 	if (!tenure.floating || left_ms < 1000)

@@ -14,6 +14,8 @@ int tenure_begin(const struct drive *drive, const char *image, const struct floa
 		 struct cause *cause);
 /* Call it between making an answer and sending it. It waits while the lease has lapsed. */
 void tenure_check(void);
+/* Leaves a device that has failed to a standby, whose mount mends it. It does not return. */
+void tenure_resign(void);
 /* Before the drive is closed, so that the address is free when the image is. */
 void tenure_end(void);
 

@@ -6,7 +6,7 @@ load ../cli/helpers
 
 HERE=$BATS_TEST_DIRNAME ROOT=$(realpath "$BATS_TEST_DIRNAME/../../..")
 BUILD=$(dirname "${KVSSD_BIN:-$ROOT/build/bin}")
-FENCED='another process has taken the image over, and fenced this one'
+FENCED="the image's lock is gone, and Ceph has blocklisted this process"
 export PATH=$BUILD/bin:$PATH PYTHONPATH=$BUILD/python
 
 setup() {

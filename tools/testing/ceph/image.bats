@@ -113,7 +113,11 @@ time.sleep(600)'
 	fails 3 "no pool 'absent'" kvctl list rbd://absent/image
 	fails 3 'no such image' kvctl get rbd://kv/absent:alice k
 	fails 3 'no such namespace' kvctl format rbd://kv/absent/image --size 64M
-	KVSSD_CEPH_USER=nobody fails 3 'KVSSD_CEPH_USER' kvctl list "$DEV"
+	fails 3 'no such namespace' kvctl list rbd://kv/absent/image
+	rbd namespace create kv/empty
+	fails 3 'no such image' kvctl list rbd://kv/empty/image
+	KVSSD_CEPH_USER=nobody fails 3 "the user 'nobody'; KVSSD_CEPH_USER" kvctl list "$DEV"
+	KVSSD_CEPH_USER=client.kvssd fails 3 "leave 'client.' out" kvctl list "$DEV"
 	KVSSD_CEPH_USER=reader fails 3 'profile rbd' kvctl list "$DEV"
 	rbd create "$SPEC-bare" --size 64M --image-feature layering
 	fails 3 'exclusive-lock' kvctl format "$DEV-bare"
@@ -149,6 +153,20 @@ time.sleep(600)'
 	end one TERM
 	prints v kvctl get "$T" k
 	run -1 is_blocklisted "$address"
+}
+
+@test "a snapshot of a served image has the synced writes, and a rename disturbs nothing" {
+	server one
+	serves one
+	kvctl put "${URL[one]}/alice" k old
+	rbd snap create --no-progress "$SPEC@served"
+	rbd resize --no-progress "$SPEC" --size 300M
+	rbd rename "$SPEC" "$SPEC-renamed"
+	rbd cp --no-progress "$SPEC-renamed@served" "$SPEC-copy"
+	prints old kvctl get "$DEV-copy:alice" k
+	kvctl fsck "$DEV-copy"
+	kvctl put "${URL[one]}/alice" k new
+	end one TERM
 }
 
 @test "programs take turns, and wait for as long as KVSSD_WAIT says" {

@@ -108,6 +108,38 @@ one_wins() {
 	prints v kvctl get "${URL[two]}/alice" k
 }
 
+@test "a server whose write fails stops with Ceph's error, and the standby takes over" {
+	kvctl put "$T" k old
+	KVSSD_CEPH_USER=locker server one --standby
+	serves one
+	standby two one
+	run ! kvctl put "${URL[one]}/alice" k lost
+	eventually has one.err "a write has failed: Ceph refuses the user 'locker'"
+	ends_with 3 one
+	serves two
+	prints old kvctl get "${URL[two]}/alice" k
+	kvctl put "${URL[two]}/alice" k new
+}
+
+@test "a server whose lock is disabled stops, and it and the standby name the feature" {
+	local address name
+
+	server one
+	serves one
+	standby two one
+	kvctl put "${URL[one]}/alice" k v
+	address=$(lock_address)
+	rbd feature disable "$SPEC" fast-diff object-map exclusive-lock
+	for name in one two; do
+		eventually has $name.err 'lacks the feature exclusive-lock'
+		ends_with 3 $name
+	done
+	# Or rbd waits for the dead server to acknowledge the change.
+	ceph osd blocklist add "$address"
+	rbd feature enable "$SPEC" exclusive-lock
+	prints v kvctl get "$T" k
+}
+
 # With the second copy's OSD frozen, the lease can be read and not renewed.
 @test "a server is not displaced while Ceph stalls, nor after that" {
 	local address

@@ -19,6 +19,7 @@ setup() {
 	done
 	fails 3 'rbd://POOL/IMAGE' kvssdd rbd://kv/image:alice --listen 127.0.0.1:0
 	fails 2 'write rbd://kv/image:NAME' kvctl get rbd://kv/image k
+	fails 2 'write rbd://kv/data:alice,' kvctl get rbd://kv/data/alice k
 	fails 2 'names a tenant of rbd://kv/image' kvctl format rbd://kv/image:alice --size 64M
 }
 
@@ -37,6 +38,7 @@ setup() {
 
 @test "--standby needs Ceph, and --float an address that can move" {
 	fails 2 '--standby needs an image in Ceph' kvssdd image --standby
+	fails 2 'cannot go with --read-only' kvssdd rbd://kv/image --standby --read-only
 	fails 2 '--float needs the address' kvssdd image --float absent0
 	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 0.0.0.0:0
 	fails 2 '--float needs an address' kvssdd image --float absent0 --listen 127.0.0.1:0
