@@ -229,14 +229,14 @@ static void finish(struct fw_request *request, int err)
 
 /*
  * Writes keep their memory while they wait for collection. A command that finds none left
- * waits too, as long as they get on. A cursor's failure is final, and a standard command cannot
- * be asked for again.
+ * waits too, as long as they get on and it could fit. A cursor's failure is final, and a standard
+ * command cannot be asked for again.
  */
 static bool can_wait_for_memory(const struct fw *fw, uint8_t opcode, uint64_t earlier_writes)
 {
 	return (fw->dev.space.collecting || fw->dev.space.host_writes != earlier_writes) &&
-	       !fw->sched.write_error && opcode != KVSSD_CMD_READ &&
-	       !(types[opcode].traits & (STANDARD | MANAGES));
+	       !fw->sched.current->asked_too_much && !fw->sched.write_error &&
+	       opcode != KVSSD_CMD_READ && !(types[opcode].traits & (STANDARD | MANAGES));
 }
 
 /* NULL if commands of this kind are not timed. */
@@ -282,6 +282,7 @@ static void serve(struct fw *fw, struct fw_request *request)
 	}
 	request->result = 0;
 	request->returned = 0;
+	fw->sched.current->asked_too_much = false;
 	fw->requests.weights += weight;
 	err = execute(&command);
 	fw->requests.weights -= weight;

@@ -34,6 +34,7 @@ struct fiber {
 	uint64_t deadline;
 	bool ended;
 	bool takes_last_zones; /* see space_floor() */
+	bool asked_too_much; /* for more memory than the whole budget has */
 	void *stack_pointer;
 	void *race_state; /* see base/sanitizer.h */
 	uint64_t canary;

@@ -39,7 +39,11 @@ static void *insist(struct sched *sched, size_t size, size_t budget)
 {
 	void *p = borrow_within(sched, size, budget);
 
-	for (int pauses = 0; !p && size <= sched->limits.borrow_bytes && pauses < RECLAIM_TRIES;) {
+	if (!p && size > sched->limits.borrow_bytes) {
+		sched->current->asked_too_much = true;
+		return NULL;
+	}
+	for (int pauses = 0; !p && pauses < RECLAIM_TRIES;) {
 		if (sched->reclaim && sched->reclaim(sched)) {
 			fiber_yield(sched);
 		} else {

@@ -9,6 +9,8 @@
 
 #define READ_SIZE (256U << 10)
 
+#define HASTY_ANSWERS_MAX 1000
+
 static void note_answer(struct fw_request *request)
 {
 	struct call *call = container_of(request, struct call, request);
@@ -78,11 +80,16 @@ void call_forget(struct call *call)
 bool call_poll(struct call *call)
 {
 	struct fw_request *request = &call->request;
+	uint32_t hasty = 0;
 
 	while (call->answered) {
 		if (call->rig->media->is_off(call->rig->media))
 			rig_power_lost(call->rig);
 		require(request->status != KVSSD_SC_INTERNAL, "command %#x met an internal error",
+			request->command.opcode);
+		/* Time stands still while this loop runs, so such a command would never end. */
+		hasty += request->status == KVSSD_SC_IN_PROGRESS;
+		require(hasty < HASTY_ANSWERS_MAX, "command %#x is put off without a wait",
 			request->command.opcode);
 		require(request->returned <= request->data_len,
 			"command %#x returns %u bytes of %u", request->command.opcode,
