@@ -51,6 +51,7 @@ class Snapshots(Bed):
                 one.get("a")
         with self.fails(kvssd.NotFound, "no snapshot 'one'"):
             self.kv.open_snapshot("one")
-        for call in self.kv.rollback, self.kv.drop_snapshot:
-            with self.fails(kvssd.NotFound, "no snapshot 'one'"):
-                call("one")
+        with self.fails(kvssd.NotFound, "no snapshot 'one'"):
+            self.kv.rollback("one")
+        with self.fails(kvssd.NotFound, "no snapshot 'one'"):
+            self.kv.drop_snapshot("one")
