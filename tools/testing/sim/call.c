@@ -11,12 +11,22 @@
 
 #define HASTY_ANSWERS_MAX 1000
 
+bool rig_is_nearly_full(struct rig *rig)
+{
+	struct kvssd_device_stat stat;
+
+	fw_device_stat(rig->fw, &stat);
+	return stat.available_bytes < stat.used_bytes / 2;
+}
+
 static void note_answer(struct fw_request *request)
 {
 	struct call *call = container_of(request, struct call, request);
 
 	require(!call->answered, "command %#x was answered twice", request->command.opcode);
 	call->answered = true;
+	call->met_full_device =
+		request->status == KVSSD_SC_NO_SPACE && rig_is_nearly_full(call->rig);
 }
 
 static void send_next(struct call *call)

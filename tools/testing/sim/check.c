@@ -252,7 +252,7 @@ static void check_tenant(struct world *world, struct sim_tenant *tenant,
 	err = rig_call(rig, (struct call_args){ .nsid = nsid, .ioctl = KVSSD_IOC_SETTLE });
 	check_kept(world, tenant);
 	/* An index that does not fit stays unbuilt, and serves no query. */
-	if (err == -ENOSPC && world_is_nearly_full(world)) {
+	if (err == -ENOSPC && rig_is_nearly_full(&world->rig)) {
 		check_index_list(world, tenant);
 		world->totals->no_space++;
 		return;

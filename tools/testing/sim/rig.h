@@ -32,6 +32,7 @@ struct call {
 	uint64_t began_ns, sent_ns;
 	uint32_t tick; /* see beside.h */
 	bool answered;
+	bool met_full_device; /* at its refusal; a destroy may empty it before the call is polled */
 	int result; /* as the ioctl's */
 };
 
@@ -110,6 +111,7 @@ void call_start(struct rig *rig, struct call *call, struct call_args args);
 /* Sends the next command if one is due. True once call->result is there. */
 bool call_poll(struct call *call);
 void call_forget(struct call *call);
+bool rig_is_nearly_full(struct rig *rig);
 int rig_call(struct rig *rig, struct call_args args);
 /* For the list of tenants, which otherwise comes in pages. */
 int rig_call_unlimited(struct rig *rig, struct call_args args);

@@ -163,14 +163,6 @@ uint32_t client_pick_key(struct client *client)
 }
 
 /* Cursors pin garbage and writes under way hold room, so that full is never exact. */
-bool world_is_nearly_full(struct world *world)
-{
-	struct kvssd_device_stat stat;
-
-	fw_device_stat(world->rig.fw, &stat);
-	return stat.available_bytes < stat.used_bytes / 2;
-}
-
 /* On the smallest devices, one batch with its entries in each index may be too much. */
 static bool is_too_large(const struct client *client)
 {
@@ -218,10 +210,10 @@ bool client_excused(struct client *client)
 	if (world->faulty && (err == EIO || err == EROFS || err == ENOSPC))
 		return true;
 	require(err != ENOSPC || (may_need_space(client) &&
-				  (world_is_nearly_full(world) || is_too_large(client))),
+				  (client->call.met_full_device || is_too_large(client))),
 		"ioctl %#x on namespace %u finds no space, on a device that is %s full",
 		_IOC_NR(client->ioctl), client->call.request.command.nsid,
-		world_is_nearly_full(world) ? "nearly" : "far from");
+		client->call.met_full_device ? "nearly" : "far from");
 	if (err == ESTALE)
 		totals->stale++;
 	else if (err == ENOBUFS && world->rig.config.arena_size < FW_ARENA_FULL)

@@ -183,7 +183,6 @@ struct world *world_open(struct media *media, const struct world_plan *plan, str
 void world_close(struct world *world);
 /* Starts this many actions. With finish, it also waits for the last of them. */
 void world_work(struct world *world, uint32_t count, bool finish);
-bool world_is_nearly_full(struct world *world);
 /* The firmware is gone: what was under way has an unknown outcome. */
 void world_drop_clients(struct world *world);
 void client_call(struct client *client, struct call_args args, void (*then)(struct client *));
