@@ -163,16 +163,23 @@ uint32_t client_pick_key(struct client *client)
 }
 
 /* Cursors pin garbage and writes under way hold room, so that full is never exact. */
-/* On the smallest devices, one batch with its entries in each index may be too much. */
+/*
+ * On the smallest devices, one batch with its entries in each index may be too much. Admission also
+ * sets aside twice the largest record.
+ */
 static bool is_too_large(const struct client *client)
 {
 	struct kvssd_device_stat stat;
-	uint64_t copies = 1;
+	uint64_t copies = 1, largest = 0;
 
 	for (uint32_t i = 0; i < INDEX_CHOICES; i++)
 		copies += client->tenant->indexes[i].may_exist;
+	for (uint32_t i = 0; i < client->change_count; i++)
+		if (client->changes[i].value.len > largest)
+			largest = client->changes[i].value.len;
 	fw_device_stat(client->world->rig.fw, &stat);
-	return client->ioctl == KVSSD_IOC_BATCH && copies * client->data.len > stat.available_bytes;
+	return client->ioctl == KVSSD_IOC_BATCH &&
+	       copies * client->data.len + 2 * largest > stat.available_bytes;
 }
 
 /* Only what adds to the device may be refused for lack of space. */
