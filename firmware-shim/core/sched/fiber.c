@@ -5,6 +5,7 @@
 
 #define CANARY 0x6b76737364666962ULL
 #define TURN_NS 30000
+#define HANDOVER_NS 300
 #define BRIEF_NS (500 * NS_PER_MS)
 
 uint64_t sched_now(struct sched *sched)
@@ -42,7 +43,6 @@ static void resume(struct sched *sched, struct fiber *fiber)
 	void *fake_stack = NULL;
 
 	sched->current = fiber;
-	sched->turn_left = TURN_NS;
 	stack_leave(&fake_stack, fiber + 1, FW_STACK_SIZE);
 	sched->outer_race_state = race_state_current();
 	race_state_switch(fiber->race_state);
@@ -106,6 +106,7 @@ int fiber_start(struct sched *sched, void (*main)(void *arg), void *arg, struct 
 	fw_assert(!sched->current);
 	if (!fiber)
 		return -KVSSD_SC_NO_MEMORY;
+	sched->turn_left = TURN_NS;
 	resume(sched, fiber);
 	return 0;
 }
@@ -199,11 +200,14 @@ void lock_take(struct sched *sched, struct lock *lock)
 
 void lock_give(struct lock *lock)
 {
+	struct fiber *heir = list_entry(lock->waiters.fibers.first, struct fiber, link);
+
 	fw_assert(lock->held);
-	if (lock->waiters.fibers.first)
-		wake(&lock->waiters, container_of(lock->waiters.fibers.first, struct fiber, link));
-	else
-		lock->held = false;
+	lock->held = heir;
+	if (!heir)
+		return;
+	wake(&lock->waiters, heir);
+	heir->sched->heir = heir;
 }
 
 static void expire_timers(struct sched *sched)
@@ -226,6 +230,20 @@ uint64_t sched_next_timer(const struct sched *sched)
 	return sched->timers.first ? sched->next_timer : FW_NEVER;
 }
 
+/*
+ * A fiber that is handed a lock gets the rest of the turn. If it waited for the next round, a line
+ * of writers would move by one for each pass of the port's loop, and new ones would keep it full.
+ */
+static void run_turn(struct sched *sched, struct fiber *fiber)
+{
+	for (sched->turn_left = TURN_NS; fiber && sched->turn_left > 0; fiber = sched->heir) {
+		list_remove(&sched->ready, &fiber->link);
+		sched->heir = NULL;
+		resume(sched, fiber);
+		sched->turn_left -= HANDOVER_NS;
+	}
+}
+
 bool sched_run(struct sched *sched)
 {
 	const struct link *last;
@@ -238,8 +256,7 @@ bool sched_run(struct sched *sched)
 
 		if (link == last)
 			last = NULL;
-		list_remove(&sched->ready, link);
-		resume(sched, container_of(link, struct fiber, link));
+		run_turn(sched, container_of(link, struct fiber, link));
 	}
 	if (sched->shares.waiters)
 		io_dispatch(sched);
