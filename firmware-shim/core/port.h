@@ -86,6 +86,7 @@ struct fw_io {
 	uint32_t len;
 	void *buf;
 	void (*work)(void *buf);
+	bool one_of_many; /* of reads that are awaited together, so the port may gather them */
 
 	/* The port's own, from submit() until fw_io_done(). */
 	struct fw_io *port_next;

@@ -48,10 +48,18 @@ static bool trusts_cache(struct linux_port *port)
 	return ++port->hits > HITS_FOR_TRUST && port->hits % TRUSTED_READS && !port->never_block;
 }
 
+/* One system call for many reads saves a fifth of their time, once it has paid for the ring. */
+static bool is_better_in_ring(struct linux_port *port, const struct fw_io *io)
+{
+	/* Reads that follow a miss join it, so that the disk gets them as one batch. */
+	return port->ring.waiting.first ||
+	       (io->one_of_many && port->hits > HITS_FOR_TRUST && ring_works(&port->ring));
+}
+
 static int submit_read(struct linux_port *port, struct fw_io *io)
 {
-	/* Reads that follow a miss join it in the ring, so that the disk gets them as one batch. */
-	bool asks_cache = port->read_policy == READ_INLINE_IF_CACHED && !port->ring.waiting.first;
+	bool asks_cache =
+		port->read_policy == READ_INLINE_IF_CACHED && !is_better_in_ring(port, io);
 
 	if (io->work && (asks_cache || port->read_policy == READ_INLINE_ALWAYS)) {
 		io->port_data = asks_cache;

@@ -56,15 +56,20 @@ static bool start(struct ring *ring, struct fw_io *io)
 	return true;
 }
 
-void ring_flush(struct ring *ring)
+bool ring_works(struct ring *ring)
 {
 	if (ring->state == RING_UNTRIED)
 		ring->state = set_up(ring);
+	return ring->state == RING_WORKING;
+}
+
+void ring_flush(struct ring *ring)
+{
 	while (ring->waiting.first && ring->in_flight < RING_DEPTH &&
 	       ring->bounce_bytes < BOUNCE_BYTES_MAX) {
 		struct fw_io *io = io_list_pop(&ring->waiting);
 
-		if (ring->state != RING_WORKING || !start(ring, io))
+		if (!ring_works(ring) || !start(ring, io))
 			workers_give(ring->workers, POOL_READ, io);
 	}
 	if (ring_is_backed_up(ring))

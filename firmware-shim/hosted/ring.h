@@ -38,6 +38,8 @@ static inline bool ring_is_backed_up(const struct ring *ring)
 	return ring->in_flight && io_uring_sq_ready(&ring->uring);
 }
 
+/* The first call sets it up. */
+bool ring_works(struct ring *ring);
 /* Starts as many of the waiting reads as there is room for. */
 void ring_flush(struct ring *ring);
 /* A read that has succeeded, or NULL. */

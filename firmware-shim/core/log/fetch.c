@@ -7,6 +7,7 @@
 #define FETCH_UNSORTED 128U
 #define FETCH_RECORDS 512U /* if they come in log order */
 #define BYTES_PER_SPAN 512U /* of read_bytes, so that a small arena has few */
+#define MANY_READS 16U
 #define ALONE UINT16_MAX
 
 /* One read, which holds its zone. */
@@ -169,7 +170,7 @@ static int read_spans(struct fetch *fetch, uint8_t *buf)
 {
 	struct span *const end = fetch->spans + fetch->span_count;
 	struct zones *zones = fetch->zones;
-	struct io_group group = { 0 };
+	struct io_group group = { .has_many = fetch->span_count >= MANY_READS };
 	int err;
 
 	for (struct span *span = fetch->spans; span < end; span++) {

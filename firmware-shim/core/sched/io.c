@@ -113,6 +113,7 @@ void io_start(struct sched *sched, struct io_group *group, struct io *io)
 {
 	io->finished = member_finished;
 	io->owner = group;
+	io->request.one_of_many = group->has_many;
 	group->pending++;
 	io_submit(sched, io);
 }

@@ -36,6 +36,7 @@ struct io {
 
 /* Operations that one fiber waits for together. It starts zeroed. */
 struct io_group {
+	bool has_many; /* see fw_io.one_of_many */
 	uint32_t pending;
 	int status;
 	struct waitq waiter;
