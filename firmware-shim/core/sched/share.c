@@ -216,9 +216,15 @@ int share_pace(struct sched *sched, uint64_t *deadline)
 	while (!err && !(is_alone(shares) && shares->last == account)) {
 		uint64_t promised = (account->promised_bytes >> sched->page_shift) * PROGRAM_US;
 		uint64_t start = account->finish + cost_of(account, promised);
+		uint64_t next_turn = shares->now + turn_of(shares, account);
 
-		if (is_before(start, shares->now + turn_of(shares, account)))
+		if (is_before(start, next_turn))
 			break;
+		/*
+		 * The clock comes to one that is far ahead in steps, each when the media have room.
+		 * If it leapt there in a lull, no other writer would be held back for a long time.
+		 */
+		start = next_turn;
 		if (!shares->writers.fibers.first || is_before(start, shares->writers_start))
 			shares->writers_start = start;
 		count_waiter(shares, account, 1);
