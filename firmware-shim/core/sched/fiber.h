@@ -73,7 +73,7 @@ void wake_all(struct waitq *queue);
 
 /* May wait. */
 void lock_take(struct sched *sched, struct lock *lock);
-/* Never waits. */
+/* The next in line gets it, and what the caller leaves of its turn. Never waits. */
 void lock_give(struct lock *lock);
 
 #endif

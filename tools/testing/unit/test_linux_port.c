@@ -136,6 +136,47 @@ static void reads_work_without_io_uring(void **state)
 	assert_true(port.workers.pools[POOL_READ].thread_count > 0);
 }
 
+/* Returns how many of the reads were left for later, when the page cache has them all. */
+static unsigned int read_many_cached(const uint8_t *expected)
+{
+	struct fw_io ios[PIECES];
+	uint8_t out[PIECES];
+	unsigned int deferred = 0;
+
+	for (uint32_t i = 0; i < PIECES; i++) {
+		int status;
+
+		ios[i] = (struct fw_io){ FW_IO_READ,	 1, i, 1, &out[i], .one_of_many = true,
+					 .done = io_done };
+		status = port.port.submit(&port.port, &ios[i]);
+		assert_true(!status || status == FW_IO_PENDING);
+		deferred += status == FW_IO_PENDING;
+	}
+	pending += deferred;
+	finish_all();
+	assert_int_equal(failures, 0);
+	assert_memory_equal(out, expected, PIECES);
+	return deferred;
+}
+
+static void many_cached_reads_go_together_if_that_pays(void **state)
+{
+	static _Alignas(4096) uint8_t page[4096];
+
+	(void)state;
+	fill_bytes(page, sizeof(page), 1);
+	run(FW_IO_APPEND, 1, 0, sizeof(page), page);
+	read_many_cached(page);
+	if (port.read_policy != READ_INLINE_IF_CACHED)
+		skip();
+	assert_int_equal(port.ring.state, RING_UNTRIED);
+	port.ring.state = RING_UNAVAILABLE;
+	for (int i = 0; i < 10; i++)
+		assert_int_equal(read_many_cached(page), 0);
+	port.ring.state = RING_UNTRIED;
+	assert_int_equal(read_many_cached(page), ring_works(&port.ring) ? PIECES : 0);
+}
+
 static void a_short_read_is_an_error(void **state)
 {
 	char buf[100];
@@ -323,6 +364,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(zones_beyond_4_and_32_gib, setup, teardown),
 		cmocka_unit_test_setup_teardown(misaligned_reads_bounce, setup, teardown),
 		cmocka_unit_test_setup_teardown(reads_work_without_io_uring, setup, teardown),
+		cmocka_unit_test_setup_teardown(many_cached_reads_go_together_if_that_pays, setup,
+						teardown),
 		cmocka_unit_test_setup_teardown(a_short_read_is_an_error, setup, teardown),
 		cmocka_unit_test_setup_teardown(space_is_reserved_and_given_back, setup, teardown),
 		cmocka_unit_test_setup_teardown(reused_zones_keep_only_safe_blocks, setup,

@@ -40,8 +40,11 @@ static void assert_fair(void **state, struct contest contest)
 {
 	struct share shares[MODEL_TENANTS_MAX];
 	size_t count = contest_run(start(state, ROOMY_ARENA, NULL, 0), &contest, shares);
+	size_t entered = 0;
 
-	assert_int_equal(count, 2);
+	for (size_t i = 0; i < MODEL_TENANTS_MAX; i++)
+		entered += contest.weights[i] != 0;
+	assert_int_equal(count, entered);
 	for (size_t i = 0; i < count; i++)
 		assert_in_range(100 * shares[i].of_due, 90, 109);
 }
@@ -59,6 +62,16 @@ static void writers_in_one_stream_share_by_weight(void **state)
 static void a_heavy_writer_makes_up_for_its_stalls(void **state)
 {
 	assert_fair(state, (struct contest){ 0, DEEP, 15000, { 100, 3000 } });
+}
+
+/* Their queues are short, so there are moments when no write is under way. */
+static void a_lull_does_not_let_light_writers_overtake(void **state)
+{
+	assert_fair(state, (struct contest){ 0,
+					     8,
+					     20000,
+					     { 100, 200, 300, 400, 100, 200, 300, 400, 400, 300,
+					       200, 100 } });
 }
 
 static void a_reader_and_a_writer_share_the_dies_time(void **state)
@@ -200,6 +213,7 @@ int main(void)
 		ON_MODEL(readers_share_by_weight),
 		ON_MODEL(writers_in_one_stream_share_by_weight),
 		ON_MODEL(a_heavy_writer_makes_up_for_its_stalls),
+		ON_MODEL(a_lull_does_not_let_light_writers_overtake),
 		ON_MODEL(a_reader_and_a_writer_share_the_dies_time),
 		ON_MODEL(idle_capacity_goes_to_the_lightest),
 		ON_MODEL(the_lightest_reader_is_not_starved),
