@@ -36,14 +36,19 @@ static int64_t count_held(struct log *log, const struct segment *segment)
 static uint32_t recount(struct log *log, uint32_t place)
 {
 	const struct segment before = log->segments.at[place];
-	int64_t held = count_held(log, &before);
 	struct segment *now;
+	int64_t held;
 
+	log->segments.at[place].held_unbroken = true;
+	held = count_held(log, &before);
 	if (held < 0 || held >= before.held || place >= log->segments.count)
 		return 0;
-	/* The count has waited, so the segment may have moved. What has died since stays counted. */
+	/*
+	 * The count has waited, so the segment may have moved. What has died since stays counted.
+	 * After a reset that is all there is, and the surplus must not come off a second time.
+	 */
 	now = &log->segments.at[place];
-	if (now->first != before.first || now->zone != before.zone || now->held < before.held)
+	if (now->first != before.first || now->zone != before.zone || !now->held_unbroken)
 		return 0;
 	segment_account(log, now, now->live, now->excess,
 			now->held - (before.held - (uint32_t)held));

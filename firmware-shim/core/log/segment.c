@@ -175,8 +175,10 @@ void segments_trim(struct log *log)
 		struct segment *segment = &segments->at[i];
 		bool pinned = is_pinned(log, segment);
 
-		if (segment->held && !pinned)
+		if (segment->held && !pinned) {
 			segment_account(log, segment, segment->live, segment->excess, 0);
+			segment->held_unbroken = false;
+		}
 		if (!segment->live && !pinned)
 			segment_close(log, segment);
 		else if (kept++ != i)

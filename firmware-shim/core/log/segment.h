@@ -39,6 +39,7 @@ struct segment {
 	uint32_t recount; /* a repair's tally of live */
 	bool packed;
 	bool doubted; /* held may be too high; see log/held.h */
+	bool held_unbroken; /* held has not been reset since its last recount began */
 	bool unmovable; /* a move has met damage here, which only a repair gets past */
 };
 

@@ -47,6 +47,7 @@ static uint8_t buffer[RECORD_HEAD_MAX + VALUE_MAX + RECORD_MOVED_GROWTH];
 /* What the seeds have brought about. A test fails if they miss what it is there for. */
 static struct {
 	uint32_t deaths_in_moves, packed_spans, held_moves, wide_segments, recounts;
+	uint32_t resets_in_recounts;
 } met;
 
 static void start(struct mix chosen)
@@ -715,6 +716,52 @@ static void after_a_rollback_a_snapshot_holds_just_what_it_saw(void **state)
 	run(SMALL_ZONE, 16, 1, roll_back_under_a_snapshot);
 }
 
+/* As a checkpoint and then a batch of deletes would. */
+static void reset_and_refill(void *arg)
+{
+	struct model *model = arg;
+
+	for (uint32_t n = pick(0, 5); n; n--)
+		bed_pause();
+	segments_trim(model->log);
+	for (uint32_t i = 0; i < model->count / 8; i++)
+		end_item(model, &model->items[i]);
+	met.resets_in_recounts += meddler.wanted;
+	meddler.running = false;
+	wake_all(&meddler.ended);
+}
+
+static void recount_amid_a_reset(void)
+{
+	struct model *model = &models[0];
+
+	start((struct mix){ 0 });
+	while (model->count < 3000)
+		append(model);
+	toggle_view(model, &model->views[0]);
+	for (uint32_t i = model->count - model->count / 10; i < model->count; i++)
+		end_item(model, &model->items[i]);
+	toggle_view(model, &model->views[1]);
+	toggle_view(model, &model->views[0]);
+
+	meddler.wanted = true;
+	meddler.running = true;
+	must(fiber_spawn(&bed.sched, reset_and_refill, model, &bed.account));
+	log_recount_held(model->log);
+	meddler.wanted = false;
+	while (meddler.running)
+		wait_on(&bed.sched, &meddler.ended);
+	check_held(model);
+	toggle_view(model, &model->views[1]);
+}
+
+static void a_recount_keeps_what_has_died_since_a_reset(void **state)
+{
+	(void)state;
+	run(4 * SMALL_ZONE, 16, 8, recount_amid_a_reset);
+	assert_true(met.resets_in_recounts);
+}
+
 static void grow_amid_records(void)
 {
 	uint32_t count = bed.sched.geometry.zone_count + pick(1, 200);
@@ -788,6 +835,7 @@ int main(void)
 		cmocka_unit_test_teardown(a_damaged_header_loses_only_its_record, bed_report),
 		cmocka_unit_test_teardown(after_a_rollback_a_snapshot_holds_just_what_it_saw,
 					  bed_report),
+		cmocka_unit_test_teardown(a_recount_keeps_what_has_died_since_a_reset, bed_report),
 		cmocka_unit_test_teardown(a_grow_keeps_track_of_the_free_zones, bed_report),
 		cmocka_unit_test_teardown(a_scan_overdraws_only_for_a_record_that_fills_the_budget,
 					  bed_report),
