@@ -119,24 +119,13 @@ bool bitmap_peek(struct logs *logs, const struct bitmap *bitmap, uint64_t number
 int bitmap_next_page(struct logs *logs, struct bitmap *bitmap, uint64_t *first)
 {
 	uint32_t place = page_from(bitmap, *first / BITMAP_PAGE_BITS);
-	const uint8_t *bits = NULL;
-	struct bitmap_page *page;
-	int count = 0, err;
 
-	*first = place < bitmap->count ? bitmap->pages[place].index * BITMAP_PAGE_BITS : UINT64_MAX;
-	err = load(logs, bitmap, *first, &page, &bits);
-	if (err || !page)
-		return err;
-	if (page->bits)
-		bits = (const uint8_t *)page->bits;
-	else if (!page->copies[0])
-		bits = NULL;
-	for (size_t i = 0; bits && i < BITMAP_PAGE_WORDS; i++)
-		count += __builtin_popcountll(load64(bits + 8 * i));
-	for (uint32_t i = 0; !bits && i < page->edge_count; i += 2)
-		count += (int)(i + 1 < page->edge_count ? page->edges[i + 1] : BITMAP_PAGE_BITS) -
-			 page->edges[i];
-	return count;
+	if (place == bitmap->count) {
+		*first = UINT64_MAX;
+		return 0;
+	}
+	*first = bitmap->pages[place].index * BITMAP_PAGE_BITS;
+	return bitmap_count(logs, bitmap, *first, *first + BITMAP_PAGE_BITS);
 }
 
 static uint64_t word_in(const struct bitmap_page *page, const uint8_t *stored, uint32_t place)
