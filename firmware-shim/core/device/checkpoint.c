@@ -72,6 +72,11 @@ int checkpoint_now(struct device *dev)
 	return checkpoints->durable >= cut ? 0 : checkpoints->error;
 }
 
+bool checkpoint_is_under_way(const struct device *dev)
+{
+	return dev->checkpoints.ended != dev->checkpoints.cut;
+}
+
 int checkpoint_wait(struct device *dev, uint64_t *deadline)
 {
 	struct checkpoints *checkpoints = &dev->checkpoints;
@@ -79,7 +84,7 @@ int checkpoint_wait(struct device *dev, uint64_t *deadline)
 
 	if (err)
 		return err;
-	if (checkpoints->ended == checkpoints->cut)
+	if (!checkpoint_is_under_way(dev))
 		checkpoint_request(dev);
 	return wait_briefly(dev->sched, &checkpoints->done, deadline) ?: checkpoints->error;
 }

@@ -67,6 +67,8 @@ void checkpoint_soon(struct device *dev);
 void checkpoint_schedule(struct device *dev);
 /* Waits until a checkpoint that was cut after the call has ended. */
 int checkpoint_now(struct device *dev);
+/* One has been cut and is yet to end, so it lacks what changes now. Never waits. */
+bool checkpoint_is_under_way(const struct device *dev);
 /* Waits for the next checkpoint to end, and asks for one if need be. See wait_briefly(). */
 int checkpoint_wait(struct device *dev, uint64_t *deadline);
 /* A sync has ended, so a root should soon say how far the log is durable. Never waits. */

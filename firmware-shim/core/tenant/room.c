@@ -174,7 +174,6 @@ static bool merges_could_help(const struct tenants *tenants, uint64_t bytes)
 
 int room_wait(struct tenants *tenants, struct room_wait *wait, uint64_t *deadline)
 {
-	const struct checkpoints *checkpoints = &tenants->dev->checkpoints;
 	struct forest *forest = tenants->forest;
 	int expired;
 
@@ -195,7 +194,7 @@ int room_wait(struct tenants *tenants, struct room_wait *wait, uint64_t *deadlin
 	/* Entries take less room in a run than is set aside for them. */
 	if (tenants->dev->space.unflushed_bytes && !wait->flushed) {
 		/* One that has been cut already leaves the newer entries in memory. */
-		wait->flushed = checkpoints->ended == checkpoints->cut;
+		wait->flushed = !checkpoint_is_under_way(tenants->dev);
 		return checkpoint_wait(tenants->dev, deadline);
 	}
 	return forest_purge_next(forest, false) ? 0 : -KVSSD_SC_NO_SPACE;

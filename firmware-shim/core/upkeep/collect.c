@@ -116,14 +116,13 @@ static void unstick(struct fw *fw)
  */
 static int rescue(struct fw *fw, uint32_t victim)
 {
-	const struct checkpoints *checkpoints = &fw->dev.checkpoints;
 	struct fiber *fiber = fw->sched.current;
 	int err;
 
 	if (!in_use(&fw->zones.table[victim]))
 		return 0;
 	if (fw->zones.table[victim].live > fw->sched.geometry.zone_size / 4 * 3 ||
-	    device_is_recovering(&fw->dev) || checkpoints->ended != checkpoints->cut)
+	    device_is_recovering(&fw->dev) || checkpoint_is_under_way(&fw->dev))
 		return -KVSSD_SC_IN_PROGRESS;
 	fiber->takes_last_zones = true;
 	err = collect_zone(fw, victim);
@@ -278,10 +277,8 @@ static void tidy(struct fw *fw)
 
 static void refill_pool(struct fw *fw)
 {
-	const struct checkpoints *checkpoints = &fw->dev.checkpoints;
-
 	if (zones_pooled(&fw->zones) < MIN(free_zones(fw), space_pool_target(&fw->dev) / 4) &&
-	    checkpoints->ended == checkpoints->cut && !checkpoints->error)
+	    !checkpoint_is_under_way(&fw->dev) && !fw->dev.checkpoints.error)
 		checkpoint_request(&fw->dev);
 }
 
