@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: MIT
+#include <errno.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -52,6 +53,7 @@ static bool start(struct ring *ring, struct fw_io *io)
 	sqe = io_uring_get_sqe(&ring->uring);
 	io_uring_prep_read(sqe, media->fd, bounce ? bounce : io->buf, span.len, span.offset);
 	io_uring_sqe_set_data(sqe, io);
+	io_list_add(&ring->offered, io);
 	ring->in_flight++;
 	return true;
 }
@@ -61,19 +63,6 @@ bool ring_works(struct ring *ring)
 	if (ring->state == RING_UNTRIED)
 		ring->state = set_up(ring);
 	return ring->state == RING_WORKING;
-}
-
-void ring_flush(struct ring *ring)
-{
-	while (ring->waiting.first && ring->in_flight < RING_DEPTH &&
-	       ring->bounce_bytes < BOUNCE_BYTES_MAX) {
-		struct fw_io *io = io_list_pop(&ring->waiting);
-
-		if (!ring_works(ring) || !start(ring, io))
-			workers_give(ring->workers, POOL_READ, io);
-	}
-	if (ring_is_backed_up(ring))
-		(void)io_uring_submit(&ring->uring);
 }
 
 static bool arrived_whole(struct ring *ring, struct fw_io *io, int result)
@@ -89,6 +78,36 @@ static bool arrived_whole(struct ring *ring, struct fw_io *io, int result)
 		free(bounce);
 	}
 	return whole;
+}
+
+static void submit(struct ring *ring)
+{
+	int taken = io_uring_submit(&ring->uring);
+
+	for (int i = 0; i < taken; i++)
+		io_list_pop(&ring->offered);
+	if (taken >= 0 || taken == -EAGAIN || taken == -EBUSY || taken == -EINTR)
+		return;
+	ring->state = RING_FORBIDDEN;
+	for (; ring->offered.first; ring->in_flight--) {
+		struct fw_io *io = io_list_pop(&ring->offered);
+
+		arrived_whole(ring, io, taken);
+		workers_give(ring->workers, POOL_READ, io);
+	}
+}
+
+void ring_flush(struct ring *ring)
+{
+	while (ring->waiting.first && ring->in_flight < RING_DEPTH &&
+	       ring->bounce_bytes < BOUNCE_BYTES_MAX) {
+		struct fw_io *io = io_list_pop(&ring->waiting);
+
+		if (!ring_works(ring) || !start(ring, io))
+			workers_give(ring->workers, POOL_READ, io);
+	}
+	if (ring_is_backed_up(ring))
+		submit(ring);
 }
 
 struct fw_io *ring_take(struct ring *ring)
@@ -110,6 +129,6 @@ struct fw_io *ring_take(struct ring *ring)
 
 void ring_close(struct ring *ring)
 {
-	if (ring->state == RING_WORKING)
+	if (ring->state == RING_WORKING || ring->state == RING_FORBIDDEN)
 		io_uring_queue_exit(&ring->uring);
 }

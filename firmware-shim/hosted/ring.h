@@ -15,6 +15,7 @@ enum ring_state {
 	RING_UNTRIED,
 	RING_WORKING,
 	RING_UNAVAILABLE,
+	RING_FORBIDDEN, /* it had worked, but a process may enter a sandbox at any time */
 };
 
 /* It starts zeroed, but for workers. */
@@ -23,6 +24,7 @@ struct ring {
 	enum ring_state state;
 	struct io_uring uring;
 	struct io_list waiting;
+	struct io_list offered; /* in the ring, where the kernel has yet to take them */
 	unsigned int in_flight;
 	size_t bounce_bytes;
 };
@@ -35,7 +37,7 @@ static inline bool ring_has_finished(const struct ring *ring)
 /* The kernel lacked the memory to take these; ring_flush() tries again. */
 static inline bool ring_is_backed_up(const struct ring *ring)
 {
-	return ring->in_flight && io_uring_sq_ready(&ring->uring);
+	return ring->offered.first;
 }
 
 /* The first call sets it up. */

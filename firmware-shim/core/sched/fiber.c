@@ -207,7 +207,8 @@ void lock_give(struct lock *lock)
 	if (!heir)
 		return;
 	wake(&lock->waiters, heir);
-	heir->sched->heir = heir;
+	if (!heir->sched->heir)
+		heir->sched->heir = heir;
 }
 
 static void expire_timers(struct sched *sched)
@@ -233,15 +234,21 @@ uint64_t sched_next_timer(const struct sched *sched)
 /*
  * A fiber that is handed a lock gets the rest of the turn. If it waited for the next round, a line
  * of writers would move by one for each pass of the port's loop, and new ones would keep it full.
+ * It does not pass those that were woken with it, or that line could keep readers out for ever.
  */
 static void run_turn(struct sched *sched, struct fiber *fiber)
 {
-	for (sched->turn_left = TURN_NS; fiber && sched->turn_left > 0; fiber = sched->heir) {
+	const struct link *earlier;
+
+	sched->turn_left = TURN_NS;
+	do {
 		list_remove(&sched->ready, &fiber->link);
+		earlier = sched->ready.last;
 		sched->heir = NULL;
 		resume(sched, fiber);
 		sched->turn_left -= HANDOVER_NS;
-	}
+		fiber = sched->heir;
+	} while (fiber && fiber->link.prev == earlier && sched->turn_left > 0);
 }
 
 bool sched_run(struct sched *sched)

@@ -45,7 +45,7 @@ struct sched {
 
 	/* fiber.c */
 	struct fiber *current;
-	struct fiber *heir; /* the last to which the current fiber has handed a lock */
+	struct fiber *heir; /* the first to which the current fiber has handed a lock */
 	struct list ready, timers, spare;
 	uint32_t spares, alive;
 	int32_t turn_left;

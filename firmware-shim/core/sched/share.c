@@ -11,6 +11,7 @@
 #define ALONE_AFTER 4096U /* requests in a row */
 #define READERS_AFTER 128U /* likewise, before its readers may go to the media themselves */
 #define UNCONTESTED_AFTER 8U
+#define STEP_TURNS 8U /* with fewer, a large write would wait for many lulls */
 #define CREDIT_TURNS 32U
 #define WRITER_CREDIT_TURNS 256U
 #define SMALL_READ_PAGES 2U
@@ -216,15 +217,16 @@ int share_pace(struct sched *sched, uint64_t *deadline)
 	while (!err && !(is_alone(shares) && shares->last == account)) {
 		uint64_t promised = (account->promised_bytes >> sched->page_shift) * PROGRAM_US;
 		uint64_t start = account->finish + cost_of(account, promised);
-		uint64_t next_turn = shares->now + turn_of(shares, account);
+		uint64_t turn = turn_of(shares, account), step = shares->now + STEP_TURNS * turn;
 
-		if (is_before(start, next_turn))
+		if (is_before(start, shares->now + turn))
 			break;
 		/*
 		 * The clock comes to one that is far ahead in steps, each when the media have room.
 		 * If it leapt there in a lull, no other writer would be held back for a long time.
 		 */
-		start = next_turn;
+		if (is_before(step, start))
+			start = step;
 		if (!shares->writers.fibers.first || is_before(start, shares->writers_start))
 			shares->writers_start = start;
 		count_waiter(shares, account, 1);

@@ -121,7 +121,7 @@ static bool may_share_zone(struct zones *zones, enum space_class who)
 {
 	const struct device *dev = zones->dev;
 
-	if (who == SPACE_MOVE && dev->checkpoints.ended == dev->checkpoints.cut)
+	if (who == SPACE_MOVE && !checkpoint_is_under_way(dev))
 		return true;
 	return zones_back(zones, space_floor(dev, who));
 }

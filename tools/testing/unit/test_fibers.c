@@ -62,6 +62,34 @@ static void a_line_at_a_lock_passes_in_one_round(void **state)
 		assert_int_equal(order[i], i);
 }
 
+static void wake_and_hand_over(void *queue)
+{
+	lock_take(&sched, &lock);
+	fiber_yield(&sched);
+	wake_all(queue);
+	lock_give(&lock);
+}
+
+static void await_wake(void *queue)
+{
+	wait_on(&sched, queue);
+	order[0] = served++;
+}
+
+static void an_heir_does_not_pass_one_that_was_woken_first(void **state)
+{
+	struct waitq queue = { 0 };
+
+	(void)state;
+	assert_int_equal(fiber_start(&sched, wake_and_hand_over, &queue, &sched.account), 0);
+	assert_int_equal(fiber_start(&sched, pass_once, &order[1], &sched.account), 0);
+	assert_int_equal(fiber_start(&sched, await_wake, &queue, &sched.account), 0);
+	while (sched_run(&sched))
+		;
+	assert_int_equal(order[0], 0);
+	assert_int_equal(order[1], 1);
+}
+
 static void pass_again_and_again(void *unused)
 {
 	(void)unused;
@@ -90,6 +118,8 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_setup_teardown(a_line_at_a_lock_passes_in_one_round, setup,
 						teardown),
+		cmocka_unit_test_setup_teardown(an_heir_does_not_pass_one_that_was_woken_first,
+						setup, teardown),
 		cmocka_unit_test_setup_teardown(fibers_that_trade_a_lock_let_the_round_end, setup,
 						teardown),
 	};

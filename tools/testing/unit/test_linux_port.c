@@ -136,6 +136,17 @@ static void reads_work_without_io_uring(void **state)
 	assert_true(port.workers.pools[POOL_READ].thread_count > 0);
 }
 
+static void reads_work_once_the_ring_is_refused(void **state)
+{
+	if (!ring_works(&port.ring))
+		skip();
+	/* The kernel then refuses each submission, as a sandbox would. */
+	assert_true(dup2(port.media.fd, port.ring.uring.ring_fd) >= 0);
+	misaligned_reads_bounce(state);
+	assert_int_equal(port.ring.state, RING_FORBIDDEN);
+	assert_int_equal(port.ring.in_flight, 0);
+}
+
 /* Returns how many of the reads were left for later, when the page cache has them all. */
 static unsigned int read_many_cached(const uint8_t *expected)
 {
@@ -365,6 +376,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(misaligned_reads_bounce, setup, teardown),
 		cmocka_unit_test_setup_teardown(reads_work_without_io_uring, setup, teardown),
 		cmocka_unit_test_setup_teardown(many_cached_reads_go_together_if_that_pays, setup,
+						teardown),
+		cmocka_unit_test_setup_teardown(reads_work_once_the_ring_is_refused, setup,
 						teardown),
 		cmocka_unit_test_setup_teardown(a_short_read_is_an_error, setup, teardown),
 		cmocka_unit_test_setup_teardown(space_is_reserved_and_given_back, setup, teardown),
