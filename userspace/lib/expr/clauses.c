@@ -55,16 +55,25 @@ static void note_input(struct expressions *expressions, const char *attr, enum k
 		input->compared_with = type;
 }
 
-static void note_inputs(struct expressions *expressions, const struct node *node,
-			enum kvssd_cell_type type)
+static int note_inputs(struct expressions *expressions, const struct node *root)
 {
-	bool compares = node->op <= KVSSD_X_GE || node->op == KVSSD_X_FOUND;
+	const struct node **list = node_list(&expressions->pool, root);
 
-	if (node->op == KVSSD_X_LOAD)
-		note_input(expressions, node->text.data, type);
-	for (size_t i = 0; i < ARRAY_SIZE(node->operands) && node->operands[i]; i++)
-		note_inputs(expressions, node->operands[i],
-			    compares ? literal_type(node->operands[!i]) : KVSSD_CELL_NULL);
+	if (!list)
+		return expressions->pool.error;
+	for (size_t at = 0; at < root->count; at++) {
+		const struct node *node = list[at];
+
+		if (node->op == KVSSD_X_LOAD)
+			note_input(expressions, node->text.data, KVSSD_CELL_NULL);
+		if (node->op > KVSSD_X_GE && node->op != KVSSD_X_FOUND)
+			continue;
+		for (size_t i = 0; i < 2; i++)
+			if (node->operands[i]->op == KVSSD_X_LOAD)
+				note_input(expressions, node->operands[i]->text.data,
+					   literal_type(node->operands[!i]));
+	}
+	return 0;
 }
 
 static int check_room(const struct expressions *expressions, const char *name)
@@ -87,13 +96,12 @@ static int add(struct expressions *expressions, const char *name, const char *te
 			    .text = node_pool_copy(pool, span_of(text)) };
 	const struct node *node = expression_parse(pool, text, NULL);
 	struct span program;
-	int err = node_compile(pool, node, &program);
+	int err = node_compile(pool, node, &program) ?: note_inputs(expressions, node);
 
 	/* A refused expression leaves the query as it was. */
 	pool->error = 0;
 	if (err)
 		return err;
-	note_inputs(expressions, node, KVSSD_CELL_NULL);
 	if (name)
 		expressions->lets[expressions->let_count++] = let;
 	else

@@ -4,6 +4,8 @@
 #include "error.h"
 #include "expr/scope.h"
 
+_Static_assert(QUERY_NAMES_MAX + KVSSD_INDEXES_MAX <= 64, "each name has a bit in unparsed");
+
 static bool has_index_named(const struct scope *scope, const char *name)
 {
 	for (size_t i = 0; i < scope->count; i++)
@@ -58,12 +60,26 @@ static const struct node *resolve(struct resolver *resolver, const struct node *
 	struct scope *scope = (void *)((char *)resolver - offsetof(struct scope, resolver));
 	struct name *name = scope_find(scope, load->text.data);
 
-	return name ? scope_node_of(scope, name) : load;
+	if (name && !name->node)
+		scope->unparsed |= 1ULL << (name - scope->names);
+	return name && name->node ? name->node : load;
 }
 
+/* Names are parsed between two passes over the text, so that their nesting does not add up. */
 const struct node *scope_parse(struct scope *scope, const char *text)
 {
+	const struct node *node;
+	uint64_t unparsed;
+
 	scope->resolver.resolve = resolve;
+	scope->unparsed = 0;
+	node = expression_parse(scope->pool, text, &scope->resolver);
+	unparsed = scope->unparsed;
+	if (!node || !unparsed)
+		return node;
+	for (size_t i = 0; i < scope->count; i++)
+		if (unparsed >> i & 1 && !scope_node_of(scope, &scope->names[i]))
+			return NULL;
 	return expression_parse(scope->pool, text, &scope->resolver);
 }
 

@@ -25,6 +25,7 @@ struct scope {
 	struct node_pool *pool;
 	struct resolver resolver;
 	const struct name *current; /* in its own text, a name means what it would without it */
+	uint64_t unparsed; /* a bit for each name that a text used before it had a node */
 	size_t count;
 	struct name names[QUERY_NAMES_MAX + KVSSD_INDEXES_MAX];
 };

@@ -65,9 +65,11 @@ const struct node *node_make(struct node_pool *pool, struct node node)
 	if (!made)
 		return NULL;
 	node.code_len = 1 + operand_len(node.op) + (node.op == KVSSD_X_TEXT ? node.text.len : 0);
+	node.count = 1;
 	node.is_constant = node.op != KVSSD_X_LOAD;
 	for (size_t i = 0; i < ARRAY_SIZE(node.operands) && node.operands[i]; i++) {
 		node.code_len += node.operands[i]->code_len;
+		node.count += node.operands[i]->count;
 		node.is_constant &= node.operands[i]->is_constant;
 	}
 	if (node.code_len > KVSSD_EXPR_MAX) {
@@ -83,14 +85,45 @@ const struct node *node_integer(struct node_pool *pool, uint64_t integer)
 	return node_make(pool, (struct node){ .op = KVSSD_X_INTEGER, .bits = integer });
 }
 
+const struct node **node_list(struct node_pool *pool, const struct node *node)
+{
+	const struct node **list = node_pool_alloc(pool, node->count * sizeof(*list));
+
+	if (!list)
+		return NULL;
+	list[node->count - 1] = node;
+	for (size_t at = node->count; at--;) {
+		const struct node *parent = list[at];
+		size_t end = at + 1 - parent->count;
+
+		for (size_t i = 0; i < ARRAY_SIZE(parent->operands) && parent->operands[i]; i++) {
+			end += parent->operands[i]->count;
+			list[end - 1] = parent->operands[i];
+		}
+	}
+	return list;
+}
+
+/* It recurses only into operands of at most half the nodes, and so at most 14 deep. */
 bool node_equal(const struct node *a, const struct node *b)
 {
-	if (a->code_len != b->code_len || a->op != b->op || a->bits != b->bits ||
-	    span_compare(a->text, b->text))
-		return false;
-	for (size_t i = 0; i < ARRAY_SIZE(a->operands) && a->operands[i]; i++)
-		if (!node_equal(a->operands[i], b->operands[i]))
+	while (a) {
+		const struct node *large_a = NULL, *large_b = NULL;
+
+		if (a->code_len != b->code_len || a->op != b->op || a->bits != b->bits ||
+		    span_compare(a->text, b->text))
 			return false;
+		for (size_t i = 0; i < ARRAY_SIZE(a->operands) && a->operands[i]; i++) {
+			if (a->operands[i]->count > a->count / 2) {
+				large_a = a->operands[i];
+				large_b = b->operands[i];
+			} else if (!node_equal(a->operands[i], b->operands[i])) {
+				return false;
+			}
+		}
+		a = large_a;
+		b = large_b;
+	}
 	return true;
 }
 
@@ -112,9 +145,6 @@ static bool emit(struct emitter *emitter, const struct node *node)
 	int64_t number = node->op == KVSSD_X_LOAD ? 0 : (int64_t)node->text.len;
 	uint64_t operand;
 
-	for (size_t i = 0; i < ARRAY_SIZE(node->operands) && node->operands[i]; i++)
-		if (!emit(emitter, node->operands[i]))
-			return false;
 	if (node->op == KVSSD_X_LOAD)
 		number = attr_number(emitter, node->text);
 	operand = node->bits | (uint64_t)number;
@@ -128,14 +158,16 @@ static bool emit(struct emitter *emitter, const struct node *node)
 int node_compile(struct node_pool *pool, const struct node *node, struct span *program)
 {
 	char *code = pool->error ? NULL : node_pool_alloc(pool, node->code_len), *bytes, *next;
+	const struct node **list = code ? node_list(pool, node) : NULL;
 	struct emitter emitter = { .next = code };
 	size_t size;
 
-	if (!code)
+	if (!list)
 		return pool->error;
-	if (!emit(&emitter, node))
-		return fail(-E2BIG, "an expression can read at most %d attributes",
-			    KVSSD_EXPR_ATTRS_MAX);
+	for (size_t i = 0; i < node->count; i++)
+		if (!emit(&emitter, list[i]))
+			return fail(-E2BIG, "an expression can read at most %d attributes",
+				    KVSSD_EXPR_ATTRS_MAX);
 	program->len = 1 + emitter.attr_bytes + node->code_len;
 	if (program->len > KVSSD_EXPR_MAX)
 		return fail(-E2BIG, TOO_LONG, KVSSD_EXPR_MAX);

@@ -6,7 +6,8 @@
  *
  * Invariants:
  * 1. A node never changes, so trees can share it.
- * 2. No node's code is over KVSSD_EXPR_MAX bytes, which bounds any walk of a tree.
+ * 2. No node's code is over KVSSD_EXPR_MAX bytes, which bounds any walk of a tree. A chain such as
+ *    "a or b or ..." is still thousands of nodes deep, so no walk may recurse to a tree's depth.
  */
 #ifndef KVSSD_LIB_EXPR_TREE_H
 #define KVSSD_LIB_EXPR_TREE_H
@@ -23,6 +24,7 @@ struct node {
 	uint64_t bits; /* of an INTEGER or a REAL; the escape of a LIKE */
 	struct span text; /* of a TEXT; the attribute of a LOAD, which a NUL follows */
 	size_t code_len;
+	size_t count; /* of the nodes in its tree; a shared one counts each time */
 	bool is_constant;
 };
 
@@ -44,6 +46,8 @@ const struct node *node_integer(struct node_pool *pool, uint64_t integer);
 #define NODE(pool, instruction, ...) \
 	node_make(pool, (struct node){ .op = (instruction), .operands = { __VA_ARGS__ } })
 
+/* The node->count nodes of a tree, each after its operands. The pool owns the list. */
+const struct node **node_list(struct node_pool *pool, const struct node *node);
 bool node_equal(const struct node *a, const struct node *b);
 /* Whether it can only be 1, 0 or null. */
 static inline bool node_is_truth(const struct node *node)

@@ -259,14 +259,23 @@ static void add_conjunct(struct where *where, const struct node *node)
 
 void where_add(struct where *where, const struct node *node)
 {
+	struct node_pool *pool = pool_of(where);
+	const struct node **waiting =
+		pool->error ? NULL : node_pool_alloc(pool, node->count * sizeof(*waiting));
+	size_t count = 0;
+
 	where->alternatives.count = where->alternatives.count ?: 1;
-	if (pool_of(where)->error)
+	if (!waiting)
 		return;
-	if (node->op == KVSSD_X_AND && !scope_has_index_on(where->scope, node)) {
-		where_add(where, node->operands[0]);
-		where_add(where, node->operands[1]);
-	} else {
-		add_conjunct(where, node);
+	waiting[count++] = node;
+	while (count && !pool->error) {
+		node = waiting[--count];
+		if (node->op == KVSSD_X_AND && !scope_has_index_on(where->scope, node)) {
+			waiting[count++] = node->operands[1];
+			waiting[count++] = node->operands[0];
+		} else {
+			add_conjunct(where, node);
+		}
 	}
 }
 
