@@ -143,6 +143,9 @@ int kvssd_query_has(struct kvssd_query *query, const char *attr, unsigned int fl
 int kvssd_query_or(struct kvssd_query *query);
 int kvssd_query_in(struct kvssd_query *query, const char *attr, const char *const *literals,
 		   size_t count);
+/* Likewise, but "12" and "null" match only those strings. It needs KVSSD_HAS_EXPRESSIONS. */
+int kvssd_query_in_strings(struct kvssd_query *query, const char *attr, const char *const *strings,
+			   size_t count);
 int kvssd_query_join(struct kvssd_query *query, const char *attr, const char *other_attr);
 /* A filter in SQLite's syntax, such as "a + b > 5". It applies to every group of terms. */
 int kvssd_query_where(struct kvssd_query *query, const char *expression);

@@ -238,10 +238,10 @@ int kvssd_query_or(struct kvssd_query *query)
 	return err;
 }
 
-int kvssd_query_in(struct kvssd_query *query, const char *attr, const char *const *literals,
-		   size_t count)
+static int add_in(struct kvssd_query *query, const char *attr, const char *const *literals,
+		  size_t count, unsigned int flags)
 {
-	struct draft draft = { .type = KVSSD_Q_IN };
+	struct draft draft = { .type = KVSSD_Q_IN, .flags = flags };
 	char *packed, *next;
 	int err = 0;
 
@@ -262,6 +262,21 @@ int kvssd_query_in(struct kvssd_query *query, const char *attr, const char *cons
 	draft.arg = packed;
 	err = add_on_attr(query, attr, draft);
 	free(packed);
+	return err;
+}
+
+int kvssd_query_in(struct kvssd_query *query, const char *attr, const char *const *literals,
+		   size_t count)
+{
+	return add_in(query, attr, literals, count, 0);
+}
+
+int kvssd_query_in_strings(struct kvssd_query *query, const char *attr, const char *const *strings,
+			   size_t count)
+{
+	int err = add_in(query, attr, strings, count, KVSSD_Q_STRING);
+
+	query->needs |= err ? 0 : KVSSD_HAS_EXPRESSIONS;
 	return err;
 }
 

@@ -67,11 +67,11 @@ const char **texts_of(PyObject *tuple)
 	return texts;
 }
 
-static int add_in(struct kvssd_query *query, const char *attr, PyObject *tuple)
+static int add_in(struct kvssd_query *query, typeof(kvssd_query_in) *call, const char *attr,
+		  PyObject *tuple)
 {
 	const char **literals = texts_of(tuple);
-	int err =
-		literals ? kvssd_query_in(query, attr, literals, PyTuple_Size(tuple)) : ERR_RAISED;
+	int err = literals ? call(query, attr, literals, PyTuple_Size(tuple)) : ERR_RAISED;
 
 	PyMem_Free((void *)literals);
 	return err;
@@ -89,7 +89,10 @@ static int add(struct kvssd_query *query, PyObject *clause)
 		if (!strcmp(name, clauses[i].name))
 			return add_listed(query, &clauses[i], args);
 	if (!strcmp(name, "in"))
-		return IF_PARSED(add_in(query, attr, tuple), "sO", &attr, &tuple);
+		return IF_PARSED(add_in(query, kvssd_query_in, attr, tuple), "sO", &attr, &tuple);
+	if (!strcmp(name, "in_strings"))
+		return IF_PARSED(add_in(query, kvssd_query_in_strings, attr, tuple), "sO", &attr,
+				 &tuple);
 	if (!strcmp(name, "limit"))
 		return IF_PARSED(kvssd_query_limit(query, number), "K", &number);
 	if (!strcmp(name, "plan"))

@@ -60,6 +60,26 @@ class Conditions(WithRecords):
             self.assert_finds(self.kv.find(term("s", "=", text)), lambda r: r["s"] == text)
             self.assert_finds(self.kv.find(where=f"s = {quote(text)}"), lambda r: r["s"] == text)
 
+    def test_among_keeps_text_as_text(self) -> None:
+        values = (None, True, False, 0, 1, 7, 12, -1.5, 100)
+        texts = ("null", "true", "false", "0", "-0", "1", "12", "12.0", "-1.5", "1e2", "1E+2",
+                 "007", "+1", "1.", " 1", "1 ", "NULL", '"12"', "")
+        self.kv.update({f"v{value}": json.dumps({"x": value}) for value in values})
+        self.kv.update({f"t{text}": json.dumps({"x": text}) for text in texts})
+
+        def among(*listed: str | int | None) -> set[str]:
+            return {key.decode() for key in self.kv.find(among={"x": iter(listed)}).only_keys()}
+
+        for indexed in (False, True):
+            if indexed:
+                self.kv.create_index("x")
+            for text in texts:
+                self.assertEqual(among(text, "absent"), {f"t{text}"})
+            self.assertEqual(among("NULL", 7), {"tNULL", "v7"})
+            self.assertEqual(among("null", None), {"tnull", "vNone"})
+        with self.fails(ValueError, "cannot keep 'null' a string"):
+            among("null", 7)
+
     def test_expressions(self) -> None:
         self.assert_finds(self.kv.find(where=[f"b-{quote(-2)} > 5", "s like '%a%'"]),
                           lambda r: r["b"] > 3 and "a" in r["s"])

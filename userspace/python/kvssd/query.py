@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from . import _native
 from ._arguments import Data, Names, to_bytes, to_choice, to_count, to_names
 from .figures import PLANS, Explanation, Plan
-from .terms import Clause, Desc, Join, Scalar, Term, clause_of, literal_of
+from .terms import Clause, Desc, Join, Scalar, Term, among_clause, clause_of
 
 Pair: TypeAlias = tuple[bytes, bytes]
 Order: TypeAlias = str | Desc | Iterable[str | Desc]
@@ -56,11 +56,7 @@ def filter_clauses(terms: Iterable[Term | str], where: Names | None,
     clauses = [clause_of(condition) for condition in terms]
     clauses += [("let", named) for named in (let or {}).items()]
     clauses += [("where", (expression,)) for expression in to_names(where)]
-    for attr, values in (among or {}).items():
-        if isinstance(values, (str, bytes)):
-            raise TypeError(f"among= takes a list of values for {attr!r}, and not one")
-        clauses.append(("in", (attr, tuple(value if isinstance(value, str) else literal_of(value)
-                                           for value in values))))
+    clauses += [among_clause(attr, values) for attr, values in (among or {}).items()]
     for one in [join] if isinstance(join, Join) else join:
         clauses += one._clauses
     return clauses + [(name, (to_bytes(key),)) for name, key in bounds.items() if key is not None]

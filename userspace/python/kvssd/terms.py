@@ -3,6 +3,8 @@
 
 import json
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +15,8 @@ Operator: TypeAlias = Literal["=", "!=", "<", "<=", ">", ">=", "^="]
 Clause: TypeAlias = tuple[str, tuple[Any, ...]]
 
 _OPERATORS = ("=", "!=", "<", "<=", ">", ">=", "^=")
+# The texts that the device also reads as another type, unless it is told that they are strings.
+_AMBIGUOUS = re.compile(r"true|false|null|-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?")
 
 
 @dataclass(frozen=True)
@@ -53,6 +57,20 @@ def literal_of(value: Scalar) -> str:
     if not (value is None or isinstance(value, (str, int, float))):
         raise TypeError(f"a literal cannot be a {type(value).__name__}")
     return json.dumps(value, ensure_ascii=False, allow_nan=False)
+
+
+def among_clause(attr: str, values: Iterable[Scalar]) -> Clause:
+    """The device takes a list either of strings, or of literals whose spelling gives their type."""
+    if isinstance(values, (str, bytes)):
+        raise TypeError(f"among= takes a list of values for {attr!r}, and not one")
+    listed = list(values)
+    strings = [value for value in listed if isinstance(value, str)]
+    others = {literal_of(value) for value in listed if not isinstance(value, str)}
+    misread = [text for text in strings if text not in others and _AMBIGUOUS.fullmatch(text)]
+    if misread and others:
+        raise ValueError(f"among= cannot keep {misread[0]!r} a string in a list for {attr!r} that "
+                         "also has other types; give only strings, or use term() and OR")
+    return "in_strings" if misread else "in", (attr, (*strings, *sorted(others)))
 
 
 def term(attr: str, operator: Operator, value: Scalar) -> Term:
