@@ -113,7 +113,7 @@ static void start(struct image *image, struct transport_command *command)
 
 static void refuse_inherited(struct transport_command *command)
 {
-	command->error = fail(-EBADF, "an image's handle does not survive fork(); open it again");
+	command->error = FAIL_INHERITED();
 	transport_deliver(command);
 }
 

@@ -85,13 +85,15 @@ static int transport_start(struct kvssd_queue *queue, struct queue_slot *slot)
 	return 0;
 }
 
-/* True if a call has gone on to a further command, which has yet to be sent. */
-static bool take_answers(struct kvssd_queue *queue, bool wait)
+/* 1 if a call has gone on to a further command, which has yet to be sent; or 0, or an error. */
+static int take_answers(struct kvssd_queue *queue, bool wait)
 {
 	struct transport *transport = queue->channel->transport;
 	struct transport_command *command = transport->ops->collect(transport, &queue->inbox, wait);
 	bool continued = false;
 
+	if (wait && !command)
+		return FAIL_INHERITED();
 	while (command) {
 		struct queue_slot *slot = (struct queue_slot *)command;
 		const struct kvssd_call *state = &slot->call.state;
@@ -109,9 +111,11 @@ static bool take_answers(struct kvssd_queue *queue, bool wait)
 
 static int transport_progress(struct kvssd_queue *queue, bool wait)
 {
-	while (take_answers(queue, wait))
+	int result;
+
+	while ((result = take_answers(queue, wait)) > 0)
 		wait = false;
-	return 0;
+	return result;
 }
 
 static const struct queue_ops transport_queue_ops = {

@@ -19,7 +19,8 @@ static const char *const meanings[] = {
 	[EDQUOT] = "the tenant's quota is used up",
 	[EROFS] = "the tenant or its device is read-only",
 	[EUCLEAN] = "stored data is damaged; kvctl fsck says which",
-	[ESTALE] = "the device had to drop this cursor or transfer; start it again",
+	[ESTALE] =
+		"the device had to drop this cursor or transfer, since too many were open or it needed their room; start it again",
 	[EIDRM] = "the snapshot has been dropped",
 	[ENOBUFS] = "the device has too little memory for this request",
 	[E2BIG] = "the request is past a limit of the device",

@@ -22,6 +22,7 @@
 
 struct tcp {
 	struct transport transport;
+	unsigned int forks; /* as they stood when it was opened */
 	pthread_mutex_t lock;
 	pthread_cond_t changed;
 	struct tcp_session session;
@@ -34,10 +35,33 @@ struct tcp {
 	char cause[400];
 };
 
+static unsigned int forks; /* that have led to this process */
+
+static void count_fork(void)
+{
+	forks++;
+}
+
+static void watch_forks(void)
+{
+	pthread_atfork(NULL, NULL, count_fork);
+}
+
+/* Parent and child would take each other's answers from the socket. */
+static bool is_inherited(const struct tcp *tcp)
+{
+	return tcp->forks != forks;
+}
+
 static void tcp_submit(struct transport *transport, struct transport_command *command)
 {
 	struct tcp *tcp = (struct tcp *)transport;
 
+	if (is_inherited(tcp)) {
+		command->error = FAIL_INHERITED();
+		transport_deliver(command);
+		return;
+	}
 	pthread_mutex_lock(&tcp->lock);
 	transport_push(&tcp->held, command);
 	pthread_mutex_unlock(&tcp->lock);
@@ -150,6 +174,8 @@ static struct transport_command *tcp_collect(struct transport *transport,
 	struct tcp *tcp = (struct tcp *)transport;
 	struct transport_command *first;
 
+	if (is_inherited(tcp))
+		return transport_take(inbox);
 	pthread_mutex_lock(&tcp->lock);
 	send_held(tcp);
 	if (wait)
@@ -172,8 +198,11 @@ static int tcp_close(struct transport *transport)
 	tcp_session_free(&tcp->session);
 	if (tcp->alarm >= 0)
 		close(tcp->alarm);
-	pthread_cond_destroy(&tcp->changed);
-	pthread_mutex_destroy(&tcp->lock);
+	/* Threads that the fork left behind may be waiting on these. */
+	if (!is_inherited(tcp)) {
+		pthread_cond_destroy(&tcp->changed);
+		pthread_mutex_destroy(&tcp->lock);
+	}
 	free(tcp);
 	return 0;
 }
@@ -185,11 +214,14 @@ int tcp_transport_open(const char *address, struct transport **transport)
 		.collect = tcp_collect,
 		.close = tcp_close,
 	};
+	static pthread_once_t once = PTHREAD_ONCE_INIT;
 	struct tcp *tcp = calloc(1, sizeof(*tcp));
 	int err;
 
 	if (!tcp)
 		return fail_plainly(-ENOMEM);
+	pthread_once(&once, watch_forks);
+	tcp->forks = forks;
 	pthread_mutex_init(&tcp->lock, NULL);
 	pthread_cond_init(&tcp->changed, NULL);
 	err = tcp_session_init(&tcp->session, address);

@@ -58,7 +58,7 @@ struct transport_ops {
 	void (*submit)(struct transport *transport, struct transport_command *command);
 	/*
 	 * Sends what was held back, then empties the inbox and returns its list.
-	 * With wait, that list is not empty.
+	 * With wait, that list is empty only in the child of a fork, where no answer comes.
 	 */
 	struct transport_command *(*collect)(struct transport *transport,
 					     struct transport_inbox *inbox, bool wait);
@@ -112,6 +112,8 @@ static inline struct transport_command *transport_take(struct transport_inbox *i
 	inbox->first = inbox->last = NULL;
 	return first;
 }
+
+#define FAIL_INHERITED() fail(-EBADF, "a handle does not survive fork(); open it again")
 
 /* These describe a failure with fail(). */
 

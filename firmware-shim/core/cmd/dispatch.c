@@ -311,7 +311,8 @@ static void serve(struct fw *fw, struct fw_request *request)
 /*
  * A tenant may start a fiber while it holds fewer than remain free, scaled by its weight against
  * that of the average busy fiber. So one tenant whose commands stall gets at most half of the
- * fibers, and two of equal weight get a third each.
+ * fibers, and two of equal weight get a third each. A stat does not join that line, or one
+ * overloaded tenant would hold up the monitoring of all.
  */
 static bool has_turn(const struct fw *fw, const struct fw_request *request, uint32_t busy)
 {
@@ -319,6 +320,7 @@ static bool has_turn(const struct fw *fw, const struct fw_request *request, uint
 	uint64_t left = fw->sched.limits.requests - busy;
 
 	return left && (!tenant || !tenant->requests ||
+			(request->command.opcode == KVSSD_CMD_STAT && !tenant->applying) ||
 			(uint64_t)tenant->requests * fw->requests.weights <
 				left * busy * tenant->account.weight);
 }

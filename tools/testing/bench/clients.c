@@ -105,6 +105,8 @@ static void start_next(struct crowd *crowd, struct slot *slot)
 	else if (client->activity == PUTS)
 		start_call(crowd, slot, KVSSD_IOC_PUT, value_of(slot->record, 0),
 			   client->value_len ? client->value_len : MODEL_VALUE_SIZE);
+	else if (client->activity == STATS)
+		start_call(crowd, slot, KVSSD_IOC_STAT, slot->buf, sizeof(slot->buf));
 	else if (client->activity == SCANS)
 		scan_on(crowd, slot);
 	else

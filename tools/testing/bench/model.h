@@ -37,6 +37,7 @@ struct kvssd_tenant_stat stat_of(struct kvssd *kv);
 enum activity {
 	GETS,
 	PUTS,
+	STATS,
 	SCANS,
 	INDEX_BUILDS
 };

@@ -271,6 +271,38 @@ static void threads_share_a_handle(void **state)
 	assert_clean(rig->dev);
 }
 
+static bool is_refused_in_child(struct rig *rig, struct kvssd_queue *queue)
+{
+	bool refused =
+		put_record(rig->kv, 2, 10, 0) == -EBADF && strstr(kvssd_strerror(-EBADF), "fork");
+
+	kvssd_queue_free(queue);
+	return refused && kvssd_close(rig->kv) == -EBADF;
+}
+
+static void a_child_cannot_disturb_its_parents_handle(void **state)
+{
+	struct rig *rig = *state;
+	struct kvssd_completion done;
+	struct kvssd_queue *queue;
+	pid_t child;
+
+	/* A node is a descriptor, which the two may share. */
+	if (!strncmp(rig->device, "/dev/kvssd", 10))
+		skip();
+	assert_ok(put_record(rig->kv, 1, 10, 0));
+	assert_ok(kvssd_queue_new(rig->kv, 1, &queue));
+	assert_ok(kvssd_queue_sync(queue, NULL));
+	child = fork();
+	if (!child)
+		_exit(!is_refused_in_child(rig, queue));
+	assert_int_equal(rig_wait(child), 0);
+	assert_int_equal(kvssd_queue_wait(queue, &done, 1, 1), 1);
+	assert_ok(done.result);
+	kvssd_queue_free(queue);
+	assert_counts(rig->kv, 1, RECORD_KEY_LEN + 10);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -283,6 +315,7 @@ int main(void)
 		cmocka_unit_test(a_batch_is_all_or_nothing),
 		cmocka_unit_test(full_batches),
 		cmocka_unit_test(threads_share_a_handle),
+		cmocka_unit_test(a_child_cannot_disturb_its_parents_handle),
 	};
 
 	return rig_run_everywhere(tests, sizeof(tests) / sizeof(tests[0]));

@@ -133,6 +133,22 @@ static void flooding_writers_leave_a_reader_a_fiber(void **state)
 		    1.5 * sim_nand_mlc.program_ns / 1e9);
 }
 
+static void a_stat_does_not_wait_behind_its_tenants_writes(void **state)
+{
+	struct kvssd *kvs[2];
+	struct model *model = start(state, SMALL_ARENA, kvs, 2);
+	double latencies[50];
+	struct client clients[] = {
+		{ kvs[0], STATS, 1, 1, ARRAY_SIZE(latencies), .latencies = latencies },
+		flood(kvs[0]),
+		flood(kvs[1]),
+	};
+
+	tenant_set(model, kvs[0], 1, 0);
+	clients_run(model, clients, ARRAY_SIZE(clients));
+	assert_true(percentile(latencies, ARRAY_SIZE(latencies), 1) < sim_nand_mlc.read_ns / 1e9);
+}
+
 static void background_work_is_charged_to_its_tenant(void **state)
 {
 	const uint64_t pages = (uint64_t)RECORDS * MODEL_VALUE_SIZE / sim_nand_mlc.page_size;
@@ -218,6 +234,7 @@ int main(void)
 		ON_MODEL(idle_capacity_goes_to_the_lightest),
 		ON_MODEL(the_lightest_reader_is_not_starved),
 		ON_MODEL(flooding_writers_leave_a_reader_a_fiber),
+		ON_MODEL(a_stat_does_not_wait_behind_its_tenants_writes),
 		ON_MODEL(background_work_is_charged_to_its_tenant),
 		ON_MODEL(a_share_of_the_cache_is_kept_until_it_is_idle),
 		ON_MODEL(gets_that_load_filters_in_vain_bring_on_a_merge),
