@@ -32,6 +32,15 @@ uint32_t space_last_zones(const struct device *dev)
 					    geometry->zone_size / 4);
 }
 
+/*
+ * So few zones may be left that only a loan frees another. The next checkpoint repays a move's.
+ * What a merge frees must first be collected, so it leaves room for that too.
+ */
+uint32_t space_loan_floor(const struct device *dev, enum space_class who)
+{
+	return space_last_zones(dev) + (who == SPACE_MOVE ? 1 : 2);
+}
+
 /* A round of collection must win more than its checkpoint and its padding cost. */
 static uint64_t round_bytes(const struct device *dev)
 {
@@ -57,12 +66,8 @@ uint32_t space_floor(const struct device *dev, enum space_class who)
 
 	if (who == SPACE_METADATA)
 		return 0;
-	/*
-	 * So few zones may be left that only a loan frees another. The next checkpoint repays a
-	 * move's. What a merge frees must first be collected, so it leaves room for that too.
-	 */
 	if (unlikely(who <= SPACE_MERGE && sched->current && sched->current->takes_last_zones))
-		return space_last_zones(dev) + (who == SPACE_MOVE ? 1 : 2);
+		return space_loan_floor(dev, who);
 	if (who > SPACE_MOVE)
 		floor += whole_zones(dev, round_bytes(dev)) +
 			 whole_zones(dev, space->largest_record);

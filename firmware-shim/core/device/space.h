@@ -85,6 +85,8 @@ static inline uint32_t space_free_zones(const struct space *space)
 
 /* With fewer free, the next checkpoint might not fit, and nothing could ever be freed. */
 uint32_t space_last_zones(const struct device *dev);
+/* The floor of a move or a merge that takes the last zones. Never waits. */
+uint32_t space_loan_floor(const struct device *dev, enum space_class who);
 /* The free zones that a class must leave. */
 uint32_t space_floor(const struct device *dev, enum space_class who);
 /* How many zones a checkpoint lists for the log to go on in. */

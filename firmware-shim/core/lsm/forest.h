@@ -28,6 +28,7 @@ struct window {
 	uint32_t first, count;
 	uint64_t entries, pages;
 	uint64_t overlap_pages;
+	bool on_loan; /* only the zones below the floor have room for it */
 	bool keeps_dead; /* it would find few, and so need not read the live bitmap */
 };
 

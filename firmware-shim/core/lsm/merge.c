@@ -156,7 +156,8 @@ static int write_table(struct merge *merge)
 			break;
 		last_try = wait_for_zones(merge);
 		sched->current->takes_last_zones =
-			last_try && merge->tree->forest->dev->space.lends_last_zones;
+			last_try &&
+			(merge->window.on_loan || merge->tree->forest->dev->space.lends_last_zones);
 	}
 	sched->current->takes_last_zones = false;
 	for (struct input *in = merge->inputs; !err && in < merge->inputs + merge->window.count;

@@ -130,6 +130,23 @@ static bool choose_stalest(const struct tree *tree, struct window *window)
 	return tree->runs[window->first]->purged_at < due && has_room(tree->forest, window);
 }
 
+/*
+ * Each run repeats what its entries share, such as the long values of an index. So a young run
+ * may take far more room than it would add to the oldest, which has most of those values.
+ */
+static bool choose_on_loan(const struct tree *tree, struct window *window)
+{
+	const struct device *dev = tree->forest->dev;
+	uint32_t free = space_free_zones(&dev->space), floor = space_loan_floor(dev, SPACE_MERGE);
+
+	if (tree->run_count < 2 || device_is_closing(dev))
+		return false;
+	*window = (struct window){ .first = tree->run_count - 2, .count = 2, .on_loan = true };
+	measure(tree, window, true);
+	return (tree->forest->overlap_pages + window->overlap_pages) * BLOB_PAGE <=
+	       (uint64_t)(free - MIN(free, floor)) * dev->sched->geometry.zone_size;
+}
+
 static bool choose_all(const struct tree *tree, struct window *window)
 {
 	bool purges = tree->purge_from || is_much_dead(tree);
@@ -137,7 +154,8 @@ static bool choose_all(const struct tree *tree, struct window *window)
 	if (!purges && !tree_is_slow_to_read(tree) && !is_much_padding(tree))
 		return false;
 	*window = (struct window){ .count = MIN(tree->run_count, MERGE_MAX) };
-	return shrink_to_fit(tree, window, purges) || (purges && choose_stalest(tree, window));
+	return shrink_to_fit(tree, window, purges) ||
+	       (purges && (choose_on_loan(tree, window) || choose_stalest(tree, window)));
 }
 
 /* The newest runs of which each is no larger than the ones before it together. */

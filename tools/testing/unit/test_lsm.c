@@ -561,6 +561,37 @@ static void a_key_keeps_only_the_entries_that_snapshots_may_see(void **state)
 	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 1, overwrite_one_key);
 }
 
+static void merge_tables_as_large_as_zones(void)
+{
+	const uint64_t capacity = (uint64_t)bed.sched.geometry.zone_count * FW_ZONE_SIZE_MIN;
+	struct space *space = &bed.dev.space;
+
+	bed.sched.limits.table_blocks = FW_ZONE_SIZE_MIN / BLOB_PAGE;
+	start(3 * 8000, 8192, 1);
+	for (uint32_t run = 0; run < 3; run++) {
+		for (uint32_t rank = run; rank < key_count; rank += 3)
+			put(rank);
+		flush_all();
+		assert_true(tree->runs[0]->pages >= bed.sched.limits.table_blocks);
+	}
+	assert_int_equal(tree->run_count, 3);
+	/* As on a full device, whose only free zones are those of the floors. */
+	space->record_bytes += capacity;
+	space->headroom = space->free_zones;
+	erase(0);
+	must(tree_merge_all(tree));
+	assert_int_equal(tree->run_count, 1);
+	space->record_bytes -= capacity;
+	check_present();
+	finish();
+}
+
+static void the_runs_of_a_full_device_can_always_merge(void **state)
+{
+	(void)state;
+	bed_run((struct bed_shape){ 128, FW_ZONE_SIZE_MIN, 16 }, 4, merge_tables_as_large_as_zones);
+}
+
 static void look_up_without_budget(void)
 {
 	struct limits *limits = &bed.sched.limits;
@@ -592,6 +623,7 @@ int main(void)
 	const struct CMUnitTest tests[] = {
 		cmocka_unit_test_teardown(lookups_and_iterators_agree_with_the_model, bed_report),
 		cmocka_unit_test_teardown(a_merge_needs_few_zones, bed_report),
+		cmocka_unit_test_teardown(the_runs_of_a_full_device_can_always_merge, bed_report),
 		cmocka_unit_test_teardown(a_pop_passes_few_dead_entries, bed_report),
 		cmocka_unit_test_teardown(gaps_hide_neither_inserts_nor_what_older_snapshots_see,
 					  bed_report),
