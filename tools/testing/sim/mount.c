@@ -36,6 +36,8 @@ static struct cost worst_mount(uint64_t seed, const struct shape *shape, uint32_
 	fleet_create(&fleet, &bench);
 	while (fleet.records < keys)
 		fleet_put(&fleet, fleet.records);
+	/* How far checkpoints have fallen behind the fill is chance, at either size. */
+	bench_crash(&bench);
 	for (uint32_t sample = 1; sample <= SAMPLES; sample++) {
 		struct cost before;
 

@@ -141,7 +141,9 @@ static void unsorted_value_is_damaged(uint64_t seed, struct totals *totals)
 	struct bench bench;
 
 	fill(&oracle, &bench, seed, totals);
-	require(!oracle_try_bulk(&oracle, 0, KEYS, value_len(&bench)), "a bulk load fails");
+	/* Few enough that the smallest device has the room to sort them later. */
+	require(!oracle_try_bulk(&oracle, KEYS - KEYS / 10, KEYS / 10, value_len(&bench)),
+		"a bulk load fails");
 	require(world_stat(&bench.rig, oracle.nsid).bulk_pending, "the load is sorted already");
 	rig_unmount(&bench.rig);
 	harm_value(&bench, &oracle.values[HARMED_KEY], 8);
