@@ -34,6 +34,9 @@ static void io_done(struct fw_io *request, int status)
 		status = -KVSSD_SC_MEDIA;
 	if (unlikely(status && status != -KVSSD_SC_NO_SPACE))
 		io->sched->counters.media_errors++;
+	/* A failed flush may drop what it could not write, and one beside it then finds no fault. */
+	if (request->op == FW_IO_FLUSH && !status)
+		status = io->sched->write_error;
 	fw_assert(io->sched->ios);
 	io->sched->ios--;
 	share_done(io->sched, io);

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT
-/* How far fibers get in one round of the scheduler, between which a port serves its hosts. */
+/* sched/ alone: how far fibers get in one round, and what they learn of their I/O. */
 #include <setjmp.h>
 #include <stdarg.h>
 #include <stddef.h>
@@ -113,6 +113,36 @@ static void fibers_that_trade_a_lock_let_the_round_end(void **state)
 		;
 }
 
+static struct fw_io *in_flight[2];
+
+static int keep_pending(struct fw_port *port, struct fw_io *io)
+{
+	(void)port;
+	in_flight[served++] = io;
+	return FW_IO_PENDING;
+}
+
+static void flush(void *status)
+{
+	*(int *)status = io_run(&sched, FW_IO_FLUSH, 0, 0, 0, NULL);
+}
+
+static void a_flush_fails_if_one_beside_it_has(void **state)
+{
+	struct fw_port port = { .submit = keep_pending };
+	int statuses[2] = { 0 };
+
+	(void)state;
+	sched.port = &port;
+	for (int i = 0; i < 2; i++)
+		assert_int_equal(fiber_start(&sched, flush, &statuses[i], &sched.account), 0);
+	fw_io_done(in_flight[0], -KVSSD_SC_MEDIA);
+	fw_io_done(in_flight[1], 0);
+	assert_false(sched_run(&sched));
+	assert_int_equal(statuses[0], -KVSSD_SC_MEDIA);
+	assert_int_equal(statuses[1], -KVSSD_SC_MEDIA);
+}
+
 int main(void)
 {
 	const struct CMUnitTest tests[] = {
@@ -121,6 +151,8 @@ int main(void)
 		cmocka_unit_test_setup_teardown(an_heir_does_not_pass_one_that_was_woken_first,
 						setup, teardown),
 		cmocka_unit_test_setup_teardown(fibers_that_trade_a_lock_let_the_round_end, setup,
+						teardown),
+		cmocka_unit_test_setup_teardown(a_flush_fails_if_one_beside_it_has, setup,
 						teardown),
 	};
 
