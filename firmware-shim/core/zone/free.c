@@ -176,6 +176,14 @@ static int take(struct zones *zones, uint32_t number)
 	return err;
 }
 
+/* A checkpoint cannot wait for the collector to find that out, since the collector may await it. */
+static bool storage_has_returned(struct zones *zones)
+{
+	const struct space *space = &zones->dev->space;
+
+	return space->storage_full && zones_back(zones, space->backed_zones + 1);
+}
+
 int zone_take(struct zones *zones, bool for_log, uint32_t *taken)
 {
 	struct sched *sched = zones->sched;
@@ -189,7 +197,7 @@ int zone_take(struct zones *zones, bool for_log, uint32_t *taken)
 				return err;
 		} else if (zones->busy) {
 			wait_on(sched, &zones->unbusied);
-		} else {
+		} else if (for_log || !storage_has_returned(zones)) {
 			return -KVSSD_SC_IN_PROGRESS;
 		}
 	}

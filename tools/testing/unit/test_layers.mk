@@ -1,5 +1,5 @@
 # SPDX-License-Identifier: MIT
-# test_log and test_lsm link with their own layer, those below it and the simulator's port, and
+# These tests link with the layers up to log/ or lsm/ and with the simulator's port, and
 # not with the archive. So a call upwards is an error of the link.
 LAYERS_BED := $(call objects,tools/testing/unit/layers/bed.c)
 layer_objects = $(foreach folder,$(1),$(filter $(B)/obj/firmware-shim/core/$(folder)/%,$(CORE_OBJECTS)))
@@ -7,7 +7,8 @@ layer_objects = $(foreach folder,$(1),$(filter $(B)/obj/firmware-shim/core/$(fol
 $(LAYERS_BED): FOLDER_CFLAGS := $(SIM_INCLUDE)
 
 $(B)/unit/test_lsm: $(call layer_objects,lsm)
-$(B)/unit/test_log $(B)/unit/test_lsm: $(B)/unit/%: $(B)/obj/tools/testing/unit/%.o $(LAYERS_BED) \
+$(B)/unit/test_zones $(B)/unit/test_log $(B)/unit/test_lsm: $(B)/unit/%: \
+		$(B)/obj/tools/testing/unit/%.o $(LAYERS_BED) \
 		$(call layer_objects,base sched device zone log) $(SIM_OBJECTS)
 	@mkdir -p $(@D)
 	@echo "  LD      $@"
