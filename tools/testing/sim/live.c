@@ -73,8 +73,11 @@ static void delete_a_tenth(struct rig *rig, uint32_t nsid, struct deleted *delet
 	}
 }
 
-/* Up to half of the records and half of their bytes. The first comes back in any case, if empty. */
-static void put_half_back(struct rig *rig, const struct kvssd_tenant *tenant,
+/*
+ * Up to half of the records and half of their bytes. The first comes back in any case, if empty.
+ * False if there is no space for them.
+ */
+static bool put_half_back(struct rig *rig, const struct kvssd_tenant *tenant,
 			  const struct deleted *deleted)
 {
 	uint64_t room = deleted->bytes / 2;
@@ -89,16 +92,33 @@ static void put_half_back(struct rig *rig, const struct kvssd_tenant *tenant,
 		row.value_len *= fits;
 		room -= MIN(room, row.key_len + row.value_len);
 		result = call_on_row(rig, tenant->nsid, KVSSD_IOC_PUT, &row);
+		if (result == -ENOSPC)
+			return false;
 		/* A quota may have been set below what the tenant holds. */
 		if (result != -EDQUOT || !tenant->quota)
 			require_done(result, "with a tenth deleted, a put");
 	}
+	return true;
+}
+
+static bool deletes_make_room(struct rig *rig, const struct kvssd_tenant *tenants, size_t count)
+{
+	struct deleted deleted[TENANTS_MAX] = { 0 };
+	bool fits = true;
+
+	for (size_t i = 0; i < count; i++)
+		delete_a_tenth(rig, tenants[i].nsid, &deleted[i]);
+	for (size_t i = 0; i < count; i++) {
+		fits = fits && put_half_back(rig, &tenants[i], &deleted[i]);
+		buffer_release(&deleted[i].rows);
+	}
+	return fits;
 }
 
 void require_live(struct rig *rig)
 {
 	struct kvssd_tenant tenants[TENANTS_MAX];
-	struct deleted deleted[TENANTS_MAX] = { 0 };
+	struct kvssd_device_stat before, after;
 	int len = rig_call_unlimited(rig,
 				     (struct call_args){ KVSSD_ANCHOR_NSID, KVSSD_IOC_TENANT_LIST,
 							 .data = tenants, .len = sizeof(tenants) });
@@ -110,10 +130,13 @@ void require_live(struct rig *rig)
 		drop_unbuilt_indexes(rig, tenants[i].nsid);
 		drop_snapshots(rig, tenants[i].nsid);
 	}
-	for (size_t i = 0; i < count; i++)
-		delete_a_tenth(rig, tenants[i].nsid, &deleted[i]);
-	for (size_t i = 0; i < count; i++) {
-		put_half_back(rig, &tenants[i], &deleted[i]);
-		buffer_release(&deleted[i].rows);
-	}
+	fw_device_stat(rig->fw, &before);
+	if (deletes_make_room(rig, tenants, count))
+		return;
+	/* The entries of overwrites may take a full device past its limit. Deletes repay that first. */
+	fw_device_stat(rig->fw, &after);
+	require(!before.available_bytes && !after.available_bytes &&
+			after.used_bytes < before.used_bytes &&
+			deletes_make_room(rig, tenants, count),
+		"after deletes, a put finds no space");
 }

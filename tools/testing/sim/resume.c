@@ -56,6 +56,7 @@ void scenario_resume(uint64_t seed, struct totals *totals)
 	media = sim_media_pick(seed, &shape);
 	/* With room to spare, no collection asks for a checkpoint. */
 	media.geometry.zone_size = 1U << 20;
+	media.geometry.zone_count *= 2;
 	/* The sort is slow beside the media, as a large one is. */
 	media.turn_ns = 10 * NS_PER_MS;
 	bench_open(&bench, &media, core, &shape, totals);
