@@ -299,6 +299,7 @@ void collector(void *arg)
 
 	while (fw->dev.state != DEVICE_STOPPED) {
 		bool due = tidy_due != FW_NEVER && sched_now(&fw->sched) >= tidy_due;
+		uint64_t record_bytes = space->record_bytes;
 
 		if (!may_run(fw) || (!space->kicked && !due)) {
 			wait_until(&fw->sched, &space->collector, due ? FW_NEVER : tidy_due);
@@ -315,16 +316,15 @@ void collector(void *arg)
 		} else {
 			refill_pool(fw);
 		}
-		/* Its own checkpoints leave garbage too, which must not keep it going. */
+		/* Records that have died meanwhile keep it going, but its own checkpoints must not. */
 		if (due) {
-			space->drained = false;
+			space->drained &= space->record_bytes < record_bytes;
 			tidied_birth = fw->zones.next_birth;
 			tidy_due = FW_NEVER;
-		} else if (tidy_due == FW_NEVER &&
-			   (space->drained ||
-			    fw->zones.next_birth - tidied_birth >= TIDY_EVERY_ZONES)) {
-			tidy_due = sched_now(&fw->sched) + TIDY_DELAY_NS;
 		}
+		if (tidy_due == FW_NEVER &&
+		    (space->drained || fw->zones.next_birth - tidied_birth >= TIDY_EVERY_ZONES))
+			tidy_due = sched_now(&fw->sched) + TIDY_DELAY_NS;
 		space->wanted_zones = 0;
 		space->urgent = false;
 		space->kicked = false;
