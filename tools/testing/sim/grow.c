@@ -200,6 +200,9 @@ static void grow_over_own_future(uint64_t seed, struct totals *totals)
 	future.buffer = (struct buffer){ 0 };
 	grow_bench(&bench, grow.to);
 	fill_new_zones(&future);
+	/* The old zones' margin may have taken all that. Garbage gathers until it reaches new ones. */
+	for (uint32_t i = 0; i < 2 * future.bytes / FILLER_LEN; i++)
+		oracle_put(&future, i % (uint32_t)(future.bytes / 2 / FILLER_LEN), FILLER_LEN);
 	oracle_free(&future);
 	rig_unmount(&bench.rig);
 	later = bench.media.sim;
