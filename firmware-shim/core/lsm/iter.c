@@ -185,11 +185,31 @@ static const uint8_t *seek_key(struct tree_iter *iter, uint32_t *len)
 	return iter->has_key ? iter->key : NULL;
 }
 
+/*
+ * The replay of a long tail in a small arena leaves more runs than an iterator has the memory for.
+ * It waits only while they become fewer, since a merge may need what the caller holds.
+ */
+static void await_fewer_runs(struct tree *tree)
+{
+	size_t most = tree->sched->limits.borrow_bytes / 2 / sizeof(struct run_source);
+	struct forest *forest = tree->forest;
+	uint64_t deadline = 0;
+
+	for (uint32_t count; unlikely((count = tree->run_count) > most);) {
+		if (!device_is_writing(forest->dev) ||
+		    wait_briefly(tree->sched, forest_next_step(forest), &deadline))
+			return;
+		if (tree->run_count < count)
+			deadline = 0;
+	}
+}
+
 static int gather_sources(struct tree_iter *iter)
 {
 	struct tree *tree = iter->tree;
 
 	drop_sources(iter);
+	await_fewer_runs(tree);
 	iter->version = tree->version;
 	iter->stretches_placed = false;
 	for (uint32_t i = 0; iter->version == tree->version && i < tree->run_count; i++) {

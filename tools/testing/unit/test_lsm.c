@@ -592,6 +592,25 @@ static void the_runs_of_a_full_device_can_always_merge(void **state)
 	bed_run((struct bed_shape){ 128, FW_ZONE_SIZE_MIN, 16 }, 4, merge_tables_as_large_as_zones);
 }
 
+static void read_many_runs(void)
+{
+	start(400, 1024, 0);
+	for (uint32_t rank = 0; rank < key_count; rank++) {
+		put(rank);
+		flush_all();
+	}
+	bed.sched.limits.borrow_bytes = key_count / 4 * BLOB_PAGE;
+	must(fiber_spawn(&bed.sched, merger, &forest, &bed.sched.account));
+	check_present();
+	finish();
+}
+
+static void an_iterator_waits_until_its_runs_fit_in_memory(void **state)
+{
+	(void)state;
+	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 2, read_many_runs);
+}
+
 static void look_up_without_budget(void)
 {
 	struct limits *limits = &bed.sched.limits;
@@ -624,6 +643,8 @@ int main(void)
 		cmocka_unit_test_teardown(lookups_and_iterators_agree_with_the_model, bed_report),
 		cmocka_unit_test_teardown(a_merge_needs_few_zones, bed_report),
 		cmocka_unit_test_teardown(the_runs_of_a_full_device_can_always_merge, bed_report),
+		cmocka_unit_test_teardown(an_iterator_waits_until_its_runs_fit_in_memory,
+					  bed_report),
 		cmocka_unit_test_teardown(a_pop_passes_few_dead_entries, bed_report),
 		cmocka_unit_test_teardown(gaps_hide_neither_inserts_nor_what_older_snapshots_see,
 					  bed_report),
