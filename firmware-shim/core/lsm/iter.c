@@ -195,12 +195,14 @@ static void await_fewer_runs(struct tree *tree)
 	struct forest *forest = tree->forest;
 	uint64_t deadline = 0;
 
-	for (uint32_t count; unlikely((count = tree->run_count) > most);) {
-		if (!device_is_writing(forest->dev) ||
+	for (uint32_t fewest = tree->run_count; unlikely(tree->run_count > most);) {
+		if (!(forest_has_work(forest) || device_is_recovering(forest->dev)) ||
 		    wait_briefly(tree->sched, forest_next_step(forest), &deadline))
 			return;
-		if (tree->run_count < count)
+		if (tree->run_count < fewest) {
+			fewest = tree->run_count;
 			deadline = 0;
+		}
 	}
 }
 
@@ -209,7 +211,9 @@ static int gather_sources(struct tree_iter *iter)
 	struct tree *tree = iter->tree;
 
 	drop_sources(iter);
-	await_fewer_runs(tree);
+	/* A lookup is part of a command, which must not wait for so long. */
+	if (iter->borrow == mem_borrow_firmly)
+		await_fewer_runs(tree);
 	iter->version = tree->version;
 	iter->stretches_placed = false;
 	for (uint32_t i = 0; iter->version == tree->version && i < tree->run_count; i++) {
