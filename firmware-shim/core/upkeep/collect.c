@@ -275,6 +275,18 @@ static void tidy(struct fw *fw)
 		checkpoint_now(&fw->dev);
 }
 
+/*
+ * Whether a pass that began with so many bytes of records has left work for another. The garbage
+ * of its own checkpoints does not count, or it would never rest.
+ */
+static bool has_missed_zones(const struct fw *fw, uint64_t record_bytes)
+{
+	uint32_t drained;
+
+	survey(fw, GARBAGE_TIDY, &drained);
+	return fw->dev.space.record_bytes < record_bytes || (drained && !fw->dev.checkpoints.error);
+}
+
 static void refill_pool(struct fw *fw)
 {
 	if (zones_pooled(&fw->zones) < MIN(free_zones(fw), space_pool_target(&fw->dev) / 4) &&
@@ -316,9 +328,8 @@ void collector(void *arg)
 		} else {
 			refill_pool(fw);
 		}
-		/* Records that have died meanwhile keep it going, but its own checkpoints must not. */
 		if (due) {
-			space->drained &= space->record_bytes < record_bytes;
+			space->drained = has_missed_zones(fw, record_bytes);
 			tidied_birth = fw->zones.next_birth;
 			tidy_due = FW_NEVER;
 		}
