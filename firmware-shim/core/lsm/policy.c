@@ -161,7 +161,8 @@ static bool choose_all(const struct tree *tree, struct window *window)
 /* The newest runs of which each is no larger than the ones before it together. */
 static void find_tier(const struct tree *tree, uint32_t available, struct window *window)
 {
-	for (window->first = 0; window->first + MERGE_MIN <= available; window->first++) {
+	*window = (struct window){ 0 };
+	for (; window->first + MERGE_MIN <= available; window->first++) {
 		struct run *const *runs = tree->runs + window->first;
 		uint64_t sum = MAX(runs[0]->entries, TINY_RUN);
 		uint32_t count = 1;

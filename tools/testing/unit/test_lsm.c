@@ -592,6 +592,28 @@ static void the_runs_of_a_full_device_can_always_merge(void **state)
 	bed_run((struct bed_shape){ 128, FW_ZONE_SIZE_MIN, 16 }, 4, merge_tables_as_large_as_zones);
 }
 
+/* A merger's window still holds its last merge, which may have been on loan. */
+static void choose_a_tier(void)
+{
+	struct window window = { .first = 1, .on_loan = true };
+
+	start(4, 1024, 0);
+	for (uint32_t rank = 0; rank < key_count; rank++) {
+		put(rank);
+		flush_all();
+	}
+	assert_ptr_equal(tree_to_merge(&forest, &window), tree);
+	assert_int_equal(window.count, key_count);
+	assert_false(window.on_loan);
+	finish();
+}
+
+static void an_ordinary_merge_is_not_on_loan(void **state)
+{
+	(void)state;
+	bed_run((struct bed_shape){ 128, 4 * FW_ZONE_SIZE_MIN, 16 }, 1, choose_a_tier);
+}
+
 static void read_many_runs(void)
 {
 	start(400, 1024, 0);
@@ -643,6 +665,7 @@ int main(void)
 		cmocka_unit_test_teardown(lookups_and_iterators_agree_with_the_model, bed_report),
 		cmocka_unit_test_teardown(a_merge_needs_few_zones, bed_report),
 		cmocka_unit_test_teardown(the_runs_of_a_full_device_can_always_merge, bed_report),
+		cmocka_unit_test_teardown(an_ordinary_merge_is_not_on_loan, bed_report),
 		cmocka_unit_test_teardown(an_iterator_waits_until_its_runs_fit_in_memory,
 					  bed_report),
 		cmocka_unit_test_teardown(a_pop_passes_few_dead_entries, bed_report),
