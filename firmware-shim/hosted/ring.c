@@ -65,7 +65,8 @@ bool ring_works(struct ring *ring)
 	return ring->state == RING_WORKING;
 }
 
-static bool arrived_whole(struct ring *ring, struct fw_io *io, int result)
+/* Frees what the read has borrowed, and returns whether all of it has arrived. */
+static bool finish_read(struct ring *ring, struct fw_io *io, int result)
 {
 	struct span span = span_of(ring->workers->media, io);
 	uint8_t *bounce = (uint8_t *)(uintptr_t)io->port_data;
@@ -92,7 +93,7 @@ static void submit(struct ring *ring)
 	for (; ring->offered.first; ring->in_flight--) {
 		struct fw_io *io = io_list_pop(&ring->offered);
 
-		arrived_whole(ring, io, taken);
+		finish_read(ring, io, taken);
 		workers_give(ring->workers, POOL_READ, io);
 	}
 }
@@ -120,7 +121,7 @@ struct fw_io *ring_take(struct ring *ring)
 
 		io_uring_cqe_seen(&ring->uring, cqe);
 		ring->in_flight--;
-		if (arrived_whole(ring, io, result))
+		if (finish_read(ring, io, result))
 			return io;
 		workers_give(ring->workers, POOL_READ, io);
 	}

@@ -58,8 +58,7 @@ static void tcp_submit(struct transport *transport, struct transport_command *co
 	struct tcp *tcp = (struct tcp *)transport;
 
 	if (is_inherited(tcp)) {
-		command->error = FAIL_INHERITED();
-		transport_deliver(command);
+		transport_refuse_inherited(command);
 		return;
 	}
 	pthread_mutex_lock(&tcp->lock);

@@ -226,9 +226,7 @@ static void make_room(struct fw *fw)
 	if (empty_largest_index(fw))
 		checkpoint_now(&fw->dev);
 	unstick(fw);
-	/* The file system may have room again. */
-	if (space->storage_full)
-		zones_back(&fw->zones, space->backed_zones + 1);
+	zones_retry_storage(&fw->zones);
 	while (free_zones(fw) < comfortable(fw) && may_run(fw)) {
 		uint32_t least = in_need(fw) ? GARBAGE_IN_NEED : GARBAGE_AHEAD_OF_NEED;
 

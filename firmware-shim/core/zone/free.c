@@ -176,8 +176,7 @@ static int take(struct zones *zones, uint32_t number)
 	return err;
 }
 
-/* A checkpoint cannot wait for the collector to find that out, since the collector may await it. */
-static bool storage_has_returned(struct zones *zones)
+bool zones_retry_storage(struct zones *zones)
 {
 	const struct space *space = &zones->dev->space;
 
@@ -197,7 +196,8 @@ int zone_take(struct zones *zones, bool for_log, uint32_t *taken)
 				return err;
 		} else if (zones->busy) {
 			wait_on(sched, &zones->unbusied);
-		} else if (for_log || !storage_has_returned(zones)) {
+		} else if (for_log || !zones_retry_storage(zones)) {
+			/* A checkpoint cannot leave that try to the collector, which may await it. */
 			return -KVSSD_SC_IN_PROGRESS;
 		}
 	}

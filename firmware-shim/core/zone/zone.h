@@ -123,6 +123,8 @@ int zone_salvage(struct zones *zones, uint32_t zone, uint32_t offset, uint32_t l
 
 /* Whether so many free zones are backed, after backing more if need be. May wait. */
 bool zones_back(struct zones *zones, uint32_t count);
+/* Whether storage that was full has room for a zone again. May wait. */
+bool zones_retry_storage(struct zones *zones);
 /* The free zones that the log may take. Never waits. */
 uint32_t zones_pooled(const struct zones *zones);
 /*
