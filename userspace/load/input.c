@@ -86,15 +86,6 @@ static int spool(struct input *input, const char *from)
 			    input->source.name);
 }
 
-static void end_input(struct input *input)
-{
-	input->ended = true;
-	if (input->text.len && input->end[-1] == DOS_END_OF_FILE) {
-		input->text.data[--input->text.len] = '\0';
-		input->end--;
-	}
-}
-
 /* Decodes what has been read, or else reads. The window starts at the buffer's start. */
 static void extend(struct input *input)
 {
@@ -107,10 +98,13 @@ static void extend(struct input *input)
 	input->err = valid ? spool(input, input->at + old_len) : refuse_byte(input);
 	if (input->err)
 		return;
-	if (input->source.ended)
-		end_input(input);
-	else if (input->text.len == old_len)
+	input->ended = input->source.ended;
+	if (!input->ended && input->text.len == old_len) {
 		input->err = source_read(&input->source, &input->decoder.raw);
+	} else if (input->ended && input->text.len && input->end[-1] == DOS_END_OF_FILE) {
+		input->text.data[--input->text.len] = '\0';
+		input->end--;
+	}
 }
 
 bool input_more(struct input *input)

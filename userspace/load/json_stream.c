@@ -14,14 +14,10 @@
 /* After other text only an object counts, and not one in a quoted cell: {""a"":1}. */
 static bool starts_object(struct input *input, size_t offset)
 {
-	const char *name;
-
 	if (input->at[offset] == '[' && peek_from(input, offset + 1) == '{')
 		offset = json_skip_space(input->at + offset + 1) - input->at;
-	if (input->at[offset] != '{' || peek_from(input, offset + 1) != '"')
-		return false;
-	name = json_skip_space(input->at + offset + 1);
-	return name[1] != '"';
+	return input->at[offset] == '{' && peek_from(input, offset + 1) == '"' &&
+	       json_skip_space(input->at + offset + 1)[1] != '"';
 }
 
 /* "[id],[name]" is a header, and "[2024] Sales" is a title. */

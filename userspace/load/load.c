@@ -64,7 +64,6 @@ static int parse_options(struct load *load)
 	load->pairs = options->flags & KVSSD_LOAD_PAIRS;
 	load->skip_bad = options->flags & KVSSD_LOAD_SKIP_BAD;
 	load->sink.numbered = options->flags & KVSSD_LOAD_AUTO_KEY;
-	load->sink.ttl = options->ttl;
 	load->sink.bulk = options->flags & KVSSD_LOAD_BULK;
 	load->sink.sync = !(options->flags & KVSSD_LOAD_NO_SYNC);
 	if (!!options->key + load->sink.numbered + load->pairs > 1)

@@ -92,9 +92,8 @@ int sink_open(struct sink *sink, bool from_pipe)
 	/* The count of keys is exact only once an earlier bulk load is sorted. */
 	if (!err && sink->seen.bulk_pending)
 		err = checked(sink, kvssd_settle(sink->kv)) ?: count_keys(sink, false);
-	return err   ?:
-		       checked(sink, kvssd_batch_new(&sink->batch) ?:
-					     kvssd_batch_ttl(sink->batch, sink->ttl));
+	err = err ?: checked(sink, kvssd_batch_new(&sink->batch));
+	return err ?: checked(sink, kvssd_batch_ttl(sink->batch, sink->report->options->ttl));
 }
 
 ssize_t sink_sample(struct sink *sink, char *value)
@@ -106,9 +105,8 @@ ssize_t sink_sample(struct sink *sink, char *value)
 
 	if (err || !sink->seen.keys)
 		return err;
-	err = kvssd_query_new(&query)		  ?:
-		      kvssd_query_limit(query, 1) ?:
-						    kvssd_find(sink->kv, query, &cursor);
+	err = kvssd_query_new(&query) ?: kvssd_query_limit(query, 1);
+	err = err ?: kvssd_find(sink->kv, query, &cursor);
 	/* A tenant with a damaged record can still be loaded. */
 	if (!err && kvssd_cursor_next(cursor, &row) > 0 && row.value_len <= KVSSD_VALUE_MAX)
 		memcpy(value, row.value, row.value_len);

@@ -16,7 +16,6 @@ struct sink {
 	bool numbered; /* records come without keys */
 	bool bulk;
 	bool sync;
-	uint64_t ttl;
 
 	uint64_t stored;
 	uint64_t waiting; /* records that are yet to be written */

@@ -32,24 +32,10 @@ static const struct lazy_symbol zlib_symbols[] = {
 
 static struct lazy_library libz = { LIBZ, zlib_symbols, false };
 
-static void measure(struct source *source)
-{
-	struct stat st;
-
-	source->seekable = is_seekable(source->fd);
-	if (!source->seekable) {
-		/* A roomy pipe keeps its writer busy while we store; any size works. */
-		fcntl(source->fd, F_SETPIPE_SZ, PIPE_BYTES);
-		return;
-	}
-	source->origin = lseek(source->fd, 0, SEEK_CUR);
-	if (!fstat(source->fd, &st) && st.st_size > source->origin)
-		source->size = st.st_size - source->origin;
-}
-
 int source_open(struct source *source, const char *path)
 {
 	int fd = source->report->options->fd;
+	struct stat st;
 
 	source->name = path ?: fd == STDIN_FILENO ? "stdin" : "the input";
 	source->fd = path ? ABOVE_STDIO(open(path, O_RDONLY | O_CLOEXEC)) :
@@ -57,7 +43,15 @@ int source_open(struct source *source, const char *path)
 	if (source->fd < 0)
 		return report_errno(source->report, KVSSD_FAULT_OPEN_INPUT, "cannot open %s",
 				    source->name);
-	measure(source);
+	source->seekable = is_seekable(source->fd);
+	if (!source->seekable) {
+		/* A roomy pipe keeps its writer busy while we store; any size works. */
+		fcntl(source->fd, F_SETPIPE_SZ, PIPE_BYTES);
+		return 0;
+	}
+	source->origin = lseek(source->fd, 0, SEEK_CUR);
+	if (!fstat(source->fd, &st) && st.st_size > source->origin)
+		source->size = st.st_size - source->origin;
 	return 0;
 }
 
