@@ -90,12 +90,13 @@ static void discount_strays(struct column *column, char usual_mark)
 		other->others = usual->others;
 }
 
-/* Whether the column holds numbers, some of which only this reading can explain. */
-static bool proves(const struct column *column, const struct reading *reading,
-		   const struct reading *other)
+/* If the column holds numbers, how many of them only this reading can explain. */
+static uint64_t proofs(const struct column *column, const struct reading *reading,
+		       const struct reading *other)
 {
-	return reading->others.count < other->others.count &&
-	       (are_rare(column, reading->others.count) || column->forced);
+	const uint64_t own = reading->others.count, rival = other->others.count;
+
+	return own < rival && (are_rare(column, own) || column->forced) ? rival - own : 0;
 }
 
 /* Whether the column's only fractions are such as "1.234", whose point may mark thousands. */
@@ -109,6 +110,8 @@ static bool points_may_group(const struct column *column)
 static char choose_decimal(const struct column *column, const struct columns *file, char delimiter)
 {
 	const struct reading *point = &column->point, *comma = &column->comma;
+	const bool commas_may_group = comma->has_fractions && point->grouped.count;
+	const uint64_t half = column->cells / 2;
 
 	if (point->others.count != comma->others.count) {
 		/* Without a decimal comma in sight, 192.168.100.200 is no number. */
@@ -116,11 +119,14 @@ static char choose_decimal(const struct column *column, const struct columns *fi
 
 		return commas && comma->others.count < point->others.count ? ',' : '.';
 	}
-	if (file->commas != file->points)
-		return file->commas ? ',' : '.';
-	if (delimiter == ';' && points_may_group(column))
-		return 0;
-	return comma->has_fractions && point->grouped.count ? 0 : '.';
+	if (!file->commas == !file->points)
+		return commas_may_group || (delimiter == ';' && points_may_group(column)) ? 0 : '.';
+	/* A few lists such as "1,2" must not make a column of 47.376 a thousand times as large. */
+	if (file->points)
+		return delimiter == ';' && commas_may_group && file->points <= half ? 0 : '.';
+	if (delimiter == ';' || !points_may_group(column) || file->commas > half)
+		return ',';
+	return are_rare(column, file->commas) ? '.' : 0;
 }
 
 /* What was assumed of the marks in a column of numbers, or NULL. */
@@ -227,9 +233,9 @@ int columns_decide(struct columns *columns, struct load *load, char delimiter)
 		struct column *column = &columns->all[i];
 
 		discount_strays(column, delimiter == ';' ? ',' : '.');
-		columns->points |= proves(column, &column->point, &column->comma);
-		columns->commas |= column->comma.has_fractions &&
-				   proves(column, &column->comma, &column->point);
+		columns->points += proofs(column, &column->point, &column->comma);
+		if (column->comma.has_fractions)
+			columns->commas += proofs(column, &column->comma, &column->point);
 	}
 	for (size_t i = 0; i < columns->count && !err; i++) {
 		struct column *column = &columns->all[i];

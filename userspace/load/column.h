@@ -53,7 +53,7 @@ struct columns {
 	size_t required; /* cells that a row must have */
 	size_t *key_parts; /* the column of each key attribute */
 	bool bare_numbers; /* the file's writer does not put every cell in quotes */
-	bool points, commas; /* some column shows that this is the decimal mark */
+	uint64_t points, commas; /* cells which show that this is the decimal mark */
 
 	struct string_set names; /* as the header gives them, in its order */
 	struct string_set folded; /* those without their letter case and spacing */

@@ -121,9 +121,8 @@ static int visit_value(struct tour *tour, bool enters)
 	const char *path = buffer_string(&load->path);
 	const int c = reader_peek(reader);
 
-	if (tour->probes) {
-		note_keys(tour, path);
-	} else if (!strcmp(path, load->root) && c != JSON_END) {
+	note_keys(tour, path);
+	if (!tour->probes && !strcmp(path, load->root) && c != JSON_END) {
 		tour->found = true;
 		return c == '[' ? reader_array(reader) :
 				  report_bad_input(input->report, "%s: '%s' is not an array",
@@ -140,7 +139,8 @@ static int visit_value(struct tour *tour, bool enters)
 			return broken(
 				tour, input->at,
 				"here is a second array of objects; --root names the one to load");
-		tour->roots[!!tour->roots[0]] = pool_copy(load, span_of(path));
+		if (!tour->roots[0] || strcmp(path, tour->roots[0]) != 0)
+			tour->roots[!!tour->roots[0]] = pool_copy(load, span_of(path));
 	}
 	return visit_items(tour, c == '{' ? '}' : ']');
 }
@@ -194,7 +194,10 @@ int find_root(struct json_reader *reader, struct json_scan *scan)
 	bool is_record, holds_records;
 
 	window.ended = true;
-	visit_value(&tour, true);
+	/* If any of several objects has the key itself, they are records and not wrappers. */
+	while (!visit_value(&tour, true) && tour.inner_keys && !is_whole_key(load, tour.own_keys) &&
+	       reader_peek(&prober) == '{')
+		;
 	is_record = is_whole_key(load, tour.own_keys);
 	holds_records = is_whole_key(load, tour.inner_keys);
 	if (is_record && holds_records && window.source.seekable && stands_alone(reader, scan))
@@ -217,8 +220,13 @@ int read_root(struct json_reader *reader)
 	struct tour tour = { .reader = reader };
 	struct input *input = reader->input;
 	uint64_t line = input_line(input, input->at);
+	const bool follows_guess = reader->records && !reader->load->options->root;
 	int err = visit_value(&tour, true);
 
+	if (!err && follows_guess && is_whole_key(reader->load, tour.own_keys))
+		return input_refuse(
+			input, line,
+			"this object has the key, but the first lacks it and was taken for a wrapper; add its key, or give --root");
 	if (err || tour.found)
 		return err;
 	return input_refuse(input, line, "the value has no '%s' to take records from",

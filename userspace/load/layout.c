@@ -227,17 +227,23 @@ static bool may_be_title(const struct sample *sample, const struct shape *row)
 	       is_prose(sample, row) || stands_apart(sample, row + 1);
 }
 
-/* The row that names the key, or NULL. Below a header, a cell with that name is data. */
-static const struct shape *find_by_key(const struct sample *sample)
+/*
+ * The row that names the key, or NULL. Below a header, a cell with that name is data. But a title
+ * such as "Sorted by,id" may name it too, and then the row that looks like a header is a rival.
+ */
+static const struct shape *find_by_key(const struct sample *sample, const struct shape **rival)
 {
 	const struct shape *found = NULL;
 
 	for (const struct shape *row = sample->rows; row < sample->rows + sample->count; row++) {
-		if (row->names_key && 2 * row->filled > sample->width)
-			return row;
-		if (row->names_key && !found)
+		const bool is_plain = !may_be_title(sample, row) && !row->kinds.numbers;
+
+		if (row->names_key && (!found || (2 * found->filled <= sample->width &&
+						  2 * row->filled > sample->width)))
 			found = row;
-		if (row->heads_numbers && !may_be_title(sample, row))
+		else if (row->names_key && is_plain)
+			*rival = row;
+		if (is_plain && (row->heads_numbers || row->names_key))
 			break;
 	}
 	return found;
@@ -255,8 +261,15 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 		return top;
 	for (const struct shape *row = first; row < end && row <= first + WIDE_TITLE_ROWS_MAX;
 	     row++) {
-		if (row->heads_numbers && (row == first || names_in(sample, row) >= sample->width))
+		if (row->heads_numbers &&
+		    (row == first || names_in(sample, row) >= sample->width)) {
+			/* An empty row may follow a header too, and a first record lack numbers. */
+			if (row > first && first->filled == sample->width &&
+			    !first->kinds.numbers && *first->text != '#' &&
+			    !is_prose(sample, first))
+				*rival = first;
 			return row;
+		}
 		if (!may_be_title(sample, row))
 			break;
 	}
@@ -272,7 +285,7 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 
 		if (!is_comment(sample, row) && !row[1].after_gap &&
 		    (row->cells == sample->cells || !is_phrase || first->kinds.numbers))
-			*rival = row;
+			*rival = top;
 	}
 	return first;
 }
@@ -285,10 +298,10 @@ static int skip_title(struct load *load, const struct sample *sample)
 	struct input *input = &load->input;
 
 	if (!options->columns && !options->skip_lines && !(options->flags & KVSSD_LOAD_NO_TITLE))
-		header = find_by_key(sample) ?: find_by_shape(sample, &rival);
+		header = find_by_key(sample, &rival) ?: find_by_shape(sample, &rival);
 	/* If a key is wanted and no row names it, that is the better message. */
-	if (rival && !load->key_attrs.count) {
-		uint64_t above = input_line(input, (rival < header ? sample->rows : header)->text);
+	if (rival && (!load->key_attrs.count || header->names_key)) {
+		uint64_t above = input_line(input, (rival < header ? rival : header)->text);
 		uint64_t below = input_line(input, (rival < header ? header : rival)->text);
 
 		return input_refuse(

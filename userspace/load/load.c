@@ -125,7 +125,7 @@ static int read_records(struct load *load)
 		input_skip_line(input);
 	if (input_want(input, 1) && memchr(input->at, 0, input_len(input) < 2 ? 1 : 2))
 		return input_refuse(input, input_line(input, input->at), NOT_TEXT);
-	if (load->pairs && input_len(input) && strchr("_k", *input->at) &&
+	if (!load->root && input_len(input) && strchr("_k", *input->at) &&
 	    input_want(input, sizeof(CSV_KEY_NAME)) && csv_starts_export(input->at))
 		return load_table(load);
 	if (load->root || load->pairs)

@@ -23,12 +23,14 @@ struct survey {
 /*
  * A quote that opens a cell on one line, and an inch mark that ends a cell on a later one, make a
  * valid row of all the lines between. So a row of several lines is doubtful if most lines alone
- * would fit. A comma is common in text, so there those lines must also have a column of numbers.
+ * would fit. A comma is common in text, so there those lines must also have a column of numbers,
+ * or all fit without a comma that has a space after it.
  */
 static bool may_be_several_rows(struct table *table)
 {
 	const struct input *input = table->input;
 	const char *p = input->at, *end = p + table->row.len;
+	const char prose[] = { table->row.dialect.delimiter, ' ' };
 	struct row *line = &table->line;
 	uint64_t numbers = UINT64_MAX;
 	size_t fitting = 0, lines = 0;
@@ -45,7 +47,8 @@ static bool may_be_several_rows(struct table *table)
 		fitting++;
 		numbers &= row_kinds(line).numbers;
 	}
-	return 2 * fitting > lines && (numbers || line->dialect.delimiter == '\t');
+	return (2 * fitting > lines && (numbers || line->dialect.delimiter == '\t')) ||
+	       (fitting == lines && !memmem(input->at, table->row.len, prose, sizeof(prose)));
 }
 
 static bool follows_drive(const char *row, const char *p)

@@ -156,10 +156,11 @@ int table_read_header(struct table *table)
 				    table->row.error);
 	/* Inside a cell these are text, so they count only where the whole file is one row. */
 	if (input->ended && table->row.len == input_len(input) &&
-	    (strstr(input->at, "\xc2\x85") || strstr(input->at, "\u2028")))
+	    (strstr(input->at, "\xc2\x85") || strstr(input->at, "\u2028") ||
+	     (table->row.dialect.escapes && strcspn(input->at, "\r") + 2 < table->row.len)))
 		return report_bad_input(
 			input->report,
-			"%s ends its lines with U+0085 or U+2028; replace those with line feeds",
+			"%s ends its lines with U+0085, U+2028 or, under --escapes, CR; replace those with line feeds",
 			input->source.name);
 	load->exported = table->row.dialect.delimiter == ',' && csv_starts_export(input->at);
 	err = columns_name(&table->columns, load, &table->row);

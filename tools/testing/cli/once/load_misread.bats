@@ -52,6 +52,8 @@ stores_nothing() {
 	stores_nothing 'line 2: a quote joins' 'id\tpart\r\na\t"Bolt\r\n\r\nb\tPipe 2"\r\n' --key id
 	stores_nothing 'line 2: a quote joins' 'key,part\n1,"Bolt\n2,Nut\n3,Pipe 2"\n' --key key
 	stores_nothing 'line 2: a quote joins' "${tabs/Nut\\t6/Nut}" --key id --short-rows
+	stores_nothing 'line 2: a quote joins' 'id,part,by\na,"Bolt,Ann\nb,Nut,Bob\nc,Pipe 2",Cy\n' --key id
+	values_are '{"id":1,"to":"a, b\nc, d","by":"Ann"}' 'id,to,by\n1,"a, b\nc, d",Ann\n' --key id
 	keys_are $'1\n2\n3' "$tabs" --key id --no-quotes
 	prints '"Long bolt' kvctl find "$T" id=1 --raw part
 	keys_are 1 "$tabs" --key id --quotes
@@ -63,7 +65,7 @@ stores_nothing() {
 	local top
 
 	for top in '' '# well 7, east\n' '#well 7,east\n' '## a\n## b, c, d\n' 'Wells\n' 'Wells,\n' \
-		'Wells, 2020\n' 'Site,East\n\n' '\nWells\nEast side, upper, part\n,\n'; do
+		'Wells, 2020\n' 'Site,7\n\n' '\nWells\nEast side, upper, part\n,\n'; do
 		values_are $'{"at":"a","m":2}\n{"at":"b","m":4}' "${top}at,m\na,2\n\nb,4\n" --auto-key
 	done
 	for top in 'Our staff\n' 'Staff\n\n' 'Staff;\n;\n' '# staff\n'; do
@@ -79,12 +81,37 @@ stores_nothing() {
 	stores_nothing 'line 1: either this or line 2' '# who,where\nAnn,Bern\nBob,Rome\n' --auto-key
 	stores_nothing 'line 2: the row has 3 cells, but there are 2' 'a,b\nx,y,z\nu,v,w\n' --auto-key
 	stores_nothing 'line 1: either this or line 2' 'given name,age\nAnn,old,Bern,CH\nBob,old,Rome,IT\n' --auto-key
+	stores_nothing 'line 1: either this or line 3' 'name,age\n\nAnn,unknown\nBob,31\n' --auto-key
+	stores_nothing 'line 2: either this or line 4' 'Wells\nSite,East\n\nat,m\na,2\n' --auto-key
 	stores_nothing "no column 'city'" 'town,kind,n\nBern,city,1\nThun,town,2\n' --key city
 	values_are '{"Ash":"Elm","A":"E","column3":"L"}' '"Ash","A",""\n"Elm","E","L"\n' --auto-key
 	values_are '{"#who":"Ann","where":"Bern"}' '#who,where\nAnn,Bern\n' --auto-key
 	values_are '{"# of":3,"what":"nut"}' '# of,what\n3,nut\n' --auto-key
 	values_are $'{"t":"s","d":"m"}\n{"t":"1","d":"2"}' 't,d\ns,m\n1,2\n' --auto-key
 	values_are '{"who":"Ann","where":"Bern"}' 'who,where\n\nAnn,Bern\n' --auto-key
+}
+
+@test "load: a title that names the key is not taken for the header" {
+	local top
+
+	for top in 'Sorted by,id,\n,,\n' 'id,4711,\nDate,today,\n' 'id,4711\n\n' 'id,4711,7\n,,\n'; do
+		stores_nothing 'line 1: either this or line 3' "${top}id,name,n\n1,Ann,2\n" --key id --skip-bad
+		values_are '{"id":1,"name":"Ann","n":2}' "${top}id,name,n\n1,Ann,2\n" --key id --skip-lines 2
+	done
+	values_are '{"id":1,"name":"Ann","n":2}' 'id,,\nid,name,n\n1,Ann,2\n' --key id
+	keys_are $'1\n2' 'id,2020\n1,5\n\nid,2020\n2,6\n' --key id
+	keys_are $'1\n2' 'id,n,\n1,5,x\nid,n,\n2,6,y\n' --key id
+}
+
+@test "load: a record that lacks the key does not make wrappers of those that have it" {
+	local orders='{"items":[{"id":1}]}\n{"items":[{"id":2}]}\n{"id":7,"items":[{"id":3}]}\n'
+
+	stores_nothing "line 1: the record lacks the key attribute 'id'" "$orders" --key id
+	keys_are 7 "$orders" --key id --skip-bad
+	keys_are $'1\n2\n3' "$orders" --key id --root items
+	keys_are $'1\n2\n3' "${orders/\"id\":7,/}" --key id
+	{ seq -f '{"items":[{"id":%g}]}' 99999 && echo '{"id":0,"items":[]}'; } >late
+	fails 3 'line 100000: this object has the key' kvctl load "$T" late --key id
 }
 
 @test "load: one odd cell in a thousand keeps its text, and its column stays numbers" {
@@ -110,6 +137,20 @@ stores_nothing() {
 	said '--decimal settles it'
 	loaded "id;p\n$(seq -f '%g;1,789' 999)\n0;1,789,000\n" --key id
 	prints '{"id":1,"p":1789}' kvctl get "$T" 1
+}
+
+@test "load: nor do a few cells of another column" {
+	local stray
+
+	for stray in 3 ''; do
+		loaded "id,lat,rooms\n$(seq -f "%g,47.376,$stray" 999)\n0,47.376,\"1,2\"\n" --key id
+		prints 47.376 kvctl find "$T" id=1 --raw lat
+	done
+	values_are $'{"lat":"47.376","n":1.2}\n{"lat":"46.948","n":3}' 'lat\tn\n47.376\t1,2\n46.948\t3\n' --auto-key
+	said "'47.376' on line 2; it may have a decimal comma or thousands, and --decimal settles it"
+	values_are $'{"kg":"1,250","v":1.2}\n{"kg":"2,375","v":3}' 'kg;v\n1,250;1.2\n2,375;3\n' --auto-key
+	values_are $'{"n":1200,"p":1.5}\n{"n":7,"p":2.25}' 'n\tp\n1.200\t1,5\n7\t2,25\n' --auto-key
+	values_are $'{"n":1200,"p":1.5}\n{"n":7,"p":2}' 'n;p\n1.200;1,5\n7;2\n' --auto-key
 }
 
 @test "find says that a column is text where numbers were meant" {
@@ -165,6 +206,7 @@ stores_nothing() {
 	dump='1\ta\\tb\n\\.\n\n\n'
 	stores_nothing 'line 1: a backslash may' "$dump" --key id --columns id,s
 	values_are '{"id":1,"s":"a\tb"}' "$dump" --key id --columns id,s --escapes
+	stores_nothing 'under --escapes, CR' 'id\ts\r1\ta\r2\tb\r' --key id --escapes
 	refuses --escapes 'id,s\n1,"say \\"hi\\""\n' --key id
 	values_are '{"id":1,"s":"say \"hi\""}' 'id,s\n1,"say \\"hi\\""\n' --key id --escapes
 	values_are '{"id":1,"s":"\"a\r\nb\u0000\\N"}' '1\t"a\r\\\nb\\0\\\\N\n' --key id --columns id,s --escapes
@@ -187,6 +229,7 @@ stores_nothing() {
 	values_are '{"key":"a","id":1,"to":"@ann"}' "key,id,to\na,1,'@ann\n" --key id
 	values_are $'{"key":1,"to":"\'@ann"}' "key,to\n1,'@ann\n" --key key --no-guard
 	values_are '{"key":"a","v":"1.10"}' 'key,v\na,"1.10"\n' --key key
+	values_are '{"id":1,"s":"a\n{","t":"b"}' 'key,id,s,t\n1,1,"a\n{",b\n' --key id
 	# A spreadsheet has saved this one again, without the quotes that gave the types.
 	values_are $'{"key":1,"id":1,"zip":"01400"}\n{"key":2,"id":2,"zip":"75001"}' \
 		'key,id,zip\n1,1,01400\n2,2,75001\n' --key id
