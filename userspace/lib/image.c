@@ -111,6 +111,12 @@ static void start(struct image *image, struct transport_command *command)
 	fw_submit(image->engine.drive.fw, &ours->request);
 }
 
+static void refuse_inherited(struct transport_command *command)
+{
+	command->error = FAIL_INHERITED();
+	transport_deliver(command);
+}
+
 static bool has_completion(const void *inbox)
 {
 	return ((const struct transport_inbox *)inbox)->first;
@@ -138,7 +144,7 @@ static void image_submit(struct transport *transport, struct transport_command *
 	struct image *image = image_of(transport);
 
 	if (image->inherited) {
-		transport_refuse_inherited(command);
+		refuse_inherited(command);
 		return;
 	}
 	engine_enter(&image->engine);
@@ -199,7 +205,7 @@ static void image_execute(struct transport *transport, struct transport_command 
 	bool uncontended, inline_writes;
 
 	if (image->inherited) {
-		transport_refuse_inherited(command);
+		refuse_inherited(command);
 		transport_take(command->inbox);
 		return;
 	}

@@ -58,7 +58,8 @@ static void tcp_submit(struct transport *transport, struct transport_command *co
 	struct tcp *tcp = (struct tcp *)transport;
 
 	if (is_inherited(tcp)) {
-		transport_refuse_inherited(command);
+		command->error = FAIL_INHERITED();
+		transport_deliver(command);
 		return;
 	}
 	pthread_mutex_lock(&tcp->lock);

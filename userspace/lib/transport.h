@@ -8,12 +8,10 @@
 #ifndef KVSSD_LIB_TRANSPORT_H
 #define KVSSD_LIB_TRANSPORT_H
 
-#include <errno.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
 
-#include "error.h"
 #include "kvssd_nvme.h"
 
 struct transport_command;
@@ -116,12 +114,6 @@ static inline struct transport_command *transport_take(struct transport_inbox *i
 }
 
 #define FAIL_INHERITED() fail(-EBADF, "a handle does not survive fork(); open it again")
-
-static inline void transport_refuse_inherited(struct transport_command *command)
-{
-	command->error = FAIL_INHERITED();
-	transport_deliver(command);
-}
 
 /* These describe a failure with fail(). */
 
