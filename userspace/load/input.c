@@ -4,14 +4,14 @@
 #include "file.h"
 
 #define GROWTH_MAX ((size_t)1 << 20)
+#define NAME_ENCODING "; if the file is text, name its encoding, as in --encoding windows-1252"
 
 static void reset_window(struct input *input, uint64_t line)
 {
 	input->text.len = 0;
 	buffer_string(&input->text);
 	input->at = input->end = input->counted = input->text.data;
-	input->ended = false;
-	input->after_cr = false;
+	input->ended = input->after_cr = false;
 	input->line = line;
 }
 
@@ -68,13 +68,9 @@ static int refuse_byte(struct input *input)
 {
 	const struct decoder *decoder = &input->decoder;
 
-	return input_refuse(
-		input, input_line(input, input->end), "the byte %02Xh is not %s%s%s",
-		(unsigned char)*decoder->raw.data, decoder->name ? "text in " : "",
-		decoder->name ?: "UTF-8",
-		decoder->name ?
-			"" :
-			"; if the file is text, name its encoding, as in --encoding windows-1252");
+	return input_refuse(input, input_line(input, input->end), "the byte %02Xh is not %s%s%s",
+			    (unsigned char)*decoder->raw.data, decoder->name ? "text in " : "",
+			    decoder->name ?: "UTF-8", decoder->name ? "" : NAME_ENCODING);
 }
 
 /* Adds the window's text from this place on to the copy of a pipe, if one is being made. */

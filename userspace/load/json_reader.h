@@ -17,6 +17,7 @@ struct json_reader {
 	struct document document; /* the value that was scanned last */
 	size_t indent; /* of the current line */
 	uint64_t records;
+	uint64_t empties; /* empty arrays before the first record */
 	bool of_objects; /* the first record was one, so all must be */
 	bool bare; /* the input is made of values other than objects */
 	bool oversized; /* the latest scan gave up at the limit */

@@ -80,7 +80,16 @@ static bool is_array_of_records(struct json_reader *reader)
 	struct input *input = reader->input;
 	int first = peek_from(input, 1);
 	struct json_scan scan;
+	size_t at = 0, depth = 0;
 
+	/* With --auto-key an empty array could be either, so the first that is not empty tells. */
+	if (first == ']' && reader->load->sink.numbered && !reader->records && !reader->empties++) {
+		for (; at < RECORD_TEXT_MAX && input_want(input, at + 1) &&
+		       strchr("[] \t\r\n", input->at[at]);
+		     at++)
+			depth += (input->at[at] == '[') - (input->at[at] == ']');
+		reader->bare = depth == 1 && input->at[at] && input->at[at] != '{';
+	}
 	if (reader->bare)
 		return false;
 	if (first == '{' || first == ']')

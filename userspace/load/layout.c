@@ -21,6 +21,7 @@ struct shape {
 	size_t filled;
 	struct row_kinds kinds;
 	bool names_key;
+	bool has_phrase; /* a cell holds several words */
 	bool after_gap; /* an empty row comes before it */
 	bool heads_numbers; /* it has no number, and a word of it stands above nothing but numbers */
 };
@@ -55,8 +56,12 @@ static void measure(struct load *load, const struct row *row, struct shape *shap
 	shape->extent = row_extent(row);
 	shape->kinds = row_kinds(row);
 	shape->names_key = names_key(load, row);
-	for (size_t i = 0; i < row->count; i++)
-		shape->filled += cell_trim(row->cells[i].text).len > 0;
+	for (size_t i = 0; i < row->count; i++) {
+		const struct span text = cell_trim(row->cells[i].text);
+
+		shape->filled += text.len > 0;
+		shape->has_phrase |= !!memchr(text.data, ' ', text.len);
+	}
 }
 
 static size_t rows_with(const struct sample *sample, size_t from, size_t cells)
@@ -212,13 +217,16 @@ static bool stands_apart(const struct sample *sample, const struct shape *row)
 	return row->after_gap && !row[1].after_gap && sample->width > 1;
 }
 
+static bool is_remark(const struct sample *sample, const struct shape *row)
+{
+	return is_comment(sample, row) || (is_prose(sample, row) && stands_apart(sample, row + 1));
+}
+
 /* It fills at most half of the columns, or is a remark with another number of cells. */
 static bool cannot_be_header(const struct sample *sample, const struct shape *row)
 {
 	return 2 * names_in(sample, row) <= sample->width ||
-	       (row->cells != sample->cells &&
-		(is_comment(sample, row) ||
-		 (is_prose(sample, row) && stands_apart(sample, row + 1))));
+	       (row->cells != sample->cells && is_remark(sample, row));
 }
 
 static bool may_be_title(const struct sample *sample, const struct shape *row)
@@ -234,6 +242,7 @@ static bool may_be_title(const struct sample *sample, const struct shape *row)
 static const struct shape *find_by_key(const struct sample *sample, const struct shape **rival)
 {
 	const struct shape *found = NULL;
+	bool in_table = false;
 
 	for (const struct shape *row = sample->rows; row < sample->rows + sample->count; row++) {
 		const bool is_plain = !may_be_title(sample, row) && !row->kinds.numbers;
@@ -243,17 +252,20 @@ static const struct shape *find_by_key(const struct sample *sample, const struct
 			found = row;
 		else if (row->names_key && is_plain)
 			*rival = row;
+		in_table |= !found && row->filled == sample->width && !may_be_title(sample, row);
 		if (is_plain && (row->heads_numbers || row->names_key))
 			break;
 	}
+	/* Text without a header may have the name in a cell, as "Boise,ID" has. */
+	if (found && in_table && sample->width > 1 && !found->heads_numbers && !found->after_gap)
+		*rival = sample->rows;
 	return found;
 }
 
 /* Returns the header, and sets *rival if another row could as well be it. */
 static const struct shape *find_by_shape(const struct sample *sample, const struct shape **rival)
 {
-	const struct shape *const top = sample->rows, *const end = top + sample->count,
-				  *first = top;
+	const struct shape *top = sample->rows, *end = top + sample->count, *first = top;
 
 	while (first < end && first->cells && cannot_be_header(sample, first))
 		first++;
@@ -265,8 +277,9 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 		    (row == first || names_in(sample, row) >= sample->width)) {
 			/* An empty row may follow a header too, and a first record lack numbers. */
 			if (row > first && first->filled == sample->width &&
-			    !first->kinds.numbers && *first->text != '#' &&
-			    !is_prose(sample, first))
+			    !first->kinds.numbers && !is_remark(sample, first) &&
+			    !(first->has_phrase &&
+			      (*first->text == '#' || is_prose(sample, first))))
 				*rival = first;
 			return row;
 		}
@@ -274,9 +287,7 @@ static const struct shape *find_by_shape(const struct sample *sample, const stru
 			break;
 	}
 	/* No column of numbers shows where the table starts, so the shape of the text has to. */
-	if (first + 1 < end && !first[1].kinds.numbers &&
-	    (is_comment(sample, first) ||
-	     (is_prose(sample, first) && stands_apart(sample, first + 1))))
+	if (first + 1 < end && !first[1].kinds.numbers && is_remark(sample, first))
 		*rival = first + 1;
 	for (const struct shape *row = top; row < first && !stands_apart(sample, first); row++) {
 		/* "first name,last name" is none, but may be a header that lacks some names. */

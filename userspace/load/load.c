@@ -128,9 +128,8 @@ static int read_records(struct load *load)
 	if (!load->root && input_len(input) && strchr("_k", *input->at) &&
 	    input_want(input, sizeof(CSV_KEY_NAME)) && csv_starts_export(input->at))
 		return load_table(load);
-	if (load->root || load->pairs)
-		return load_json(load);
-	if (load->delimiter || load->columns.count || !looks_like_json(input))
+	if (!load->root && !load->pairs &&
+	    (load->delimiter || load->columns.count || !looks_like_json(input)))
 		return load_table(load);
 	if (for_table)
 		report_note(&load->report,
@@ -152,8 +151,7 @@ static int run(struct load *load, const char *path)
 	pool_init(load);
 	/* The input comes before the tenant: opening a named pipe waits for its writer. */
 	err = parse_options(load) ?: input_open(&load->input, path);
-	if (!err)
-		err = sink_open(&load->sink, !load->input.source.seekable);
+	err = err ?: sink_open(&load->sink, !load->input.source.seekable);
 	return err ?: choose_key(load) ?: read_records(load);
 }
 

@@ -6,12 +6,10 @@
 #include "load.h"
 #include "units.h"
 
-#define REASON_MAX 1024
-
 int record_reject(struct load *load, const char *format, ...)
 {
 	struct input *input = &load->input;
-	char reason[REASON_MAX];
+	char reason[sizeof(load->report.result->error)];
 	va_list arguments;
 
 	va_start(arguments, format);

@@ -11,17 +11,14 @@ int serial_next(struct kvssd *kv, uint64_t *next)
 {
 	struct kvssd_cursor *cursor = NULL;
 	struct kvssd_query *query = NULL;
-	struct kvssd_tenant_stat stat;
+	struct kvssd_tenant_stat stat = {};
 	char key[SERIAL_DIGITS + 1] = "";
 	struct kvssd_row row;
-	uint64_t highest;
 	int err = kvssd_stat(kv, &stat) ?: kvssd_query_new(&query);
 
-	if (err)
-		return err;
-	highest = stat.last_serial;
-	serial_format(key, highest);
-	err = kvssd_query_key_from(query, key, SERIAL_DIGITS);
+	*next = stat.last_serial + 1;
+	serial_format(key, stat.last_serial);
+	err = err ?: kvssd_query_key_from(query, key, SERIAL_DIGITS);
 	err = err ?: kvssd_query_key_to(query, PAST_DIGITS, strlen(PAST_DIGITS));
 	err = err ?: kvssd_query_keys_only(query);
 	err = err ?: kvssd_find(kv, query, &cursor);
@@ -30,10 +27,9 @@ int serial_next(struct kvssd *kv, uint64_t *next)
 
 		if (row.key_len == SERIAL_DIGITS &&
 		    parse_digits(memcpy(key, row.key, row.key_len), &number) == key + row.key_len)
-			highest = number > highest ? number : highest;
+			*next = number < *next ? *next : number + 1;
 	}
 	kvssd_cursor_close(cursor);
 	kvssd_query_free(query);
-	*next = highest + 1;
 	return err;
 }

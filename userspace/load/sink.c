@@ -201,8 +201,7 @@ static int flush(struct sink *sink)
 	sink->unsynced |= written > 0;
 	if (err)
 		return err;
-	sink->lines.len = 0;
-	sink->unnumbered.len = 0;
+	sink->lines.len = sink->unnumbered.len = 0;
 	kvssd_batch_clear(sink->batch);
 	return 0;
 }
@@ -260,8 +259,7 @@ int sink_idle(void *context, int *milliseconds)
 		else
 			err = make_durable(sink);
 	}
-	if (!err)
-		err = sink_pause(sink);
+	err = err ?: sink_pause(sink);
 	sink->failed = err;
 	return err;
 }
@@ -273,9 +271,7 @@ static int finish(struct sink *sink)
 
 	if (!err && ((sink->unsynced && sink->sync) || sorts))
 		err = open_tenant(sink);
-	if (!err && sorts)
-		err = checked(sink, kvssd_settle(sink->kv));
-	return err;
+	return err || !sorts ? err : checked(sink, kvssd_settle(sink->kv));
 }
 
 int sink_close(struct sink *sink, int err)

@@ -91,6 +91,44 @@ stores_nothing() {
 	values_are '{"who":"Ann","where":"Bern"}' 'who,where\n\nAnn,Bern\n' --auto-key
 }
 
+@test "load: a header of single words is not dropped for its spaces or its hash sign" {
+	local top
+
+	for top in 'name, age' '#name,age'; do
+		stores_nothing 'line 1: either this or line 2' "$top\nAnn,unknown\nBob,31\n" --auto-key
+		keys_are $'000000000001\n000000000002' "$top\nAnn,unknown\nBob,31\n" --auto-key --skip-lines 0
+	done
+	for top in 'Wells of May, east\n' 'Wells, east\n\n' '# wells,east\n'; do
+		values_are '{"at":"a","m":2}' "${top}at,m\na,2\n" --auto-key
+	done
+}
+
+@test "load: rows are not dropped above a cell that resembles the key's name" {
+	local text
+
+	for text in '1,Reno,NV\n2,Boise,ID\n3,Bend,OR\n' 'a,Reno,NV\nb,Boise,ID\nc,Bend,OR\n'; do
+		stores_nothing 'line 1: either this or line 2' "$text" --key id
+		said '--columns if there is none'
+		loaded "$text" --key id --columns id,town,state
+		prints 3 kvctl find "$T" --count
+	done
+	values_are '{"id":1,"name":"Ann"}' 'Who,What\nid,name\n1,Ann\n' --key id
+	for text in 'Report,Staff\nDate,2024-05-01\n\n' 'Report,Staff,May,2024\n' ',Person\n'; do
+		values_are '{"id":"u1","name":"Ann"}' "${text}id,name\nu1,Ann\n" --key id
+	done
+	keys_are ann 'Staff\nid\nann\n' --key id
+}
+
+@test "load: an empty array is a record only among lines of plain arrays" {
+	values_are $'[]\n[]\n[1,"a"]' '[]\n[]\n[1,"a"]\n' --auto-key
+	values_are $'[]\n[null]\n[]' '[]\n[null]\n[]\n' --auto-key
+	values_are '{"id":1}' '[]\n[]\n[{"id":1}]\n[]\n' --key id
+	values_are '{"id":1}' '[]\nnull\n[{"id":1}]\n' --auto-key --skip-bad
+	values_are $'[1]\n[2]' '[]\n[[1],[2]]\n' --auto-key
+	keys_are $'a\nb' '[]\n["a",1]\n["b",2]\n' --key '[0]'
+	gives '' '[]\n[]\n' --auto-key
+}
+
 @test "load: a title that names the key is not taken for the header" {
 	local top
 
